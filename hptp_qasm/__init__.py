@@ -1,0 +1,1 @@
+"""Compile Hermitian-preserving maps to dynamic circuits in Cirq and OpenQASM 3."""

@@ -1,0 +1,1 @@
+"""A listing as a Cirq circuit or as OpenQASM text."""

@@ -1,0 +1,1 @@
+"""Signed Kraus operators as one physical instrument with a weight per branch."""

@@ -1,0 +1,1 @@
+"""Hermitian-preserving maps: their algebra, the catalogue, conventions and files."""

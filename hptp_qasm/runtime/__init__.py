@@ -1,0 +1,1 @@
+"""Decode returned bits into estimates. Needs NumPy and nothing else."""

@@ -1,0 +1,1 @@
+"""Matrices as one- and two-qubit gates, checked against the matrix."""

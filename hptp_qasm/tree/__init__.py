@@ -1,0 +1,1 @@
+"""The intermediate representation: a binary tree of two-outcome measurements."""
