@@ -1,0 +1,62 @@
+"""Composition and tensor products, multiplied out only where they have to be."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hptp_qasm.maps import dense
+from hptp_qasm.maps.arguments import Dims, check_dense
+from hptp_qasm.maps.factor import Factor
+from hptp_qasm.maps.linalg import Array
+
+
+def moved(factors: Iterable[Factor], wires: Sequence[int] | dict[int, int]) -> list[Factor]:
+    """The factors with wire k renamed ``wires[k]``."""
+    return [replace(each, wires=tuple(wires[wire] for wire in each.wires)) for each in factors]
+
+
+def fused(factors: Sequence[Factor]) -> Factor:
+    """One dense factor for a sequence of factors that keep their shape."""
+    sizes = {w: d for each in factors for w, d in zip(each.wires, each.input_dims, strict=True)}
+    wires = tuple(sorted(sizes))
+    dims = tuple(sizes[wire] for wire in wires)
+    local = moved(factors, {wire: place for place, wire in enumerate(wires)})
+    factor = dense.factor_from_choi(dense.multiplied_out(local, dims), dims, dims)
+    return replace(factor, wires=wires)
+
+
+def joined(first: Sequence[Factor], second: Iterable[Factor]) -> tuple[Factor, ...]:
+    """One sequence after another. Two factors that meet on the same wires become one."""
+    factors = list(first)
+    last = {wire: place for place, each in enumerate(first) for wire in each.wires}
+    for factor in second:
+        before = {last.pop(wire, -1) for wire in factor.wires}
+        place = before.pop()
+        if not before and place >= 0 and len(factors[place].wires) == len(factor.wires):
+            factors[place] = fused([factors[place], factor])
+        else:
+            factors.append(factor)
+    return tuple(factors)
+
+
+def composed_choi(first: Array, second: Array, input_dim: int) -> Array:
+    earlier = dense.choi_to_superoperator(first, input_dim)
+    later = dense.choi_to_superoperator(second, len(first) // input_dim)
+    return dense.superoperator_to_choi(later @ earlier)
+
+
+def tensor_choi(parts: Iterable[tuple[Array, int]]) -> Array:
+    """The tensor product of Choi matrices, each given with its input dimension."""
+    product: Array = np.ones((1, 1, 1, 1))
+    for choi, input_dim in parts:
+        product = np.kron(product, choi.reshape((len(choi) // input_dim, input_dim) * 2))
+    return product.reshape(product.shape[0] * product.shape[1], -1)
+
+
+def identity_factor(dims: Dims) -> Factor:
+    """The identity on subsystem 0, for a map that would otherwise have no factor."""
+    check_dense(dims[0])
+    return dense.factor_from_kraus(np.eye(dims[0])[None], np.ones(1), dims[:1], dims[:1])

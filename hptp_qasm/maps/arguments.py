@@ -1,0 +1,175 @@
+"""Checks on what a caller passes in: arrays, numbers, dimensions and the limits on them."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.runtime.errors import HptpError
+
+Dims = tuple[int, ...]
+
+# A dense factor's Choi matrix has this to the fourth entries: 16 MB, diagonalised in seconds.
+MAX_DIMENSION = 32
+
+# Room for a few matrices of the largest size, or a redundant list of Kraus operators.
+MAX_ENTRIES = 8 * MAX_DIMENSION**4
+
+# Far beyond any device; keeps a mistyped qubit index from filling the memory.
+MAX_SUBSYSTEMS = 1_000_000
+
+# Products of a few entries stay below the largest float.
+MAX_MAGNITUDE = 1e70
+
+_NAMES_SHOWN = 24
+
+
+def numbers(value: Any, name: str) -> Array:
+    """A complex copy of an array of finite numbers."""
+    if isinstance(value, list | tuple):
+        value = [_unwrapped(item) for item in value]
+    try:
+        array = np.asarray(_unwrapped(value))
+        if array.dtype.kind not in "biufcO" or value is None:
+            raise TypeError
+        check_entries(array.size, name)
+        array = array.astype(complex)
+    except HptpError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise HptpError(
+            f"{name} must be an array of numbers with rows of equal length, not {value!r:.80}"
+        ) from None
+    bad = ~(np.abs(array) <= MAX_MAGNITUDE)
+    if bad.any():
+        where = np.argwhere(bad)[0].tolist()
+        raise HptpError(
+            f"{name} must hold finite numbers (no NaN, none above {MAX_MAGNITUDE:g}), "
+            f"but entry {where} is {array[tuple(where)]}"
+        )
+    return array
+
+
+def _unwrapped(value: Any) -> Any:
+    """The array inside a SciPy sparse matrix or a QuTiP object."""
+    for method in ("toarray", "full"):
+        if hasattr(value, method) and hasattr(value, "shape"):
+            check_entries(math.prod(value.shape), "the matrix")
+            return getattr(value, method)()
+    return value
+
+
+def kraus_stack(operators: Any) -> Array:
+    """Operators shaped (count, output, input), from a list of matrices or from one."""
+    stack = numbers(list(operators) if isinstance(operators, Iterator) else operators, "operators")
+    if stack.ndim not in (2, 3) or not stack.size:
+        raise HptpError(
+            f"operators must be one or more matrices of one size, but have the shape {stack.shape}"
+        )
+    return stack.reshape(-1, *stack.shape[-2:])
+
+
+def kraus_signs(signs: Any, count: int) -> Array:
+    found = np.ones(count) if signs is None else numbers(signs, "signs").ravel()
+    if len(found) != count or not np.isin(found, (1, -1)).all():
+        raise HptpError(
+            f"signs must hold +1 or -1 for each of the {count} operators, not {signs!r:.80}; "
+            "put the square root of any other weight into its operator"
+        )
+    return found.real
+
+
+def check_entries(count: int, name: str) -> None:
+    if count > MAX_ENTRIES:
+        raise HptpError(
+            f"{name} has {count:,} entries, past the limit of {MAX_ENTRIES:,}; "
+            f"a dense map may have dimension {MAX_DIMENSION} at most"
+        )
+
+
+def real(value: Any, name: str, low: float = -MAX_MAGNITUDE, high: float = MAX_MAGNITUDE) -> float:
+    number: Any = value
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= number <= high:
+        bounds = "" if low == -MAX_MAGNITUDE else f" from {low:g} to {high:g}"
+        raise HptpError(f"{name} must be a finite real number{bounds}, not {value!r:.60}")
+    return float(value)
+
+
+def whole(value: Any, name: str, low: int, high: int | None = None) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if low <= number and (high is None or number <= high):
+            return number
+    bounds = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise HptpError(f"{name} must be a whole number {bounds}, not {value!r:.60}")
+
+
+def listed(values: Any, name: str) -> list[Any]:
+    is_sequence = isinstance(values, Iterable) and not isinstance(values, str | bytes | dict)
+    if is_sequence and getattr(values, "ndim", 1):
+        return list(values)
+    raise HptpError(f"{name} must be a list, not {values!r:.60}")
+
+
+def checked_dims(dims: Any, name: str) -> Dims:
+    sizes = tuple(whole(size, f"each of {name}", 2) for size in listed(dims, name))
+    if not sizes:
+        raise HptpError(f"{name} must list at least one subsystem")
+    return sizes
+
+
+def checked_wires(wires: Any, count: int, name: str) -> Dims:
+    found = tuple(whole(wire, f"each of {name}", 0, count - 1) for wire in listed(wires, name))
+    if len(set(found)) < len(found):
+        raise HptpError(f"{name} must not name a subsystem twice, but is {found}")
+    return found
+
+
+def check_dense(dimension: int, name: str = "the map") -> None:
+    if dimension > MAX_DIMENSION:
+        size = dimension if dimension < 10**9 else f"about 2^{math.log2(dimension):.0f}"
+        raise HptpError(
+            f"{name} has dimension {size}, past the limit of {MAX_DIMENSION} for a dense map; "
+            "build it from smaller maps with tensor() and then(), which stay factored"
+        )
+
+
+def split(dimension: int) -> Dims:
+    """Qubits for a power of two, and otherwise one subsystem."""
+    return (2,) * (dimension.bit_length() - 1) if dimension.bit_count() == 1 else (dimension,)
+
+
+def subsystems(
+    input_dim: int,
+    output_dim: int,
+    input_dims: Sequence[int] | None = None,
+    output_dims: Sequence[int] | None = None,
+) -> tuple[Dims, Dims]:
+    """How a dense map's input and output divide. An output of the input's size divides like it."""
+    inputs = _divided(input_dim, input_dims, "input")
+    if output_dims is None and output_dim == input_dim:
+        return inputs, inputs
+    return inputs, _divided(output_dim, output_dims, "output")
+
+
+def _divided(dimension: int, dims: Sequence[int] | None, side: str) -> Dims:
+    check_dense(whole(dimension, f"the map's {side} dimension", 2), f"the map's {side}")
+    found = split(dimension) if dims is None else checked_dims(dims, f"{side}_dims")
+    if math.prod(found) != dimension:
+        raise HptpError(f"{side}_dims must multiply to the dimension {dimension}, but is {found}")
+    return found
+
+
+def choices(name: object, known: Collection[str]) -> str:
+    """The end of a message about an unknown name: the nearest match, and what there is."""
+    names = list(known)
+    near = difflib.get_close_matches(name.lower(), names, 1) if isinstance(name, str) else []
+    shown = ", ".join(f"{each!r:.80}" for each in names[:_NAMES_SHOWN])
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return (f"Did you mean {near[0]!r}? " if near else "") + f"Choose from {shown}{more}."

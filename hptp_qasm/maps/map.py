@@ -1,0 +1,328 @@
+"""The `Map` class: its constructors, its algebra and its matrices.
+
+Readers of other libraries' objects and of files build on this class, so it imports them on use.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hptp_qasm.maps import algebra, arguments, conventions, defects, dense
+from hptp_qasm.maps.arguments import Dims
+from hptp_qasm.maps.factor import Factor
+from hptp_qasm.maps.inverse import invert_factors
+from hptp_qasm.maps.kraus import choi_of
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.runtime.errors import HptpError
+
+
+class Checks(TypedDict, total=False):
+    repair: bool
+    trace_preserving: bool
+
+
+class Options(Checks, total=False):
+    input_dims: Sequence[int] | None
+    output_dims: Sequence[int] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Map:
+    """An immutable Hermitian-preserving map. Make one with a ``from_`` method or the catalogue.
+
+    Every ``from_`` method takes ``repair=True``, which moves measured data to the nearest valid
+    map, and ``trace_preserving=False``, which lets the trace change. Those that take arrays also
+    take ``input_dims`` and ``output_dims``; by default a power of two is split into qubits.
+
+    Attributes:
+        factors: The dense pieces, first applied first.
+        input_dims: The dimension of each input subsystem. Subsystem 0 is the leftmost factor.
+        output_dims: The same for the output.
+        trace_preserving: Whether the map keeps the trace.
+        repair_distance: How far repair moved the data that this map comes from, as the
+            Frobenius norm of the change in its Choi matrix.
+
+    >>> decay = Map.from_kraus([[[1, 0], [0, 0.8]], [[0, 0.6], [0, 0]]])
+    >>> decay.inverse()
+    <Map on 1 qubit: rank 2 (1 negative)>
+    """
+
+    factors: tuple[Factor, ...]
+    input_dims: Dims
+    output_dims: Dims
+    trace_preserving: bool = True
+    repair_distance: float = 0.0
+
+    @staticmethod
+    def from_kraus(
+        operators: Any, signs: ArrayLike | None = None, **options: Unpack[Options]
+    ) -> Map:
+        """N(rho) = sum(sign * K rho K†). Signs are +1 or -1, and all +1 by default."""
+        return map_from_kraus(operators, signs, "standard", **options)
+
+    @staticmethod
+    def from_choi(
+        m: ArrayLike, *, convention: str, input_dim: int | None = None, **options: Unpack[Options]
+    ) -> Map:
+        """From a Choi matrix. ``input_dim`` is needed when the output has another dimension."""
+        return map_from_matrix(m, "choi", convention, input_dim, **options)
+
+    @staticmethod
+    def from_superoperator(m: ArrayLike, *, convention: str, **options: Unpack[Options]) -> Map:
+        """From the matrix that acts on a flattened density matrix."""
+        return map_from_matrix(m, "superoperator", convention, **options)
+
+    @staticmethod
+    def from_ptm(m: ArrayLike, *, convention: str = "standard", **options: Unpack[Options]) -> Map:
+        """From a Pauli transfer matrix: R[i, j] = Tr(P_i N(P_j)) / d in the standard convention."""
+        return map_from_matrix(m, "ptm", convention, **options)
+
+    @staticmethod
+    def from_chi(m: ArrayLike, *, convention: str, **options: Unpack[Options]) -> Map:
+        """From a chi matrix: N(rho) = sum(chi[i, j] P_i rho P_j) in the standard convention."""
+        return map_from_matrix(m, "chi", convention, **options)
+
+    @staticmethod
+    def from_cirq(x: Any, **checks: Unpack[Checks]) -> Map:
+        """From a channel, gate, operation, moment or noisy circuit.
+
+        An operation keeps its own order of qubits; a moment's or a circuit's are sorted.
+        """
+        from hptp_qasm.maps.objects import read_cirq
+
+        return read_cirq(x, **checks)
+
+    @staticmethod
+    def from_qiskit(x: Any, **checks: Unpack[Checks]) -> Map:
+        """From a channel, `Operator`, `QuantumError` or `PauliLindbladMap`. Qubit k stays k."""
+        from hptp_qasm.maps.objects import read_qiskit
+
+        return read_qiskit(x, **checks)
+
+    @staticmethod
+    def from_qutip(x: Any, **checks: Unpack[Checks]) -> Map:
+        """From a `Qobj` superoperator or operator, or a list of Kraus operators."""
+        from hptp_qasm.maps.objects import read_qutip
+
+        return read_qutip(x, **checks)
+
+    def inverse(self) -> Map:
+        """The map that undoes this one. Warns when it is ill-conditioned; refuses when singular."""
+        factors, dims = invert_factors(self.factors), self.output_dims
+        return replace(self, factors=factors, input_dims=dims, output_dims=self.input_dims)
+
+    def apply(self, rho: ArrayLike) -> Array:
+        """The map's output for a density matrix, or any other matrix of that size."""
+        matrix, size = arguments.numbers(rho, "rho"), math.prod(self.input_dims)
+        if matrix.shape != (size, size):
+            raise HptpError(
+                f"rho must be a square matrix on {_describe(self.input_dims)}, "
+                f"but has the shape {matrix.shape}"
+            )
+        column = dense.apply_factors(self.factors, self.input_dims, matrix.reshape(-1, 1))
+        return column.reshape(math.prod(self.output_dims), -1)
+
+    def then(self, other: Map, *, on: Sequence[int] | None = None) -> Map:
+        """This map followed by ``other``, which acts on the subsystems ``on`` or on all of them."""
+        other, count = _checked(other, "other"), len(self.output_dims)
+        wires = tuple(range(count)) if on is None else arguments.checked_wires(on, count, "on")
+        offered = tuple(self.output_dims[wire] for wire in wires)
+        if offered != other.input_dims:
+            raise HptpError(
+                f"the second map takes {_describe(other.input_dims)} but is given "
+                f"{_describe(offered)}; choose the subsystems that it acts on with on="
+            )
+        if other._keeps_shape:
+            later = algebra.moved(other.factors, wires)
+            if self._keeps_shape:
+                factors = algebra.joined(self.factors, later)
+                return _derived([self, other], factors, self.input_dims, self.output_dims)
+            second, outputs = dense.multiplied_out(later, self.output_dims), self.output_dims
+        elif wires == tuple(range(count)):
+            second, outputs = other._choi(), other.output_dims
+        else:
+            raise HptpError("on= needs a map that keeps its shape; widen this one with tensor()")
+        choi = algebra.composed_choi(self._choi(), second, math.prod(self.input_dims))
+        return _derived([self, other], choi, self.input_dims, outputs)
+
+    def tensor(self, *others: Map) -> Map:
+        """This map on the first subsystems and each of ``others`` on the next ones."""
+        parts = [self, *(_checked(other, "each argument of tensor()") for other in others)]
+        inputs = tuple(size for part in parts for size in part.input_dims)
+        outputs = tuple(size for part in parts for size in part.output_dims)
+        if not all(part._keeps_shape for part in parts):
+            name = "a tensor product with a map that changes shape is dense, and this one"
+            arguments.check_dense(max(math.prod(inputs), math.prod(outputs)), name)
+            choi = algebra.tensor_choi((part._choi(), math.prod(part.input_dims)) for part in parts)
+            return _derived(parts, choi, inputs, outputs)
+        factors, start = [], 0
+        for part in parts:
+            factors += algebra.moved(part.factors, range(start, len(inputs)))
+            start += len(part.input_dims)
+        return _derived(parts, tuple(factors), inputs, outputs)
+
+    @staticmethod
+    def linear_combination(
+        terms: Iterable[tuple[float, Map]], *, trace_preserving: bool = True
+    ) -> Map:
+        """The sum of real multiples of maps, given as (coefficient, map) pairs."""
+        pairs = arguments.listed(terms, "terms")
+        if not pairs or any(not isinstance(p, tuple | list) or len(p) != 2 for p in pairs):
+            raise HptpError(f"terms must be (coefficient, map) pairs, not {pairs!r:.80}")
+        parts = [_checked(part, "the second of each pair") for _, part in pairs]
+        weights = [arguments.real(weight, "each coefficient") for weight, _ in pairs]
+        shapes = {(part.input_dims, part.output_dims) for part in parts}
+        if len(shapes) > 1:
+            raise HptpError(f"the maps must share input and output dims, but have {sorted(shapes)}")
+        choi = np.asarray(sum(w * part._choi() for w, part in zip(weights, parts, strict=True)))
+        total = dense_map(choi, *shapes.pop(), trace_preserving=False)
+        if trace_preserving and not total.trace_preserving:
+            raise HptpError(
+                f"the combination is not trace-preserving (the coefficients sum to "
+                f"{sum(weights):.12g}); if that is meant, pass trace_preserving=False"
+            )
+        return replace(total, repair_distance=sum(part.repair_distance for part in parts))
+
+    @staticmethod
+    def intermediate(earlier: Map, later: Map) -> Map:
+        """The map V with ``earlier.then(V)`` equal to ``later``. It need not be CP."""
+        return _checked(earlier, "earlier").inverse().then(_checked(later, "later"))
+
+    def to_choi(self, *, convention: str) -> Array:
+        """The Choi matrix as the named library writes it."""
+        return self._matrix("choi", convention)
+
+    def to_superoperator(self, *, convention: str) -> Array:
+        """The superoperator as the named library writes it."""
+        return self._matrix("superoperator", convention)
+
+    def to_ptm(self, *, convention: str = "standard") -> Array:
+        """The Pauli transfer matrix, which is real."""
+        return self._matrix("ptm", convention)
+
+    def to_chi(self, *, convention: str) -> Array:
+        """The chi matrix as the named library writes it."""
+        return self._matrix("chi", convention)
+
+    def __repr__(self) -> str:
+        shape = f"on {_describe(self.input_dims)}"
+        if not self._keeps_shape:
+            shape = f"from {_describe(self.input_dims)} to {_describe(self.output_dims)}"
+        signs = self.factors[0].signs
+        facts = [f"rank {len(signs)}" + f" ({sum(signs < 0)} negative)" * bool(signs.min() < 0)]
+        if len(self.factors) > 1:
+            facts = [f"{len(self.factors)} factors"]
+        if not self.trace_preserving:
+            facts.append("changes the trace")
+        if self.repair_distance:
+            facts.append(f"repaired by {self.repair_distance:.2g}")
+        return f"<Map {shape}: {', '.join(facts)}>"
+
+    @property
+    def _keeps_shape(self) -> bool:
+        return self.input_dims == self.output_dims
+
+    def _choi(self) -> Array:
+        return dense.multiplied_out(self.factors, self.input_dims)
+
+    def _matrix(self, form: str, convention: str) -> Array:
+        style = conventions.convention_named(convention, form)
+        return conventions.write_matrix(
+            self._choi(), form, style, self.input_dims, self.output_dims
+        )
+
+
+def dense_map(
+    choi: Array,
+    inputs: Dims,
+    outputs: Dims,
+    *,
+    repair: bool = False,
+    trace_preserving: bool = True,
+    kraus: tuple[Array, Array] | None = None,
+    hint: defects.Hint | None = None,
+) -> Map:
+    """Check a Choi matrix and make it a map, from its ``kraus`` operators if those are known."""
+    size = math.prod(inputs)
+    choi, distance = defects.accepted(choi, size, repair, trace_preserving, hint)
+    if kraus is None or distance:
+        factor = dense.factor_from_choi(choi, inputs, outputs)
+    else:
+        factor = dense.factor_from_kraus(*kraus, inputs, outputs)
+    keeps_trace = trace_preserving or defects.trace_defect(choi, size) <= defects.ROUNDING
+    return Map((factor,), inputs, outputs, keeps_trace, distance)
+
+
+def map_from_kraus(
+    operators: Any,
+    signs: ArrayLike | None,
+    convention: str,
+    *,
+    input_dims: Sequence[int] | None = None,
+    output_dims: Sequence[int] | None = None,
+    repair: bool = False,
+    trace_preserving: bool = True,
+) -> Map:
+    stack = arguments.kraus_stack(operators)
+    weights = arguments.kraus_signs(signs, len(stack))
+    dims = arguments.subsystems(stack.shape[2], stack.shape[1], input_dims, output_dims)
+    if conventions.convention_named(convention, "kraus").qubit_0_right:
+        stack = conventions.mirrored_operators(stack, *dims)
+    choi, kraus = choi_of(stack, weights), (stack, weights)
+    return dense_map(choi, *dims, repair=repair, trace_preserving=trace_preserving, kraus=kraus)
+
+
+def map_from_matrix(
+    m: ArrayLike,
+    form: str,
+    convention: str | None,
+    input_dim: int | None = None,
+    *,
+    input_dims: Sequence[int] | None = None,
+    output_dims: Sequence[int] | None = None,
+    repair: bool = False,
+    trace_preserving: bool = True,
+) -> Map:
+    style = conventions.convention_named(convention, form)
+    matrix = arguments.numbers(m, f"the {form} matrix")
+    if input_dim is None and input_dims is not None:
+        input_dim = math.prod(arguments.checked_dims(input_dims, "input_dims"))
+    sizes = conventions.dimensions(matrix.shape, form, input_dim)
+    dims = arguments.subsystems(*sizes, input_dims, output_dims)
+    choi = conventions.read_matrix(matrix, form, style, *dims)
+    hint = partial(defects.other_readings, matrix, form, *dims)
+    return dense_map(choi, *dims, repair=repair, trace_preserving=trace_preserving, hint=hint)
+
+
+def _derived(
+    parts: list[Map], body: tuple[Factor, ...] | Array, inputs: Dims, outputs: Dims
+) -> Map:
+    """A product of maps, given as its factors or its Choi matrix."""
+    factors = body if isinstance(body, tuple) else (dense.factor_from_choi(body, inputs, outputs),)
+    keeps_trace = all(part.trace_preserving for part in parts) or all(
+        map(defects.keeps_trace, factors)
+    )
+    return Map(factors, inputs, outputs, keeps_trace, sum(part.repair_distance for part in parts))
+
+
+def _checked(value: object, name: str) -> Map:
+    if not isinstance(value, Map):
+        raise HptpError(
+            f"{name} must be a Map, not {type(value).__name__}; "
+            "convert it with Map.from_cirq, Map.from_kraus or another from_ method"
+        )
+    return value
+
+
+def _describe(dims: Dims) -> str:
+    if set(dims) == {2}:
+        return f"{len(dims)} qubit{'s' * (len(dims) > 1)}"
+    return "dimension " + " x ".join(map(str, dims))

@@ -1,0 +1,156 @@
+"""Maps from the objects of Cirq, Qiskit and QuTiP. Each library is imported only when needed."""
+
+from __future__ import annotations
+
+import math
+from importlib import import_module
+from typing import Any, Unpack
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from hptp_qasm.maps import algebra, catalogue
+from hptp_qasm.maps.arguments import MAX_DIMENSION, Dims, check_dense
+from hptp_qasm.maps.factor import Factor
+from hptp_qasm.maps.map import Checks, Map
+from hptp_qasm.runtime.errors import HptpError
+
+# Qubits that a circuit links are multiplied out up to this dimension, which gives the least gamma.
+# Beyond it one dense tree costs far more gates than a tree for each operation.
+FUSED_DIMENSION = 8
+
+
+def read_cirq(x: Any, **checks: Unpack[Checks]) -> Map:
+    import cirq
+
+    if cirq.is_measurement(x):
+        raise HptpError(
+            "a map cannot hold a measurement, whose result would be lost; remove it, or write "
+            "cirq.phase_damp(1) for a measurement that nobody reads"
+        )
+    if cirq.is_parameterized(x):
+        raise HptpError(
+            f"the parameters {sorted(cirq.parameter_names(x))} have no values; "
+            "give them with cirq.resolve_parameters first"
+        )
+    if isinstance(x, cirq.AbstractCircuit | cirq.Moment) or (isinstance(x, list | tuple) and x):
+        try:
+            circuit = cirq.Circuit(x)
+        except TypeError:
+            raise _wrong_type(x, "cirq", "a list of operations with their qubits") from None
+        if not isinstance(x, cirq.AbstractCircuit | cirq.Moment):
+            return read_cirq(circuit, **checks)
+        return _read_operations(circuit, sorted(circuit.all_qubits()), checks)
+    if isinstance(x, cirq.Gate):
+        x = x.on(*cirq.LineQid.for_gate(x))
+    if isinstance(x, cirq.Operation):
+        return _read_operations(x, list(x.qubits), checks)
+    if not isinstance(x, type | np.ndarray) and cirq.has_kraus(x):
+        return Map.from_kraus(cirq.kraus(x), input_dims=cirq.qid_shape(x, None), **checks)
+    raise _wrong_type(x, "cirq", "a channel, gate, operation, moment or circuit")
+
+
+def _read_operations(tree: Any, qubits: list[Any], checks: Checks) -> Map:
+    import cirq
+
+    if not qubits:
+        raise HptpError("the circuit acts on no qubits; put cirq.I on each qubit of the map")
+    dims = cirq.qid_shape(qubits)
+    wires = {qubit: wire for wire, qubit in enumerate(qubits)}
+    known: dict[int, Map] = {}
+    steps, factors = [], []
+    operations = cirq.decompose(tree, keep=_is_dense, on_stuck_raise=None)
+    for operation in (each for each in operations if each.qubits):
+        # By identity, since Cirq's equality of gates ignores differences far above rounding.
+        key = id(operation.gate or operation)
+        if key not in known:
+            shape = cirq.qid_shape(operation)
+            check_dense(math.prod(shape), f"the operation {operation!s:.60}")
+            if not _is_dense(operation):
+                raise HptpError(
+                    f"the operation {operation!s:.80} has no Kraus operators; "
+                    "a map can hold only gates and channels, with no classical control"
+                )
+            known[key] = Map.from_kraus(cirq.kraus(operation), input_dims=shape, **checks)
+        steps.append(known[key])
+        factors += algebra.moved(known[key].factors, [wires[q] for q in operation.qubits])
+    return Map(
+        _fused_groups(factors, dims) or (algebra.identity_factor(dims),),
+        dims,
+        dims,
+        all(step.trace_preserving for step in steps),
+        sum(step.repair_distance for step in steps),
+    )
+
+
+def _is_dense(operation: Any) -> bool:
+    """Whether to take an operation whole. Wide ones and subcircuits are taken apart."""
+    import cirq
+
+    if isinstance(operation.untagged, cirq.CircuitOperation) or operation.classical_controls:
+        return False
+    return math.prod(cirq.qid_shape(operation)) <= MAX_DIMENSION and cirq.has_kraus(operation)
+
+
+def _fused_groups(factors: list[Factor], dims: Dims) -> tuple[Factor, ...]:
+    linked = DisjointSet(range(len(dims)))
+    for factor in factors:
+        for wire in factor.wires:
+            linked.merge(factor.wires[0], wire)
+    groups: dict[int, list[Factor]] = {}
+    for factor in factors:
+        groups.setdefault(linked[factor.wires[0]], []).append(factor)
+    result = []
+    for root, group in groups.items():
+        small = math.prod(dims[wire] for wire in linked.subset(root)) <= FUSED_DIMENSION
+        result += [algebra.fused(group)] if small and len(group) > 1 else group
+    return tuple(result)
+
+
+def read_qiskit(x: Any, **checks: Unpack[Checks]) -> Map:
+    expected = "a channel, Operator, QuantumError or PauliLindbladMap"
+    if not _comes_from(x, "qiskit"):
+        raise _wrong_type(x, "qiskit", expected)
+    if hasattr(x, "rates") and hasattr(x, "to_sparse_list"):
+        terms = [term for term in x.to_sparse_list() if term[0]]
+        generators = [(letters, wires) for letters, wires, _ in terms]
+        return catalogue.pauli_lindblad(generators, [rate for *_, rate in terms], x.num_qubits)
+    if hasattr(x, "rates") and hasattr(x, "generators"):
+        labels = [label[::-1] for label in x.generators.to_labels()]
+        return catalogue.pauli_lindblad(labels, x.rates)
+    check_dense(max(getattr(x, "dim", None) or [2 ** (getattr(x, "num_qubits", None) or 0)]))
+    try:
+        channel = import_module("qiskit.quantum_info").SuperOp(x)
+    except (import_module("qiskit").QiskitError, TypeError, ValueError) as error:
+        raise _wrong_type(x, "qiskit", f"{expected} (Qiskit says {error!s:.120})") from None
+    inputs, outputs = channel.input_dims(), channel.output_dims()
+    return Map.from_superoperator(
+        channel.data, convention="qiskit", input_dims=inputs, output_dims=outputs, **checks
+    )
+
+
+def read_qutip(x: Any, **checks: Unpack[Checks]) -> Map:
+    parts = list(x) if isinstance(x, list | tuple) else [x]
+    kinds = {getattr(part, "type", None) if _comes_from(part, "qutip") else None for part in parts}
+    if kinds == {"oper"} and all(hasattr(part, "full") for part in parts):
+        outputs, inputs = parts[0].dims
+        return Map.from_kraus(parts, input_dims=inputs, output_dims=outputs, **checks)
+    if kinds != {"super"} or not hasattr(x, "full"):
+        raise _wrong_type(x, "qutip", "a Qobj superoperator or operator, or a list of operators")
+    check_dense(math.isqrt(max(x.shape)))
+    matrix = import_module("qutip").to_super(x)
+    (outputs, _), (inputs, _) = matrix.dims
+    return Map.from_superoperator(
+        matrix, convention="qutip", input_dims=inputs, output_dims=outputs, **checks
+    )
+
+
+def _comes_from(x: object, library: str) -> bool:
+    return any(kind.__module__.startswith(library) for kind in type(x).__mro__)
+
+
+def _wrong_type(x: object, library: str, expected: str) -> HptpError:
+    return HptpError(
+        f"Map.from_{library} takes {expected}, not this {type(x).__name__}. For an array use "
+        "Map.from_kraus, from_choi, from_superoperator, from_ptm or from_chi."
+    )
