@@ -1,0 +1,62 @@
+"""Finished gates multiplied out and compared with the matrix that they stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+
+from hptp_qasm.maps.linalg import Array, frozen
+from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.synthesis.ops import Matrix, matrix_of, times
+from hptp_qasm.tree.gates import Gate
+
+# Half of the 1e-9 x gamma that the emitted text keeps to; the rest is for the steps before.
+SYNTHESIS_ERROR = 5e-10
+
+
+def applied(gates: Iterable[Gate], columns: Array) -> Array:
+    """The product of one-qubit gates and CZs times ``columns``, qubit 0 most significant."""
+    shape = columns.shape
+    state = columns.astype(complex)
+    runs: dict[int, Matrix] = {}
+
+    def catch_up(state: Array, qubit: int) -> Array:
+        run = runs.pop(qubit, None)
+        if run is None:
+            return state
+        matrix = np.array(run, dtype=complex).reshape(2, 2)
+        product: Array = matrix @ state.reshape(1 << qubit, 2, -1)
+        return product.reshape(shape)
+
+    for gate in gates:
+        qubit = gate.qubits[0]
+        if gate.name == "cz":
+            state = catch_up(catch_up(state, qubit), gate.qubits[1])
+            state *= _cz_signs(shape[0], *gate.qubits)
+        else:
+            held = runs.get(qubit)
+            runs[qubit] = matrix_of(gate) if held is None else times(matrix_of(gate), held)
+    for qubit in list(runs):
+        state = catch_up(state, qubit)
+    return state
+
+
+def distance_up_to_phase(found: Array, wanted: Array) -> float:
+    overlap = np.vdot(wanted, found)
+    return float(np.linalg.norm(found - np.exp(1j * np.angle(overlap)) * wanted))
+
+
+def require_exact(error: float) -> None:
+    if not error <= SYNTHESIS_ERROR:
+        raise HptpError(
+            f"the gates differ from their matrices by {error:.1e}, and {SYNTHESIS_ERROR:.0e} is "
+            "allowed, so no circuit is given. Please report this map; method='paper' may work."
+        )
+
+
+@cache
+def _cz_signs(dimension: int, first: int, second: int) -> Array:
+    both = (dimension >> (first + 1)) | (dimension >> (second + 1))
+    return frozen(np.where(np.arange(dimension) & both == both, -1, 1)[:, None])

@@ -1,0 +1,88 @@
+"""A whole tree as gates, level by level, checked branch by branch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hptp_qasm.maps.linalg import Array, effect
+from hptp_qasm.synthesis.check import applied, distance_up_to_phase, require_exact
+from hptp_qasm.synthesis.leaf import Ending, ending_ops
+from hptp_qasm.synthesis.merge import Merger
+from hptp_qasm.synthesis.node import Factored, rounds_for
+from hptp_qasm.synthesis.ops import Matrix, Op
+from hptp_qasm.tree.nodes import Leaf, Node, Subtree
+from hptp_qasm.tree.stage import Stage
+
+# Unitaries decomposed together: enough to hide NumPy's overhead, few enough to show progress.
+_BATCH = 64
+
+
+def synthesised(stage: Stage, advance: Callable[[int], object] = lambda _: None) -> Stage:
+    """The stage with gates. ``advance`` counts its nodes and leaves, each of them three times."""
+    circuits: dict[Subtree, list[Op]] = {}
+    endings: dict[Subtree, Ending] = {}
+    level: list[tuple[Factored, Array]] = [
+        (Factored.of(stage.root), np.eye(1 << stage.input_qubits))
+    ]
+    while level:
+        nodes = [(found, frame) for found, frame in level if found.children]
+        for found, frame in level:
+            if (ending := found.ending(frame)) is not None:
+                endings[found.subtree] = ending
+            elif not found.children:
+                advance(1)
+        level = []
+        for start in range(0, len(nodes), _BATCH):
+            batch = nodes[start : start + _BATCH]
+            for (node, _), done in zip(batch, rounds_for(batch, stage.num_qubits), strict=True):
+                circuits[node.subtree] = done.ops
+                level += zip(node.children, done.frames, strict=True)
+            advance(len(batch))
+    for start in range(0, len(endings), _BATCH):
+        leaves = list(endings)[start : start + _BATCH]
+        circuits.update(zip(leaves, ending_ops([endings[leaf] for leaf in leaves]), strict=True))
+        advance(len(leaves))
+
+    def with_gates(subtree: Subtree, pending: dict[int, Matrix]) -> Subtree:
+        advance(1)
+        if subtree not in circuits:
+            return replace(subtree, gates=())
+        merger = Merger(pending, in_zero=range(stage.input_qubits, stage.num_qubits + 1))
+        merger.add(circuits.pop(subtree))
+        if isinstance(subtree, Leaf):
+            return Leaf(subtree.weight, subtree.operator, merger.finish())
+        merger.flush_up_to_phase(stage.num_qubits)
+        merger.pending.pop(stage.num_qubits, None)
+        zero, one = (with_gates(child, merger.pending) for child in (subtree.zero, subtree.one))
+        return Node(zero, one, tuple(merger.gates))
+
+    stage = replace(stage, root=with_gates(stage.root, {}))
+    require_exact(gate_error(stage, advance))
+    return stage
+
+
+def gate_error(stage: Stage, advance: Callable[[int], object] = lambda _: None) -> float:
+    """How far the map that the gates run is from the leaves' operators, in units of gamma.
+
+    It bounds the trace norm of the difference on half of a maximally entangled state.
+    """
+    dimension = 1 << stage.num_qubits
+
+    def error(subtree: Subtree, so_far: Array) -> float:
+        advance(1)
+        if isinstance(subtree, Node):
+            joint = np.zeros((2 * dimension, so_far.shape[1]), dtype=complex)
+            joint[::2] = so_far
+            joint = applied(subtree.gates, joint)
+            return error(subtree.zero, joint[::2]) + error(subtree.one, joint[1::2])
+        found, wanted = applied(subtree.gates, so_far), subtree.operator
+        if not subtree.weight:
+            return float(np.linalg.norm(effect(found) - effect(wanted)))
+        size = float(np.linalg.norm(found) + np.linalg.norm(wanted))
+        return distance_up_to_phase(found, wanted) * size
+
+    start = np.eye(dimension)[:, :: dimension >> stage.input_qubits]
+    return error(stage.root, start) / int(start.shape[1])
