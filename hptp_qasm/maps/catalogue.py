@@ -16,11 +16,12 @@ import numpy as np
 from hptp_qasm.maps import arguments
 from hptp_qasm.maps.algebra import identity_factor, moved
 from hptp_qasm.maps.arguments import MAX_SUBSYSTEMS, Dims, check_dense, real, whole
+from hptp_qasm.maps.checked import checked_choi
 from hptp_qasm.maps.defects import ROUNDING
 from hptp_qasm.maps.dense import superoperator_to_choi
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.maps.loss import loss_kraus
-from hptp_qasm.maps.map import Map, dense_map
+from hptp_qasm.maps.map import Map
 from hptp_qasm.maps.pauli import pauli_factor, pauli_index
 from hptp_qasm.runtime.errors import HptpError
 
@@ -151,7 +152,7 @@ def pauli_lindblad(
 def transpose(dim: int = 2) -> Map:
     """rho -> its transpose in the computational basis."""
     dims = arguments.split(_dimension(dim, "dim"))
-    return dense_map(_swap(dim), dims, dims)
+    return _dense_map(_swap(dim), dims, dims)
 
 
 def partial_transpose(dims: int | Sequence[int] = 2, on: Sequence[int] | None = None) -> Map:
@@ -162,7 +163,7 @@ def partial_transpose(dims: int | Sequence[int] = 2, on: Sequence[int] | None = 
     sizes = _qubits_or_dims(dims)
     wires = arguments.checked_wires([len(sizes) - 1] if on is None else on, len(sizes), "on")
     pieces = {
-        size: dense_map(_swap(_dimension(size, "a transposed subsystem")), (size,), (size,))
+        size: _dense_map(_swap(_dimension(size, "a transposed subsystem")), (size,), (size,))
         for size in {sizes[wire] for wire in wires}
     }
     factors = tuple(moved(pieces[sizes[wire]].factors, [wire])[0] for wire in wires)
@@ -173,7 +174,7 @@ def reduction(dim: int = 2) -> Map:
     """(Tr(rho) I - rho) / (dim - 1): the reduction map, scaled to keep the trace."""
     dims = arguments.split(_dimension(dim, "dim"))
     flat = np.eye(dim).ravel()
-    return dense_map((np.eye(dim**2) - np.outer(flat, flat)) / (dim - 1), dims, dims)
+    return _dense_map((np.eye(dim**2) - np.outer(flat, flat)) / (dim - 1), dims, dims)
 
 
 def broadcasting(dim: int = 2) -> Map:
@@ -182,7 +183,7 @@ def broadcasting(dim: int = 2) -> Map:
     check_dense(dim**2, "the output of broadcasting")
     widened = np.kron(np.eye(dim**2).reshape(-1, dim, dim), np.eye(dim))
     images = (widened @ _swap(dim) + _swap(dim) @ widened) / 2
-    return dense_map(superoperator_to_choi(images.reshape(dim**2, -1).T), dims, dims * 2)
+    return _dense_map(superoperator_to_choi(images.reshape(dim**2, -1).T), dims, dims * 2)
 
 
 def _relaxation(lost: float, kept: float, coherence: float, excited_population: float) -> Map:
@@ -190,7 +191,11 @@ def _relaxation(lost: float, kept: float, coherence: float, excited_population: 
     up, down = lost * excited, lost * (1 - excited)
     choi = np.diag([kept + down, down, up, kept + up])
     choi[0, 3] = choi[3, 0] = coherence
-    return dense_map(choi, (2,), (2,))
+    return _dense_map(choi, (2,), (2,))
+
+
+def _dense_map(choi: Array, inputs: Dims, outputs: Dims) -> Map:
+    return Map(*checked_choi(choi, inputs, outputs))
 
 
 def _pauli_map(weights: Array, qubits: int) -> Map:

@@ -59,7 +59,10 @@ def _factor(
 ) -> Factor:
     wires = tuple(range(len(input_dims)))
     fields = frozen(operators), frozen(signs, float), input_dims, output_dims, wires
-    lost = np.abs(choi_of(operators, signs) - choi) > _ENTRY_ERROR * np.abs(choi)
+    kept = choi_of(operators, signs)
+    if len(signs) == len(choi) and kept.all():
+        return Factor(*fields)
+    lost = np.abs(kept - choi) > _ENTRY_ERROR * np.abs(choi)
     return TrimmedFactor(*fields, frozen(choi)) if lost[choi != 0].any() else Factor(*fields)
 
 

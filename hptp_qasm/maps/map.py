@@ -5,11 +5,10 @@ Readers of other libraries' objects and of files build on this class, so it impo
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from os import PathLike
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -17,11 +16,12 @@ from numpy.typing import ArrayLike
 
 from hptp_qasm.maps import algebra, arguments, conventions, defects, dense
 from hptp_qasm.maps.arguments import Dims
+from hptp_qasm.maps.checked import checked_choi, checked_kraus, checked_matrix
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.inverse import invert_factors
-from hptp_qasm.maps.kraus import choi_of
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.runtime.files import FilePath, write_atomically
 
 
 class Checks(TypedDict, total=False):
@@ -66,29 +66,29 @@ class Map:
         operators: Any, signs: ArrayLike | None = None, **options: Unpack[Options]
     ) -> Map:
         """N(rho) = sum(sign * K rho K†). Signs are +1 or -1, and all +1 by default."""
-        return map_from_kraus(operators, signs, "standard", **options)
+        return Map(*checked_kraus(operators, signs, "standard", **options))
 
     @staticmethod
     def from_choi(
         m: ArrayLike, *, convention: str, input_dim: int | None = None, **options: Unpack[Options]
     ) -> Map:
         """From a Choi matrix. ``input_dim`` is needed when the output has another dimension."""
-        return map_from_matrix(m, "choi", convention, input_dim, **options)
+        return Map(*checked_matrix(m, "choi", convention, input_dim, **options))
 
     @staticmethod
     def from_superoperator(m: ArrayLike, *, convention: str, **options: Unpack[Options]) -> Map:
         """From the matrix that acts on a flattened density matrix."""
-        return map_from_matrix(m, "superoperator", convention, **options)
+        return Map(*checked_matrix(m, "superoperator", convention, **options))
 
     @staticmethod
     def from_ptm(m: ArrayLike, *, convention: str = "standard", **options: Unpack[Options]) -> Map:
         """From a Pauli transfer matrix: R[i, j] = Tr(P_i N(P_j)) / d in the standard convention."""
-        return map_from_matrix(m, "ptm", convention, **options)
+        return Map(*checked_matrix(m, "ptm", convention, **options))
 
     @staticmethod
     def from_chi(m: ArrayLike, *, convention: str, **options: Unpack[Options]) -> Map:
         """From a chi matrix: N(rho) = sum(chi[i, j] P_i rho P_j) in the standard convention."""
-        return map_from_matrix(m, "chi", convention, **options)
+        return Map(*checked_matrix(m, "chi", convention, **options))
 
     @staticmethod
     def from_cirq(x: Any, **checks: Unpack[Checks]) -> Map:
@@ -114,6 +114,52 @@ class Map:
 
         return read_qutip(x, **checks)
 
+    @staticmethod
+    def load(
+        source: FilePath,
+        *,
+        form: str | None = None,
+        convention: str | None = None,
+        select: str | int | None = None,
+        input_dim: int | None = None,
+        repair: bool = False,
+        trace_preserving: bool = True,
+    ) -> Map:
+        """From a saved map, a .npy, .npz, .mat, JSON or text file, or a calibration snapshot.
+
+        Args:
+            source: The file.
+            form: What the numbers are: "kraus", "unitary", "choi", "superoperator", "ptm", "chi",
+                "two-step" or "lindblad". Not needed where the file says so.
+            convention: The library that wrote them.
+            select: One of several arrays, as "name" or "name[3]"; or a snapshot's qubits and a
+                duration, as "0,2" or "0,2@300ns".
+            input_dim: For a Choi matrix whose output has another dimension.
+            repair: Move measured data to the nearest valid map.
+            trace_preserving: False lets the trace change.
+        """
+        from hptp_qasm.maps.files.loading import Request, load_file
+
+        checks = Checks(repair=repair, trace_preserving=trace_preserving)
+        return load_file(source, Request(form, convention, select, input_dim, checks))
+
+    def save(self, path: FilePath) -> None:
+        """Write JSON from which `load` gives this map exactly."""
+        write_atomically({path: json.dumps(self.to_dict(), separators=(",", ":")) + "\n"})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a saved map."""
+        from hptp_qasm.maps.files.saved import encode_map
+
+        return encode_map(self)
+
+    @staticmethod
+    def from_dict(data: dict[str, Any]) -> Map:
+        """The map that `to_dict` described."""
+        from hptp_qasm.maps.files.saved import decode_map
+
+        return decode_map(data)
+
     def inverse(self) -> Map:
         """The map that undoes this one. Warns when it is ill-conditioned; refuses when singular."""
         factors, dims = invert_factors(self.factors), self.output_dims
@@ -132,7 +178,7 @@ class Map:
 
     def then(self, other: Map, *, on: Sequence[int] | None = None) -> Map:
         """This map followed by ``other``, which acts on the subsystems ``on`` or on all of them."""
-        other, count = _checked(other, "other"), len(self.output_dims)
+        other, count = _as_map(other, "other"), len(self.output_dims)
         wires = tuple(range(count)) if on is None else arguments.checked_wires(on, count, "on")
         offered = tuple(self.output_dims[wire] for wire in wires)
         if offered != other.input_dims:
@@ -155,7 +201,7 @@ class Map:
 
     def tensor(self, *others: Map) -> Map:
         """This map on the first subsystems and each of ``others`` on the next ones."""
-        parts = [self, *(_checked(other, "each argument of tensor()") for other in others)]
+        parts = [self, *(_as_map(other, "each argument of tensor()") for other in others)]
         inputs = tuple(size for part in parts for size in part.input_dims)
         outputs = tuple(size for part in parts for size in part.output_dims)
         if not all(part._keeps_shape for part in parts):
@@ -177,13 +223,13 @@ class Map:
         pairs = arguments.listed(terms, "terms")
         if not pairs or any(not isinstance(p, tuple | list) or len(p) != 2 for p in pairs):
             raise HptpError(f"terms must be (coefficient, map) pairs, not {pairs!r:.80}")
-        parts = [_checked(part, "the second of each pair") for _, part in pairs]
+        parts = [_as_map(part, "the second of each pair") for _, part in pairs]
         weights = [arguments.real(weight, "each coefficient") for weight, _ in pairs]
         shapes = {(part.input_dims, part.output_dims) for part in parts}
         if len(shapes) > 1:
             raise HptpError(f"the maps must share input and output dims, but have {sorted(shapes)}")
         choi = np.asarray(sum(w * part._choi() for w, part in zip(weights, parts, strict=True)))
-        total = dense_map(choi, *shapes.pop(), trace_preserving=False)
+        total = Map(*checked_choi(choi, *shapes.pop(), trace_preserving=False))
         if trace_preserving and not total.trace_preserving:
             raise HptpError(
                 f"the combination is not trace-preserving (the coefficients sum to "
@@ -194,7 +240,7 @@ class Map:
     @staticmethod
     def intermediate(earlier: Map, later: Map) -> Map:
         """The map V with ``earlier.then(V)`` equal to ``later``. It need not be CP."""
-        return _checked(earlier, "earlier").inverse().then(_checked(later, "later"))
+        return _as_map(earlier, "earlier").inverse().then(_as_map(later, "later"))
 
     def to_choi(self, *, convention: str) -> Array:
         """The Choi matrix as the named library writes it."""
@@ -240,68 +286,6 @@ class Map:
         )
 
 
-def dense_map(
-    choi: Array,
-    inputs: Dims,
-    outputs: Dims,
-    *,
-    repair: bool = False,
-    trace_preserving: bool = True,
-    kraus: tuple[Array, Array] | None = None,
-    hint: defects.Hint | None = None,
-) -> Map:
-    """Check a Choi matrix and make it a map, from its ``kraus`` operators if those are known."""
-    size = math.prod(inputs)
-    choi, distance = defects.accepted(choi, size, repair, trace_preserving, hint)
-    if kraus is None or distance:
-        factor = dense.factor_from_choi(choi, inputs, outputs)
-    else:
-        factor = dense.factor_from_kraus(*kraus, inputs, outputs)
-    keeps_trace = trace_preserving or defects.trace_defect(choi, size) <= defects.ROUNDING
-    return Map((factor,), inputs, outputs, keeps_trace, distance)
-
-
-def map_from_kraus(
-    operators: Any,
-    signs: ArrayLike | None,
-    convention: str,
-    *,
-    input_dims: Sequence[int] | None = None,
-    output_dims: Sequence[int] | None = None,
-    repair: bool = False,
-    trace_preserving: bool = True,
-) -> Map:
-    stack = arguments.kraus_stack(operators)
-    weights = arguments.kraus_signs(signs, len(stack))
-    dims = arguments.subsystems(stack.shape[2], stack.shape[1], input_dims, output_dims)
-    if conventions.convention_named(convention, "kraus").qubit_0_right:
-        stack = conventions.mirrored_operators(stack, *dims)
-    choi, kraus = choi_of(stack, weights), (stack, weights)
-    return dense_map(choi, *dims, repair=repair, trace_preserving=trace_preserving, kraus=kraus)
-
-
-def map_from_matrix(
-    m: ArrayLike,
-    form: str,
-    convention: str | None,
-    input_dim: int | None = None,
-    *,
-    input_dims: Sequence[int] | None = None,
-    output_dims: Sequence[int] | None = None,
-    repair: bool = False,
-    trace_preserving: bool = True,
-) -> Map:
-    style = conventions.convention_named(convention, form)
-    matrix = arguments.numbers(m, f"the {form} matrix")
-    if input_dim is None and input_dims is not None:
-        input_dim = math.prod(arguments.checked_dims(input_dims, "input_dims"))
-    sizes = conventions.dimensions(matrix.shape, form, input_dim)
-    dims = arguments.subsystems(*sizes, input_dims, output_dims)
-    choi = conventions.read_matrix(matrix, form, style, *dims)
-    hint = partial(defects.other_readings, matrix, form, *dims)
-    return dense_map(choi, *dims, repair=repair, trace_preserving=trace_preserving, hint=hint)
-
-
 def _derived(
     parts: list[Map], body: tuple[Factor, ...] | Array, inputs: Dims, outputs: Dims
 ) -> Map:
@@ -313,7 +297,7 @@ def _derived(
     return Map(factors, inputs, outputs, keeps_trace, sum(part.repair_distance for part in parts))
 
 
-def _checked(value: object, name: str) -> Map:
+def _as_map(value: object, name: str) -> Map:
     if not isinstance(value, Map):
         raise HptpError(
             f"{name} must be a Map, not {type(value).__name__}; "

@@ -1,0 +1,1 @@
+"""Maps in files: arrays, tables, calibration snapshots and our own saved form."""
