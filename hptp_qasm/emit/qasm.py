@@ -2,62 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-
-from hptp_qasm.emit.rendering import render
-from hptp_qasm.program.listing import Apply, Branch, Comment, Listing, Measure, Reset, Statement
-from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.emit.adapt import adapted
+from hptp_qasm.emit.header import header_of
+from hptp_qasm.emit.lines import lines_of
+from hptp_qasm.emit.rendering import render_built_in, render_file
+from hptp_qasm.emit.spelling import Spelling, spelling_of
+from hptp_qasm.emit.targets import Target, target_named
+from hptp_qasm.program.listing import Listing
+from hptp_qasm.runtime.files import FilePath
 
 
 def to_qasm(
     listing: Listing,
-    target: str = "portable",
+    target: str | Target = "portable",
     *,
     two_qubit_gate: str | None = None,
-    template: str | None = None,
+    template: FilePath | None = None,
 ) -> str:
-    """The listing as OpenQASM for one target."""
-    if (target, two_qubit_gate, template) != ("portable", None, None):
-        raise HptpError("Only the portable form can be written.")
-    qubits = [f"{r.name}[{k}]" for r in listing.qubit_registers for k in range(r.size)]
-    header = [f"Written by hptp_qasm for the target {target}."]
-    for weights in listing.manifest.maps:
-        header.append(f"{weights.register}: gamma = {weights.gamma!r}")
-        header += [f"  branch {path}: weight {w!r}" for path, w in weights.leaves.items()]
-    values = {
-        "header": header,
-        "qubit_registers": listing.qubit_registers,
-        "bit_registers": listing.manifest.registers,
-        "body": list(_lines(listing.body, qubits, "")),
+    """The listing as OpenQASM for one target.
+
+    Args:
+        two_qubit_gate: "cz" or "cx", to have no other gate on several qubits. By default trees
+            use the target's choice and the user's gates keep their names.
+        template: A Jinja2 file that lays out the target's program in place of the built-in one.
+    """
+    if not isinstance(target, Target):
+        target = target_named(target)
+    listing = adapted(listing, target, two_qubit_gate)
+    values = template_values(listing, target, spelling_of(listing, target))
+    if template is None:
+        return render_built_in(target.name, values)
+    return render_file(template, values)
+
+
+def template_values(listing: Listing, target: Target, spelling: Spelling) -> dict[str, object]:
+    """What a template is given for an adapted listing."""
+    return {
+        "target": target.name,
+        "parts": ("preamble", "declarations", "body"),
+        "header": header_of(listing, target, spelling),
+        "qubit_registers": spelling.qubit_registers,
+        "bit_registers": spelling.bit_registers,
+        "body": lines_of(listing.body, target, spelling),
     }
-    return render("portable.qasm.j2", values)
-
-
-def _lines(body: Iterable[Statement], qubits: list[str], indent: str) -> Iterator[object]:
-    for s in body:
-        match s:
-            case Apply():
-                gates = [
-                    (
-                        n,
-                        "" if a is None else repr(float(a)),
-                        ", ".join([qubits[s.qubits[k]] for k in on]),
-                    )
-                    for n, on, a in s.gates
-                ]
-                yield ("gates", indent, gates)
-            case Measure():
-                yield ("measure", indent, (qubits[s.qubit], f"{s.bit.register}[{s.bit.index}]"))
-            case Reset():
-                yield ("reset", indent, qubits[s.qubit])
-            case Comment():
-                yield ("comment", indent, s.text)
-            case Branch():
-                yield ("if", indent, (f"{s.bit.register}[{s.bit.index}]", bool(s.one)))
-                yield from _lines(s.one or s.zero, qubits, indent + "  ")
-                if s.one and s.zero:
-                    yield ("else", indent, None)
-                    yield from _lines(s.zero, qubits, indent + "  ")
-                yield ("end", indent, None)
-            case _:
-                raise HptpError(f"{s} has no OpenQASM form.")

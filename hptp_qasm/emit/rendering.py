@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import jinja2
+import jinja2.sandbox
+
+from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.runtime.files import FilePath, read_text
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+# The built-in templates have a few hundred bytes each.
+_MAX_TEMPLATE_BYTES = 2**20
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def _environment(kind: type[jinja2.Environment]) -> jinja2.Environment:
     # A wheel holds the templates inside the package; a checkout holds them beside it.
-    inside = _PACKAGE / "templates"
-    return jinja2.Environment(
+    folder = _PACKAGE / "templates"
+    return kind(
         loader=jinja2.FileSystemLoader(
-            inside if inside.is_dir() else _PACKAGE.parent / "templates"
+            folder if folder.is_dir() else _PACKAGE.parent / "templates"
         ),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -27,5 +34,40 @@ def _environment() -> jinja2.Environment:
     )
 
 
-def render(name: str, values: Mapping[str, object]) -> str:
-    return _environment().get_template(name).render(values)
+def render_built_in(target: str, values: Mapping[str, object]) -> str:
+    return _environment(jinja2.Environment).get_template(f"{target}.qasm.j2").render(values)
+
+
+@lru_cache(maxsize=8)
+def _compiled(source: str) -> jinja2.Template:
+    return _environment(jinja2.sandbox.ImmutableSandboxedEnvironment).from_string(source)
+
+
+def render_file(path: FilePath, values: Mapping[str, object]) -> str:
+    """Run a user's template in a sandbox. It may extend the built-in ones."""
+    if isinstance(path, str) and ("{%" in path or "{{" in path):
+        raise HptpError("template (--template) must be the path of a file, not a template's text")
+    source = read_text(path, _MAX_TEMPLATE_BYTES)
+    try:
+        text = _compiled(source).render(values)
+    except Exception as error:  # A template is the user's code, and can raise anything.
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename in ("<template>", "<unknown>")]
+        where = f"template {path}" + (f", line {lines[-1]}" if lines else "")
+        raise HptpError(f"{where}: {_explained(error, values)}") from None
+    if not text.strip():
+        raise HptpError(f'template {path} wrote nothing. Start from {{% extends "base.j2" %}}.')
+    return text
+
+
+def _explained(error: Exception, values: Mapping[str, object]) -> str:
+    if isinstance(error, jinja2.TemplateNotFound):
+        known = ", ".join(_environment(jinja2.Environment).list_templates())
+        return f"there is no template {error.name!r}. It can extend or include {known}."
+    if isinstance(error, jinja2.TemplateSyntaxError):
+        return f"{error.message}"
+    if isinstance(error, jinja2.UndefinedError):
+        return f"{error}. A template is given {', '.join(values)}."
+    if isinstance(error, jinja2.sandbox.SecurityError):
+        return f"{error} A template may only read the values that it is given."
+    return f"{type(error).__name__}: {error}"

@@ -23,13 +23,17 @@ class Apply:
 
 @dataclass(frozen=True)
 class Measure:
+    """``line`` is that of the host program, here and below, for statements that come from one."""
+
     qubit: int
     bit: Bit
+    line: int | None = None
 
 
 @dataclass(frozen=True)
 class Reset:
     qubit: int
+    line: int | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Branch:
     bit: Bit
     zero: tuple[Statement, ...]
     one: tuple[Statement, ...]
+    line: int | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,25 @@ class CirqOperation:
     operation: cirq.Operation
 
 
-Statement: TypeAlias = Apply | Measure | Reset | Branch | Comment | CirqOperation
+@dataclass(frozen=True)
+class HostCode:
+    """A statement of an OpenQASM host, for targets that can keep its ``text``.
+
+    Attributes:
+        meaning: What the others get instead, or None, and then ``obstacle`` says why.
+        qubits: The qubits that it acts on, or None where that is not known.
+        classical: It is control flow or computation, not a gate, a definition or a delay.
+    """
+
+    text: str
+    line: int
+    meaning: tuple[Statement, ...] | None = ()
+    qubits: tuple[int, ...] | None = ()
+    classical: bool = False
+    obstacle: str = ""
+
+
+Statement: TypeAlias = Apply | Measure | Reset | Branch | Comment | CirqOperation | HostCode
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,172 @@
+"""Exact rewrites that bring a listing's statements within what a target accepts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from hptp_qasm.emit.targets import TWO_QUBIT_GATES, Target
+from hptp_qasm.program.listing import (
+    Apply,
+    Branch,
+    CirqOperation,
+    HostCode,
+    Listing,
+    Measure,
+    Reset,
+    Statement,
+)
+from hptp_qasm.program.qasm_names import free_name
+from hptp_qasm.program.standard_gates import QUBITS, reduced
+from hptp_qasm.program.statements import (
+    Body,
+    at_line,
+    branch,
+    qubits_of,
+    split_final_measurements,
+    walk,
+)
+from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.runtime.manifest import Bit, Register
+from hptp_qasm.synthesis import with_cx
+from hptp_qasm.tree.gates import GATE_QUBITS, Gate, Gates
+
+USE_PORTABLE = 'use target="portable" (--target portable)'
+_SYNTHESISED = frozenset(GATE_QUBITS) - {"cx"}
+
+
+def adapted(listing: Listing, target: Target, two_qubit_gate: str | None) -> Listing:
+    """The same program, with only the target's gates and the host code that it keeps."""
+    if two_qubit_gate is not None and two_qubit_gate not in TWO_QUBIT_GATES:
+        raise HptpError(
+            f'two_qubit_gate (--two-qubit-gate) must be "cz" or "cx"; found {two_qubit_gate!r:.60}'
+        )
+    body = listing.body
+    if any(isinstance(statement, CirqOperation) for statement in body):
+        from hptp_qasm.program.lowering import lowered  # Cirq is slow to import.
+
+        body = lowered(listing)
+    # A gate that the user asks for holds for the host's gates too, if they can all be translated.
+    if two_qubit_gate and all(s.meaning is not None for s in walk(body) if isinstance(s, HostCode)):
+        target = replace(target, keeps="nothing")
+    translator = _Translator(target, two_qubit_gate)
+    body = translator.body(body, None)
+    if not listing.dynamic:
+        rest, final = split_final_measurements(body)
+        body = (*rest, *final)
+    if target.resets_after_measurement:
+        body = _reset_before_reuse(body)
+    listing = replace(listing, body=body)
+    if target.measures_every_bit:
+        listing = _measure_remaining(listing, translator.measured)
+    return listing
+
+
+class _Translator:
+    def __init__(self, target: Target, two_qubit_gate: str | None) -> None:
+        self._target = target
+        self._wants_cx = (two_qubit_gate or target.two_qubit_gate) == "cx"
+        self._available = target.gates
+        if two_qubit_gate:
+            self._available = frozenset(
+                name for name in target.gates if QUBITS[name] == 1 or name == two_qubit_gate
+            )
+        # By identity, as a repeated tree shares its gates and hashing them costs as much.
+        self._gates: dict[int, Gates] = {}
+        self._all_bits_known = True
+        self.measured: set[Bit] = set()
+
+    def body(self, statements: Iterable[Statement], within: Branch | None) -> Body:
+        result: list[Statement] = []
+        for statement in statements:
+            if isinstance(statement, Apply):
+                gates = self._translated(statement.gates)
+                if gates:
+                    same = gates is statement.gates
+                    result.append(statement if same else Apply(gates, statement.qubits))
+            elif isinstance(statement, Branch):
+                result += self._branch(statement)
+            elif isinstance(statement, HostCode):
+                result += self._host_code(statement, within)
+            else:
+                if isinstance(statement, Measure | Reset):
+                    self._check_place(statement, within)
+                if isinstance(statement, Measure):
+                    self.measured.add(statement.bit)
+                result.append(statement)
+        return tuple(result)
+
+    def _translated(self, gates: Gates) -> Gates:
+        if id(gates) not in self._gates:
+            names = {gate.name for gate in gates}
+            if self._wants_cx and "cz" in names and names <= _SYNTHESISED:
+                self._gates[id(gates)] = with_cx(gates)
+            elif names <= self._available:
+                self._gates[id(gates)] = gates
+            else:
+                self._gates[id(gates)] = reduced(gates, self._available)
+        return self._gates[id(gates)]
+
+    def _branch(self, statement: Branch) -> Body:
+        # Several readers refuse a condition on a bit that has not been measured. It is 0.
+        if self._all_bits_known and statement.bit not in self.measured:
+            return self.body(statement.zero, statement)
+        zero, one = self.body(statement.zero, statement), self.body(statement.one, statement)
+        return branch(statement.bit, zero, one, statement.line)
+
+    def _host_code(self, code: HostCode, within: Branch | None) -> Body:
+        keeps = self._target.keeps
+        if keeps == "everything" or (keeps == "gates" and not code.classical):
+            self._all_bits_known &= code.qubits is not None
+            return (code,)
+        if code.meaning is None:
+            raise HptpError(
+                f"{at_line(code.line)}the target {self._target.name} has no form for "
+                f"{code.obstacle}. Take it out of the host, or {USE_PORTABLE}, which keeps it."
+            )
+        return self.body(code.meaning, within)
+
+    def _check_place(self, statement: Measure | Reset, within: Branch | None) -> None:
+        if within is not None and not self._target.measures_in_branch:
+            what = "measurement" if isinstance(statement, Measure) else "reset"
+            raise HptpError(
+                f"{at_line(statement.line)}the target {self._target.name} allows no {what} under "
+                f"a condition. Move it out of the condition, or {USE_PORTABLE}."
+            )
+
+
+def _reset_before_reuse(body: Body) -> Body:
+    """Reset each measured qubit that is used again, and flip it back to the value it gave."""
+    result: list[Statement] = []
+    holds: dict[int, Bit] = {}
+    for statement in body:
+        if isinstance(statement, Reset):
+            holds.pop(statement.qubit, None)
+        elif holds:
+            due = qubits_of([statement]) & holds.keys()
+            if isinstance(statement, Measure):
+                # The value must be put back before its bit is overwritten.
+                due |= {qubit for qubit, bit in holds.items() if bit == statement.bit}
+            for qubit in sorted(due):
+                flip = Apply((Gate("x", (0,)),), (qubit,))
+                result += [Reset(qubit), Branch(holds.pop(qubit), (), (flip,))]
+        if isinstance(statement, Measure):
+            holds[statement.qubit] = statement.bit
+        result.append(statement)
+    return tuple(result)
+
+
+def _measure_remaining(listing: Listing, measured: set[Bit]) -> Listing:
+    """Read a spare qubit in 0 into each bit that nothing else writes."""
+    bits = [Bit(r.name, k) for r in listing.manifest.registers for k in range(r.size)]
+    missing = [bit for bit in bits if bit not in measured]
+    if not missing:
+        return listing
+    first = sum(register.size for register in listing.qubit_registers)
+    taken = {r.name for r in (*listing.qubit_registers, *listing.manifest.registers)}
+    # A static program may measure each qubit only once.
+    spare = Register(free_name("spare", taken), 1 if listing.dynamic else len(missing))
+    reads = (Measure(first + k % spare.size, bit) for k, bit in enumerate(missing))
+    return replace(
+        listing, qubit_registers=(*listing.qubit_registers, spare), body=(*listing.body, *reads)
+    )

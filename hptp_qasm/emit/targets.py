@@ -1,0 +1,135 @@
+"""What each reader of OpenQASM accepts. A target is one entry here and one template."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from hptp_qasm.program.standard_gates import QUBITS
+from hptp_qasm.runtime.errors import HptpError
+
+TWO_QUBIT_GATES = ("cz", "cx")
+
+
+@dataclass(frozen=True)
+class Target:
+    """The description of a target, whose template is ``templates/<name>.qasm.j2``.
+
+    Attributes:
+        runs_on: Who reads it.
+        form: Its spelling, in a few words.
+        warning: Where another reader would run it and be wrong.
+        conditions: "nested" ``if`` on one bit each, one "conjunction" of bits, or one comparison
+            of a whole "register".
+        registers: "several" of each kind, "one" of each kind, or only "scalars".
+        name_pattern: What a register's name must match.
+        missing_gates: Standard gates that it lacks.
+        gate_names: Its own names for standard gates.
+        keeps: The statements of a host that it takes as written; the rest are translated.
+        measures_in_branch: A branch may hold measurements and resets.
+        measures_every_bit: A bit that is never measured would be missing from the results.
+        resets_after_measurement: A measured qubit must be reset before it is used again.
+        max_register_bits: The widest bit register.
+        max_condition_bits: The widest register in a comparison.
+        max_broadcasts: How often conditions may fetch newly measured bits.
+    """
+
+    name: str
+    runs_on: str
+    form: str
+    warning: str = ""
+    conditions: Literal["nested", "conjunction", "register"] = "nested"
+    registers: Literal["several", "one", "scalars"] = "several"
+    name_pattern: str = r"\w+"
+    two_qubit_gate: str = "cz"
+    missing_gates: frozenset[str] = frozenset()
+    gate_names: Mapping[str, str] = field(default_factory=dict)
+    keeps: Literal["everything", "gates", "nothing"] = "nothing"
+    measures_in_branch: bool = False
+    measures_every_bit: bool = False
+    resets_after_measurement: bool = False
+    max_register_bits: int | None = None
+    max_condition_bits: int | None = None
+    max_broadcasts: int | None = None
+
+    @property
+    def gates(self) -> frozenset[str]:
+        return frozenset(QUBITS) - self.missing_gates
+
+
+_ALL = (
+    Target(
+        "portable",
+        runs_on="Qiskit, QDK, pyqasm",
+        form="OpenQASM 3, nested if/else on single bits",
+        keeps="everything",
+        measures_in_branch=True,
+    ),
+    Target(
+        "ibm",
+        runs_on="Qiskit, IBM hardware",
+        form="OpenQASM 3, flat if on a whole register",
+        warning="Bit 0 is the least significant in each comparison. "
+        "QDK and PennyLane run this text and get it WRONG.",
+        conditions="register",
+        keeps="gates",
+        max_condition_bits=32,
+        max_broadcasts=300,
+    ),
+    Target(
+        "braket",
+        runs_on="Amazon Braket's local simulators; its devices if static",
+        form="OpenQASM 3, nested if/else, one bit register, Braket's gate names",
+        registers="one",
+        missing_gates=frozenset({"ch", "crx", "cry", "crz"}),
+        gate_names={
+            **{"cx": "cnot", "ccx": "ccnot", "sdg": "si", "tdg": "ti", "sx": "v"},
+            **{"p": "phaseshift", "cp": "cphaseshift"},
+        },
+        measures_every_bit=True,
+    ),
+    Target(
+        "cirq",
+        runs_on="cirq.contrib.qasm_import",
+        form="OpenQASM 3, one if with && for each gate",
+        conditions="conjunction",
+        name_pattern=r"[A-Za-z_][A-Za-z0-9_]*",
+        measures_every_bit=True,
+    ),
+    Target(
+        "pennylane",
+        runs_on="qml.from_qasm3",
+        form="OpenQASM 3, nested if/else, scalar qubits and bits",
+        registers="scalars",
+        measures_every_bit=True,
+    ),
+    Target(
+        "quantinuum",
+        runs_on="pytket, Quantinuum hardware",
+        form="OpenQASM 2 with hqslib1.inc, one if on a whole register for each gate",
+        warning="Bit 0 is the least significant in each comparison; QDK reads it the other way.",
+        conditions="register",
+        name_pattern=r"[a-z][A-Za-z0-9_]*",
+        resets_after_measurement=True,
+        max_register_bits=63,
+    ),
+)
+TARGETS = {target.name: target for target in _ALL}
+
+
+def target_named(name: str) -> Target:
+    if not isinstance(name, str) or name not in TARGETS:
+        raise HptpError(
+            f"target (--target) must be one of {', '.join(TARGETS)}; found {name!r:.60}. For "
+            "another reader, take the nearest and give template= (--template)."
+        )
+    return TARGETS[name]
+
+
+def describe_targets() -> list[dict[str, str]]:
+    """One row for each target, for the command line."""
+    return [
+        {"name": t.name, "runs_on": t.runs_on, "form": t.form, "two_qubit_gate": t.two_qubit_gate}
+        for t in TARGETS.values()
+    ]
