@@ -112,7 +112,7 @@ def whole(value: Any, name: str, low: int, high: int | None = None) -> int:
 
 def listed(values: Any, name: str) -> list[Any]:
     is_sequence = isinstance(values, Iterable) and not isinstance(values, str | bytes | dict)
-    if is_sequence and getattr(values, "ndim", 1):
+    if is_sequence and getattr(values, "ndim", None) != 0:
         return list(values)
     raise HptpError(f"{name} must be a list, not {values!r:.60}")
 

@@ -138,6 +138,8 @@ def read_qutip(x: Any, **checks: Unpack[Checks]) -> Map:
     if kinds != {"super"} or not hasattr(x, "full"):
         raise _wrong_type(x, "qutip", "a Qobj superoperator or operator, or a list of operators")
     check_dense(math.isqrt(max(x.shape)))
+    if x.superrep == "pauli":  # which QuTiP writes but does not convert back
+        return Map.from_ptm(x, convention="qutip", **checks)
     matrix = import_module("qutip").to_super(x)
     (outputs, _), (inputs, _) = matrix.dims
     return Map.from_superoperator(

@@ -102,9 +102,9 @@ def sibling(content: Any, path: str, key: str) -> Any:
     """The value under ``key`` beside the array at ``path``, or in an object around it."""
     found = None
     for step in path.split("/"):
-        if isinstance(content, list | np.ndarray) and step.isdecimal():
-            content = content[int(step)]
-        elif isinstance(content, dict):
+        if isinstance(content, list):
+            content = {str(place): item for place, item in enumerate(content)}
+        if isinstance(content, dict):
             found, content = content.get(key, found), content.get(step)
     return found
 

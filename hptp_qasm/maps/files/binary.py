@@ -82,7 +82,8 @@ def read_mat(data: bytes) -> dict[str, Any]:
         if 0 not in data[:4]:  # level 4 starts with a small integer, and is never compressed
             order = "<" if data[_MAT_HEADER_BYTES - 2 : _MAT_HEADER_BYTES] == b"IM" else ">"
             _check_elements(memoryview(data)[_MAT_HEADER_BYTES:], order, 0, 0)
-        variables = loadmat(io.BytesIO(data), simplify_cells=True)
+        stream: Any = io.BytesIO(data)
+        variables = loadmat(stream, simplify_cells=True)
         return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 

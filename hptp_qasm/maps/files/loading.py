@@ -67,12 +67,11 @@ def load_map(
 
 
 def load_file(source: FilePath, request: Request) -> Map:
-    if request.form is not None and request.form not in names.FORMS:
-        raise HptpError(
-            f"form= (--form) {request.form!r:.60} is unknown. {choices(request.form, names.FORMS)}"
-        )
     data, suffix = read_bytes(source), as_path(source).suffix.lower()
     try:
+        if request.form is not None and request.form not in names.FORMS:
+            known = choices(request.form, names.FORMS)
+            raise HptpError(f"form= (--form) {request.form!r:.60} is unknown. {known}")
         if data.startswith(b"\x93NUMPY"):
             return _from_arrays(binary.read_npy(data), request)
         if data.startswith((b"PK\3\4", b"PK\5\6")):
@@ -168,7 +167,7 @@ def _as_stated(content: Any, name: str, request: Request) -> Request:
 
 
 def _first_known(values: list[Any], known: tuple[str, ...]) -> str | None:
-    words = (str(value).lower() for value in values if np.ndim(value) == 0)
+    words = (str(value).lower() for value in values if not isinstance(value, list | dict))
     return next((word for word in words if word in known), None)
 
 
@@ -176,7 +175,8 @@ def _from_arrays(content: Any, request: Request, *, matlab: bool = False) -> Map
     found = dict(arrays.find_matrices(content))
     select = None if request.select is None else str(request.select)
     if request.form == "kraus" and select is None and _numbered(list(found)):
-        name, index, value = next(iter(found)), None, list(found.values())
+        in_order = sorted(found, key=lambda each: (len(each), each))
+        name, index, value = in_order[0], None, [found[each] for each in in_order]
     else:
         name, index = arrays.pick(list(found), select)
         value = found[name]
@@ -220,7 +220,7 @@ def _matlab_stack(array: Array, signs: Any, form: str) -> Array:
             checked_kraus(reading, signs, "standard")
             valid.append(reading)
     valid = valid or [reading for reading in readings if reading.shape[1] == reading.shape[2]]
-    if len(valid) == 1 or (valid and np.array_equal(*valid)):
+    if len(valid) == 1 or (valid and np.array_equal(valid[0], valid[1])):
         return valid[0]
     raise HptpError(
         f"an array of shape {array.shape} may list its matrices along the first axis or the "

@@ -66,8 +66,8 @@ def parse_table(text: str) -> Table:
             "no table of numbers was found; a map file is .npy, .npz, .mat, JSON, "
             "or text with one row of the matrix on each line"
         )
-    while len(_filled(rows[start][1])) < min(2, len(_filled(rows[-1][1]))):
-        start += 1  # a number alone above the table: a size or a date
+    while _is_title(_filled(rows[start][1]), len(_filled(rows[-1][1]))):
+        start += 1
     header, body = rows[start - 1][1] if start else [], rows[start:]
     if len(body) > 1 and _is_numbered_header(body):
         header, body = body[0][1], body[1:]
@@ -133,6 +133,13 @@ def _is_data(cells: list[str]) -> bool:
     """Half numbers or more, so that a row with a typing error is reported and not skipped."""
     filled = _filled(cells)
     return 2 * sum(parse_number(cell) is not None for cell in filled) >= len(filled)
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    """A line above the table that has numbers in it: "Qubit 3", or the size."""
+    has_words = any(parse_number(cell) is None for cell in cells)
+    is_short = len(cells) < width - 1 if has_words else len(cells) == 1 < width
+    return is_short or not _is_data(cells)
 
 
 def _counts(cells: list[str]) -> bool:
