@@ -1,1 +1,5 @@
-"""Run programs on a Cirq sampler."""
+"""Run programs on any `cirq.Sampler`, plan their shots, and sample them fast."""
+
+from hptp_qasm.simulation.sampler import BranchSampler, Outcomes
+
+__all__ = ["BranchSampler", "Outcomes"]
