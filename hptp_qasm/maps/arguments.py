@@ -98,7 +98,7 @@ def real(value: Any, name: str, low: float = -MAX_MAGNITUDE, high: float = MAX_M
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= number <= high:
         bounds = "" if low == -MAX_MAGNITUDE else f" from {low:g} to {high:g}"
         raise HptpError(f"{name} must be a finite real number{bounds}, not {value!r:.60}")
-    return float(value)
+    return float(value) if abs(number) <= MAX_MAGNITUDE else math.inf
 
 
 def whole(value: Any, name: str, low: int, high: int | None = None) -> int:

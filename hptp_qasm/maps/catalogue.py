@@ -22,7 +22,7 @@ from hptp_qasm.maps.dense import superoperator_to_choi
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.maps.loss import loss_kraus
 from hptp_qasm.maps.map import Map
-from hptp_qasm.maps.pauli import pauli_factor, pauli_index
+from hptp_qasm.maps.pauli import checked_letters, pauli_factor, pauli_index
 from hptp_qasm.runtime.errors import HptpError
 
 __all__ = [
@@ -104,7 +104,7 @@ def pauli_channel(probabilities: Mapping[str, float]) -> Map:
         raise HptpError(
             f"probabilities must be a dict such as {{'XZ': 0.1}}, not {probabilities!r:.60}"
         )
-    strings = [_letters(string) for string in probabilities]
+    strings = [checked_letters(string) for string in probabilities]
     qubits = _common_length(strings)
     check_dense(2**qubits)
     weights = np.zeros(4**qubits)
@@ -132,7 +132,7 @@ def pauli_lindblad(
     given, values = arguments.listed(generators, "generators"), arguments.listed(rates, "rates")
     if len(given) != len(values):
         raise HptpError(f"there are {len(given)} generators but {len(values)} rates")
-    strings = [_letters(each) for each in given if isinstance(each, str)]
+    strings = [checked_letters(each) for each in given if isinstance(each, str)]
     terms = [_sparse(each) for each in given]
     reach = max((max(wires, default=0) + 1 for _, wires in terms), default=1)
     reach = max(reach, _common_length(strings) if strings else 1)
@@ -218,12 +218,6 @@ def _qubits_or_dims(dims: Any) -> Dims:
     return arguments.checked_dims(dims, "dims")
 
 
-def _letters(string: object) -> str:
-    if not isinstance(string, str) or not string or string.upper().strip("IXYZ"):
-        raise HptpError(f"a Pauli string must be made of I, X, Y and Z, not {string!r:.60}")
-    return string.upper()
-
-
 def _common_length(strings: list[str]) -> int:
     lengths = sorted(set(map(len, strings)))
     if len(lengths) > 1:
@@ -237,7 +231,7 @@ def _sparse(generator: Any) -> tuple[str, Dims]:
     if isinstance(generator, str):
         letters, wires = generator.upper(), range(len(generator))
     elif isinstance(generator, tuple | list) and len(generator) == 2:
-        letters = _letters(generator[0])
+        letters = checked_letters(generator[0])
         wires = arguments.checked_wires(generator[1], MAX_SUBSYSTEMS, "a generator's qubits")
     else:
         raise HptpError(f"a generator must be like 'IXZ' or ('XZ', [1, 2]), not {generator!r:.60}")

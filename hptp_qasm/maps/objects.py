@@ -10,7 +10,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from hptp_qasm.maps import algebra, catalogue
-from hptp_qasm.maps.arguments import MAX_DIMENSION, Dims, check_dense
+from hptp_qasm.maps.arguments import Dims, check_dense
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.map import Checks, Map
 from hptp_qasm.runtime.errors import HptpError
@@ -19,10 +19,14 @@ from hptp_qasm.runtime.errors import HptpError
 # Beyond it one dense tree costs far more gates than a tree for each operation.
 FUSED_DIMENSION = 8
 
+_CIRQ_KINDS = "a channel, gate, operation, moment or circuit"
+
 
 def read_cirq(x: Any, **checks: Unpack[Checks]) -> Map:
     import cirq
 
+    if isinstance(x, type | np.ndarray | list | tuple):
+        raise _wrong_type(x, "cirq", _CIRQ_KINDS)
     if cirq.is_measurement(x):
         raise HptpError(
             "a map cannot hold a measurement, whose result would be lost; remove it, or write "
@@ -33,21 +37,15 @@ def read_cirq(x: Any, **checks: Unpack[Checks]) -> Map:
             f"the parameters {sorted(cirq.parameter_names(x))} have no values; "
             "give them with cirq.resolve_parameters first"
         )
-    if isinstance(x, cirq.AbstractCircuit | cirq.Moment) or (isinstance(x, list | tuple) and x):
-        try:
-            circuit = cirq.Circuit(x)
-        except TypeError:
-            raise _wrong_type(x, "cirq", "a list of operations with their qubits") from None
-        if not isinstance(x, cirq.AbstractCircuit | cirq.Moment):
-            return read_cirq(circuit, **checks)
-        return _read_operations(circuit, sorted(circuit.all_qubits()), checks)
+    if isinstance(x, cirq.AbstractCircuit | cirq.Moment):
+        return _read_operations(x, sorted(cirq.Circuit(x).all_qubits()), checks)
     if isinstance(x, cirq.Gate):
         x = x.on(*cirq.LineQid.for_gate(x))
     if isinstance(x, cirq.Operation):
         return _read_operations(x, list(x.qubits), checks)
-    if not isinstance(x, type | np.ndarray) and cirq.has_kraus(x):
+    if cirq.has_kraus(x):
         return Map.from_kraus(cirq.kraus(x), input_dims=cirq.qid_shape(x, None), **checks)
-    raise _wrong_type(x, "cirq", "a channel, gate, operation, moment or circuit")
+    raise _wrong_type(x, "cirq", _CIRQ_KINDS)
 
 
 def _read_operations(tree: Any, qubits: list[Any], checks: Checks) -> Map:
@@ -57,23 +55,19 @@ def _read_operations(tree: Any, qubits: list[Any], checks: Checks) -> Map:
         raise HptpError("the circuit acts on no qubits; put cirq.I on each qubit of the map")
     dims = cirq.qid_shape(qubits)
     wires = {qubit: wire for wire, qubit in enumerate(qubits)}
+    operations = [
+        each for each in cirq.decompose(tree, keep=_is_whole, on_stuck_raise=None) if each.qubits
+    ]
+    # Shared by identity, since Cirq's equality of gates ignores differences far above rounding.
+    # The list keeps each gate alive, so that no id is used twice.
+    gates = [operation.gate or operation for operation in operations]
     known: dict[int, Map] = {}
     steps, factors = [], []
-    operations = cirq.decompose(tree, keep=_is_dense, on_stuck_raise=None)
-    for operation in (each for each in operations if each.qubits):
-        # By identity, since Cirq's equality of gates ignores differences far above rounding.
-        key = id(operation.gate or operation)
-        if key not in known:
-            shape = cirq.qid_shape(operation)
-            check_dense(math.prod(shape), f"the operation {operation!s:.60}")
-            if not _is_dense(operation):
-                raise HptpError(
-                    f"the operation {operation!s:.80} has no Kraus operators; "
-                    "a map can hold only gates and channels, with no classical control"
-                )
-            known[key] = Map.from_kraus(cirq.kraus(operation), input_dims=shape, **checks)
-        steps.append(known[key])
-        factors += algebra.moved(known[key].factors, [wires[q] for q in operation.qubits])
+    for operation, gate in zip(operations, gates, strict=True):
+        if id(gate) not in known:
+            known[id(gate)] = _read_operation(operation, checks)
+        steps.append(known[id(gate)])
+        factors += algebra.moved(steps[-1].factors, [wires[q] for q in operation.qubits])
     return Map(
         _fused_groups(factors, dims) or (algebra.identity_factor(dims),),
         dims,
@@ -83,13 +77,27 @@ def _read_operations(tree: Any, qubits: list[Any], checks: Checks) -> Map:
     )
 
 
-def _is_dense(operation: Any) -> bool:
-    """Whether to take an operation whole. Wide ones and subcircuits are taken apart."""
+def _is_whole(operation: Any) -> bool:
+    """Only what comes apart exactly is taken apart: Cirq's other decompositions round to 1e-8."""
     import cirq
 
-    if isinstance(operation.untagged, cirq.CircuitOperation) or operation.classical_controls:
-        return False
-    return math.prod(cirq.qid_shape(operation)) <= MAX_DIMENSION and cirq.has_kraus(operation)
+    products = cirq.ParallelGate | cirq.IdentityGate | cirq.DensePauliString
+    is_subcircuit = isinstance(operation.untagged, cirq.CircuitOperation)
+    return not is_subcircuit and not isinstance(operation.gate, products)
+
+
+def _read_operation(operation: Any, checks: Checks) -> Map:
+    import cirq
+
+    shape = cirq.qid_shape(operation)
+    check_dense(math.prod(shape), f"the operation {operation!s:.60}")
+    operators = None if operation.classical_controls else cirq.kraus(operation, None)
+    if operators is None:
+        raise HptpError(
+            f"the operation {operation!s:.80} has no Kraus operators; "
+            "a map can hold only gates and channels, with no classical control"
+        )
+    return Map.from_kraus(operators, input_dims=shape, **checks)
 
 
 def _fused_groups(factors: list[Factor], dims: Dims) -> tuple[Factor, ...]:

@@ -165,7 +165,7 @@ def overstated_cell_array(path):
         ("m.mat", lambda path: path.write_bytes(b"MATLAB 7.3 MAT-file"), {}, "-v7"),
         ("m.mat", matlab({"S": np.dstack([MATRIX] * 4)}), AS_MATRIX | {"select": 0}, "cell array"),
         ("m.json", dump({"note": "nothing"}), {}, "no matrix"),
-        ("m.json", dump([[1, 0], [0, None]]), AS_KRAUS, "None"),
+        ("m.json", dump([[None, 0], [0, 1]]), AS_KRAUS, "None"),
         ("m.json", dump({"format": "hptp-qasm-manifest"}), {}, "right file"),
         ("m.json", lambda path: path.write_text("[" * 999), {}, "nested"),
     ],
@@ -174,6 +174,20 @@ def test_bad_files(tmp_path, name, write, options, message):
     write(tmp_path / name)
     with pytest.raises(HptpError, match=f"{name}: .*{message}"):
         Map.load(tmp_path / name, **options)
+
+
+def test_any_damaged_byte_of_a_matlab_file_is_survived(tmp_path):
+    path = tmp_path / "m.mat"
+    savemat(path, {"s": {"c": cells([np.eye(2)])}, "t": "x", "ptm": csc_array(np.eye(4) + 0j)})
+    content, refused = path.read_bytes(), 0
+    for place in range(128, len(content), 4):
+        for value in (b"\x01", b"\x05", b"\xff"):
+            path.write_bytes(content[:place] + value + content[place + 1 :])
+            try:
+                Map.load(path, select="ptm")
+            except HptpError:
+                refused += 1
+    assert refused > 100
 
 
 def test_unpacked_size_is_limited(tmp_path, monkeypatch):

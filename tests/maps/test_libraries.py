@@ -57,6 +57,10 @@ MIXER = cirq.MatrixGate(random_kraus(6, 6, rank=1)[0], qid_shape=(3, 2))
         (cirq.Circuit(SUBCIRCUIT, cirq.reset(B), cirq.global_phase_operation(1j)), 1),
         (cirq.Circuit(MIXER(QUTRIT, A), cirq.phase_damp(0.3)(A)), 1),
         (cirq.Circuit(cirq.CX(A, B), cirq.CX(C, B), cirq.CX(C, cirq.q(3)), cirq.T(B)), 4),
+        (cirq.Circuit((cirq.X(A) ** t).controlled_by(B) for t in (0.1, 0.2, 0.4)), 1),
+        (cirq.Circuit(cirq.ControlledOperation([B], g(A)) for g in (cirq.H, cirq.T, cirq.Y)), 1),
+        (cirq.Circuit(cirq.ParallelGate(cirq.H, 2)(A, C), cirq.X(A) * cirq.Y(B)), 3),
+        (cirq.Circuit(cirq.IdentityGate(2)(A, B)), 1),
         (cirq.Circuit(cirq.bit_flip(1e-9)(A), cirq.bit_flip(2e-9)(B)), 2),
     ],
 )

@@ -80,6 +80,9 @@ def test_pauli_labels_set_the_order():
         (text().replace("-0.25", "#DIV/0!"), "line 2: '#DIV/0!'"),
         (text().replace("-0.25,", ""), "line 2 has 3 cells but line 1 has 4"),
         (text(";").replace("0.875", "0,875"), "one decimal mark"),
+        (text().replace("-0.25", "(0.25)"), r"line 2: '\(0.25\)'"),
+        ("IX,n/a\nZZ,0.1\nXX,0.1", "line 1: IX must be followed"),
+        ("IX,0.1\nZZ,0.1\nXX,", "line 3: XX must be followed"),
         (str(np.eye(64)), "left out"),
     ],
 )

@@ -24,8 +24,6 @@ def find_matrices(content: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     if _axes(content) >= 2:
         yield path, content
         return
-    if isinstance(content, np.ndarray) and content.dtype == object and content.ndim:
-        content = list(content)
     if isinstance(content, list) and content and isinstance(content[0], dict | list | np.ndarray):
         content = dict(enumerate(content))
     if isinstance(content, dict):
@@ -34,14 +32,12 @@ def find_matrices(content: Any, path: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _axes(value: Any) -> float:
-    """How many axes of numbers there are, judged by the first entry."""
+    """How many axes of numbers there are, judged by the first and the last entry."""
     if isinstance(value, dict):
         real = next((value[a] for a, b in _PARTS if a in value and b in value), None)
         return _NOT_NUMBERS if real is None else _axes(real)
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        return _axes(value.tolist())
     if isinstance(value, list):
-        return 1 + _axes(value[0]) if value else _NOT_NUMBERS
+        return 1 + max(map(_axes, value[:: max(1, len(value) - 1)]), default=_NOT_NUMBERS)
     if hasattr(value, "dtype"):
         return int(value.ndim) if value.dtype.kind in "biufc" else _NOT_NUMBERS
     is_number = isinstance(value, int | float | complex) or (
@@ -56,8 +52,6 @@ def as_array(value: Any, name: str) -> Array:
 
 
 def _plain(value: Any, name: str) -> Any:
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        value = value.tolist()
     if isinstance(value, list):
         flat = set(map(type, value)) <= {int, float}
         return value if flat else [_plain(item, name) for item in value]
@@ -71,7 +65,7 @@ def _plain(value: Any, name: str) -> Any:
     number = parse_number(value) if isinstance(value, str) else value
     if number is None or isinstance(number, dict | bool):
         raise HptpError(f"{name} must hold numbers only, but has the entry {value!r:.40}")
-    return number.toarray() if hasattr(number, "toarray") else number
+    return number
 
 
 def pick(names: list[str], select: str | None) -> tuple[str, int | None]:

@@ -16,9 +16,11 @@ from hptp_qasm.maps.checked import checked_kraus, checked_matrix
 from hptp_qasm.maps.conventions import CONVENTIONS, convention_named, two_step_choi
 from hptp_qasm.maps.files import arrays, binary, saved, snapshot
 from hptp_qasm.maps.files.arrays import SELECT
+from hptp_qasm.maps.files.matlab import read_mat
 from hptp_qasm.maps.files.table import Table, parse_number, parse_table
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.maps.map import Checks, Map
+from hptp_qasm.maps.pauli import checked_letters
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.files import FilePath, as_path, decode_text, parse_json, read_bytes
 
@@ -77,7 +79,7 @@ def load_file(source: FilePath, request: Request) -> Map:
         if data.startswith((b"PK\3\4", b"PK\5\6")):
             return _from_arrays(binary.read_npz(data), request)
         if data.startswith((b"MATLAB ", b"\x89HDF")) or (suffix == ".mat" and 0 in data[:128]):
-            return _from_arrays(binary.read_mat(data), request, matlab=True)
+            return _from_arrays(read_mat(data), request, matlab=True)
         return _from_text(decode_text(data, "the file"), suffix, request)
     except HptpError as error:
         raise HptpError(f"{source}: {error}") from None
@@ -127,7 +129,7 @@ def _from_rates(generators: Any, rates: Any, request: Request) -> Map:
                 "'qiskit' for the rightmost, as IBM's tools write it, or 'cirq' for the leftmost"
             )
         if convention_named(request.convention, "lindblad").qubit_0_right:
-            generators = [each[::-1] if isinstance(each, str) else each for each in generators]
+            generators = [checked_letters(g)[::-1] if isinstance(g, str) else g for g in generators]
     return catalogue.pauli_lindblad(generators, rates)
 
 
@@ -189,7 +191,7 @@ def _from_arrays(content: Any, request: Request, *, matlab: bool = False) -> Map
             + choices(None, [each for each in names.FORMS if each != "lindblad"])
         )
     # A numeric MATLAB stack, unlike a cell array, may count along its last axis.
-    either_axis = matlab and array.ndim == 3 and getattr(value, "dtype", object) != np.dtype(object)
+    either_axis = matlab and array.ndim == 3 and isinstance(value, np.ndarray)
     axes = (3 if form == "kraus" else 2) + (index is not None)
     if array.ndim == axes + 1 and array.shape[-1] == 2 and not array.imag.any() and not matlab:
         array = array[..., 0] + 1j * array[..., 1]

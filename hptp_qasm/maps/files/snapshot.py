@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -114,5 +113,5 @@ class _Figures:
             raise HptpError(
                 f"{name} of {self.owner} has the unit {unit!r:.20}. {choices(unit, SECONDS)}"
             )
-        value = real(self.entries[name]["value"], f"{name} of {self.owner}", 0, math.inf)
+        value = real(self.entries[name]["value"], f"{name} of {self.owner}", 0)
         return value * SECONDS[unit]

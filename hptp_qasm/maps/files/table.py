@@ -40,7 +40,8 @@ class Table:
 def parse_number(cell: str) -> complex | None:
     """A real or complex number in any common spelling, or None."""
     text = _PAIR.sub(_joined_pair, cell.translate(_LOOKALIKES)).strip().strip("'")
-    if text.startswith("(") and text.endswith(")"):
+    # Not around a real number, where a spreadsheet may mean a minus sign.
+    if text.startswith("(") and text.lower().endswith(("i)", "j)")):
         text = text[1:-1]
     text = re.sub(r" *([+-]) *", r"\1", text.strip()).replace("+-", "-").lower()
     if not _NUMBER.fullmatch(text):
@@ -57,7 +58,8 @@ def parse_table(text: str) -> Table:
     if len(text) > 2 * MAX_ENTRIES:
         cells = islice(re.finditer(r"[^\s,;|]+|[,;|\n](?=[,;|\n])", text), MAX_ENTRIES + 1)
         check_entries(sum(1 for _ in cells), "the table, as far as it was read,")
-    rows = _split(_lines(text))
+    every_row = _split(_lines(text))
+    rows = every_row.copy()
     while rows and not _is_data(rows[-1][1]):
         rows.pop()
     start = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells)), None)
@@ -77,6 +79,8 @@ def parse_table(text: str) -> Table:
     labelled = all(parse_number(cell) is None for cell in first) or corner
     labelled = labelled or (len(body[0][1]) == len(body) + 1 and _counts(first))
     values = _values([(line, cells[labelled:]) for line, cells in body])
+    if values.shape[1] == 1:
+        _refuse_lost_entries(every_row, body)
     columns = _filled(header)[-values.shape[1] :]
     return Table(values, first if labelled else [], columns * (len(columns) == values.shape[1]))
 
@@ -161,6 +165,14 @@ def _is_numbered_header(body: list[_Row]) -> bool:
         return False
     one_too_many = len(body) == len(labels) + 1
     return one_too_many or (not top[0] and bool(below[0]) and len(top) == len(below))
+
+
+def _refuse_lost_entries(rows: list[_Row], body: list[_Row]) -> None:
+    """A list of Pauli strings has no shape to show that a faulty line was taken for a title."""
+    for line, cells in rows:
+        label = _filled(cells)[0]
+        if not body[0][0] <= line <= body[-1][0] and not label.upper().strip("IXYZ"):
+            raise HptpError(f"line {line}: {label:.40} must be followed by one number")
 
 
 def _without_margins(body: list[_Row]) -> list[_Row]:
