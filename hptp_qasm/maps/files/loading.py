@@ -6,7 +6,7 @@ import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -50,11 +50,9 @@ def load_map(
     convention: str | None = None,
     select: str | int | None = None,
     input_dim: int | None = None,
-    repair: bool = False,
-    trace_preserving: bool = True,
+    **checks: Unpack[Checks],
 ) -> Map:
     """`Map.load` for a file that exists, and otherwise a catalogue entry."""
-    checks = Checks(repair=repair, trace_preserving=trace_preserving)
     request = Request(form, convention, select, input_dim, checks)
     path, name = as_path(spec), names.entry_name(spec)
     if name in names.ENTRIES:
