@@ -1,0 +1,187 @@
+"""From a manifest and returned bits to estimates."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hptp_qasm.runtime import family, fields
+from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.runtime.estimate import Estimate, summarise
+from hptp_qasm.runtime.evidence import Evidence, Share, Tally
+from hptp_qasm.runtime.family import Family
+from hptp_qasm.runtime.files import FilePath, parse_json, read_text
+from hptp_qasm.runtime.manifest import Manifest, Observable, Term
+from hptp_qasm.runtime.readout import Floats
+from hptp_qasm.runtime.runs import naming_file
+from hptp_qasm.runtime.table import read_table
+from hptp_qasm.runtime.tallies import tally_outcomes, tally_terms
+from hptp_qasm.runtime.weights import Weigher
+
+ManifestLike = Manifest | Mapping[str, Any] | FilePath
+
+
+def decode(
+    manifest: ManifestLike | Family,
+    results: object,
+    *,
+    source: str | None = None,
+    shots: int | None = None,
+) -> Estimate:
+    """Estimate the program's observable or, if it has none, the mean weight.
+
+    Args:
+        manifest: A ``Manifest`` or a ``Family``, its JSON data or the path of its file.
+        results: A vendor's result, counts, a list or array of shots, or the path of a file.
+            For a family, what ``Family.decode`` takes.
+        source: The tool that wrote plain bitstrings, such as "qiskit" or "braket".
+        shots: The number of shots behind probabilities.
+
+    >>> manifest = {
+    ...     "format": "hptp-qasm-manifest", "version": 1,
+    ...     "registers": [{"name": "tree0", "size": 1}, {"name": "result", "size": 1}],
+    ...     "maps": [{"register": "tree0", "gamma": 2.0, "leaves": {"0": 2.0, "1": -2.0}}]}
+    >>> print(decode(manifest, {"1 0": 600, "0 0": 150, "0 1": 250}, source="qiskit"))
+    -1.400 +/- 0.045 (1,000 shots, mean weight 1)
+    """
+    loaded = load_manifest(manifest)
+    if isinstance(loaded, Family):
+        if shots is not None:
+            fields.refuse("shots", "left out for a family, whose members have their own", shots)
+        return loaded.decode(results, source=source)
+    return _estimates(loaded, [loaded.observable], results, source, shots)[0]
+
+
+def decode_observables(
+    manifest: ManifestLike,
+    results: object,
+    observables: Sequence[str | Mapping[str, float]],
+    *,
+    source: str | None = None,
+    shots: int | None = None,
+) -> list[Estimate]:
+    """Estimate several observables from the same shots. The rest is as for ``decode``.
+
+    Each is a Pauli string such as "ZI", or a sum such as ``{"ZI": 0.5, "ZZ": -1}``. Letter k is
+    about bit k of the manifest's ``outcome``, and is I or the letter in which that was measured.
+    """
+    loaded = _with_outcome(manifest)
+    if not fields.items(observables, "observables", object):
+        fields.refuse("observables", 'a list of at least one, such as ["ZI", "ZZ"]', observables)
+    sums = [_pauli_sum(loaded, each) for each in observables]
+    return _estimates(loaded, sums, results, source, shots)
+
+
+def quasi_probabilities(
+    manifest: ManifestLike, results: object, *, source: str | None = None, shots: int | None = None
+) -> dict[str, Estimate]:
+    """The signed probability of each outcome that occurred. The rest is as for ``decode``.
+
+    Keys have bit 0 of the manifest's ``outcome`` leftmost, whatever the source.
+    """
+    loaded = _with_outcome(manifest)
+    with naming_file(results):
+        tallies = tally_outcomes(loaded, read_table(loaded, results, source, shots))
+    evidence = {key: _evidence(loaded, key, tally, 0.0) for key, tally in tallies.items()}
+    next(iter(evidence.values())).warn()
+    return {key: summarise(each) for key, each in evidence.items()}
+
+
+def shot_values(manifest: ManifestLike, results: object, *, source: str | None = None) -> Floats:
+    """The value of each shot, in the order they were taken. Their mean is the estimate."""
+    loaded = _one_program(manifest)
+    weigher = Weigher(loaded)
+    observable = loaded.observable or Observable((Term(1.0, ()),))
+    with naming_file(results):
+        table = read_table(loaded, results, source, None)
+        if table.counts is not None:
+            raise HptpError("counts have lost the order of the shots; pass each shot's outcome")
+        chunks = [
+            weigher.weights(b) * weigher.values(observable.terms, b) for b, _ in table.chunks()
+        ]
+    return observable.constant + np.concatenate(chunks)
+
+
+def load_manifest(manifest: ManifestLike | Family) -> Manifest | Family:
+    """The manifest or the family that an object, JSON data or a file holds."""
+    if isinstance(manifest, Manifest | Family):
+        return manifest
+    if not isinstance(manifest, Mapping | str | os.PathLike):
+        fields.refuse("manifest", "a Manifest, its dict or the path of its file", manifest)
+    is_data = isinstance(manifest, Mapping)
+    data = (
+        manifest
+        if isinstance(manifest, Mapping)
+        else parse_json(read_text(manifest), str(manifest))
+    )
+    with fields.about("manifest" if is_data else manifest):
+        is_family = isinstance(data, Mapping) and data.get("format") == family.FORMAT
+        return Family.from_dict(data) if is_family else Manifest.from_dict(data)
+
+
+def _one_program(manifest: ManifestLike) -> Manifest:
+    loaded = load_manifest(manifest)
+    if isinstance(loaded, Family):
+        raise HptpError("manifest must be that of one program; a family is read by decode")
+    return loaded
+
+
+def _with_outcome(manifest: ManifestLike) -> Manifest:
+    loaded = _one_program(manifest)
+    if not loaded.outcome:
+        raise HptpError("the program has no final measurement; build it with an observable")
+    return loaded
+
+
+def _pauli_sum(manifest: Manifest, observable: object) -> Observable:
+    summands = {observable: 1.0} if isinstance(observable, str) else observable
+    if not isinstance(summands, Mapping):
+        fields.refuse("each observable", 'like "ZI" or {"ZI": 0.5, "ZZ": -1}', observable)
+    terms, constant, size = [], 0.0, len(manifest.outcome)
+    for letters, given in summands.items():
+        if not isinstance(letters, str) or len(letters) != size or letters.strip("IXYZ"):
+            fields.refuse("a Pauli string", f"{size} of I, X, Y, Z, one a measured bit", letters)
+        real = given.real if isinstance(given, complex) and given.imag == 0 else given
+        coefficient = fields.number(real, f"the coefficient of {letters}")
+        places = [k for k, letter in enumerate(letters) if letter != "I"]
+        if any(letters[k] != manifest.basis[k : k + 1] for k in places):
+            basis = f"the basis {manifest.basis}" if manifest.basis else "no stated Pauli basis"
+            raise HptpError(
+                f"{letters} cannot be read from bits measured in {basis}; build a program that "
+                "measures it, or use batch"
+            )
+        if places or not manifest.trace_preserving:
+            terms.append(Term(coefficient, tuple(manifest.outcome[k] for k in places)))
+        else:
+            constant += coefficient
+    return Observable(tuple(terms), constant)
+
+
+def _estimates(
+    manifest: Manifest,
+    observables: Sequence[Observable | None],
+    results: object,
+    source: str | None,
+    shots: int | None,
+) -> list[Estimate]:
+    with naming_file(results):
+        table = read_table(manifest, results, source, shots)
+        sums = [each.terms if each else None for each in observables]
+        tallies = tally_terms(manifest, table, sums)
+    evidence = [
+        _evidence(manifest, each and replace(each, label=""), tally, each.constant if each else 0.0)
+        for each, tally in zip(observables, tallies, strict=True)
+    ]
+    # The warnings are about the weights, which all the observables share.
+    max(evidence, key=lambda each: each.value().step).warn()
+    return [summarise(each) for each in evidence]
+
+
+def _evidence(manifest: Manifest, measured: object, tally: Tally, constant: float) -> Evidence:
+    subject = (manifest, measured)
+    shares = (Share(tally),)
+    return Evidence(subject, shares, constant, manifest.trace_preserving, manifest.bias_bound)

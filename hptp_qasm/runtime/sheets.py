@@ -1,0 +1,203 @@
+"""Results as CSV or plain text, as people and spreadsheets save them."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hptp_qasm.runtime import fields
+from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.runtime.outcomes import with_decimals_read
+from hptp_qasm.runtime.readout import Named, Plain
+
+# A spreadsheet keeps this many digits of a number and turns the rest into zeros.
+SPREADSHEET_DIGITS = 15
+
+_COUNT_TITLE = re.compile(r"counts?|shots|n|freq(uency)?|occurrences|prob(ability|abilities)?|p")
+_INDEX_TITLE = re.compile(r"|#|id|index|no\.?|row|shot|repetition|unnamed: 0")
+_DATA = re.compile(r"[-+]?[\d.,][\d\s.,'%]*(e[-+]?\d+)?|0x[\da-f]+|0b[01]+|[(\[|].*", re.I)
+_SINGLE_BIT = re.compile(r"([01])[.,]0+(e\+00)?", re.I)
+_WORDS = {"true": "1", "false": "0", "one": "1", "zero": "0"}
+_AS_TEXT = "Format the column as text before the data goes in, or start each bitstring with 0b"
+
+
+@dataclass(frozen=True)
+class _Column:
+    title: str
+    cells: list[str]
+    lines: list[int]
+
+    def refuse(self, row: int, problem: str) -> HptpError:
+        return HptpError(f"line {self.lines[row]}: {self.cells[row]!r:.80} {problem}")
+
+
+def read_sheet(text: str, widths: Mapping[str, int], width: int) -> Named | Plain:
+    """``widths`` has each name that a register or bit goes by, and ``width`` counts all bits."""
+    columns = _columns(text, width)
+    if not columns:
+        return Plain([])
+    titled = any(column.title for column in columns)
+    tallies = [c for c in columns if c.title not in widths and _is(_COUNT_TITLE, c.title)]
+    data = [
+        column
+        for column in columns
+        if column not in tallies
+        and (column.title in widths or not titled or not _is(_INDEX_TITLE, column.title))
+    ] or columns[:1]
+    # Counts are exact where probabilities beside them may be rounded.
+    tallies.sort(key=lambda column: column.title.lower().startswith("p"))
+    if len(tallies) > 1 and not tallies[1].title.lower().startswith("p"):
+        titles = fields.listing(column.title for column in tallies)
+        raise HptpError(f"there are several columns of counts ({titles}); keep one")
+    counts = _counts(tallies[0]) if tallies else None
+    if len(data) == 1:
+        return Plain(_outcomes(data[0], width, decimal=bool(tallies)), counts)
+    named = [column for column in data if column.title in widths]
+    if named:
+        fields.check_distinct((column.title for column in named), "column")
+        for column in data:
+            # It might be counts, and taking each row for one shot would be wrong.
+            if column not in named and not tallies and "".join(column.cells).strip("01 "):
+                raise HptpError(
+                    f"column {column.title!r} is not a register of the manifest; title it "
+                    '"count" if it holds counts, and otherwise remove it'
+                )
+        return Named({c.title: _outcomes(c, widths[c.title], decimal=True) for c in named}, counts)
+    bits = [[_bit(cell) for cell in column.cells] for column in data]
+    if len(data) == width and all(set(column) <= {"0", "1"} for column in bits):
+        return Plain(["".join(row) for row in zip(*bits, strict=True)], counts)
+    if len(data) == 2 and not tallies:
+        return Plain(_outcomes(data[0], width, decimal=False), _counts(data[1]))
+    raise HptpError(
+        f"cannot tell what the {len(columns)} columns hold (titles: "
+        f"{fields.listing(c.title for c in columns if c.title)}). Give an outcome of {width} bits "
+        f'and its "count", or title the columns with the registers: {fields.listing(widths)}'
+    )
+
+
+def _is(pattern: re.Pattern[str], title: str) -> bool:
+    return pattern.fullmatch(title.lower()) is not None
+
+
+def _bit(cell: str) -> str:
+    found = _SINGLE_BIT.fullmatch(cell)
+    return found[1] if found else _WORDS.get(cell.lower(), cell)
+
+
+def _is_data(cell: str) -> bool:
+    return _DATA.fullmatch(_bit(cell)) is not None
+
+
+def _rows(text: str, width: int) -> list[tuple[int, list[str]]]:
+    """Each row that holds something, with its line number."""
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.split("\n"), 1)
+        if line.strip() and not re.match(r'\s*("?sep=|#(?![,;\t]))', line)
+    ]
+    sample = [re.sub('"[^"]*"', "", line).strip(" ") for _, line in lines[-20:]]
+    shares = {mark: sum(mark in line for line in sample) for mark in "\t;,|"}
+    delimiter = next((mark for mark, share in shares.items() if 2 * share > len(sample)), None)
+    if delimiter is None and any(len("".join(line.split())) != width for line in sample[-1:]):
+        spaced = [(number, line.replace(":", " ").split()) for number, line in lines]
+        # What comes before a count is one outcome, whose registers may be set apart by spaces.
+        parts = [
+            (number, [" ".join(row[:-1]), row[-1]] if len("".join(row[:-1])) == width else row)
+            for number, row in spaced
+        ]
+    else:
+        parts = []
+        for number, line in lines:
+            try:
+                (row,) = csv.reader([line], delimiter=delimiter or ",", skipinitialspace=True)
+            except csv.Error as error:
+                raise HptpError(f"line {number} is not CSV: {error}") from None
+            parts.append((number, row))
+    # Spreadsheets protect text as ="0101" or '0101.
+    rows = [(n, [cell.strip().lstrip("=").strip("\"' ") for cell in row]) for n, row in parts]
+    return [(number, row) for number, row in rows if any(row)]
+
+
+def _columns(text: str, width: int) -> list[_Column]:
+    rows = _rows(text, width)
+    # A row with a digit in front is data, if damaged; skipping it as a title would lose shots.
+    firsts = (next(cell for cell in row if cell) for _, row in rows)
+    start = next((k for k, cell in enumerate(firsts) if cell[0].isdigit() or _is_data(cell)), None)
+    if start is None:
+        return []
+    if re.match(r"(grand )?(total|sum)\b", rows[-1][1][0], re.I):
+        rows.pop()
+    header = rows[start - 1][1] if start else []
+    lines = [number for number, _ in rows[start:]]
+    columns = []
+    for k in range(max(len(row) for _, row in rows[start:])):
+        cells = [row[k] if k < len(row) else "" for _, row in rows[start:]]
+        if "" not in cells:
+            columns.append(_Column(header[k] if k < len(header) else "", cells, lines))
+        elif any(cells):
+            empty, full = (
+                lines[cells.index("")],
+                next(n for n, c in zip(lines, cells, strict=True) if c),
+            )
+            raise HptpError(
+                f"line {empty} has nothing in column {k + 1}, where line {full} has a value; "
+                "give every row the same columns"
+            )
+    if sum(bool(column.title) for column in columns) == 1 < len(columns) and columns[0].title:
+        # One cell above several columns is the title of the table, not of a column.
+        return [_Column("", column.cells, lines) for column in columns]
+    return columns
+
+
+def _outcomes(column: _Column, width: int, *, decimal: bool) -> list[str] | list[int]:
+    cells = [_bit(cell) for cell in column.cells]
+    numbers = with_decimals_read(cells)
+    if decimal and isinstance(numbers[0], int):
+        return numbers
+    for row, cell in enumerate(cells):
+        if re.fullmatch(r"[\d.,]+e\+?\d+", cell, re.I):
+            raise column.refuse(row, f"is a bitstring that a spreadsheet has rounded. {_AS_TEXT}")
+        if cell.strip("01 ") and not re.match(r"0[xb]|[(\[|]", cell, re.I):
+            raise column.refuse(
+                row, 'is not a bitstring; if it is a count, title its column "count"'
+            )
+    if any(cell.strip("01") or (cell[0] == "0" and len(cell) > 1) for cell in cells):
+        return cells
+    # No cell starts with a needless 0, so they may all have been taken for numbers.
+    lengths = list(map(len, cells))
+    longest = lengths.index(max(lengths))
+    if lengths[longest] < width:
+        problem = f"has fewer than the manifest's {width} bits (wrong width)"
+        raise column.refuse(longest, f"{problem}. Did a spreadsheet drop leading zeros? {_AS_TEXT}")
+    if width > SPREADSHEET_DIGITS and not any("1" in cell[SPREADSHEET_DIGITS:] for cell in cells):
+        problem = f"may have lost all but {SPREADSHEET_DIGITS} digits in a spreadsheet"
+        raise column.refuse(longest, f"{problem}. {_AS_TEXT}")
+    return [cell.zfill(width) for cell in cells]
+
+
+def _counts(column: _Column) -> list[int | float]:
+    counts: list[int | float] = []
+    for row, cell in enumerate(column.cells):
+        text = re.sub(r"[\s']", "", cell)
+        if re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})+", text):
+            text = re.sub("[.,]", "", text)
+        if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
+            raise column.refuse(
+                row, "may be thousands or a fraction; save counts with no separator"
+            )
+        if re.fullmatch(r"0\d+", text):
+            raise column.refuse(row, "looks like a bitstring, not a count; title the columns")
+        rounded = re.fullmatch(r"\d[.,](\d+)e\+?(\d{1,3})", text, re.I)
+        if rounded and len(rounded[1]) < int(rounded[2]):
+            raise column.refuse(
+                row, "is a count that has been rounded; save it with all its digits"
+            )
+        try:
+            number = float(text.removesuffix("%").replace(",", "."))
+        except ValueError:
+            raise column.refuse(row, "is not a count or a probability") from None
+        exact = text.isdecimal() and number.is_integer()
+        counts.append(int(number) if exact else number / 100 if text.endswith("%") else number)
+    return counts
