@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from hptp_qasm.maps.arguments import whole
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.runtime.readout import Named
 from hptp_qasm.simulation.branching import Bundle, Walk, check_few
 from hptp_qasm.simulation.lowering import lowered
 from hptp_qasm.simulation.records import distinct_rows
@@ -25,17 +25,21 @@ from hptp_qasm.simulation.wiring import steps_of
 MAX_DIGITS = 2**32
 
 
-@dataclass(frozen=True, eq=False)
-class Outcomes:
+class Outcomes(Named):
     """Every outcome that a circuit can have, one a row, and its probability.
 
-    Attributes:
-        records: As in `cirq.Result`: for each key, an array (outcomes, repeats, qubits).
-        probabilities: One for each outcome.
+    It decodes like a result: ``decode(manifest, outcomes, shots=n)`` gives the exact value, with
+    the standard error that n shots would have.
     """
 
-    records: Mapping[str, Array]
-    probabilities: Array
+    @property
+    def records(self) -> Mapping[str, Array]:
+        """As in `cirq.Result`: for each key, an array (outcomes, repeats, qubits)."""
+        return self.columns
+
+    @property
+    def probabilities(self) -> Array:
+        return np.asarray(self.counts)
 
 
 class _Table(NamedTuple):
@@ -102,7 +106,7 @@ class BranchSampler(cirq.Sampler):
             stride //= len(table.shares)
             rows.append(np.arange(total) // stride % len(table.shares))
             probabilities *= table.shares[rows[-1]]
-        return Outcomes(_records(tables, rows, shapes), probabilities)
+        return Outcomes(_records(tables, rows, shapes), probabilities, indexed=True)
 
     def _tables(
         self, circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolver, shots: int | None

@@ -9,7 +9,7 @@ import pytest
 import sympy
 from scipy import stats
 
-from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.runtime import HptpError, decode
 from hptp_qasm.simulation import BranchSampler, branching, lowering
 
 a, b, c = cirq.LineQubit.range(3)
@@ -312,3 +312,19 @@ def test_refusals(operations, message, monkeypatch):
 def test_bad_arguments(call, message):
     with pytest.raises(HptpError, match=message):
         call()
+
+
+def test_exact_probabilities_go_through_the_decoder():
+    manifest = {
+        "format": "hptp-qasm-manifest",
+        "version": 1,
+        "registers": [{"name": "tree0", "size": 1}, {"name": "result", "size": 1}],
+        "maps": [{"register": "tree0", "gamma": 2, "leaves": {"0": 2, "1": -2}}],
+    }
+    circuit = cirq.Circuit(
+        [chance(0.25, a), chance(0.1, b)],
+        [cirq.measure(a, key="tree0_0"), cirq.measure(b, key="result")],
+    )
+    estimate = decode(manifest, BranchSampler().probabilities(circuit), shots=1001)
+    assert estimate.value == pytest.approx(0.8, abs=1e-14)
+    assert estimate.standard_error**2 * 1000 == pytest.approx(4 - 0.8**2)
