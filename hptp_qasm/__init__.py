@@ -1,1 +1,62 @@
-"""Compile Hermitian-preserving maps to dynamic circuits in Cirq and OpenQASM 3."""
+"""Compile Hermitian-preserving maps to dynamic circuits in Cirq and OpenQASM 3.
+
+Names load on first use, so that `hptp_qasm.runtime` needs neither Cirq nor SciPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hptp_qasm import runtime as runtime
+    from hptp_qasm.compiler.compile import compile as compile
+    from hptp_qasm.frontend.batch import batch as batch
+    from hptp_qasm.frontend.build import build as build
+    from hptp_qasm.frontend.family import Batch as Batch
+    from hptp_qasm.frontend.map_gate import MapGate as MapGate
+    from hptp_qasm.frontend.mitigate import Mitigation as Mitigation
+    from hptp_qasm.frontend.mitigate import mitigate as mitigate
+    from hptp_qasm.frontend.program import Program as Program
+    from hptp_qasm.maps import Map as Map
+    from hptp_qasm.maps import catalogue as catalogue
+    from hptp_qasm.runtime import Estimate as Estimate
+    from hptp_qasm.runtime import HptpError as HptpError
+    from hptp_qasm.runtime import HptpWarning as HptpWarning
+    from hptp_qasm.runtime import Manifest as Manifest
+    from hptp_qasm.simulation import BranchSampler as BranchSampler
+    from hptp_qasm.tree.tree import Tree as Tree
+
+_HOMES = {
+    "Batch": "frontend.family",
+    "BranchSampler": "simulation",
+    "Estimate": "runtime",
+    "HptpError": "runtime",
+    "HptpWarning": "runtime",
+    "Manifest": "runtime",
+    "Map": "maps",
+    "MapGate": "frontend.map_gate",
+    "Mitigation": "frontend.mitigate",
+    "Program": "frontend.program",
+    "Tree": "tree.tree",
+    "batch": "frontend.batch",
+    "build": "frontend.build",
+    "catalogue": "maps",
+    "compile": "compiler.compile",
+    "estimate": "simulation",
+    "fragment": "frontend.openqasm",
+    "mitigate": "frontend.mitigate",
+    "splice": "frontend.openqasm",
+}
+
+if not TYPE_CHECKING:
+    __all__ = [*_HOMES, "runtime"]
+
+    def __getattr__(name: str) -> Any:
+        if name == "runtime":
+            return import_module("hptp_qasm.runtime")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return __all__

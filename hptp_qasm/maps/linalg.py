@@ -51,3 +51,23 @@ def pauli_basis(qubits: int) -> Array:
         return frozen(np.ones((1, 1, 1)))
     strings = np.einsum("aij,bkl->abikjl", pauli_basis(qubits - 1), PAULIS)
     return frozen(strings.reshape(4**qubits, 2**qubits, 2**qubits))
+
+
+def hermitian_power(matrix: Array, exponent: float) -> Array:
+    """A power of one positive definite matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    power: Array = (vectors * values**exponent) @ dagger(vectors)
+    return power
+
+
+def completed(isometry: Array, columns: Array) -> Array:
+    """A unitary that has the isometry's columns in these places."""
+    size, count = isometry.shape
+    if size == count:
+        return isometry
+    unitary = np.zeros((size, size), dtype=complex)
+    unitary[:, columns] = isometry
+    unitary[:, np.delete(np.arange(size), columns)] = np.linalg.qr(isometry, "complete")[0][
+        :, count:
+    ]
+    return unitary

@@ -7,10 +7,11 @@ from functools import cache
 
 import numpy as np
 
-from hptp_qasm.maps.linalg import Array, frozen
+from hptp_qasm.maps.linalg import Array, effect, frozen
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.synthesis.ops import Matrix, matrix_of, times
 from hptp_qasm.tree.gates import Gate
+from hptp_qasm.tree.nodes import Leaf
 
 # Half of the 1e-9 x gamma that the emitted text keeps to; the rest is for the steps before.
 SYNTHESIS_ERROR = 5e-10
@@ -46,6 +47,14 @@ def applied(gates: Iterable[Gate], columns: Array) -> Array:
 def distance_up_to_phase(found: Array, wanted: Array) -> float:
     overlap = np.vdot(wanted, found)
     return float(np.linalg.norm(found - np.exp(1j * np.angle(overlap)) * wanted))
+
+
+def leaf_error(found: Array, leaf: Leaf) -> float:
+    """A bound on what running ``found`` for a leaf changes in the Choi matrix, in trace norm."""
+    if not leaf.weight:
+        return float(np.linalg.norm(effect(found) - effect(leaf.operator)))
+    size = float(np.linalg.norm(found) + np.linalg.norm(leaf.operator))
+    return distance_up_to_phase(found, leaf.operator) * size
 
 
 def require_exact(error: float) -> None:

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hptp_qasm.maps.linalg import Array, effect
-from hptp_qasm.synthesis.check import applied, distance_up_to_phase, require_exact
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.synthesis.check import applied, leaf_error, require_exact
 from hptp_qasm.synthesis.leaf import Ending, ending_ops
 from hptp_qasm.synthesis.merge import Merger
 from hptp_qasm.synthesis.node import Factored, rounds_for
@@ -78,11 +78,7 @@ def gate_error(stage: Stage, advance: Callable[[int], object] = lambda _: None) 
             joint[::2] = so_far
             joint = applied(subtree.gates, joint)
             return error(subtree.zero, joint[::2]) + error(subtree.one, joint[1::2])
-        found, wanted = applied(subtree.gates, so_far), subtree.operator
-        if not subtree.weight:
-            return float(np.linalg.norm(effect(found) - effect(wanted)))
-        size = float(np.linalg.norm(found) + np.linalg.norm(wanted))
-        return distance_up_to_phase(found, wanted) * size
+        return leaf_error(applied(subtree.gates, so_far), subtree)
 
     start = np.eye(dimension)[:, :: dimension >> stage.input_qubits]
     return error(stage.root, start) / int(start.shape[1])

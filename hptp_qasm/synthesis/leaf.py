@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import null_space
 
-from hptp_qasm.maps.linalg import Array, dagger, qubits_for
+from hptp_qasm.maps.linalg import Array, completed, dagger, qubits_for
 from hptp_qasm.synthesis.monomial import Monomial, as_monomial, diagonal_ops
 from hptp_qasm.synthesis.ops import Op, cz_count, inverted
 from hptp_qasm.synthesis.shannon import shannon_cz_count
@@ -40,12 +39,7 @@ class Ending:
 
     @cached_property
     def unitary(self) -> Array:
-        if self.stride == 1:
-            return self.isometry
-        unitary = np.zeros((len(self.isometry),) * 2, dtype=complex)
-        used = np.arange(len(unitary)) % self.stride == 0
-        unitary[:, used], unitary[:, ~used] = self.isometry, null_space(dagger(self.isometry))
-        return unitary
+        return completed(self.isometry, np.arange(0, len(self.isometry), self.stride))
 
     def monomial(self) -> Monomial | None:
         amplitudes = np.zeros(len(self.isometry))

@@ -9,7 +9,7 @@ besides those at the two ends, which are diagonal and which most callers can do 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -72,7 +72,9 @@ def multiplexed_ry(
         order, walsh = _gray_walsh(len(controls))
         coefficients = walsh @ angles / len(angles)
     else:
-        angles, care, controls = _without_idle_controls(angles, care, controls)
+        angles, care, controls = without_idle_controls(
+            angles, care, controls, lambda a, b: abs(a - b)
+        )
         order, walsh = _gray_walsh(len(controls))
         coefficients = _first_fit(walsh[:, care], angles[care])
     terms = [
@@ -102,19 +104,24 @@ def _gray_walsh(count: int) -> tuple[list[tuple[int, ...]], Array]:
     return order, frozen(hadamard(1 << count)[masks], float)
 
 
-def _without_idle_controls(
-    angles: Array, care: Array, controls: list[int]
+def without_idle_controls(
+    table: Array, care: Array, controls: Sequence[int], distance: Callable[[Array, Array], Array]
 ) -> tuple[Array, Array, list[int]]:
-    """Drop each control that never tells two different required angles apart."""
+    """Drop each control that never tells two different required entries of the table apart."""
     kept: list[int] = []
+    entry = table.shape[1:]
     for control in controls:
-        pairs, cared = angles.reshape(1 << len(kept), 2, -1), care.reshape(1 << len(kept), 2, -1)
-        if (cared.all(axis=1) & (np.abs(pairs[:, 0] - pairs[:, 1]) > SNAP)).any():
+        pairs, cared = (
+            table.reshape(1 << len(kept), 2, -1, *entry),
+            care.reshape(1 << len(kept), 2, -1),
+        )
+        if (cared.all(axis=1) & (distance(pairs[:, 0], pairs[:, 1]) > SNAP)).any():
             kept.append(control)
         else:
-            angles = np.where(cared[:, 0], pairs[:, 0], pairs[:, 1]).ravel()
-            care = cared.any(axis=1).ravel()
-    return angles, care, kept
+            table = pairs[:, 1].copy()
+            table[cared[:, 0]] = pairs[:, 0][cared[:, 0]]
+            table, care = table.reshape(-1, *entry), cared.any(axis=1).ravel()
+    return table, care, kept
 
 
 def _first_fit(parities: Array, angles: Array) -> Array:

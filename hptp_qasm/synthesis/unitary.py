@@ -18,10 +18,19 @@ from hptp_qasm.tree.gates import Gates
 
 def unitary_gates(matrix: Array) -> Gates:
     """Checked gates for one unitary, up to a phase, with qubit 0 most significant."""
+    return _checked_gates(matrix, up_to_diagonal=False)
+
+
+def gates_up_to_diagonal(matrix: Array) -> Gates:
+    """The same for a unitary that a measurement follows, which saves a CZ."""
+    return _checked_gates(matrix, up_to_diagonal=True)
+
+
+def _checked_gates(matrix: Array, *, up_to_diagonal: bool) -> Gates:
     unitary, _ = polar(np.asarray(matrix, dtype=complex))
-    [(ops, _)] = unitary_ops([unitary], up_to_diagonal=False)
+    [(ops, diagonal)] = unitary_ops([unitary], up_to_diagonal=up_to_diagonal)
     gates = merged(ops)
-    error = distance_up_to_phase(applied(gates, np.eye(len(unitary))), unitary)
+    error = distance_up_to_phase(applied(gates, np.eye(len(unitary))), diagonal[:, None] * unitary)
     require_exact(error / math.sqrt(len(unitary)))
     return gates
 
@@ -50,6 +59,19 @@ def unitary_ops(
     return [results[k] for k in range(len(unitaries))]
 
 
+def one_qubit_factor(unitary: Array, qubit: int) -> tuple[Array, Array] | None:
+    """The unitary on this qubit and the one on the others, if it is their tensor product."""
+    above, half = 1 << qubit, len(unitary) // 2
+    outer = unitary.reshape(above, 2, half // above, above, 2, half // above)
+    outer = outer.transpose(1, 4, 0, 2, 3, 5).reshape(4, -1)
+    row, column = divmod(int(np.abs(outer).argmax()), half * half)
+    factor = outer[:, column] * math.sqrt(2) / np.linalg.norm(outer[:, column])
+    rest = outer[row] / factor[row]
+    if np.abs(outer - np.outer(factor, rest)).max() > SNAP:
+        return None
+    return factor.reshape(2, 2), rest.reshape(half, half)
+
+
 def _peeled(unitary: Array) -> tuple[list[Op], Array, list[int]]:
     """The one-qubit tensor factors, the unitary that is left, and the qubits it acts on."""
     qubits = qubits_for(len(unitary))
@@ -58,15 +80,9 @@ def _peeled(unitary: Array) -> tuple[list[Op], Array, list[int]]:
     factors: list[Op] = []
     entangled: list[int] = []
     for qubit in range(qubits):
-        above, half = 1 << len(entangled), len(unitary) // 2
-        outer = unitary.reshape(above, 2, half // above, above, 2, half // above)
-        outer = outer.transpose(1, 4, 0, 2, 3, 5).reshape(4, -1)
-        row, column = divmod(int(np.abs(outer).argmax()), half * half)
-        factor = outer[:, column] * math.sqrt(2) / np.linalg.norm(outer[:, column])
-        rest = outer[row] / factor[row]
-        if np.abs(outer - np.outer(factor, rest)).max() <= SNAP:
-            factors.append(local(qubit, factor))
-            unitary = rest.reshape(half, half)
+        if split := one_qubit_factor(unitary, len(entangled)):
+            factors.append(local(qubit, split[0]))
+            unitary = split[1]
         else:
             entangled.append(qubit)
     return factors, unitary, entangled

@@ -53,6 +53,11 @@ class Stage:
         return max(map(len, self._leaves))
 
     @cached_property
+    def size(self) -> int:
+        """The gates in all branches together."""
+        return sum(len(found.gates) for _, found in walk(self.root))
+
+    @cached_property
     def _gates_to(self) -> dict[str, int]:
         counts: dict[str, int] = {}
         for path, found in walk(self.root):

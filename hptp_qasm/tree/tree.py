@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import math
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 
 from hptp_qasm.maps.linalg import qubits_for
+from hptp_qasm.runtime.files import FilePath, write_atomically
+from hptp_qasm.tree import display
 from hptp_qasm.tree.stage import Stage, qubits_in
 
 
@@ -62,11 +65,38 @@ class Tree:
         """The two-qubit gates a shot, on average, where each factor's input is maximally mixed."""
         return float(sum(step.stage.mean_two_qubit_gates for step in self.steps))
 
-    def stages_on_qubits(self) -> list[tuple[Stage, tuple[int, ...]]]:
-        """Each stage with the positions of its qubits among the tree's."""
+    def save(self, path: FilePath) -> None:
+        """Write the tree, gates and all, as JSON that loads again exactly."""
+        from hptp_qasm.compiler.saved import tree_to_dict
+
+        write_atomically({path: json.dumps(tree_to_dict(self)) + "\n"})
+
+    @staticmethod
+    def load(path: FilePath) -> Tree:
+        """Read a saved tree. Its gates are checked against its operators again."""
+        from hptp_qasm.compiler.saved import load_tree
+
+        return load_tree(path)
+
+    def __repr__(self) -> str:
+        return f"<Tree: {display.summary(self)}>"
+
+    def __str__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    def _qudit_shape(self) -> tuple[int, ...]:
+        """The dimension of each qudit that can carry the input and then the output."""
+        return tuple(map(max, zip_longest(self.input_dims, self.output_dims, fillvalue=1)))
+
+    def _stage_positions(self, *, qudits: bool = False) -> list[tuple[Stage, tuple[int, ...]]]:
+        """Each stage with the positions of its qubits, or qudits, among the tree's."""
         if self.input_dims != self.output_dims:
-            return [(step.stage, tuple(range(self.num_qubits))) for step in self.steps]
-        starts = [0, *accumulate(map(qubits_for, self.input_dims))]
+            count = len(self._qudit_shape()) if qudits else self.num_qubits
+            return [(step.stage, tuple(range(count))) for step in self.steps]
+        starts = [0, *accumulate(1 if qudits else qubits_for(dim) for dim in self.input_dims)]
         return [
             (step.stage, tuple(q for w in step.wires for q in range(starts[w], starts[w + 1])))
             for step in self.steps

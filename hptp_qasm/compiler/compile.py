@@ -1,0 +1,135 @@
+"""`compile`: every factor of a map, each distinct one once."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Hashable
+from dataclasses import replace
+from numbers import Real
+
+from tqdm import tqdm
+
+from hptp_qasm.compiler.bound import sequence_lower_bound
+from hptp_qasm.compiler.factor import Compiled, by_the_paper, optimally
+from hptp_qasm.instrument.branches import gamma_of
+from hptp_qasm.instrument.budget import truncated
+from hptp_qasm.maps import Map
+from hptp_qasm.maps.factor import Factor
+from hptp_qasm.maps.linalg import qubits_for
+from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.synthesis.shannon import shannon_cz_count
+from hptp_qasm.tree.stage import qubits_in
+from hptp_qasm.tree.tree import Step, Tree
+
+METHODS = {"optimal": optimally, "paper": by_the_paper}
+
+# Subsystems are padded to whole qubits, so a small map can need many: three qutrits take six.
+MOST_STAGE_QUBITS = 6
+
+# Two-qubit gates in one factor's tree, if all its branches were general. A full-rank map on five
+# qubits is just within it.
+MOST_STAGE_GATES = 1_000_000
+
+
+def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> Tree:
+    """Compile a map to a tree of measurements on one reused ancilla.
+
+    Args:
+        map: What the tree is to run.
+        method: ``"optimal"`` has the least gamma and few two-qubit gates. ``"paper"`` is the
+            instrument of Cai et al. in a balanced tree.
+        error_budget: Small branches are left out while the map changes by no more than this in
+            diamond norm. ``tree.bias_bound`` reports what was spent.
+
+    >>> from hptp_qasm.maps import catalogue
+    >>> tree = compile(catalogue.amplitude_damping(0.2).inverse())
+    >>> round(tree.gamma, 9), tree.depth, tree.worst_two_qubit_gates
+    (1.5, 2, 2)
+    """
+    _check_arguments(map, method, error_budget)
+    keys = [factor_key(factor) for factor in map.factors]
+    distinct = dict(zip(keys, map.factors, strict=True))
+    for factor in distinct.values():
+        _check_size(factor)
+    gammas = {key: gamma_of(factor.operators) for key, factor in distinct.items()}
+    paper_gamma = math.prod(gammas[key] for key in keys)
+
+    # Changing each factor by a share x of its gamma changes the whole by ((1 + x)^n - 1) gamma.
+    share = math.expm1(math.log1p(error_budget / paper_gamma) / max(len(keys), 1))
+    compiled: dict[Hashable, Compiled] = {}
+    spent = dict.fromkeys(distinct, 0.0)
+    with _progress(len(distinct)) as bar:
+        for key, factor in distinct.items():
+            if share:
+                operators, signs, spent[key] = truncated(
+                    factor.operators,
+                    factor.signs,
+                    share * gammas[key],
+                    trace_preserving=map.trace_preserving,
+                )
+                factor = replace(factor, operators=operators, signs=signs)
+            compiled[key] = METHODS[method](factor, lambda done: bar.update(0.999 * done))
+    changed = math.expm1(sum(math.log1p(spent[key] / gammas[key]) for key in keys))
+    bias_bound = changed * paper_gamma if changed else 0.0
+
+    steps = [Step(compiled[k].stage, f.wires) for k, f in zip(keys, map.factors, strict=True)]
+    bound = sequence_lower_bound(map, [compiled[key].lower_bound for key in keys])
+    gamma = math.prod(step.stage.gamma for step in steps)
+    return Tree(
+        tuple(steps),
+        map.input_dims,
+        map.output_dims,
+        method,
+        # Each is exact only to rounding, which must not put them out of order.
+        gamma_lower_bound=min(bound, gamma),
+        paper_gamma=gamma if math.isclose(gamma, paper_gamma, rel_tol=1e-9) else paper_gamma,
+        trace_preserving=map.trace_preserving,
+        bias_bound=bias_bound,
+    )
+
+
+def _check_arguments(map: object, method: object, error_budget: object) -> None:
+    if not isinstance(map, Map):
+        raise HptpError(
+            f"compile needs a Map, not {type(map).__name__}. Make one with Map.from_cirq, "
+            "Map.from_kraus, Map.from_choi or Map.load."
+        )
+    if not isinstance(method, str) or method not in METHODS:
+        raise HptpError(f"method must be 'optimal' or 'paper', not {method!r}")
+    if not isinstance(error_budget, Real) or not 0 <= float(error_budget) < math.inf:
+        raise HptpError(f"error_budget must be a finite number, 0 or more, not {error_budget!r}")
+
+
+def _check_size(factor: Factor) -> None:
+    qubits = max(qubits_in(factor.input_dims), qubits_in(factor.output_dims))
+    if qubits > MOST_STAGE_QUBITS:
+        raise HptpError(
+            f"a dense factor from dimensions {factor.input_dims} to {factor.output_dims} takes "
+            f"{qubits} qubits, and the limit is {MOST_STAGE_QUBITS}. Give it as a tensor product, "
+            f"or as one subsystem, on {qubits_for(max(factor.operators.shape[1:]))} qubits."
+        )
+    gates = len(factor.signs) * (2 * shannon_cz_count(qubits) + 2**qubits)
+    if gates > MOST_STAGE_GATES:
+        raise HptpError(
+            f"a dense factor of rank {len(factor.signs)} on {qubits} qubits may take {gates:,} "
+            f"two-qubit gates, and the limit is {MOST_STAGE_GATES:,}. Give it as a product of "
+            "smaller maps."
+        )
+
+
+def factor_key(factor: Factor) -> Hashable:
+    """Equal for factors that compile to the same tree, wherever they act."""
+    return factor.input_dims, factor.output_dims, factor.signs.tobytes(), factor.operators.tobytes()
+
+
+def _progress(factors: int) -> tqdm[None]:
+    """A bar that shows only on a terminal, and only once the work has taken a while."""
+    return tqdm(
+        total=factors,
+        desc="compiling",
+        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+        delay=0.5,
+        leave=False,
+        disable=sys.stderr is None or None,
+    )

@@ -1,0 +1,68 @@
+"""The tree of one dense factor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from hptp_qasm.compiler.product import Part, grafted, tensor_parts
+from hptp_qasm.instrument.branches import Branch, branches_of
+from hptp_qasm.instrument.diamond import least_gamma
+from hptp_qasm.maps.factor import Factor
+from hptp_qasm.synthesis.check import require_exact
+from hptp_qasm.synthesis.dynamic import gate_error, synthesised
+from hptp_qasm.tree.embedding import reshaping_on_qubits, tree_on_qubits
+from hptp_qasm.tree.shape import balanced, cheapest, rounds_for
+from hptp_qasm.tree.stage import Stage
+
+# Told of each fraction of the work that is done.
+Advance: TypeAlias = Callable[[float], object]
+
+
+@dataclass(frozen=True)
+class Compiled:
+    stage: Stage
+    lower_bound: float
+
+
+def by_the_paper(factor: Factor, advance: Advance) -> Compiled:
+    _, _, bound = least_gamma(factor.operators, factor.signs)
+    branches = branches_of(factor.operators, factor.signs)
+    return Compiled(stage_of(branches, factor.input_dims, factor.output_dims, None, advance), bound)
+
+
+def optimally(factor: Factor, advance: Advance) -> Compiled:
+    rounds = rounds_for(len(factor.signs) + 1)
+    if parts := tensor_parts(factor):
+        first, second = (optimally(part, lambda _: None) for part in parts)
+        if first.stage.depth + second.stage.depth <= rounds:
+            root = grafted(
+                Part(first.stage.root, parts[0].wires), Part(second.stage.root, parts[1].wires)
+            )
+            stage = Stage(root, factor.input_dims, factor.output_dims)
+            require_exact(gate_error(stage))
+            advance(1)
+            return Compiled(stage, first.lower_bound * second.lower_bound)
+    operators, signs, bound = least_gamma(factor.operators, factor.signs)
+    branches = branches_of(operators, signs)
+    return Compiled(
+        stage_of(branches, factor.input_dims, factor.output_dims, rounds, advance), bound
+    )
+
+
+def stage_of(
+    branches: Sequence[Branch],
+    input_dims: tuple[int, ...],
+    output_dims: tuple[int, ...],
+    rounds: int | None,
+    advance: Advance = lambda _: None,
+) -> Stage:
+    """An instrument with gates: the cheapest tree within ``rounds``, or else the balanced one."""
+    if input_dims != output_dims:
+        branches = reshaping_on_qubits(branches, input_dims, output_dims)
+    root = balanced(branches) if rounds is None else cheapest(branches, rounds)
+    if input_dims == output_dims:
+        root = tree_on_qubits(root, input_dims)
+    work = 3 * (2 * len(branches) - 1)
+    return synthesised(Stage(root, input_dims, output_dims), lambda done: advance(done / work))

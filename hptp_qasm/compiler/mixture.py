@@ -1,0 +1,123 @@
+"""A tree as a signed mixture of smaller ones, for coins tossed on the classical computer.
+
+A node that is a coin simply comes apart. A likely branch K = U cos(t) V† (scaled to norm 1) is no
+unitary, but together with U sin(t) V† it is the even mixture of the unitaries U exp(+-it) V†. So
+it runs as those two, with no ancilla, and the small U sin(t) V† is taken off again among the rare
+branches. For the inverse of weak noise, where only one branch is positive, gamma stays the same.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from hptp_qasm.compiler.factor import stage_of
+from hptp_qasm.instrument.branches import Branch, branches_of, gamma_of
+from hptp_qasm.instrument.diamond import least_gamma
+from hptp_qasm.maps.kraus import RANK_ERROR, choi_of, signed_kraus
+from hptp_qasm.maps.linalg import Array, effect, hermitian_power
+from hptp_qasm.tree.embedding import on_levels
+from hptp_qasm.tree.nodes import Leaf, Subtree, leaves_of
+from hptp_qasm.tree.shape import cheapest, rounds_for
+from hptp_qasm.tree.stage import Stage
+
+# A branch with this share of the shots is worth two programs of its own.
+_LIKELY = 0.2
+
+# An effect is a multiple of the identity if it is this close, in units of gamma.
+_FLAT = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A stage with weights of at most 1, whose results count ``coefficient`` times."""
+
+    coefficient: float
+    stage: Stage
+
+
+_MIXTURES: WeakKeyDictionary[Stage, list[Choice]] = WeakKeyDictionary()
+
+
+def mixture_of(stage: Stage) -> list[Choice]:
+    """Choices that sum to the stage's map, those without measurement first."""
+    if stage not in _MIXTURES:
+        choices = [
+            Choice(
+                coefficient,
+                stage_of(part, stage.input_dims, stage.output_dims, rounds_for(len(part))),
+            )
+            for coefficient, part in _parts(on_levels(stage.root, stage), stage.gamma)
+        ]
+        _MIXTURES[stage] = sorted(choices, key=lambda choice: choice.stage.depth)
+    return _MIXTURES[stage]
+
+
+def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, list[Branch]]]:
+    leaves = [leaf for leaf in leaves_of(root).values() if leaf.weight]
+    if all(_is_flat(effect(leaf.operator)) for leaf in leaves):
+        yield from (_normalised([leaf]) for leaf in leaves)
+        return
+    operators = np.array([leaf.operator * math.sqrt(abs(leaf.weight)) for leaf in leaves])
+    operators, signs = _simplest(operators, np.sign([leaf.weight for leaf in leaves]))
+    rest_gamma = gamma
+    while len(signs) and operators.shape[1] >= operators.shape[2]:
+        k = int(np.linalg.norm(operators, axis=(1, 2)).argmax())
+        left, sizes, right = np.linalg.svd(operators[k], full_matrices=False)
+        if np.mean(sizes**2) < _LIKELY * gamma:
+            break
+        cos, weight, sign = sizes / sizes[0], float(sizes[0] ** 2), float(signs[k])
+        sin = np.sqrt(np.where(1 - cos**2 > _FLAT, 1 - cos**2, 0))
+        rest, rest_signs = operators.copy(), signs.copy()
+        rest[k], rest_signs[k] = sizes[0] * (left * sin) @ right, -sign
+        if gamma_of(rest) > RANK_ERROR * gamma:
+            rest, rest_signs = _simplest(rest, rest_signs)
+        smaller = gamma_of(rest) if len(rest) else 0.0
+        # It must take more weight out of the measured part than it adds to the total.
+        if rest_gamma - smaller <= weight + smaller - rest_gamma:
+            break
+        turns = (1j, -1j) if sin.any() else (0,)
+        for turn in turns:
+            yield sign * weight / len(turns), [Branch(1.0, (left * (cos + turn * sin)) @ right)]
+        if smaller <= RANK_ERROR * gamma:
+            return
+        operators, signs, rest_gamma = rest, rest_signs, smaller
+    if len(signs):
+        branches = branches_of(operators, signs)
+        yield from _apart(cheapest(branches, rounds_for(len(signs) + 1)))
+
+
+def _simplest(operators: Array, signs: Array) -> tuple[Array, Array]:
+    """The same map with orthogonal operators and the least gamma."""
+    _, output_dim, input_dim = operators.shape
+    operators, signs = signed_kraus(choi_of(operators, signs), output_dim, input_dim)
+    return least_gamma(operators, signs)[:2] if len(signs) else (operators, signs)
+
+
+def _apart(subtree: Subtree) -> Iterator[tuple[float, list[Branch]]]:
+    """The parts below the coins at the top of a tree."""
+    if not isinstance(subtree, Leaf) and _is_flat(_total(list(leaves_of(subtree.zero).values()))):
+        yield from _apart(subtree.zero)
+        yield from _apart(subtree.one)
+    elif any(leaf.weight for leaf in leaves_of(subtree).values()):
+        yield _normalised(list(leaves_of(subtree).values()))
+
+
+def _normalised(leaves: Sequence[Leaf]) -> tuple[float, list[Branch]]:
+    weight = next(leaf.weight for leaf in leaves if leaf.weight)
+    rescale = hermitian_power(_total(leaves), -0.5)
+    branches = [Branch(leaf.weight / weight or 0.0, leaf.operator @ rescale) for leaf in leaves]
+    return weight * sum(leaf.probability for leaf in leaves), branches
+
+
+def _total(leaves: Sequence[Leaf]) -> Array:
+    return effect(np.concatenate([leaf.operator for leaf in leaves]))
+
+
+def _is_flat(total: Array) -> bool:
+    values = np.linalg.eigvalsh(total)
+    return bool(values[-1] - values[0] <= min(_FLAT, values[-1] / 2))

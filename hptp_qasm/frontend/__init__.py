@@ -1,0 +1,1 @@
+"""What users call: maps placed in their circuits, built into programs and batches."""

@@ -1,0 +1,53 @@
+"""`batch`: a Cirq circuit with maps, as several programs."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import cirq
+
+from hptp_qasm.frontend.assembly import Ancillas, Assembly
+from hptp_qasm.frontend.family import DEFAULT_MOST_PROGRAMS, Batch, Ending, family_of
+from hptp_qasm.frontend.observables import measurable
+from hptp_qasm.program.observables import only_setting, with_constant
+
+
+def batch(
+    circuit: cirq.AbstractCircuit,
+    observable: Any,
+    *,
+    shots: int,
+    coins: str = "circuit",
+    seed: int | None = None,
+    dynamic: bool = True,
+    ancillas: Ancillas = None,
+    max_programs: int = DEFAULT_MOST_PROGRAMS,
+) -> Batch:
+    """The programs that estimate any observable, with the shots shared among them.
+
+    Args:
+        circuit: As for `build`, like ``dynamic`` and ``ancillas``.
+        observable: As for `build`, but a Pauli sum may need any number of settings.
+        shots: The total over all programs.
+        coins: ``"circuit"`` gives one program a setting. ``"classical"`` gives a family in which
+            the likely branches have no ancilla and no mid-circuit measurement.
+        seed: Fixes which programs are drawn, where there are more than ``max_programs``.
+        max_programs: The most programs for each setting.
+    """
+    assembly = Assembly(circuit, ancillas, dynamic)
+    wanted = measurable(observable, assembly.qids)
+    first, constant = with_constant(
+        only_setting(wanted.settings[:1]), wanted.constant, assembly.trace_preserving
+    )
+    settings = [first, *wanted.settings[1:]] if first.terms else []
+    endings = [Ending(partial(assembly.listing, s, 0.0, ""), s.spread) for s in settings]
+    return family_of(
+        assembly.trees,
+        endings,
+        constant,
+        shots=shots,
+        coins=coins,
+        seed=seed,
+        max_programs=max_programs,
+    )

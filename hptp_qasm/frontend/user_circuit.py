@@ -1,0 +1,87 @@
+"""A user's Cirq circuit, opened up as far as is needed to reach its maps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import cirq
+
+from hptp_qasm.frontend.map_gate import MapGate
+from hptp_qasm.runtime.errors import HptpError
+
+# Operations that unrolling one subcircuit may give.
+MOST_UNROLLED = 1_000_000
+
+
+def as_circuit(circuit: Any) -> cirq.AbstractCircuit:
+    if isinstance(circuit, cirq.AbstractCircuit):
+        return circuit
+    try:
+        return cirq.Circuit(circuit)
+    except (TypeError, AttributeError, ValueError):
+        raise HptpError(
+            f"circuit must be a cirq.Circuit or operations, not {type(circuit).__name__}. Put a "
+            "tree in one as cirq.Circuit(MapGate(tree).on(*qubits)); for OpenQASM use splice()."
+        ) from None
+
+
+def opened(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
+    """Every operation in order. Only subcircuits that hold a map are unrolled."""
+    for operation in circuit.all_operations():
+        plain = operation.untagged
+        if isinstance(plain.gate, MapGate) or not _holds_map(plain):
+            yield operation
+        elif isinstance(plain, cirq.CircuitOperation):
+            yield from opened(_unrolled(plain))
+        elif isinstance(plain.gate, cirq.ParallelGate):
+            yield from opened(cirq.Circuit(cirq.decompose_once(plain)))
+        else:
+            raise HptpError(
+                f"{plain!s:.80} runs a MapGate under a control or only in some shots. A shot's "
+                "weight needs every map to run: put the condition into the map itself."
+            )
+
+
+def measurements(operation: cirq.Operation) -> Iterator[tuple[str, int]]:
+    """The key and the bits of each measurement that one of the user's operations makes."""
+    plain = operation.untagged
+    if not cirq.is_measurement(plain):
+        return
+    if not isinstance(plain, cirq.CircuitOperation):
+        size = len(plain.qubits) if isinstance(plain.gate, cirq.MeasurementGate) else 1
+        yield from ((key, size) for key in sorted(cirq.measurement_key_names(plain)))
+    elif _has_fixed_length(plain):
+        for inner in _unrolled(plain).all_operations():
+            yield from measurements(inner)
+
+
+def _holds_map(operation: cirq.Operation) -> bool:
+    plain = operation.untagged.without_classical_controls().untagged
+    if isinstance(plain, cirq.ControlledOperation):
+        return _holds_map(plain.sub_operation)
+    if isinstance(plain, cirq.CircuitOperation):
+        return any(map(_holds_map, plain.circuit.all_operations()))
+    gate = plain.gate
+    while gate is not None and not isinstance(gate, MapGate):
+        gate = getattr(gate, "sub_gate", None)
+    return gate is not None
+
+
+def _has_fixed_length(operation: cirq.CircuitOperation) -> bool:
+    return operation.repeat_until is None and not cirq.is_parameterized(operation.repetitions)
+
+
+def _unrolled(operation: cirq.CircuitOperation) -> cirq.Circuit:
+    if not _has_fixed_length(operation):
+        raise HptpError(
+            "a MapGate is inside a loop whose length is not known, so its tree bits would be "
+            "overwritten. Give the CircuitOperation a fixed number of repetitions."
+        )
+    size = abs(int(operation.repetitions)) * sum(map(len, operation.circuit))
+    if size > MOST_UNROLLED:
+        raise HptpError(
+            f"unrolling a subcircuit would give {size:,} operations, and the limit is "
+            f"{MOST_UNROLLED:,}. Use fewer repetitions."
+        )
+    return operation.mapped_circuit()

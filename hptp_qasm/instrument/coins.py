@@ -1,0 +1,106 @@
+"""Mix Kraus operators until a split between them is a coin, which needs no two-qubit gate.
+
+Operators of one weight may be mixed by any unitary. A split is a coin when one side's sum of K†K
+is a multiple of the whole's: d² - 1 real equations, solved here by Gauss-Newton.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hptp_qasm.instrument.branches import Branch
+from hptp_qasm.instrument.diamond import plus_adjoint
+from hptp_qasm.maps.linalg import Array, dagger, effect, polar
+
+# Rounding level for the residual, where the whole's sum of K†K is the identity.
+_SOLVED = 2e-14
+_MOST_STEPS = 25
+_STARTS = 2
+
+# Directions that carry less of the amplitude than this are outside the operators' support.
+_OUTSIDE_SUPPORT = 1e-7
+
+
+def with_coin(
+    left: Sequence[Branch], right: Sequence[Branch]
+) -> tuple[list[Branch], list[Branch]] | None:
+    """Two sides that together run the same weighted map and split as a coin, if any are found."""
+    branches = [*left, *right]
+    on_left = np.arange(len(branches)) < len(left)
+    weights = np.array([branch.weight for branch in branches])
+    kinds = [np.flatnonzero(weights == weight) for weight in np.unique(weights[weights != 0])]
+    kinds = [kind for kind in kinds if 0 < on_left[kind].sum() < len(kind)]
+    rows = np.concatenate([branch.operator for branch in branches])
+    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+    support = sizes > _OUTSIDE_SUPPORT * sizes[0]
+    freedom = sum(2 * on_left[kind].sum() * (~on_left[kind]).sum() for kind in kinds)
+    if not kinds or freedom < support.sum() ** 2 - 1:
+        return None
+
+    whiten = dagger(directions[support]) / sizes[support]
+    stacks = [np.array([branches[k].operator for k in kind]) for kind in kinds]
+    mixable = set(np.concatenate(kinds).tolist())
+    fixed = sum(effect(left[k].operator @ whiten) for k in range(len(left)) if k not in mixable)
+    splits = [int(on_left[kind].sum()) for kind in kinds]
+    generator = np.random.default_rng(0)
+    for _ in range(_STARTS):
+        solved = _solve(stacks, splits, fixed, whiten)
+        if solved is not None:
+            for kind, stack in zip(kinds, solved, strict=True):
+                for k, operator in zip(kind, stack, strict=True):
+                    branches[k] = Branch(branches[k].weight, operator)
+            return branches[: len(left)], branches[len(left) :]
+        # A symmetric start can be a saddle point.
+        noise = [generator.normal(size=(len(s), len(s), 2)) @ [1, 1j] for s in stacks]
+        stacks = [_mixed(polar(n)[0], s) for n, s in zip(noise, stacks, strict=True)]
+    return None
+
+
+def _solve(
+    stacks: list[Array], splits: list[int], fixed: Array | int, whiten: Array
+) -> list[Array] | None:
+    dimension = whiten.shape[1]
+    identity = np.eye(dimension)
+    traceless = np.eye(dimension**2) - np.outer(identity, identity) / dimension
+    errors: list[float] = []
+    for _ in range(_MOST_STEPS):
+        whitened = [stack @ whiten for stack in stacks]
+        sides = [
+            (stack[:split], stack[split:]) for stack, split in zip(whitened, splits, strict=True)
+        ]
+        residual = traceless @ np.ravel(fixed + sum(effect(left) for left, _ in sides))
+        errors.append(float(np.abs(residual).max()))
+        if errors[-1] <= _SOLVED:
+            return stacks
+        if len(errors) > 5 and errors[-1] > 0.7 * errors[-5]:
+            break
+        normal = sum(_normal_matrix(left, right) for left, right in sides)
+        normal = traceless @ plus_adjoint(np.asarray(normal), dimension) @ traceless
+        damping = (1e-12 + 0.01 * errors[-1]) * np.trace(normal).real / dimension**2 + 1e-300
+        aim = np.linalg.solve(normal + damping * np.eye(len(normal)), -residual)
+        aim = aim.reshape(dimension, dimension)
+        for k, (left, right) in enumerate(sides):
+            step = (left @ aim).reshape(len(left), -1) @ dagger(right.reshape(len(right), -1))
+            turn = np.eye(len(stacks[k]), dtype=complex)
+            turn[: len(left), len(left) :], turn[len(left) :, : len(left)] = step, -dagger(step)
+            stacks = [*stacks[:k], _mixed(polar(turn)[0], stacks[k]), *stacks[k + 1 :]]
+    return None
+
+
+def _normal_matrix(left: Array, right: Array) -> Array:
+    """Y -> sum of P Tr(P†Y) over all P = L†R, in d⁶ steps however many pairs there are."""
+    dimension = left.shape[2]
+
+    def superoperator(stack: Array) -> Array:
+        rows = stack.reshape(len(stack), -1)
+        choi = (rows.T @ rows.conj()).reshape(stack.shape[1:] * 2)
+        return np.asarray(choi.transpose(0, 2, 1, 3).reshape(-1, dimension**2))
+
+    product = (dagger(superoperator(left)) @ superoperator(right)).reshape((dimension,) * 4)
+    return np.asarray(product.transpose(0, 2, 1, 3).reshape(dimension**2, -1))
+
+
+def _mixed(unitary: Array, stack: Array) -> Array:
+    return np.asarray((unitary @ stack.reshape(len(stack), -1)).reshape(stack.shape))
