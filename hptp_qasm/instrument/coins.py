@@ -80,7 +80,7 @@ def _solve(
         normal = traceless @ plus_adjoint(np.asarray(normal), dimension) @ traceless
         damping = (1e-12 + 0.01 * errors[-1]) * np.trace(normal).real / dimension**2 + 1e-300
         aim = np.linalg.solve(normal + damping * np.eye(len(normal)), -residual)
-        aim = aim.reshape(dimension, dimension)
+        aim = (traceless @ aim).reshape(dimension, dimension)
         for k, (left, right) in enumerate(sides):
             step = (left @ aim).reshape(len(left), -1) @ dagger(right.reshape(len(right), -1))
             turn = np.eye(len(stacks[k]), dtype=complex)
