@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 import cirq
 import numpy as np
 
+from hptp_qasm.frontend.map_gate import MapGate
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.simulation.steps import Conditions
@@ -96,6 +97,8 @@ class Flattener:
     def _gate(
         self, operation: cirq.Operation, conditions: Conditions, in_loop: bool
     ) -> Iterator[Operation]:
+        if isinstance(operation.gate, MapGate):
+            operation.gate._act_on_(None, operation.qubits)  # Refuses, and says what to call.
         dims = tuple(qubit.dimension for qubit in operation.qubits)
         size = math.prod(dims)
         found = self._cached(operation, dims) if size <= DECOMPOSE_ABOVE else None
