@@ -41,6 +41,12 @@ def adapted(listing: Listing, target: Target, two_qubit_gate: str | None) -> Lis
         raise HptpError(
             f'two_qubit_gate (--two-qubit-gate) must be "cz" or "cx"; found {two_qubit_gate!r:.60}'
         )
+    for qid in listing.qids:
+        if qid.dimension != 2:
+            raise HptpError(
+                f"OpenQASM has only qubits, and {qid} is a qudit. Put the map on qubits (level k "
+                "is k in binary), or use to_cirq()."
+            )
     body = listing.body
     if any(isinstance(statement, CirqOperation) for statement in body):
         from hptp_qasm.program.lowering import lowered  # Cirq is slow to import.
@@ -57,7 +63,7 @@ def adapted(listing: Listing, target: Target, two_qubit_gate: str | None) -> Lis
     if target.resets_after_measurement:
         body = _reset_before_reuse(body)
     listing = replace(listing, body=body)
-    if target.measures_every_bit:
+    if target.measures_every_bit and translator.all_bits_known:
         listing = _measure_remaining(listing, translator.measured)
     return listing
 
@@ -73,7 +79,7 @@ class _Translator:
             )
         # By identity, as a repeated tree shares its gates and hashing them costs as much.
         self._gates: dict[int, Gates] = {}
-        self._all_bits_known = True
+        self.all_bits_known = True
         self.measured: set[Bit] = set()
 
     def body(self, statements: Iterable[Statement], within: Branch | None) -> Body:
@@ -109,7 +115,7 @@ class _Translator:
 
     def _branch(self, statement: Branch) -> Body:
         # Several readers refuse a condition on a bit that has not been measured. It is 0.
-        if self._all_bits_known and statement.bit not in self.measured:
+        if self.all_bits_known and statement.bit not in self.measured:
             return self.body(statement.zero, statement)
         zero, one = self.body(statement.zero, statement), self.body(statement.one, statement)
         return branch(statement.bit, zero, one, statement.line)
@@ -117,7 +123,7 @@ class _Translator:
     def _host_code(self, code: HostCode, within: Branch | None) -> Body:
         keeps = self._target.keeps
         if keeps == "everything" or (keeps == "gates" and not code.classical):
-            self._all_bits_known &= code.qubits is not None
+            self.all_bits_known &= code.qubits is not None
             return (code,)
         if code.meaning is None:
             raise HptpError(
@@ -157,16 +163,21 @@ def _reset_before_reuse(body: Body) -> Body:
 
 
 def _measure_remaining(listing: Listing, measured: set[Bit]) -> Listing:
-    """Read a spare qubit in 0 into each bit that nothing else writes."""
+    """Read a qubit in 0 into each bit that nothing else writes."""
     bits = [Bit(r.name, k) for r in listing.manifest.registers for k in range(r.size)]
     missing = [bit for bit in bits if bit not in measured]
     if not missing:
         return listing
-    first = sum(register.size for register in listing.qubit_registers)
+    count = sum(register.size for register in listing.qubit_registers)
+    if listing.dynamic and listing.manifest.maps:
+        last = count - 1  # The trees' ancilla, which is free by now.
+        return replace(
+            listing, body=(*listing.body, Reset(last), *(Measure(last, b) for b in missing))
+        )
     taken = {r.name for r in (*listing.qubit_registers, *listing.manifest.registers)}
     # A static program may measure each qubit only once.
     spare = Register(free_name("spare", taken), 1 if listing.dynamic else len(missing))
-    reads = (Measure(first + k % spare.size, bit) for k, bit in enumerate(missing))
+    reads = (Measure(count + k % spare.size, bit) for k, bit in enumerate(missing))
     return replace(
         listing, qubit_registers=(*listing.qubit_registers, spare), body=(*listing.body, *reads)
     )

@@ -68,6 +68,6 @@ def _explained(error: Exception, values: Mapping[str, object]) -> str:
         return f"{error.message}"
     if isinstance(error, jinja2.UndefinedError):
         return f"{error}. A template is given {', '.join(values)}."
-    if isinstance(error, jinja2.sandbox.SecurityError):
+    if isinstance(error, jinja2.exceptions.SecurityError):
         return f"{error} A template may only read the values that it is given."
     return f"{type(error).__name__}: {error}"

@@ -28,7 +28,7 @@ class Target:
         gate_names: Its own names for standard gates.
         keeps: The statements of a host that it takes as written; the rest are translated.
         measures_in_branch: A branch may hold measurements and resets.
-        measures_every_bit: A bit that is never measured would be missing from the results.
+        measures_every_bit: A bit that is never measured is dropped from the results, or refused.
         resets_after_measurement: A measured qubit must be reset before it is used again.
         max_register_bits: The widest bit register.
         max_condition_bits: The widest register in a comparison.
@@ -65,6 +65,7 @@ _ALL = (
         form="OpenQASM 3, nested if/else on single bits",
         keeps="everything",
         measures_in_branch=True,
+        measures_every_bit=True,
     ),
     Target(
         "ibm",
@@ -111,6 +112,8 @@ _ALL = (
         warning="Bit 0 is the least significant in each comparison; QDK reads it the other way.",
         conditions="register",
         name_pattern=r"[a-z][A-Za-z0-9_]*",
+        # pytket accepts cp under hqslib1.inc, and runs something else.
+        missing_gates=frozenset({"cp"}),
         resets_after_measurement=True,
         max_register_bits=63,
     ),

@@ -50,7 +50,7 @@ class _Lowering:
 
     def statements(self, operation: cirq.Operation) -> Body:
         operation = operation.untagged
-        _check(operation)
+        _require_resolved(operation)
         if isinstance(operation, cirq.ClassicallyControlledOperation):
             body = self.statements(operation.without_classical_controls())
             for condition in sorted(operation.classical_controls, key=str, reverse=True):
@@ -140,13 +140,7 @@ class _Lowering:
         return if_true(bits, holds, body, ())
 
 
-def _check(operation: cirq.Operation) -> None:
-    for qid in operation.qubits:
-        if qid.dimension != 2:
-            raise HptpError(
-                f"OpenQASM has only qubits, and {qid} has {qid.dimension} levels. Put the map on "
-                "qubits (level k is k in binary), or use to_cirq()."
-            )
+def _require_resolved(operation: cirq.Operation) -> None:
     if cirq.is_parameterized(operation):
         names = ", ".join(sorted(cirq.parameter_names(operation)))
         raise HptpError(

@@ -1,0 +1,218 @@
+"""Trees put into a host at its markers, or after its gates."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+from hptp_qasm.program.host.parsing import parse_host
+from hptp_qasm.program.host.reader import Host, Item, Marker
+from hptp_qasm.program.host.readout import host_readout
+from hptp_qasm.program.layout import Layout, Placement
+from hptp_qasm.program.listing import Branch, HostCode, Listing, Measure, Reset, Statement
+from hptp_qasm.program.operands import qubits_named
+from hptp_qasm.program.qasm_names import free_name
+from hptp_qasm.program.statements import (
+    at_line,
+    is_opaque,
+    qubits_of,
+    split_final_measurements,
+    walk,
+)
+from hptp_qasm.runtime.errors import HptpError, HptpWarning
+from hptp_qasm.runtime.manifest import Bit, Register
+from hptp_qasm.tree.stage import qubits_in
+from hptp_qasm.tree.tree import Tree
+
+
+def splice_listing(
+    host_text: str,
+    trees: Tree | Mapping[str, Tree],
+    *,
+    observable: str | None = None,
+    qubits: str | Sequence[int | str] | None = None,
+    dynamic: bool = True,
+) -> Listing:
+    """The host with its maps in place. `hptp_qasm.frontend.openqasm.splice` has the details."""
+    if not isinstance(host_text, str):
+        raise HptpError(f"host must be OpenQASM text; found {host_text!r:.60}")
+    try:
+        host = Host(parse_host(host_text))
+    except RecursionError:
+        raise HptpError(
+            "the host nests blocks, brackets or calls too deeply to read. Does a subroutine call "
+            "itself?"
+        ) from None
+    if not host.qubit_names:
+        raise HptpError("the host declares no qubits. Is this the right file?")
+    items = _with_marker(host)
+    markers = [item for item in items if isinstance(item, Marker)]
+    placements = _placements(host, markers, trees, qubits)
+    remaining = iter(placements)
+
+    taken = set(host.names)
+
+    def claim(wanted: str) -> str:
+        taken.add(name := free_name(wanted, taken))
+        return name
+
+    ancillas: list[int] = []
+
+    def new_ancilla() -> int:
+        ancillas.append(len(host.qubit_names) + len(ancillas))
+        return ancillas[-1]
+
+    layout = Layout(
+        dynamic=dynamic, new_ancilla=new_ancilla, register_name=lambda k: claim(f"tree{k}")
+    )
+    body: list[Statement] = []
+    used: set[int] = set()
+    outputs: dict[int, None] = {}
+    for item in items:
+        if isinstance(item, Marker):
+            tree, on = next(remaining)
+            extra = set(on[qubits_in(tree.input_dims) :])
+            added = layout.place([Placement(tree, on, not extra & used)])
+            used.update(on)
+            outputs = {qubit: None for qubit in outputs if qubit not in on}
+            outputs.update(dict.fromkeys(on[: qubits_in(tree.output_dims)]))
+        else:
+            added = [item] if dynamic else _static(item, used)
+            used.update(range(len(host.qubit_names)) if is_opaque(item) else qubits_of(added))
+        body += added
+
+    keeps_trace = all(tree.trace_preserving for tree, _ in placements)
+    readout = host_readout(
+        host, body, list(outputs), observable, claim("result"), trace_preserving=keeps_trace
+    )
+    body += [*readout.rotations, *layout.final_measurements(), *readout.measurements]
+    if not dynamic:
+        _require_measurements_last(body)
+    if readout.outcome and not readout.measurements:
+        _warn_if_too_late(items, readout.outcome)
+    registers = [*host.bit_registers, *layout.registers, *readout.registers]
+    ancilla_register = [Register(claim("anc"), len(ancillas))] if ancillas else []
+    return Listing(
+        (*host.qubit_registers, *ancilla_register),
+        tuple(body),
+        layout.manifest(registers, readout.observable, readout.outcome, readout.basis),
+        dynamic,
+    )
+
+
+def _with_marker(host: Host) -> list[Item]:
+    statements = [item for item in host.body if not isinstance(item, Marker)]
+    if len(statements) < len(host.body):
+        return host.body
+    rest, final = split_final_measurements(statements)
+    return [*rest, Marker(None, (), None), *final]
+
+
+def _placements(
+    host: Host,
+    markers: Sequence[Marker],
+    trees: Tree | Mapping[str, Tree],
+    qubits: str | Sequence[int | str] | None,
+) -> list[tuple[Tree, tuple[int, ...]]]:
+    if qubits is not None and all(marker.qubits for marker in markers):
+        raise HptpError(
+            f"{at_line(markers[0].line)}the host's markers name their qubits, so leave out "
+            "qubits= (--qubits)."
+        )
+    given = None if qubits is None else qubits_named(qubits, host.qubit_registers, host.renamed)
+    placements = []
+    for marker, tree in zip(markers, _trees_for(markers, trees), strict=True):
+        on = marker.qubits or given or tuple(range(min(tree.num_qubits, len(host.qubit_names))))
+        if len(on) != tree.num_qubits:
+            found = ", ".join(host.qubit_names[qubit] for qubit in on)
+            raise HptpError(
+                f"{at_line(marker.line)}the map acts on {tree.num_qubits} qubits, and is given "
+                f"{len(on)}: {found:.80}."
+            )
+        placements.append((tree, on))
+    return placements
+
+
+def _trees_for(markers: Sequence[Marker], trees: Tree | Mapping[str, Tree]) -> list[Tree]:
+    names = {marker.tree_name for marker in markers} - {None}
+    if isinstance(trees, Tree):
+        if len(names) > 1:
+            raise HptpError(
+                f"the host's markers name several trees ({sorted(map(str, names))!r:.80}), and "
+                "one is given. Give trees as a mapping from each name to its tree."
+            )
+        return [trees] * len(markers)
+    if not (
+        isinstance(trees, Mapping) and trees and all(isinstance(t, Tree) for t in trees.values())
+    ):
+        raise HptpError(
+            f"trees must be a Tree, or a mapping from names to trees; found {trees!r:.60}. "
+            "compile(map) gives a Tree."
+        )
+    chosen = [
+        next(iter(trees)) if m.tree_name is None and len(trees) == 1 else m.tree_name
+        for m in markers
+    ]
+    for marker, name in zip(markers, chosen, strict=True):
+        if name is None or name not in trees:
+            problem = (
+                "no marker says which tree" if name is None else f"there is no tree {name!r:.60}"
+            )
+            raise HptpError(
+                f"{at_line(marker.line)}{problem}; the trees are {list(trees)!r:.200}. Name one "
+                "with `pragma hptp.map(name) qubits`."
+            )
+    if unused := [name for name in trees if name not in chosen]:
+        raise HptpError(
+            f"no marker of the host places the tree {unused[0]!r:.60}. Add "
+            "`pragma hptp.map(name) qubits`, or leave the tree out."
+        )
+    return [trees[name] for name in chosen if name is not None]
+
+
+def _static(statement: Statement, used: set[int]) -> list[Statement]:
+    """The host's statement with no control flow."""
+    if isinstance(statement, Reset) and statement.qubit not in used:
+        return []
+    if isinstance(statement, HostCode) and statement.classical:
+        if statement.meaning is None:
+            raise _not_static(statement.line, statement.obstacle)
+        return [s for part in statement.meaning for s in _static(part, used)]
+    if isinstance(statement, Reset | Branch):
+        what = "a reset" if isinstance(statement, Reset) else "a condition on measured bits"
+        raise _not_static(statement.line, what)
+    return [statement]
+
+
+def _require_measurements_last(body: Sequence[Statement]) -> None:
+    qubits: dict[int, int | None] = {}
+    bits: set[Bit] = set()
+    for statement in body:
+        earlier = [qubits[qubit] for qubit in sorted(qubits_of([statement])) if qubit in qubits]
+        if earlier:
+            raise _not_static(earlier[0], "a measurement of a qubit that is used again")
+        if isinstance(statement, Measure):
+            if statement.bit in bits:
+                raise _not_static(statement.line, "a second measurement into one bit")
+            qubits[statement.qubit] = statement.line
+            bits.add(statement.bit)
+
+
+def _not_static(line: int | None, what: str) -> HptpError:
+    return HptpError(
+        f"{at_line(line)}a static program cannot hold {what}. Take it out of the host, or leave "
+        "out dynamic=False (--static)."
+    )
+
+
+def _warn_if_too_late(items: Sequence[Item], outcome: Sequence[Bit]) -> None:
+    first = next(k for k, item in enumerate(items) if isinstance(item, Marker))
+    later = [item for item in items[first:] if not isinstance(item, Marker)]
+    written = {s.bit for s in walk(later) if isinstance(s, Measure)}
+    if not written.intersection(outcome) and not any(map(is_opaque, later)):
+        warnings.warn(
+            "every bit of the observable is measured before the first map, so the map changes "
+            "nothing but the variance. Put `pragma hptp.map qubits` where the map belongs.",
+            HptpWarning,
+            stacklevel=4,
+        )
