@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.readout import Block, digit_block
+from hptp_qasm.runtime.readout import Block, digit_block, is_list
 
 
 class Order(Enum):
@@ -59,10 +59,6 @@ def source_name(source: object) -> str | None:
     if name not in SOURCES:
         fields.refuse("source", f"the tool that ran the program ({', '.join(SOURCES)})", source)
     return name
-
-
-def is_list(value: object) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def from_qdk(outcome: Any) -> bool:
@@ -166,7 +162,9 @@ class Spelling:
             text = outcome.strip()
             if _PREFIXED.fullmatch(text):
                 return self._binary(int(text, 0), outcome)
-            parts = parse_printed(text) if text[:1] in "([" else text.strip("|>⟩").split()
+            parts = (
+                parse_printed(text) if text.startswith(("(", "[")) else text.strip("|>⟩").split()
+            )
         groups = [_group(part) for part in (parts if is_list(parts) else [parts])]
         digits = "".join(groups)
         if digits.strip("01"):

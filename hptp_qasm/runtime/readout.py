@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.runtime.manifest import MAX_BITS
 
 Bits = NDArray[np.uint8]
 Floats = NDArray[np.float64]
@@ -60,6 +62,14 @@ class Plain:
     registers: Sequence[tuple[str, int]] = ()
     shots: int | None = None
 
+    def __post_init__(self) -> None:
+        if not (isinstance(self.outcomes, Block) or is_list(self.outcomes)):
+            fields.refuse("the shots of a result", "a list", self.outcomes)
+        if self.shots is not None:
+            fields.whole(self.shots, "the number of shots in the results", 1)
+        sizes = [fields.whole(size, "the size of a register", 1) for _, size in self.registers]
+        fields.whole(sum(sizes), "the number of bits in the results", 0, MAX_BITS)
+
 
 @dataclass(frozen=True, repr=False)
 class Sheet:
@@ -69,6 +79,10 @@ class Sheet:
 
 
 Run = Named | Plain | Sheet
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def digit_block(array: NDArray[Any], name: str) -> Block:

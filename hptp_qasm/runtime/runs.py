@@ -16,9 +16,9 @@ import numpy as np
 from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.files import decode_text, parse_json, read_bytes
-from hptp_qasm.runtime.outcomes import is_list, parse_printed, source_name, with_decimals_read
+from hptp_qasm.runtime.outcomes import parse_printed, source_name, with_decimals_read
 from hptp_qasm.runtime.payloads import Unpacker, read_npy
-from hptp_qasm.runtime.readout import Named, Plain, Run, Sheet
+from hptp_qasm.runtime.readout import Named, Plain, Run, Sheet, is_list
 from hptp_qasm.runtime.vendors import READERS, revive_qiskit
 
 # What Python, NumPy and the decompressors raise on data that is not laid out as it claims.
@@ -140,9 +140,7 @@ def _mapping(data: Mapping[Any, Any]) -> Run:
         raise HptpError(f"this is a {data['format']}, not results; the manifest comes first")
     for key in ("counts", "probabilities"):
         if isinstance(data.get(key), Mapping):
-            shots = data.get("shots")
-            shots = None if shots is None else fields.whole(shots, '"shots"', 1)
-            return _counts(data[key], source_name(data.get("source")), shots)
+            return _counts(data[key], source_name(data.get("source")), data.get("shots"))
     nested = [value for value in data.values() if isinstance(value, Mapping)]
     if len(data) == len(nested) == 1:
         return _counts(nested[0])

@@ -18,7 +18,10 @@ SPREADSHEET_DIGITS = 15
 _COUNT_TITLE = re.compile(r"counts?|shots|n|freq(uency)?|occurrences|prob(ability|abilities)?|p")
 _INDEX_TITLE = re.compile(r"|#|id|index|no\.?|row|shot|repetition|unnamed: 0")
 _DATA = re.compile(r"[-+]?[\d.,][\d\s.,'%]*(e[-+]?\d+)?|0x[\da-f]+|0b[01]+|[(\[|].*", re.I)
-_SINGLE_BIT = re.compile(r"([01])[.,]0+(e\+00)?", re.I)
+_SINGLE_BIT = re.compile(r"([01])(?:[.,]0+)?(?:e\+00)?", re.I)
+_BROKEN = re.compile(r"#(n/a|[a-z/0]+[!?]|##+)$|(n/?a|nan|null|none|-?inf(inity)?)$", re.I)
+_NO_DATA_LINE = re.compile(r'\s*($|"?sep=|```|#(?![,;\t]|N/A|[A-Z/0]+[!?]|##+(,|;|\t|$)))')
+_Row = tuple[int, list[str]]
 _WORDS = {"true": "1", "false": "0", "one": "1", "zero": "0"}
 _AS_TEXT = "Format the column as text before the data goes in, or start each bitstring with 0b"
 
@@ -35,7 +38,7 @@ class _Column:
 
 def read_sheet(text: str, widths: Mapping[str, int], width: int) -> Named | Plain:
     """``widths`` has each name that a register or bit goes by, and ``width`` counts all bits."""
-    columns = _columns(text, width)
+    columns = _columns(text, widths, width)
     if not columns:
         return Plain([])
     titled = any(column.title for column in columns)
@@ -90,12 +93,12 @@ def _is_data(cell: str) -> bool:
     return _DATA.fullmatch(_bit(cell)) is not None
 
 
-def _rows(text: str, width: int) -> list[tuple[int, list[str]]]:
+def _rows(text: str, width: int) -> list[_Row]:
     """Each row that holds something, with its line number."""
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip() and not re.match(r'\s*("?sep=|#(?![,;\t]))', line)
+        if not _NO_DATA_LINE.match(line)
     ]
     sample = [re.sub('"[^"]*"', "", line).strip(" ") for _, line in lines[-20:]]
     shares = {mark: sum(mark in line for line in sample) for mark in "\t;,|"}
@@ -120,31 +123,38 @@ def _rows(text: str, width: int) -> list[tuple[int, list[str]]]:
     return [(number, row) for number, row in rows if any(row)]
 
 
-def _columns(text: str, width: int) -> list[_Column]:
-    rows = _rows(text, width)
-    # A row with a digit in front is data, if damaged; skipping it as a title would lose shots.
+def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    """The titles of the columns and the rows of data, without any preamble or total."""
+    if rows and rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]:
+        rows = rows[1:]  # How pandas titles columns that have no names.
+    if rows and re.match(r"(grand )?(total|sum)\b", rows[-1][1][0], re.I):
+        rows = rows[:-1]
+    # Damaged data must not pass for a title, as its shots would be lost without a word.
     firsts = (next(cell for cell in row if cell) for _, row in rows)
-    start = next((k for k, cell in enumerate(firsts) if cell[0].isdigit() or _is_data(cell)), None)
-    if start is None:
+    found = (k for k, c in enumerate(firsts) if c[0].isdigit() or _is_data(c) or _BROKEN.match(c))
+    start = next(found, len(rows))
+    if start and any(map(_is_data, rows[start - 1][1])):
+        start -= 1
+    return rows[start - 1][1] if start else [], rows[start:]
+
+
+def _columns(text: str, widths: Mapping[str, int], width: int) -> list[_Column]:
+    header, rows = _split_header(_rows(text, width))
+    if not rows:
         return []
-    if re.match(r"(grand )?(total|sum)\b", rows[-1][1][0], re.I):
-        rows.pop()
-    header = rows[start - 1][1] if start else []
-    lines = [number for number, _ in rows[start:]]
+    lines = [number for number, _ in rows]
     columns = []
-    for k in range(max(len(row) for _, row in rows[start:])):
-        cells = [row[k] if k < len(row) else "" for _, row in rows[start:]]
-        if "" not in cells:
-            columns.append(_Column(header[k] if k < len(header) else "", cells, lines))
-        elif any(cells):
-            empty, full = (
-                lines[cells.index("")],
-                next(n for n, c in zip(lines, cells, strict=True) if c),
-            )
-            raise HptpError(
-                f"line {empty} has nothing in column {k + 1}, where line {full} has a value; "
-                "give every row the same columns"
-            )
+    for k in range(max(len(header), *(len(row) for _, row in rows))):
+        title = header[k] if k < len(header) else ""
+        title = title.lower() if title not in widths and title.lower() in widths else title
+        cells = [row[k] if k < len(row) else "" for _, row in rows]
+        expected = title in widths or _is(_COUNT_TITLE, title) or (not title and any(cells))
+        if not expected and not any(map(_is_data, cells)):
+            continue  # Remarks, or nothing.
+        if "" in cells:
+            line = lines[cells.index("")]
+            raise HptpError(f"line {line} has nothing in column {k + 1}; fill it or remove the row")
+        columns.append(_Column(title, cells, lines))
     if sum(bool(column.title) for column in columns) == 1 < len(columns) and columns[0].title:
         # One cell above several columns is the title of the table, not of a column.
         return [_Column("", column.cells, lines) for column in columns]

@@ -12,8 +12,8 @@ import numpy as np
 from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.manifest import Manifest, first_bits, needed_bits
-from hptp_qasm.runtime.outcomes import SOURCES, Order, Spelling, from_qdk, is_list, source_name
-from hptp_qasm.runtime.readout import Bits, Block, Floats, Named, Plain, Sheet
+from hptp_qasm.runtime.outcomes import SOURCES, Order, Spelling, from_qdk, source_name
+from hptp_qasm.runtime.readout import Bits, Block, Floats, Named, Plain, Sheet, is_list
 from hptp_qasm.runtime.runs import naming_file, read_runs
 from hptp_qasm.runtime.sheets import read_sheet
 
@@ -88,8 +88,7 @@ def read_table(
         run = read_sheet(run.text, _known_names(manifest), width)
     if isinstance(run, Plain):
         shots = shots or run.shots
-        rows = run.outcomes.rows if isinstance(run.outcomes, Block) else len(run.outcomes)
-        if not rows:
+        if not _length(run.outcomes):
             raise HptpError(_EMPTY)
         parts = _plain_parts(manifest, run, source, every_register)
     else:
@@ -224,16 +223,16 @@ def _named_parts(manifest: Manifest, run: Named, source: str | None, every: bool
     needed: dict[str, set[int]] = {}
     for bit in needed_bits(manifest):
         needed.setdefault(bit.register, set()).add(bit.index)
-    parts, missing = [], []
+    present, missing = [], []
     for register in manifest.registers:
         name, wanted = register.name, needed.get(register.name, set())
         if name in columns and (wanted or (every and _width(columns[name]) == register.size)):
-            parts.append((starts[name], _column(run, name, register.size, source)))
+            present.append((starts[name], name, register.size))
             continue
         for index in range(register.size) if every else sorted(wanted):
             keys = [key for key in _bit_names(name, index) if key in columns and key not in starts]
             if keys:
-                parts.append((starts[name] + index, _column(run, keys[0], 1, source)))
+                present.append((starts[name] + index, keys[0], 1))
             elif index in wanted:
                 missing.append(f"{name}[{index}]")
     if missing:
@@ -242,7 +241,7 @@ def _named_parts(manifest: Manifest, run: Named, source: str | None, every: bool
             f"{_found(columns)}. Pass the whole result of the program that this manifest belongs "
             "to; if the device does not return mid-circuit bits, run a static program"
         )
-    return parts
+    return [(first, _column(run, key, size, source)) for first, key, size in present]
 
 
 def _width(column: Any) -> int | None:
