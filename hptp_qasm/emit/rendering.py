@@ -35,7 +35,11 @@ def _environment(kind: type[jinja2.Environment]) -> jinja2.Environment:
 
 
 def render_built_in(target: str, values: Mapping[str, object]) -> str:
-    return _environment(jinja2.Environment).get_template(f"{target}.qasm.j2").render(values)
+    try:
+        template = _environment(jinja2.Environment).get_template(f"{target}.qasm.j2")
+    except jinja2.TemplateNotFound:
+        raise HptpError(f"the target {target!r} has no built-in template; give template=") from None
+    return template.render(values)
 
 
 @lru_cache(maxsize=8)

@@ -7,9 +7,17 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from hptp_qasm.program.standard_gates import QUBITS
+from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.tree.gates import GATE_QUBITS
 
 TWO_QUBIT_GATES = ("cz", "cx")
+_CHOICES = {
+    "conditions": ("nested", "conjunction", "register"),
+    "registers": ("several", "one", "scalars"),
+    "two_qubit_gate": TWO_QUBIT_GATES,
+    "keeps": ("everything", "gates", "nothing"),
+}
 
 
 @dataclass(frozen=True)
@@ -53,9 +61,17 @@ class Target:
     max_condition_bits: int | None = None
     max_broadcasts: int | None = None
 
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                fields.refuse(f"a target's {name}", f"one of {choices}", getattr(self, name))
+        optional = sorted(QUBITS.keys() - GATE_QUBITS.keys())
+        if not all(name in optional for name in self.missing_gates):
+            fields.refuse("missing_gates", f"among {', '.join(optional)}", self.missing_gates)
+
     @property
     def gates(self) -> frozenset[str]:
-        return frozenset(QUBITS) - self.missing_gates
+        return frozenset(QUBITS).difference(self.missing_gates)
 
 
 _ALL = (

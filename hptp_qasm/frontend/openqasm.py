@@ -13,7 +13,7 @@ from hptp_qasm.tree.tree import Tree
 
 __all__ = ["Fragment", "fragment", "splice"]
 
-# The parser reads about 100 kB a second and needs a thousand times the text in memory.
+# About 200,000 statements, whose syntax tree takes minutes and a gigabyte or more to build.
 MAX_HOST_BYTES = 4 * 2**20
 
 

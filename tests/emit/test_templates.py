@@ -75,6 +75,15 @@ def test_a_new_target_is_a_description_and_a_template(tmp_path):
     assert code(text) == ["a[0] = measure q[0];", "if (a == 1) not q[1], q[2];"]
 
 
+def test_a_faulty_description_is_refused():
+    with pytest.raises(HptpError, match="conditions must be one of"):
+        Target("acme", "", "", conditions="flat")
+    with pytest.raises(HptpError, match="missing_gates must be among"):
+        Target("acme", "", "", missing_gates={"rz"})
+    with pytest.raises(HptpError, match="no built-in template; give template="):
+        to_qasm(PROGRAM, Target("acme", "", ""))
+
+
 def test_writing_text_loads_neither_the_parser_nor_cirq():
     script = (
         "import sys; from hptp_qasm.emit.known_answer import known_answer_checks as f; f();"

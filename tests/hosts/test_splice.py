@@ -1,5 +1,6 @@
 import cirq
 import numpy as np
+import openqasm3
 import pytest
 import qiskit
 import qiskit.qasm2
@@ -10,6 +11,7 @@ import hptp_qasm as hq
 from hptp_qasm.emit.targets import TARGETS
 from hptp_qasm.frontend.openqasm import splice
 from hptp_qasm.maps import catalogue
+from hptp_qasm.program.host import grammar
 from tests.emit.examples import code, pauli_mean, undamped, undo_damping
 from tests.hosts.checks import HEAD, aer_estimate, exact_value
 from tests.oracle import map_of_qasm
@@ -138,6 +140,18 @@ def test_hosts_exported_by_cirq(version):
 def test_measurements_among_the_last_gates_still_follow_the_map():
     host = HEAD + "qubit[2] q; bit[2] c; x q[0]; c[0] = measure q[0]; h q[1]; c[1] = measure q[1];"
     assert exact_value(splice(host, undo_damping(), observable="c[0]")) == pytest.approx(-1.5)
+
+
+def test_a_pauli_string_is_not_read_from_a_bit_that_is_overwritten():
+    host = HEAD + "qubit[2] q; bit c; x q[0]; c = measure q[0]; c = measure q[1];"
+    assert exact_value(splice(host, undo_damping(), observable="ZI")) == pytest.approx(-1.5)
+
+
+def test_the_quick_parser_gives_the_full_parsers_tree():
+    text = (
+        qiskit.qasm3.dumps(qiskit_circuit()) + "bit m; if (m) if (!m) x q; else y q; f(1); f(1) q;"
+    )
+    assert grammar._parsed_quickly(text) == openqasm3.parse(text)
 
 
 def test_a_map_that_comes_too_late_warns():

@@ -13,12 +13,13 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import hptp_qasm as hq
 from hptp_qasm.emit.qasm import to_qasm
-from hptp_qasm.program.listing import Apply, Measure
+from hptp_qasm.program.listing import Apply, Measure, Reset
 from hptp_qasm.program.standard_gates import QUBITS, WITH_ANGLE, inverse, reduced
+from hptp_qasm.program.statements import if_equal
 from hptp_qasm.runtime.manifest import Bit
 from hptp_qasm.runtime.table import bit_table
 from hptp_qasm.tree.gates import GATE_QUBITS, Gate
-from tests.emit.examples import listing, pauli_mean, undamped, undo_damping
+from tests.emit.examples import gate, listing, pauli_mean, undamped, undo_damping
 from tests.oracle import outcomes_of_qasm
 from tests.oracle.branches import weight
 from tests.vendors.readers import READERS, SEED
@@ -134,6 +135,39 @@ def test_every_standard_gate_means_the_same_to_each_reader(reader):
     bits, counts = bit_table(program.manifest, reader.run(to_qasm(program, reader.target), 40))
     assert counts.sum() == 40
     assert not bits.any()
+
+
+def random_logic(rng):
+    """Flips, measurements, resets and branches in any order, so that one outcome is certain."""
+    body = []
+    for _ in range(14):
+        a, b = map(int, rng.permutation(3)[:2])
+        bits = [Bit("m", int(k)) for k in rng.permutation(4)[: rng.integers(1, 3)]]
+        values = {bit: int(rng.integers(2)) for bit in bits}
+        choices = [
+            (gate("x", a),),
+            (gate("x", a), gate("cx", a, b)),
+            (Reset(a),),
+            if_equal(values, (gate("x", a),), (gate("x", b),)),
+        ]
+        body += choices[rng.integers(4)]
+        measured = {s.bit for s in body if isinstance(s, Measure)}
+        if bits[0] not in measured and rng.random() < 0.4:
+            body.append(Measure(a, bits[0]))
+    return listing(*body, *(Measure(k, Bit("out", k)) for k in range(3)), m=4, out=3)
+
+
+@each_reader
+def test_random_classical_logic(reader):
+    rng = np.random.default_rng(4)
+    for _ in range(12):
+        program = random_logic(rng)
+        (expected,) = (s for s, p in outcomes_of_qasm(to_qasm(program)).items() if p > 0.5)
+        results = reader.run(to_qasm(program, reader.target), 3)
+        bits, _ = bit_table(program.manifest, results)
+        assert {"".join(map(str, row)) for row in bits} == {expected}, to_qasm(
+            program, reader.target
+        )
 
 
 @both_kinds

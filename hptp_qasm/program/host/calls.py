@@ -6,10 +6,10 @@ import copy
 from collections.abc import Sequence
 from typing import Any
 
-import openqasm3
 from openqasm3 import ast
 
 from hptp_qasm.program.host.gates import EXTRA_DEFINITIONS, GateTable, distinct
+from hptp_qasm.program.host.grammar import parsed
 from hptp_qasm.program.host.scope import Scope, literal
 from hptp_qasm.program.host.syntax import (
     Invalid,
@@ -28,30 +28,28 @@ from hptp_qasm.program.qasm_names import free_name
 class Calls:
     """Reads gates. ``qubit_names`` grows as the host declares qubits."""
 
-    def __init__(self, statements: list[Any], qubit_names: Sequence[str]) -> None:
+    def __init__(self, qubit_names: Sequence[str]) -> None:
         self._qubit_names = qubit_names
         self._table = GateTable()
-        self._definitions: dict[str, HostCode] = {}
         # Gates whose definitions Qiskit cannot read; their calls are always translated.
-        self._inlined: set[str] = set()
+        self.inlined: set[str] = set()
         self.gate_count = 0
-        defined = {s.name.name for s in statements if isinstance(s, ast.QuantumGateDefinition)}
-        for name in sorted((_gates_called(statements) - defined) & EXTRA_DEFINITIONS.keys()):
-            extra = openqasm3.parse(f"gate {name}{EXTRA_DEFINITIONS[name]}")
-            self.define(extra.statements[0], Scope())
 
-    def define(self, node: Any, scope: Scope) -> None:
+    def extra_definitions(self, statements: list[Any]) -> list[HostCode]:
+        """Define the gates that the host calls, and that neither it nor stdgates.inc defines."""
+        defined = {s.name.name for s in statements if isinstance(s, ast.QuantumGateDefinition)}
+        missing = sorted((_gates_called(statements) - defined) & EXTRA_DEFINITIONS.keys())
+        extras = parsed("".join(f"gate {name}{EXTRA_DEFINITIONS[name]}" for name in missing))
+        return [self.define(node, Scope()) for node in extras.statements]
+
+    def define(self, node: Any, scope: Scope) -> HostCode:
         self._table.define(node, scope)
         has_barrier = any(isinstance(part, ast.QuantumBarrier) for part in node.body)
-        if has_barrier or _computes(node) or _gates_called(node) & self._inlined:
-            self._inlined.add(node.name.name)
+        if has_barrier or _computes(node) or _gates_called(node) & self.inlined:
+            self.inlined.add(node.name.name)
         own = [argument.name for argument in (*node.arguments, *node.qubits)]
         text = text_of(_with_sorted_parameters(scope.substituted(node, own)))
-        self._definitions[node.name.name] = HostCode(text, line_of(node))
-
-    def definitions(self, *, inlined_too: bool) -> list[HostCode]:
-        found = self._definitions.items()
-        return [code for name, code in found if inlined_too or name not in self._inlined]
+        return HostCode(text, line_of(node))
 
     def gate(self, node: Any, scope: Scope, line: int) -> list[Statement]:
         if isinstance(node, ast.QuantumPhase):
@@ -69,7 +67,7 @@ class Calls:
         except Untranslatable as error:
             gates, obstacle = (), str(error)
         self.gate_count += len(gates) * width
-        if not obstacle and (isinstance(node, ast.QuantumPhase) or node.name.name in self._inlined):
+        if not obstacle and (isinstance(node, ast.QuantumPhase) or node.name.name in self.inlined):
             return [Apply(gates, row) for row in rows]
         return [
             HostCode(

@@ -6,17 +6,14 @@ call of the gate `MARKER`. Nothing here moves a statement to another line.
 
 from __future__ import annotations
 
-import contextlib
-import io
 import re
 from dataclasses import dataclass
 from typing import Any
 
-import openqasm3
 from openqasm3 import ast
-from openqasm3.parser import QASM3ParsingError
 
 from hptp_qasm.program.host.gates import STANDARD_NAMES
+from hptp_qasm.program.host.grammar import parsed
 from hptp_qasm.program.host.syntax import (
     line_of,
     names_a_routine,
@@ -60,39 +57,11 @@ def parse_host(text: str) -> ParsedHost:
     parser = _Parser(text, version == "2")
     if declared:
         text = text[: declared.start(1)] + "3" + text[declared.end(1) :]
-    program = parser.with_markers(_parsed(_TOKEN.sub(parser.token, text), 0))
+    program = parser.with_markers(parsed(_TOKEN.sub(parser.token, text)))
     if parser.version_2:
         program = rewritten(program, _real_angles)
     program = _in_registers(parser.with_free_names(program))
     return ParsedHost(program.statements, parser.tree_names, parser.renamed)
-
-
-def _parsed(text: str, lines_before: int) -> ast.Program:
-    try:
-        # The parser also prints what it raises.
-        with contextlib.redirect_stderr(io.StringIO()):
-            # It fails on a text with no statement, so there is one more to take off again.
-            program = openqasm3.parse("\n" * lines_before + text + "\nbarrier;")
-    except QASM3ParsingError as error:
-        cause = error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None
-        token = getattr(cause, "offendingToken", None)
-        last = lines_before + text.rstrip().count("\n") + 1
-        if token is None:
-            found = re.match(r"L(\d+):C\d+: (.*)", str(error), re.DOTALL)
-            line, message = (int(found[1]), found[2]) if found else (1, str(error))
-        elif token.line > last:
-            line, message = last, "the text ends too early; is a `;` or a `}` missing?"
-        else:
-            line = token.line
-            message = (
-                f"{token.text!r:.40} cannot stand here. Is a `;` missing before it, or is a "
-                "keyword used as a name?"
-            )
-        raise refusal(line, f"not valid OpenQASM: {message}") from None
-    last_statement = program.statements.pop()
-    if last_statement != ast.QuantumBarrier([]):
-        raise refusal(line_of(last_statement), "not valid OpenQASM: this statement is unfinished")
-    return program
 
 
 class _Parser:
@@ -145,7 +114,7 @@ class _Parser:
             statement.annotations.remove(annotation)
             line, rest = line_of(annotation), annotation.command or ""
             text = annotation.keyword + ("" if rest.startswith(".") else " ") + rest
-            call: Any = _parsed(self._marker(text, line), line - 1).statements[0]
+            call: Any = parsed(self._marker(text, line), line - 1).statements[0]
             if len(call.qubits) == 1:
                 if not isinstance(statement, ast.QuantumGate):
                     raise refusal(line, "this marker is not on a gate, so it must list its qubits")

@@ -61,18 +61,19 @@ class Host:
         self.renamed = parsed.renamed
         self.scope = Scope()
         self._tree_names = parsed.tree_names
-        self._calls = Calls(parsed.statements, self.qubit_names)
+        self._calls = Calls(self.qubit_names)
         self._subroutines: dict[str, ast.SubroutineDefinition] = {}
         self._marked = {MARKER}
         self._assigned = _assigned_names(parsed.statements)
         self._steps = 0
-        # Declarations whose values are written in wherever they are used in translated code.
+        # Declarations that translated code has written in, and only code kept whole needs.
         self._folded: set[int] = set()
+        extras = self._calls.extra_definitions(parsed.statements)
         body = [item for statement in parsed.statements for item in self._top_level(statement)]
         statements = [item for item in body if not isinstance(item, Marker)]
         whole = any(isinstance(s, HostCode) and s.meaning is None for s in walk(statements))
         self.body: list[Item] = [
-            *self._calls.definitions(inlined_too=whole),
+            *extras,
             *(item for item in body if whole or id(item) not in self._folded),
         ]
 
@@ -111,8 +112,10 @@ class Host:
         if isinstance(node, ast.QuantumGateDefinition):
             if MARKER in names_in(node):
                 raise Invalid("a map is not unitary, so it cannot go in a gate; mark the calls")
-            self._calls.define(node, self.scope)
-            return []
+            definition = self._calls.define(node, self.scope)
+            if node.name.name in self._calls.inlined:
+                self._folded.add(id(definition))
+            return [definition]
         if isinstance(node, ast.IODeclaration) and node.io_identifier.name == "output":
             # Once one variable is an output, the others, and so the trees' bits, are not returned.
             node = ast.ClassicalDeclaration(node.type, node.identifier)

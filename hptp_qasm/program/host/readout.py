@@ -93,19 +93,21 @@ def _sharing_bits(readout: Readout, host: Host, final: Sequence[Measure], name: 
     """Read a qubit that the host ends by measuring from the host's bit."""
     by_qubit = {measurement.qubit: measurement for measurement in final}
     wanted = [s for s in readout.measurements if isinstance(s, Measure)]
+    last_writer = {measurement.bit: measurement for measurement in final}
     added: list[Measure] = []
     moved: dict[Bit, Bit] = {}
     for measurement, letter in zip(wanted, readout.basis, strict=True):
         own = by_qubit.get(measurement.qubit)
-        if own is None:
-            added.append(Measure(measurement.qubit, Bit(name, len(added))))
-        elif letter != "Z":
+        if own is not None and letter != "Z":
             raise refusal(
                 own.line or 1,
                 f"{host.qubit_names[own.qubit]} is measured along Z here, so {letter} can no "
                 "longer be read from it. Take this measurement out of the host.",
             )
-        moved[measurement.bit] = (own or added[-1]).bit
+        if own is None or last_writer[own.bit] is not own:
+            own = Measure(measurement.qubit, Bit(name, len(added)))
+            added.append(own)
+        moved[measurement.bit] = own.bit
     terms = [replace(t, bits=tuple(moved[b] for b in t.bits)) for t in readout.observable.terms]
     return replace(
         readout,

@@ -74,7 +74,8 @@ def splice_listing(
             extra = set(on[qubits_in(tree.input_dims) :])
             added = layout.place([Placement(tree, on, not extra & used)])
             used.update(on)
-            outputs = {qubit: None for qubit in outputs if qubit not in on}
+            for qubit in on:
+                outputs.pop(qubit, None)
             outputs.update(dict.fromkeys(on[: qubits_in(tree.output_dims)]))
         else:
             added = [item] if dynamic else _static(item, used)
