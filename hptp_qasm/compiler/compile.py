@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Hashable
 from dataclasses import replace
 from numbers import Real
+from typing import NoReturn
 
 from tqdm import tqdm
 
@@ -123,7 +123,7 @@ def factor_key(factor: Factor) -> Hashable:
     return factor.input_dims, factor.output_dims, factor.signs.tobytes(), factor.operators.tobytes()
 
 
-def _progress(factors: int) -> tqdm[None]:
+def _progress(factors: int) -> tqdm[NoReturn]:
     """A bar that shows only on a terminal, and only once the work has taken a while."""
     return tqdm(
         total=factors,
@@ -131,5 +131,5 @@ def _progress(factors: int) -> tqdm[None]:
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
         delay=0.5,
         leave=False,
-        disable=sys.stderr is None or None,
+        disable=None,
     )

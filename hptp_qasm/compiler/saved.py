@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hptp_qasm.compiler.compile import METHODS, MOST_STAGE_QUBITS
+from hptp_qasm.maps import Map
 from hptp_qasm.maps.array_json import decode_array, encode_array
+from hptp_qasm.maps.dense import factor_from_kraus
 from hptp_qasm.maps.linalg import frozen
 from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.files import FilePath, check_format, parse_json, read_text
 from hptp_qasm.synthesis.check import SYNTHESIS_ERROR
 from hptp_qasm.synthesis.dynamic import gate_error
+from hptp_qasm.tree.embedding import on_levels
 from hptp_qasm.tree.gates import GATE_QUBITS, Gate
-from hptp_qasm.tree.nodes import Leaf, Node, Subtree, walk
+from hptp_qasm.tree.nodes import Leaf, Node, Subtree, leaves_of, walk
 from hptp_qasm.tree.stage import Stage, qubits_in
 from hptp_qasm.tree.tree import Step, Tree
 
@@ -178,3 +182,16 @@ def _check_mean_weight(steps: list[Step]) -> None:
                 f"the weights of a stage average to {mean:.9g}, not {expected:g}, so the file is "
                 "damaged. Compile the map again."
             )
+
+
+def map_of(tree: Tree) -> Map:
+    """The map that a tree runs, for one that was loaded without it."""
+    factors = []
+    for step in tree.steps:
+        stage = step.stage
+        leaves = [leaf for leaf in leaves_of(on_levels(stage.root, stage)).values() if leaf.weight]
+        operators = np.array([leaf.operator * math.sqrt(abs(leaf.weight)) for leaf in leaves])
+        signs = np.sign([leaf.weight for leaf in leaves])
+        factor = factor_from_kraus(operators, signs, stage.input_dims, stage.output_dims)
+        factors.append(replace(factor, wires=step.wires))
+    return Map(tuple(factors), tree.input_dims, tree.output_dims, tree.trace_preserving)

@@ -24,14 +24,18 @@ _FIXED: dict[str, cirq.Gate] = {"x": cirq.X, "y": cirq.Y, "z": cirq.Z, "cz": cir
 _ROTATIONS = {"rz": cirq.rz, "ry": cirq.ry}
 
 
-def to_cirq(listing: Listing) -> cirq.Circuit:
-    """Each tree bit has a key of its own, such as ``tree0_1``; the final measurement has one key."""
-    qids = listing.qids
-    if not qids:
+def require_cirq_form(listing: Listing) -> None:
+    if not listing.qids:
         raise HptpError(
             "this program was made from OpenQASM text, so it has no Cirq form. Use to_qasm(), or "
             "build() on a Cirq circuit."
         )
+
+
+def to_cirq(listing: Listing) -> cirq.Circuit:
+    """Each tree bit has a key of its own, such as ``tree0_1``; the final measurement has one."""
+    require_cirq_form(listing)
+    qids = listing.qids
     last = takewhile(lambda statement: isinstance(statement, Measure), reversed(listing.body))
     ending = {s.bit: qids[s.qubit] for s in last if isinstance(s, Measure)}
     circuit = cirq.Circuit(_operations(listing.body[: len(listing.body) - len(ending)], qids, ()))

@@ -41,6 +41,7 @@ class Assembly:
         self.trace_preserving = all(tree.trace_preserving for tree in self.trees)
 
         own = [part.operation for part in self._parts if isinstance(part, CirqOperation)]
+        self._description = repr([p if isinstance(p, CirqOperation) else 0 for p in self._parts])
         # Our registers give way to the user's keys, and to keys that look like their bits.
         keys = {key for operation in own for key in cirq.measurement_key_names(operation)}
         taken = {"q", "anc", *keys, *(stem for key in keys if (stem := _stem(key)))}
@@ -72,8 +73,8 @@ class Assembly:
         def new_ancilla() -> int:
             if self._named:
                 raise HptpError(
-                    f"a static program takes one ancilla for each round, and the {len(self._named)} "
-                    "that were named are not enough. Name more, or none."
+                    "a static program takes one ancilla for each round, and the "
+                    f"{len(self._named)} that were named are not enough. Name more, or none."
                 )
             qids.append(next(qid for qid in names if qid not in self._numbers))
             return len(qids) - 1
@@ -99,7 +100,7 @@ class Assembly:
         registers = [*self._own_registers, *layout.registers]
         if setting is None:
             body += layout.final_measurements()
-            manifest = layout.manifest(registers)
+            manifest = layout.manifest(registers, context=self._description)
         else:
             if isinstance(setting, QuditSetting):
                 end = self._qudit_readout(setting, constant, label, layout, qids)
@@ -107,7 +108,9 @@ class Assembly:
                 end = readout(setting, self._result, constant, label)
             body += [*end.rotations, *layout.final_measurements(), *end.measurements]
             registers += end.registers
-            manifest = layout.manifest(registers, end.observable, end.outcome, end.basis)
+            manifest = layout.manifest(
+                registers, end.observable, end.outcome, end.basis, f"{self._description}{setting!r}"
+            )
 
         sizes = {"q": len(self.qids), "anc": len(qids) - len(self.qids)}
         return Listing(

@@ -125,7 +125,9 @@ def _after_gates(
                 "act on all of that gate's qubits or on one"
             )
         # Readout noise is of use only before the measurement.
-        yield from [*pieces, operation] if cirq.is_measurement(operation) else [operation, *pieces]
+        steps: list[cirq.Operation | _Noise] = [*pieces]
+        steps.insert(len(steps) if cirq.is_measurement(operation) else 0, operation)
+        yield from steps
 
 
 def _from_model(circuit: cirq.AbstractCircuit, noise: Any) -> Iterator[cirq.Operation | _Noise]:

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
-import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from hptp_qasm import runtime
 from hptp_qasm.emit.qasm import to_qasm
-from hptp_qasm.program.listing import Apply, Branch, Listing
-from hptp_qasm.program.statements import walk
+from hptp_qasm.program.listing import Listing
 from hptp_qasm.runtime import Estimate, Manifest
 from hptp_qasm.runtime.files import FilePath
 
@@ -28,10 +23,10 @@ class Program:
     def __init__(self, listing: Listing) -> None:
         self._listing = listing
 
-    @cached_property
+    @property
     def manifest(self) -> Manifest:
         """All that decoding needs, for every target."""
-        return replace(self._listing.manifest, fingerprint=_fingerprint(self._listing))
+        return self._listing.manifest
 
     def to_cirq(self) -> cirq.Circuit:
         """The circuit, of operations that Cirq's own simulators run and its JSON holds."""
@@ -90,19 +85,3 @@ class Program:
         shown = ", ".join(f"{register.name}[{register.size}]" for register in registers[:8])
         kind = "dynamic" if listing.dynamic else "static"
         return f"<Program, {kind}: {shown}{', ...' * (len(registers) > 8)}>"
-
-
-def _fingerprint(listing: Listing) -> str:
-    """Lets a decoder refuse to add estimates of different circuits with equal weights."""
-    digest = hashlib.sha256()
-    seen: dict[int, int] = {}
-    for statement in walk(listing.body):
-        facts: object = statement
-        if isinstance(statement, Branch):
-            facts = statement.bit, len(statement.one), len(statement.zero)
-        elif isinstance(statement, Apply):
-            if id(statement.gates) not in seen:
-                seen[id(statement.gates)] = zlib.crc32(repr(statement.gates).encode())
-            facts = seen[id(statement.gates)], statement.qubits
-        digest.update(repr(facts).encode())
-    return digest.hexdigest()[:16]

@@ -55,7 +55,7 @@ def lower_bound(operators: Array, signs: Array, state: Array | None = None) -> f
     values, vectors = np.linalg.eigh(np.eye(dimension) if state is None else state)
     values = np.maximum(values, 0)
     columns = (operators @ (vectors * np.sqrt(values / values.sum()))).reshape(len(signs), -1).T
-    triangle = np.linalg.qr(columns, mode="r")
+    triangle = np.asarray(np.linalg.qr(columns, mode="r"))
     return float(np.abs(np.linalg.eigvalsh((triangle * signs) @ dagger(triangle))).sum())
 
 
@@ -188,4 +188,4 @@ def _inside(point: Array, step: Array) -> Array:
     whiten = hermitian_power(point, -0.5)
     least = float(np.linalg.eigvalsh(whiten @ step @ whiten)[0])
     moved: Array = point + step * (1.0 if least > -0.9 else -0.9 / least)
-    return (moved + dagger(moved)) / 2
+    return np.asarray((moved + dagger(moved)) / 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -112,6 +113,7 @@ class Layout:
         self._maps: list[MapWeights] = []
         self._held_back: list[Statement] = []
         self._scale = 1.0
+        self._digest = hashlib.sha256()
         self.registers: list[Register] = []
 
     def place(self, placements: Iterable[Placement]) -> list[Statement]:
@@ -136,8 +138,13 @@ class Layout:
         observable: Observable | None = None,
         outcome: Sequence[Bit] = (),
         basis: str = "",
+        context: str = "",
     ) -> Manifest:
-        """The manifest, given every bit register, these trees' included, as declared."""
+        """The manifest, given every bit register, these trees' included, as declared.
+
+        ``context`` describes the circuit around the trees. It goes into the fingerprint, by which
+        a decoder refuses to add estimates of different circuits that have the same weights.
+        """
         warn_if_hopeless(self._trees)
         return Manifest(
             tuple(registers),
@@ -148,6 +155,9 @@ class Layout:
             self._scale,
             all(tree.trace_preserving for tree in self._trees),
             total_bias_bound(self._trees),
+            hashlib.sha256(self._digest.digest() + context.encode(errors="replace")).hexdigest()[
+                :16
+            ],
         )
 
     def _jobs(self, placement: Placement) -> Iterator[_Job]:
@@ -164,6 +174,7 @@ class Layout:
                 weights = {path: leaf.weight for path, leaf in stage.leaves.items()}
                 self._maps.append(MapWeights(name, stage.gamma, weights))
             data = tuple(placement.qubits[k] for k in positions)
+            self._digest.update(stage.digest + repr(data).encode())
             inputs = len(stage.input_dims) if placement.qudits else stage.input_qubits
             to_clear = () if placement.extra_qubits_in_zero else data[inputs:]
             yield _Job(stage, data, to_clear, name, placement.qudits)

@@ -54,4 +54,4 @@ def qudit_operations(
 def level_bit_copy(qudit: cirq.Qid, place: int, ancilla: cirq.Qid) -> cirq.Operation:
     """Flip the ancilla if bit ``place`` of the qudit's level is 1. Results hold only bits."""
     levels = tuple(level for level in range(qudit.dimension) if level >> place & 1)
-    return cirq.X(ancilla).controlled_by(qudit, control_values=[levels])
+    return cirq.ControlledOperation([qudit], cirq.X.on(ancilla), control_values=[levels])

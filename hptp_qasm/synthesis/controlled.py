@@ -1,7 +1,8 @@
 """A different unitary for each state of some control qubits, up to a diagonal gate.
 
-On one qubit that takes 2^c - 1 CZs for c controls (Bergholm et al., quant-ph/0410066). On n qubits
-the cosine-sine decomposition gives 2^n - 1 such gates, each handing its diagonal to the next.
+On one qubit that takes 2^c - 1 CZs for c controls (Bergholm et al., quant-ph/0410066), and here
+m - 1 where only m states of the controls matter. On n qubits the cosine-sine decomposition gives
+2^n - 1 such gates, each handing its diagonal to the next.
 Every function returns the circuit and the matrices that it really applies.
 """
 
@@ -23,34 +24,34 @@ def controlled_unitaries(
     table: Array, care: Array, controls: Sequence[int], targets: Sequence[int]
 ) -> tuple[list[Op], Array]:
     """``table[x]`` on the targets, up to a diagonal, for each x of the controls that matters."""
-    if len(targets) > 1 and (factors := _tensor_factors(table)) is not None:
+    if len(targets) > 1 and (factors := tensor_factors(table)) is not None:
         parts = [
             controlled_unitaries(factor, care, controls, [target])
             for factor, target in zip(factors, targets, strict=True)
         ]
         return [op for ops, _ in parts for op in ops], _kron([done for _, done in parts])
-    table, _, kept = without_idle_controls(table, care, controls, _distance_up_to_diagonal)
+    table, care, kept = without_idle_controls(table, care, controls, _distance_up_to_diagonal)
     if kept:
-        ops, diagonals = _on_several(table, kept, targets)
+        ops, done = _on_several(table, care, kept, targets)
     else:
         [(ops, diagonal)] = unitary_ops([table[0]], up_to_diagonal=True)
-        ops, diagonals = placed(ops, targets), diagonal[None]
-    return ops, _spread(diagonals[:, :, None] * table, kept, controls)
+        ops, done = placed(ops, targets), diagonal[:, None] * table
+    return ops, _spread(done, kept, controls)
 
 
 def controlled_clearing(
     states: Array, care: Array, controls: Sequence[int], target: int
 ) -> tuple[list[Op], Array]:
     """Take the target from ``states[x]`` to 0, for each x of the controls that matters."""
-    states, _, kept = without_idle_controls(states, care, controls, _distance_up_to_phase)
+    states, care, kept = without_idle_controls(states, care, controls, _distance_up_to_phase)
     table = np.stack([states.conj(), states[:, ::-1] * [-1, 1]], axis=1)
-    ops, diagonals = _on_one(table, kept, target)
-    return ops, _spread(diagonals[:, :, None] * table, kept, controls)
+    ops, done = _on_one(table, care, kept, target)
+    return ops, _spread(done, kept, controls)
 
 
 def controlled_reflections(unitary: Array, control: int, targets: Sequence[int]) -> list[Op] | None:
     """A controlled product of half turns, such as a Pauli string: one CZ each and no diagonal."""
-    factors = _tensor_factors(unitary[None])
+    factors = tensor_factors(unitary[None])
     if factors is None:
         return None
     ops: list[Op] = []
@@ -64,41 +65,64 @@ def controlled_reflections(unitary: Array, control: int, targets: Sequence[int])
     return ops
 
 
-def _on_one(table: Array, controls: Sequence[int], target: int) -> tuple[list[Op], Array]:
+def _on_one(
+    table: Array, care: Array, controls: Sequence[int], target: int
+) -> tuple[list[Op], Array]:
     if not controls:
-        return [local(target, table[0])], np.ones((1, 2))
-    # A diagonal makes the ratio of the two halves a half turn, u Z u†, which is a CZ.
-    zero, one = table.reshape(2, -1, 2, 2)
+        return [local(target, table[0])], table
+    (zero, one), cared = table.reshape(2, -1, 2, 2), care.reshape(2, -1)
+    both, either, has_zero = cared[0] & cared[1], cared[0] | cared[1], cared[0, :, None, None]
+    if not (both & (_distance_up_to_diagonal(zero, one) > SNAP)).any():
+        ops, done = _on_one(np.where(has_zero, zero, one), either, controls[1:], target)
+        return ops, np.concatenate([done, done])
+
+    # A diagonal makes the ratio of the two halves a half turn, u Z u†, which is a CZ. The gate
+    # before it matters only where both halves do: elsewhere the gate after it can put all right.
     ratio = one @ dagger(zero)
     first = np.exp(-1j * np.angle(ratio[:, 0, 0]))
     phases = np.stack([first, -np.exp(-1j * np.angle(first * np.linalg.det(ratio)))], axis=1)
     axes = np.linalg.eigh(phases[:, :, None] * ratio)[1][:, :, ::-1]
-    before, handed_on = _on_one(dagger(axes) @ zero, controls[1:], target)
-    after, diagonals = _on_one(axes / handed_on[:, None, :], controls[1:], target)
-    return [*before, Cz(controls[0], target), *after], np.concatenate(
-        [diagonals, diagonals * phases]
-    )
+    before, done = _on_one(dagger(axes) @ zero, both, controls[1:], target)
+    flipped = done * [[1], [-1]]
+    rest = np.where(has_zero, zero @ dagger(done), one @ dagger(flipped))
+    # Products of products would otherwise drift from unitary, doubling the error at each level.
+    rest = rest @ (3 * np.eye(2) - dagger(rest) @ rest) / 2
+    after, last = _on_one(rest, either, controls[1:], target)
+    return [*before, Cz(controls[0], target), *after], np.concatenate([last @ done, last @ flipped])
 
 
 def _on_several(
-    table: Array, controls: Sequence[int], targets: Sequence[int]
+    table: Array, care: Array, controls: Sequence[int], targets: Sequence[int]
 ) -> tuple[list[Op], Array]:
     top, *rest = targets
     if not rest:
-        return _on_one(table, controls, top)
+        return _on_one(table, care, controls, top)
     count, half = len(table), table.shape[1] // 2
     later, angles, earlier = whole_cosine_sine(table)
-    before, handed_on = _on_several(earlier.reshape(-1, half, half), [*controls, top], rest)
-    cos, sin = np.cos(angles).ravel(), np.sin(angles).ravel()
-    turns = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
-    handed_on = handed_on.reshape(count, 2, half).swapaxes(1, 2).reshape(-1, 1, 2)
-    middle, handed_on = _on_one(turns / handed_on, [*controls, *rest], top)
-    later = later / handed_on.reshape(count, half, 2).swapaxes(1, 2)[:, :, None, :]
-    after, diagonals = _on_several(later.reshape(-1, half, half), [*controls, top], rest)
-    return [*before, *middle, *after], diagonals.reshape(count, -1)
+
+    def on_rest(pairs: Array) -> tuple[list[Op], Array]:
+        ops, done = _on_several(
+            pairs.reshape(-1, half, half), care.repeat(2), [*controls, top], rest
+        )
+        return ops, done.reshape(pairs.shape)
+
+    before, first = on_rest(earlier)
+    cos, sin = np.cos(angles), np.sin(angles)
+    turns = np.array([[cos, -sin], [sin, cos]]).transpose(2, 3, 0, 1)
+    turns = turns * _phases_between(earlier, first).swapaxes(1, 2)[:, :, None, :]
+    middle, second = _on_one(turns.reshape(-1, 2, 2), care.repeat(half), [*controls, *rest], top)
+    second = second.reshape(turns.shape)
+    after, third = on_rest(later * _phases_between(turns, second).swapaxes(1, 2)[:, :, None, :])
+    done = np.einsum("paij,pjab,pbjk->paibk", third, second, first)
+    return [*before, *middle, *after], done.reshape(count, 2 * half, 2 * half)
 
 
-def _tensor_factors(table: Array) -> list[Array] | None:
+def _phases_between(wanted: Array, done: Array) -> Array:
+    """The diagonal gates that take what was done to what was wanted."""
+    return np.asarray(np.exp(1j * np.angle((wanted * done.conj()).sum(axis=-1))))
+
+
+def tensor_factors(table: Array) -> list[Array] | None:
     """A table for each qubit, if every unitary is a product of one-qubit ones."""
     rows = []
     for unitary in table:

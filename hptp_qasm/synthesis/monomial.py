@@ -52,7 +52,7 @@ def diagonal_ops(phases: Array, care: Array) -> list[Op]:
     ops: list[Op] = []
     for target in reversed(range(qubits_for(len(phases)))):
         pairs, cared = phases.reshape(-1, 2), care.reshape(-1, 2)
-        both = cared.all(axis=1)
+        both = cared[:, 0] & cared[:, 1]
         ratios = pairs[:, 1] / pairs[:, 0]
         # Measured from a ratio that matters, with the cut away from round angles, equal ratios
         # give equal angles.
@@ -62,7 +62,7 @@ def diagonal_ops(phases: Array, care: Array) -> list[Op]:
         ops += as_rz(rotation.whole(), target)
         turned = np.exp(0.5j * rotation.angles(target))
         phases = np.where(cared[:, 0], pairs[:, 0] * turned, pairs[:, 1] / turned)
-        care = cared.any(axis=1)
+        care = cared[:, 0] | cared[:, 1]
     return ops
 
 

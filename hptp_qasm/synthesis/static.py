@@ -20,8 +20,9 @@ from hptp_qasm.synthesis.controlled import (
     controlled_clearing,
     controlled_reflections,
     controlled_unitaries,
+    tensor_factors,
 )
-from hptp_qasm.synthesis.cosine_sine import cosine_sine
+from hptp_qasm.synthesis.cosine_sine import cosine_sine, demultiplexed
 from hptp_qasm.synthesis.leaf import Ending, ending_ops
 from hptp_qasm.synthesis.merge import Merger
 from hptp_qasm.synthesis.ops import SNAP, Op, inverted
@@ -74,7 +75,7 @@ def static_gates(stage: Stage) -> Gates:
 
 @dataclass(frozen=True, eq=False)
 class _Siblings:
-    """Each sibling's operator is ``isometries[b] @ aligned[b]``, with rows of those in proportion."""
+    """Sibling b is ``isometries[b] @ aligned[b]``, and the two aligned have proportional rows."""
 
     isometries: Array
     aligned: Array
@@ -125,20 +126,8 @@ def _aligned(
             table[prefix] = dagger(table[prefix, 0]) @ table[prefix]
             care[prefix] = all(counted[prefix])
 
-    ops: list[Op] | None = None
-    ratios = table[care.all(axis=1), 1]
-    if (
-        width == columns
-        and len(ratios)
-        and all(pair.is_coin for pair in siblings.values())
-        and all(distance_up_to_phase(ratio, ratios[0]) <= SNAP for ratio in ratios)
-    ):
-        ops = controlled_reflections(ratios[0], controls[-1], targets)
-        done = np.tile([np.eye(width), ratios[0]], (len(pairs), 1, 1))
-    if ops is None:
-        ops, done = controlled_unitaries(
-            table.reshape(-1, width, width), care.ravel(), controls, targets
-        )
+    only_coins = width == columns and all(pair.is_coin for pair in siblings.values())
+    ops, done = _data_gate(table, care, only_coins, controls, targets)
     pairs = (done @ operators.reshape(len(done), width, -1)).reshape(pairs.shape)
 
     # A branch of weight 0 may end in any state, so it is given the rows that suit its sibling.
@@ -153,6 +142,21 @@ def _aligned(
                 pairs[prefix, side] = 0
                 pairs[prefix, side, ::stride] = pair.aligned[side]
     return ops, pairs
+
+
+def _data_gate(
+    table: Array, care: Array, only_coins: bool, controls: range, targets: range
+) -> tuple[list[Op], Array]:
+    """The table's unitaries or, for coins, anything that makes each pair's ratio diagonal."""
+    ratios, width = table[care[:, 1], 1], table.shape[-1]
+    if only_coins and len(ratios):
+        if all(distance_up_to_phase(ratio, ratios[0]) <= SNAP for ratio in ratios):
+            ops = controlled_reflections(ratios[0], controls[-1], targets)
+            if ops is not None:
+                return ops, np.tile([np.eye(width), ratios[0]], (len(table), 1, 1))
+        if tensor_factors(ratios) is None:
+            table = dagger(demultiplexed(table)[0]).repeat(2, axis=0)
+    return controlled_unitaries(table.reshape(-1, width, width), care.ravel(), controls, targets)
 
 
 def _cleared(pairs: Array, qubits: int, level: int) -> tuple[list[Op], Array]:

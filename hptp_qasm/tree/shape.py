@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -142,8 +143,7 @@ class _Group:
         return min(sizes) > 0 and rounds_for(max(sizes)) < rounds
 
     def _parted(self, side: Array) -> Split:
-        left, right = ([self.branches[k] for k in np.flatnonzero(mask)] for mask in (side, ~side))
-        return left, right
+        return list(compress(self.branches, side)), list(compress(self.branches, ~side))
 
 
 def _mask(count: int, chosen: Array) -> Array:

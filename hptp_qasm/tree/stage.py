@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -51,6 +52,12 @@ class Stage:
     @cached_property
     def depth(self) -> int:
         return max(map(len, self._leaves))
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for stages that run the same operators."""
+        operators = b"".join(leaf.operator.tobytes() for leaf in self._leaves.values())
+        return hashlib.sha256(operators).digest()
 
     @cached_property
     def size(self) -> int:

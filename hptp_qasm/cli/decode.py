@@ -1,0 +1,35 @@
+"""`hptp-qasm decode`. It needs NumPy alone."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import asdict
+
+from hptp_qasm import runtime
+from hptp_qasm.cli.output import print_json
+from hptp_qasm.runtime.decoder import load_manifest
+from hptp_qasm.runtime.known_answer import is_check, read_check
+
+
+def run(options: Namespace) -> int:
+    results = options.results[0] if len(options.results) == 1 else options.results
+    reading = {"source": options.source, "shots": options.shots}
+    manifest = None if is_check(options.manifest) else load_manifest(options.manifest)
+    if len(options.results) > 1 and not isinstance(manifest, runtime.Family):
+        raise runtime.HptpError(
+            f"this manifest is of one program, so it takes one file of results, not {len(results)}"
+        )
+    if manifest is None:
+        report = read_check(options.manifest, results, **reading)
+        print_json(asdict(report)) if options.json else print(report)
+        return 0 if report.passed else 1
+    if options.quasi:
+        found = runtime.quasi_probabilities(options.manifest, results, **reading)
+        if options.json:
+            print_json({outcome: estimate.to_dict() for outcome, estimate in found.items()})
+        else:
+            print("\n".join(f"{outcome}  {estimate}" for outcome, estimate in found.items()))
+    else:
+        estimate = runtime.decode(manifest, results, **reading)
+        print_json(estimate.to_dict()) if options.json else print(estimate)
+    return 0

@@ -1,0 +1,46 @@
+"""The --device option."""
+
+from __future__ import annotations
+
+import re
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+
+from hptp_qasm.device.model import Device
+from hptp_qasm.maps.files.snapshot import SECONDS
+from hptp_qasm.runtime.errors import HptpError
+
+_FIGURE = re.compile(r"\s*([\w-]+)\s*=\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\S*)\s*")
+_TIMES = ("t1", "t2", "measurement_time", "reset_time")
+
+
+def device_of(options: Namespace) -> Device | None:
+    text, qubits = options.device, options.device_qubits
+    is_snapshot = text is not None and ("=" not in text or Path(text[:255]).is_file())
+    if qubits is not None and not (is_snapshot and re.fullmatch(r"\d+(, ?\d+)*", qubits)):
+        raise HptpError("--device-qubits takes numbers such as 0,2, and a snapshot as --device")
+    if is_snapshot:
+        return Device.from_snapshot(text, qubits and [int(k) for k in qubits.split(",")])
+    return None if text is None else Device(**_figures(text))
+
+
+def _figures(text: str) -> dict[str, float]:
+    known = [field.name for field in fields(Device)]
+    figures: dict[str, float] = {}
+    for part in text.split(","):
+        match = _FIGURE.fullmatch(part)
+        name = match[1].lower().replace("-", "_") if match else ""
+        if not match or name not in known or name in figures:
+            raise HptpError(
+                f"cannot read {part.strip()!r} in --device. Write name=value, once each, with "
+                f"names among {', '.join(known)}."
+            )
+        units = SECONDS if name in _TIMES else {"": 1.0, "%": 0.01}
+        if match[3] not in units:
+            wanted = (
+                "a unit: s, ms, us or ns" if name in _TIMES else "a plain number or a percentage"
+            )
+            raise HptpError(f"{name} in --device needs {wanted}; found {part.strip()!r}")
+        figures[name] = float(match[2]) * units[match[3]]
+    return figures

@@ -1,0 +1,170 @@
+"""The arguments of every command."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from importlib.metadata import PackageNotFoundError, version
+from typing import NoReturn
+
+from hptp_qasm.maps import names
+
+_EXAMPLES = {
+    "compile": """\
+  hptp-qasm compile amplitude-damping:0.2 --inverse --observable Z -o undo.qasm
+  hptp-qasm compile noise.npy --form choi --convention qiskit --inverse \\
+      --into host.qasm --target ibm -o mitigated.qasm
+  hptp-qasm compile amplitude-damping:0.05 --inverse --into host.qasm \\
+      --coins classical --shots 10000 -o family""",
+    "decode": """\
+  hptp-qasm decode undo.manifest.json counts.json --source qiskit
+  hptp-qasm decode family/family.manifest.json results/ --json""",
+    "inspect": """\
+  hptp-qasm inspect photon-loss:0.2,8 --inverse
+  hptp-qasm inspect amplitude-damping:0.05 --inverse --device \\
+      t1=283us,t2=144us,measurement_time=2.3us,reset_time=2.3us,misread=0.01""",
+    "simulate": """\
+  hptp-qasm simulate amplitude-damping:0.2 --inverse --shots 100000 --seed 1
+  hptp-qasm simulate transpose --state i --observable Y --plot convergence.png""",
+    "targets": "  hptp-qasm targets",
+    "check": """\
+  hptp-qasm check --target braket -o check.qasm
+  hptp-qasm decode check.manifest.json results.json""",
+}
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"hptp-qasm: error: {message} (see {self.prog} --help)\n")
+
+
+def make_parser() -> ArgumentParser:
+    first_examples = "\n".join(_EXAMPLES[name].splitlines()[0] for name in list(_EXAMPLES)[:4])
+    parser = _Parser(
+        prog="hptp-qasm",
+        description="Run maps that are not physical, such as the inverse of noise, as circuits.",
+        epilog=f"examples:\n{first_examples}",
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *, takes_map: bool = False) -> ArgumentParser:
+        catalogue = f"catalogue:\n{names.listing()}\n\n" if takes_map else ""
+        added = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=f"{catalogue}examples:\n{_EXAMPLES[name]}",
+            formatter_class=RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        if takes_map:
+            _add_map(added)
+        return added
+
+    _add_compile(command("compile", "write a map as OpenQASM with its manifest", takes_map=True))
+    _add_decode(command("decode", "turn returned bits into an estimate"))
+    _add_inspect(command("inspect", "show a map's tree and what it will cost", takes_map=True))
+    _add_simulate(command("simulate", "run a map here, beside the exact values", takes_map=True))
+    _add_json(command("targets", "list the readers that OpenQASM can be written for"))
+    _add_output(command("check", "write a known-answer program to try a vendor with"))
+    return parser
+
+
+def _version() -> str:
+    try:
+        return version("hptp-qasm")
+    except PackageNotFoundError:
+        return "(not installed)"
+
+
+def _add_map(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the map").add_argument
+    add("map", metavar="MAP", help="a file, a saved tree, or an entry of the catalogue below")
+    add("--form", help=f"what the file's numbers are: {', '.join(names.FORMS)}")
+    add("--convention", metavar="NAME", help="who wrote them: cirq, qiskit, qutip, mitiq, standard")
+    add("--select", metavar="NAME", help="which array of a file, or which qubits of a snapshot")
+    add("--input-dim", type=int, metavar="N", help="for a Choi matrix whose output differs")
+    add("--repair", action="store_true", help="move measured data to the nearest valid map")
+    add("--allow-trace-change", action="store_true", help="accept a map that changes the trace")
+    add("--inverse", action="store_true", help="undo the map, rather than run it")
+    add("--method", metavar="NAME", help="optimal (the default) or paper")
+    add("--error-budget", type=float, metavar="E", help="drop small branches, within this bias")
+
+
+def _add_json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _add_static(parser: ArgumentParser) -> None:
+    parser.add_argument("--static", action="store_true", help="use no feed-forward and no reset")
+
+
+def _add_output(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--target", default="portable", metavar="NAME", help="see `hptp-qasm targets`")
+    _add_static(parser)
+    add(
+        "-o", "--output", required=True, metavar="OUT.qasm", help="OUT.manifest.json goes beside it"
+    )
+
+
+def _add_coins(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--coins", choices=("circuit", "classical"), default="circuit", help="where they are tossed"
+    )
+    add("--seed", type=int, metavar="N", help="makes the run repeatable")
+
+
+def _add_trial(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--state", help="0, 1, +, -, i or -i for each qubit, as in --state=-i,0; by default 1")
+    add("--observable", metavar="PAULIS", help="such as ZI or '0.5*XX - ZZ'; by default Z on each")
+    _add_json(parser)
+
+
+def _add_compile(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--into", metavar="HOST.qasm", help="put the map at the host's markers, or after its gates")
+    add("--qubits", help="the host's qubits for the map, such as 'q[2],q[0]'")
+    add(
+        "--observable", metavar="PAULIS", help="such as ZI, or the host's bits; qubit 0 is leftmost"
+    )
+    _add_output(parser)
+    add("--two-qubit-gate", choices=("cz", "cx"), help="by default the target's own")
+    add("--template", metavar="FILE", help="a Jinja2 template in place of the target's")
+    add("--save-tree", metavar="TREE.json", help="also save the tree, to give as MAP later")
+    _add_coins(parser)
+    add("--shots", type=int, metavar="N", help="write a family with these shots to the folder OUT")
+    add("--max-programs", type=int, metavar="N", help="the most programs a setting; by default 200")
+
+
+def _add_decode(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("manifest", metavar="MANIFEST", help="the .manifest.json that was written with the program")
+    add("results", nargs="+", metavar="RESULTS", help="a file; for a family, a folder or its files")
+    add("--source", metavar="NAME", help="who wrote plain bitstrings: qiskit, braket, qdk, ...")
+    add("--shots", type=int, metavar="N", help="the shots behind a file of probabilities")
+    add("--quasi", action="store_true", help="give the signed probability of each outcome")
+    _add_json(parser)
+
+
+def _add_inspect(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    _add_trial(parser)
+    add("--precision", type=float, default=0.01, metavar="E", help="to plan for; by default 0.01")
+    add("--confidence", type=float, default=0.95, metavar="C", help="by default 0.95")
+    add("--device", help="forecast for an IBM snapshot file, or for figures as in the example")
+    add("--device-qubits", metavar="K,...", help="the snapshot's qubits to use; by default all")
+    add("--plot", metavar="FILE", help="draw the tree, as .png, .svg or .pdf")
+
+
+def _add_simulate(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    _add_trial(parser)
+    add("--shots", type=int, default=100_000, metavar="N", help="by default 100000")
+    _add_coins(parser)
+    _add_static(parser)
+    add("--plot", metavar="FILE", help="draw the estimate converging, as .png, .svg or .pdf")
