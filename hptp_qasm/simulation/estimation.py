@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import cirq
+import numpy as np
 
 from hptp_qasm.frontend.assembly import Ancillas
 from hptp_qasm.frontend.batch import batch
@@ -93,10 +94,15 @@ def estimate(
 
 def run(family: Batch, sampler: cirq.Sampler, shots: Sequence[int]) -> list[cirq.Result]:
     """One result for each program, from one job."""
-    if not family.programs:
-        return []
-    circuits = [program.to_cirq() for program in family.programs]
-    return [result for (result,) in sampler.run_batch(circuits, repetitions=list(shots))]
+    circuits = {k: p.to_cirq() for k, p in enumerate(family.programs) if p.manifest.registers}
+    counts = [shots[k] for k in circuits]
+    job = sampler.run_batch(list(circuits.values()), repetitions=counts) if circuits else []
+    results = {k: result for k, (result,) in zip(circuits, job, strict=True)}
+    # Samplers refuse a program that measures nothing, and all its shots are alike anyway.
+    return [
+        results[k] if k in results else cirq.ResultDict(records={"none": np.zeros((n, 1, 0))})
+        for k, n in enumerate(shots)
+    ]
 
 
 def quietly_decoded(family: Batch | Program, results: Sequence[cirq.Result]) -> Estimate:

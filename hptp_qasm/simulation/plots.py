@@ -120,7 +120,7 @@ def _draw_stage(axes: Axes, stage: Stage) -> None:
             axes.scatter(*ends, s=45 if has_labels else 6, color=color, zorder=3, label=label)
     if has_labels:
         texts = [
-            f"{path:<{stage.depth}}  weight {leaf.weight:<+9.5g} probability {leaf.probability:.3g}"
+            f"{path:<{stage.depth}}  weight {leaf.weight:< 9.5g} probability {leaf.probability:.3g}"
             for path, leaf in leaves.items()
         ]
         axes.yaxis.tick_right()

@@ -3,6 +3,7 @@
 from itertools import groupby
 
 import cirq
+import sympy
 
 from tests.oracle.branches import Branch, superoperator, weight
 
@@ -54,6 +55,9 @@ def _after(operation, wires, branches):
 
 
 def _holds(condition, bits):
+    if isinstance(condition, cirq.SympyCondition) and isinstance(condition.expr, sympy.Eq):
+        key, value = condition.expr.args
+        condition = cirq.BitMaskKeyCondition(str(key), target_value=int(value), equal_target=True)
     if not isinstance(condition, cirq.KeyCondition | cirq.BitMaskKeyCondition):
         raise ValueError(f"cannot test {condition!r}")
     if condition.index != -1 or str(condition.key) not in bits:

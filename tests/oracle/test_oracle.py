@@ -7,6 +7,7 @@ import cirq
 import numpy as np
 import pytest
 import qiskit.qasm3
+import sympy
 from qiskit.quantum_info import Operator
 
 from tests import oracle
@@ -154,10 +155,16 @@ def test_anything_unknown_is_refused(statement):
         oracle.outcomes_of_qasm(f"{HEAD}qubit[2] q; bit[1] b; {statement}")
 
 
-def test_cirq_qudits_noise_order_and_masks():
+@pytest.mark.parametrize(
+    "was_zero",
+    [
+        cirq.BitMaskKeyCondition("tree0_0", bitmask=1, target_value=0, equal_target=True),
+        sympy.Eq(sympy.Symbol("tree0_0"), 0),
+    ],
+)
+def test_cirq_qudits_noise_order_and_conditions(was_zero):
     qutrit, qubit, ancilla = cirq.LineQid(5, 3), cirq.LineQubit(0), cirq.LineQubit(1)
     unitary = cirq.testing.random_unitary(6, random_state=1)
-    was_zero = cirq.BitMaskKeyCondition("tree0_0", bitmask=1, target_value=0, equal_target=True)
     circuit = cirq.Circuit(
         cirq.ry(ANGLE)(ancilla),
         cirq.measure(ancilla, key="tree0_0"),

@@ -95,6 +95,13 @@ def test_a_layer_of_maps_on_many_qubits():
     assert abs(found.value - 1) < 4 * found.standard_error < 0.1
 
 
+@pytest.mark.parametrize("coins", ["circuit", "classical"])
+def test_a_program_that_measures_nothing_is_not_run(coins):
+    doubling = hq.compile(hq.Map.from_kraus([2 * np.eye(2)], trace_preserving=False))
+    found = hq.estimate(cirq.Circuit(hq.MapGate(doubling)(a)), "I", shots=100, coins=coins)
+    assert (found.value, found.standard_error) == pytest.approx((4, 0))
+
+
 def test_an_unbuilt_map_says_what_to_call():
     with pytest.raises(hq.HptpError, match="build"):
         hq.BranchSampler().run(damped() + cirq.measure(a))
