@@ -8,6 +8,7 @@ from dataclasses import replace
 from hptp_qasm.emit.targets import TWO_QUBIT_GATES, Target
 from hptp_qasm.program.listing import (
     Apply,
+    Barrier,
     Branch,
     CirqOperation,
     HostCode,
@@ -62,6 +63,8 @@ def adapted(listing: Listing, target: Target, two_qubit_gate: str | None) -> Lis
         body = (*rest, *final)
     if target.resets_after_measurement:
         body = _reset_before_reuse(body)
+    if target.fences_measurements:
+        body = _fenced(body, {weights.register for weights in listing.manifest.maps})
     listing = replace(listing, body=body)
     if target.measures_every_bit and translator.all_bits_known:
         listing = _measure_remaining(listing, translator.measured)
@@ -160,6 +163,42 @@ def _reset_before_reuse(body: Body) -> Body:
             holds[statement.qubit] = statement.bit
         result.append(statement)
     return tuple(result)
+
+
+def _fenced(body: Body, trees: set[str]) -> Body:
+    """Put a barrier where only the order of the text keeps a measurement after a condition.
+
+    pytket's offline emulator at times moves a measurement ahead of gates on other qubits whose
+    condition reads its register.
+    """
+    result: list[Statement] = []
+    readers: dict[str, list[Statement]] = {}
+    for statement in body:
+        if isinstance(statement, Branch):
+            readers.setdefault(statement.bit.register, []).append(statement)
+        elif isinstance(statement, Measure):
+            qubit, register = statement.qubit, statement.bit.register
+            late: set[int] = set()
+            for part in walk(readers.pop(register, ())):
+                # Where a tree's branch leaves the ancilla alone, the bit is 0 before and after.
+                if isinstance(part, Apply) and (
+                    register not in trees or qubit in qubits_of([part])
+                ):
+                    late |= _not_leading_to(qubit, part)
+            if late:
+                result.append(Barrier(tuple(sorted({qubit, *late}))))
+        result.append(statement)
+    return tuple(result)
+
+
+def _not_leading_to(qubit: int, statement: Apply) -> set[int]:
+    """The qubits of the gates that a measurement of ``qubit`` need not wait for."""
+    awaited = {qubit}
+    late: set[int] = set()
+    for gate in reversed(statement.gates):
+        on = {statement.qubits[k] for k in gate.qubits}
+        (awaited if awaited & on else late).update(on)
+    return late
 
 
 def _measure_remaining(listing: Listing, measured: set[Bit]) -> Listing:

@@ -9,7 +9,16 @@ from hptp_qasm.emit.adapt import USE_PORTABLE
 from hptp_qasm.emit.header import comment_text
 from hptp_qasm.emit.spelling import Spelling
 from hptp_qasm.emit.targets import Target
-from hptp_qasm.program.listing import Apply, Branch, Comment, HostCode, Measure, Reset, Statement
+from hptp_qasm.program.listing import (
+    Apply,
+    Barrier,
+    Branch,
+    Comment,
+    HostCode,
+    Measure,
+    Reset,
+    Statement,
+)
 from hptp_qasm.program.statements import at_line
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.manifest import Bit
@@ -86,6 +95,8 @@ class _Writer:
                 add(Line("measure", indent, qubit=qubits[statement.qubit], bit=self._bit(bit)))
             elif isinstance(statement, Reset):
                 add(Line("reset", indent, qubit=qubits[statement.qubit]))
+            elif isinstance(statement, Barrier):
+                add(Line("barrier", indent, qubit=", ".join(qubits[k] for k in statement.qubits)))
             elif isinstance(statement, Comment):
                 add(Line("comment", indent, text=comment_text(statement.text)))
             elif isinstance(statement, HostCode):

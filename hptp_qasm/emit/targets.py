@@ -38,6 +38,7 @@ class Target:
         measures_in_branch: A branch may hold measurements and resets.
         measures_every_bit: A bit that is never measured is dropped from the results, or refused.
         resets_after_measurement: A measured qubit must be reset before it is used again.
+        fences_measurements: Its scheduler may overwrite a bit before a condition has read it.
         max_register_bits: The widest bit register.
         max_condition_bits: The widest register in a comparison.
         max_broadcasts: How often conditions may fetch newly measured bits.
@@ -57,6 +58,7 @@ class Target:
     measures_in_branch: bool = False
     measures_every_bit: bool = False
     resets_after_measurement: bool = False
+    fences_measurements: bool = False
     max_register_bits: int | None = None
     max_condition_bits: int | None = None
     max_broadcasts: int | None = None
@@ -131,6 +133,7 @@ _ALL = (
         # pytket accepts cp under hqslib1.inc, and runs something else.
         missing_gates=frozenset({"cp"}),
         resets_after_measurement=True,
+        fences_measurements=True,
         max_register_bits=63,
     ),
 )

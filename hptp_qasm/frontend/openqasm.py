@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from hptp_qasm.emit.fragment import Fragment, fragment
+from hptp_qasm.frontend.family import DEFAULT_MOST_PROGRAMS, Batch, Ending, family_of
 from hptp_qasm.frontend.program import Program
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.files import read_text
 from hptp_qasm.tree.tree import Tree
 
-__all__ = ["Fragment", "fragment", "splice"]
+if TYPE_CHECKING:
+    from hptp_qasm.program.host.splice import Splicer
+
+__all__ = ["Fragment", "fragment", "splice", "splice_batch"]
 
 # About 200,000 statements, whose syntax tree takes minutes and a gigabyte or more to build.
 MAX_HOST_BYTES = 4 * 2**20
@@ -41,17 +47,53 @@ def splice(
             host's first qubits.
         dynamic: False gives a program with no feed-forward.
     """
-    from hptp_qasm.program.host.splice import splice_listing  # The parser is slow to import.
+    splicer = _splicer(host, trees, observable, qubits, dynamic)
+    return Program(splicer.listing(splicer.wanted.in_one_program(), splicer.trees))
+
+
+def splice_batch(
+    host: str | os.PathLike[str],
+    trees: Tree | Mapping[str, Tree],
+    *,
+    shots: int,
+    observable: str | None = None,
+    qubits: str | Sequence[int | str] | None = None,
+    coins: str = "circuit",
+    seed: int | None = None,
+    dynamic: bool = True,
+    max_programs: int = DEFAULT_MOST_PROGRAMS,
+) -> Batch:
+    """`splice` for work that needs several programs. The other arguments are those of `batch`."""
+    splicer = _splicer(host, trees, observable, qubits, dynamic)
+    wanted = splicer.wanted
+    endings = [
+        Ending(partial(splicer.listing, readout), spread)
+        for readout, spread in zip(wanted.readouts, wanted.spreads, strict=True)
+        if readout.observable.terms
+    ]
+    return family_of(
+        splicer.trees,
+        endings,
+        wanted.constant,
+        shots=shots,
+        coins=coins,
+        seed=seed,
+        max_programs=max_programs,
+    )
+
+
+def _splicer(host: object, *arguments: Any) -> Splicer:
+    from hptp_qasm.program.host.splice import Splicer  # The parser is slow to import.
 
     if isinstance(host, os.PathLike):
         host = read_text(host, MAX_HOST_BYTES)
-    elif isinstance(host, str) and host.endswith(".qasm") and ";" not in host:
+    if not isinstance(host, str):
+        raise HptpError(f"host must be OpenQASM text or a Path; found {host!r:.60}")
+    if host.endswith(".qasm") and ";" not in host:
         raise HptpError(f"host must be OpenQASM text; for a file, pass Path({host!r:.80})")
-    elif isinstance(host, str) and len(host) > MAX_HOST_BYTES:
+    if len(host) > MAX_HOST_BYTES:
         raise HptpError(
             f"host has {len(host):,} characters, and the limit is {MAX_HOST_BYTES:,}. Paste a "
             "fragment() into it instead."
         )
-    return Program(
-        splice_listing(host, trees, observable=observable, qubits=qubits, dynamic=dynamic)
-    )
+    return Splicer(host, *arguments)

@@ -47,6 +47,13 @@ class Branch:
 
 
 @dataclass(frozen=True)
+class Barrier:
+    """Only the adapting of a listing to a target adds one."""
+
+    qubits: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class Comment:
     text: str
 
@@ -76,7 +83,9 @@ class HostCode:
     obstacle: str = ""
 
 
-Statement: TypeAlias = Apply | Measure | Reset | Branch | Comment | CirqOperation | HostCode
+Statement: TypeAlias = (
+    Apply | Measure | Reset | Branch | Barrier | Comment | CirqOperation | HostCode
+)
 
 
 @dataclass(frozen=True)

@@ -173,6 +173,12 @@ def test_quantinuum_resets_a_measured_qubit_before_it_is_used_again():
     assert len(code(to_qasm(listing(Measure(2, A0), Reset(2), X, a=1), "quantinuum"))) == 3
 
 
+def test_quantinuum_keeps_a_measurement_after_the_conditions_that_read_its_register():
+    program = listing(Measure(0, A0), Branch(A0, (), (X,)), Measure(1, A1), a=2)
+    assert code(to_qasm(program, "quantinuum"))[2] == "barrier q[1], q[2];"
+    assert "barrier" not in layer(2).to_qasm("quantinuum")
+
+
 @pytest.mark.parametrize("target", ["portable", "braket", "cirq", "pennylane"])
 def test_bits_never_measured_are_filled_and_never_tested(target):
     text = to_qasm(listing(Branch(A0, (X,), (gate("z", 2),)), Measure(2, A1), a=3), target)

@@ -9,7 +9,7 @@ from qiskit.quantum_info import DensityMatrix
 
 import hptp_qasm as hq
 from hptp_qasm.emit.targets import TARGETS
-from hptp_qasm.frontend.openqasm import splice
+from hptp_qasm.frontend.openqasm import splice, splice_batch
 from hptp_qasm.maps import catalogue
 from hptp_qasm.program.host import grammar
 from tests.emit.examples import code, pauli_mean, undamped, undo_damping
@@ -53,6 +53,21 @@ def test_a_sum_of_pauli_strings_is_read():
     expected = 0.5 * pauli_mean(rho, "ZXI") - pauli_mean(rho, "IXY") + 2
     program = splice(HEAD + GATES, undo_damping(), observable="0.5*ZXI - IXY + 2")
     assert exact_value(program) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("coins", ["circuit", "classical"])
+def test_a_family_reads_several_settings_and_tosses_coins(coins):
+    rho, observable = undamped(RHO, 0), "ZZI - 0.5*XII + 2"
+    family = splice_batch(
+        HEAD + GATES, undo_damping(), observable=observable, shots=900, coins=coins
+    )
+    parts = zip(family.manifest.members, family.programs, strict=True)
+    total = family.manifest.constant + sum(m.coefficient * exact_value(p) for m, p in parts)
+    expected = pauli_mean(rho, "ZZI") - 0.5 * pauli_mean(rho, "XII") + 2
+    assert total == pytest.approx(expected, abs=1e-9)
+    assert (len(family.programs) > 2) == (coins == "classical")
+    with pytest.raises(hq.HptpError, match=r"2 measurement settings.*splice_batch"):
+        splice(HEAD + GATES, undo_damping(), observable=observable)
 
 
 def test_maps_that_do_not_commute_keep_their_order_and_their_qubits():

@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from hptp_qasm.program.host.reader import Host
 from hptp_qasm.program.host.syntax import refusal
 from hptp_qasm.program.listing import Measure, Statement
-from hptp_qasm.program.observables import Readout, pauli_readout
+from hptp_qasm.program.observables import (
+    Readout,
+    only_setting,
+    parse_paulis,
+    pauli_settings,
+    with_constant,
+)
+from hptp_qasm.program.observables import readout as readout_of
 from hptp_qasm.program.operands import bits_named, parity_of, words_of
+from hptp_qasm.program.qasm_names import free_name
 from hptp_qasm.program.statements import is_opaque, split_final_measurements, walk
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.manifest import Bit, Register
@@ -18,18 +26,34 @@ from hptp_qasm.runtime.manifest import Bit, Register
 _PAULI_TEXT = re.compile(r"[\sIXYZE0-9.*+-]+", re.IGNORECASE)
 
 
-def host_readout(
+@dataclass(frozen=True)
+class Wanted:
+    """An observable: ``constant`` plus what each readout gives, with its claim on the shots."""
+
+    readouts: Sequence[Readout]
+    spreads: Sequence[float] = (1.0,)
+    constant: float = 0.0
+
+    def in_one_program(self) -> Readout:
+        readout, *more = self.readouts
+        if more:
+            raise HptpError(
+                f"the observable needs {len(self.readouts)} measurement settings, as its terms ask "
+                "for different letters on one qubit. Use splice_batch() (--shots N) for a family."
+            )
+        return replace(readout, observable=replace(readout.observable, constant=self.constant))
+
+
+def wanted_from(
     host: Host,
     body: Sequence[Statement],
     outputs: Sequence[int],
     observable: str | None,
-    register: str,
-    *,
     trace_preserving: bool,
-) -> Readout:
+) -> Wanted:
     """``outputs`` are the qubits that the maps leave their results on, in the maps' order."""
     own = {each.name for each in host.bit_registers}
-    final = [m for m in split_final_measurements(body)[1] if m.bit.register in own]
+    _, final = split_final_measurements(body)
     measured = {s.bit for s in walk(body) if isinstance(s, Measure)}
     if any(map(is_opaque, body)):
         measured = set(_every_bit(host.bit_registers))
@@ -55,18 +79,26 @@ def host_readout(
             )
         return _parity(bits)
 
-    readout = pauli_readout(text, qubits, register, trace_preserving=trace_preserving)
+    terms = parse_paulis(text, qubits)
+    settings = pauli_settings(terms)
+    first, constant = with_constant(
+        only_setting(settings[:1]), terms.get((), 0.0), trace_preserving
+    )
+    settings = [first, *settings[1:]]
+    name = free_name("result", host.names)
     label = f"{text} on {', '.join(host.qubit_names[qubit] for qubit in qubits)}"
-    readout = replace(readout, observable=replace(readout.observable, label=label))
-    return _sharing_bits(readout, host, final, register)
+    readouts = [
+        _sharing_bits(readout_of(s, name, label=label), host, final, name) for s in settings
+    ]
+    return Wanted(readouts, [setting.spread for setting in settings], constant)
 
 
 def _every_bit(registers: Sequence[Register]) -> list[Bit]:
     return [Bit(each.name, k) for each in registers for k in range(each.size)]
 
 
-def _parity(bits: Sequence[Bit]) -> Readout:
-    return Readout((), (), (), parity_of(bits), tuple(bits), "Z" * len(bits))
+def _parity(bits: Sequence[Bit]) -> Wanted:
+    return Wanted([Readout((), (), (), parity_of(bits), tuple(bits), "Z" * len(bits))])
 
 
 def _is_pauli(text: str, registers: set[str]) -> bool:

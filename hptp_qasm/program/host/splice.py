@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 
 from hptp_qasm.program.host.parsing import parse_host
 from hptp_qasm.program.host.reader import Host, Item, Marker
-from hptp_qasm.program.host.readout import host_readout
+from hptp_qasm.program.host.readout import wanted_from
 from hptp_qasm.program.layout import Layout, Placement
 from hptp_qasm.program.listing import Branch, HostCode, Listing, Measure, Reset, Statement
+from hptp_qasm.program.observables import Readout
 from hptp_qasm.program.operands import qubits_named
 from hptp_qasm.program.qasm_names import free_name
 from hptp_qasm.program.statements import (
@@ -25,19 +26,87 @@ from hptp_qasm.tree.stage import qubits_in
 from hptp_qasm.tree.tree import Tree
 
 
-def splice_listing(
-    host_text: str,
-    trees: Tree | Mapping[str, Tree],
-    *,
-    observable: str | None = None,
-    qubits: str | Sequence[int | str] | None = None,
-    dynamic: bool = True,
-) -> Listing:
-    """The host with its maps in place. `hptp_qasm.frontend.openqasm.splice` has the details."""
-    if not isinstance(host_text, str):
-        raise HptpError(f"host must be OpenQASM text; found {host_text!r:.60}")
+class Splicer:
+    """A host that is read once, and gives a listing for each readout and each choice of trees.
+
+    The arguments are those of `hptp_qasm.frontend.openqasm.splice`.
+    """
+
+    def __init__(
+        self,
+        host_text: str,
+        trees: Tree | Mapping[str, Tree],
+        observable: str | None,
+        qubits: str | Sequence[int | str] | None,
+        dynamic: bool,
+    ) -> None:
+        self._host = host = _read(host_text)
+        self._dynamic = dynamic
+        self._items = _with_marker(host)
+        markers = [item for item in self._items if isinstance(item, Marker)]
+        placements = _placements(host, markers, trees, qubits)
+        self._qubits = [on for _, on in placements]
+        self.trees = [tree for tree, _ in placements]
+        self._description = repr([item for item in self._items if not isinstance(item, Marker)])
+        self._description += repr(self._qubits)
+
+        outputs: dict[int, None] = {}
+        for tree, on in placements:
+            for qubit in on:
+                outputs.pop(qubit, None)
+            outputs.update(dict.fromkeys(on[: qubits_in(tree.output_dims)]))
+        # To the choice of a readout, a map is just something that uses its qubits.
+        used = iter(self._qubits)
+        outline = [
+            HostCode("", 0, (), next(used)) if isinstance(i, Marker) else i for i in self._items
+        ]
+        keeps_trace = all(tree.trace_preserving for tree in self.trees)
+        self.wanted = wanted_from(host, outline, list(outputs), observable, keeps_trace)
+        for readout in self.wanted.readouts:
+            if readout.outcome and not readout.measurements:
+                _warn_if_too_late(self._items, readout.outcome)
+
+    def listing(self, readout: Readout, trees: Sequence[Tree]) -> Listing:
+        host, count = self._host, len(self._host.qubit_names)
+        ancillas: list[int] = []
+
+        def new_ancilla() -> int:
+            ancillas.append(count + len(ancillas))
+            return ancillas[-1]
+
+        layout = Layout(
+            dynamic=self._dynamic,
+            new_ancilla=new_ancilla,
+            register_name=lambda k: free_name(f"tree{k}", host.names),
+        )
+        placements = zip(trees, self._qubits, strict=True)
+        body: list[Statement] = []
+        used: set[int] = set()
+        for item in self._items:
+            if isinstance(item, Marker):
+                tree, on = next(placements)
+                extra_in_zero = used.isdisjoint(on[qubits_in(tree.input_dims) :])
+                body += layout.place([Placement(tree, on, extra_in_zero)])
+                used.update(on)
+            else:
+                added = [item] if self._dynamic else _static(item, used)
+                used.update(range(count) if is_opaque(item) else qubits_of(added))
+                body += added
+        body += [*readout.rotations, *layout.final_measurements(), *readout.measurements]
+        if not self._dynamic:
+            _require_measurements_last(body)
+
+        registers = [*host.bit_registers, *layout.registers, *readout.registers]
+        manifest = layout.manifest(
+            registers, readout.observable, readout.outcome, readout.basis, self._description
+        )
+        added_qubits = [Register(free_name("anc", host.names), len(ancillas))] if ancillas else []
+        return Listing((*host.qubit_registers, *added_qubits), tuple(body), manifest, self._dynamic)
+
+
+def _read(text: str) -> Host:
     try:
-        host = Host(parse_host(host_text))
+        host = Host(parse_host(text))
     except RecursionError:
         raise HptpError(
             "the host nests blocks, brackets or calls too deeply to read. Does a subroutine call "
@@ -45,60 +114,7 @@ def splice_listing(
         ) from None
     if not host.qubit_names:
         raise HptpError("the host declares no qubits. Is this the right file?")
-    items = _with_marker(host)
-    markers = [item for item in items if isinstance(item, Marker)]
-    placements = _placements(host, markers, trees, qubits)
-    remaining = iter(placements)
-
-    taken = set(host.names)
-
-    def claim(wanted: str) -> str:
-        taken.add(name := free_name(wanted, taken))
-        return name
-
-    ancillas: list[int] = []
-
-    def new_ancilla() -> int:
-        ancillas.append(len(host.qubit_names) + len(ancillas))
-        return ancillas[-1]
-
-    layout = Layout(
-        dynamic=dynamic, new_ancilla=new_ancilla, register_name=lambda k: claim(f"tree{k}")
-    )
-    body: list[Statement] = []
-    used: set[int] = set()
-    outputs: dict[int, None] = {}
-    for item in items:
-        if isinstance(item, Marker):
-            tree, on = next(remaining)
-            extra = set(on[qubits_in(tree.input_dims) :])
-            added = layout.place([Placement(tree, on, not extra & used)])
-            used.update(on)
-            for qubit in on:
-                outputs.pop(qubit, None)
-            outputs.update(dict.fromkeys(on[: qubits_in(tree.output_dims)]))
-        else:
-            added = [item] if dynamic else _static(item, used)
-            used.update(range(len(host.qubit_names)) if is_opaque(item) else qubits_of(added))
-        body += added
-
-    keeps_trace = all(tree.trace_preserving for tree, _ in placements)
-    readout = host_readout(
-        host, body, list(outputs), observable, claim("result"), trace_preserving=keeps_trace
-    )
-    body += [*readout.rotations, *layout.final_measurements(), *readout.measurements]
-    if not dynamic:
-        _require_measurements_last(body)
-    if readout.outcome and not readout.measurements:
-        _warn_if_too_late(items, readout.outcome)
-    registers = [*host.bit_registers, *layout.registers, *readout.registers]
-    ancilla_register = [Register(claim("anc"), len(ancillas))] if ancillas else []
-    return Listing(
-        (*host.qubit_registers, *ancilla_register),
-        tuple(body),
-        layout.manifest(registers, readout.observable, readout.outcome, readout.basis),
-        dynamic,
-    )
+    return host
 
 
 def _with_marker(host: Host) -> list[Item]:
@@ -215,5 +231,5 @@ def _warn_if_too_late(items: Sequence[Item], outcome: Sequence[Bit]) -> None:
             "every bit of the observable is measured before the first map, so the map changes "
             "nothing but the variance. Put `pragma hptp.map qubits` where the map belongs.",
             HptpWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
