@@ -8,7 +8,6 @@ from typing import Any
 from hptp_qasm.emit.qasm import to_qasm
 from hptp_qasm.emit.targets import Target, target_named
 from hptp_qasm.program.known_answer import known_answer_listing
-from hptp_qasm.runtime.files import FilePath
 from hptp_qasm.runtime.known_answer import check_manifest
 
 
@@ -21,16 +20,14 @@ class Check:
     suffix: str = ""
 
 
-def known_answer_checks(
-    target: str = "portable", *, dynamic: bool = True, template: FilePath | None = None
-) -> tuple[Check, ...]:
-    """The check of branching and bit order, whose results `runtime.read_check` judges.
+def known_answer_checks(target: str = "portable", *, dynamic: bool = True) -> tuple[Check, ...]:
+    """The check of branching and bit order, whose results `read_check` judges.
 
     For IBM a second one tries ``else``. It is a job of its own, as a device may refuse it whole.
     """
 
     def check(reader: Target, kind: str, suffix: str = "") -> Check:
-        text = to_qasm(known_answer_listing(kind), reader, template=template)
+        text = to_qasm(known_answer_listing(kind), reader)
         return Check(text, check_manifest(reader.name, kind), suffix)
 
     reader = target_named(target)

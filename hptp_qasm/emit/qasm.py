@@ -22,6 +22,7 @@ def to_qasm(
     """The listing as OpenQASM for one target.
 
     Args:
+        target: A built-in target's name, or a description, which needs a ``template``.
         two_qubit_gate: "cz" or "cx", to have no other gate on several qubits. By default trees
             use the target's choice and the user's gates keep their names.
         template: A Jinja2 file that lays out the target's program in place of the built-in one.
