@@ -24,9 +24,9 @@ from hptp_qasm.program.statements import (
     at_line,
     branch,
     qubits_of,
-    split_final_measurements,
     walk,
 )
+from hptp_qasm.program.static_form import static_form
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.manifest import Bit, Register
 from hptp_qasm.synthesis import with_cx
@@ -53,14 +53,13 @@ def adapted(listing: Listing, target: Target, two_qubit_gate: str | None) -> Lis
         from hptp_qasm.program.lowering import lowered  # Cirq is slow to import.
 
         body = lowered(listing)
+    if not listing.dynamic:
+        body = static_form(body)
     # A gate that the user asks for holds for the host's gates too, if they can all be translated.
     if two_qubit_gate and all(s.meaning is not None for s in walk(body) if isinstance(s, HostCode)):
         target = replace(target, keeps="nothing")
     translator = _Translator(target, two_qubit_gate)
     body = translator.body(body, None)
-    if not listing.dynamic:
-        rest, final = split_final_measurements(body)
-        body = (*rest, *final)
     if target.resets_after_measurement:
         body = _reset_before_reuse(body)
     if target.fences_measurements:

@@ -156,6 +156,19 @@ def test_every_gate_of_a_controlled_operation_is_guarded():
     assert all(line.startswith("if (m[0] == 1) ") for line in lines[1:])
 
 
+@pytest.mark.parametrize(
+    ("after", "message"),
+    [
+        (cirq.X(B).with_classical_controls("m"), "a condition"),
+        (cirq.reset(A), "a reset"),
+        (cirq.H(A), "used again"),
+    ],
+)
+def test_a_static_program_refuses_the_users_own_feed_forward(after, message):
+    with pytest.raises(hq.HptpError, match=f"{message}.*--static"):
+        hq.build(cirq.Circuit(cirq.measure(A, key="m"), after), dynamic=False).to_qasm()
+
+
 def test_a_pauli_measurement_reads_the_parity():
     bell = [cirq.H(A), cirq.CNOT(A, B)]
     text = text_of(*bell, cirq.measure_single_paulistring(cirq.Y(A) * cirq.Y(B), key="m"))

@@ -9,7 +9,7 @@ from hptp_qasm.program.host.parsing import parse_host
 from hptp_qasm.program.host.reader import Host, Item, Marker
 from hptp_qasm.program.host.readout import wanted_from
 from hptp_qasm.program.layout import Layout, Placement
-from hptp_qasm.program.listing import Branch, HostCode, Listing, Measure, Reset, Statement
+from hptp_qasm.program.listing import HostCode, Listing, Measure, Statement
 from hptp_qasm.program.observables import Readout
 from hptp_qasm.program.operands import qubits_named
 from hptp_qasm.program.qasm_names import free_name
@@ -20,6 +20,7 @@ from hptp_qasm.program.statements import (
     split_final_measurements,
     walk,
 )
+from hptp_qasm.program.static_form import static_form
 from hptp_qasm.runtime.errors import HptpError, HptpWarning
 from hptp_qasm.runtime.manifest import Bit, Register
 from hptp_qasm.tree.stage import qubits_in
@@ -89,12 +90,11 @@ class Splicer:
                 body += layout.place([Placement(tree, on, extra_in_zero)])
                 used.update(on)
             else:
-                added = [item] if self._dynamic else _static(item, used)
-                used.update(range(count) if is_opaque(item) else qubits_of(added))
-                body += added
+                used.update(range(count) if is_opaque(item) else qubits_of([item]))
+                body.append(item)
         body += [*readout.rotations, *layout.final_measurements(), *readout.measurements]
         if not self._dynamic:
-            _require_measurements_last(body)
+            body = list(static_form(body))
 
         registers = [*host.bit_registers, *layout.registers, *readout.registers]
         manifest = layout.manifest(
@@ -185,41 +185,6 @@ def _trees_for(markers: Sequence[Marker], trees: Tree | Mapping[str, Tree]) -> l
             "`pragma hptp.map(name) qubits`, or leave the tree out."
         )
     return [trees[name] for name in chosen if name is not None]
-
-
-def _static(statement: Statement, used: set[int]) -> list[Statement]:
-    """The host's statement with no control flow."""
-    if isinstance(statement, Reset) and statement.qubit not in used:
-        return []
-    if isinstance(statement, HostCode) and statement.classical:
-        if statement.meaning is None:
-            raise _not_static(statement.line, statement.obstacle)
-        return [s for part in statement.meaning for s in _static(part, used)]
-    if isinstance(statement, Reset | Branch):
-        what = "a reset" if isinstance(statement, Reset) else "a condition on measured bits"
-        raise _not_static(statement.line, what)
-    return [statement]
-
-
-def _require_measurements_last(body: Sequence[Statement]) -> None:
-    qubits: dict[int, int | None] = {}
-    bits: set[Bit] = set()
-    for statement in body:
-        earlier = [qubits[qubit] for qubit in sorted(qubits_of([statement])) if qubit in qubits]
-        if earlier:
-            raise _not_static(earlier[0], "a measurement of a qubit that is used again")
-        if isinstance(statement, Measure):
-            if statement.bit in bits:
-                raise _not_static(statement.line, "a second measurement into one bit")
-            qubits[statement.qubit] = statement.line
-            bits.add(statement.bit)
-
-
-def _not_static(line: int | None, what: str) -> HptpError:
-    return HptpError(
-        f"{at_line(line)}a static program cannot hold {what}. Take it out of the host, or leave "
-        "out dynamic=False (--static)."
-    )
 
 
 def _warn_if_too_late(items: Sequence[Item], outcome: Sequence[Bit]) -> None:
