@@ -17,6 +17,7 @@ os.environ["OMP_NUM_THREADS"] = "1"
 import cirq
 import numpy as np
 import qiskit.qasm3
+from common import weak_noise
 from qiskit_aer import AerSimulator
 
 import hptp_qasm as hq
@@ -28,20 +29,13 @@ AER_JOB_SHOTS = 10_000
 ALLOWED_STANDARD_ERRORS = 5
 
 
-def inverse_noise(seed: int) -> hq.Map:
-    """The inverse of 0.9 identity + 0.1 random full-rank channel."""
-    isometry = cirq.testing.random_unitary(64, random_state=seed)[:, :4]
-    operators = [np.sqrt(0.9) * np.eye(4), *np.sqrt(0.1) * isometry.reshape(16, 4, 4)]
-    return hq.Map.from_kraus(operators).inverse()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--shots", type=int, default=10**6)
     shots = parser.parse_args().shots
 
     a, b = cirq.LineQubit.range(2)
-    maps = [inverse_noise(seed) for seed in (1, 2)]
+    maps = [weak_noise(2, seed).inverse() for seed in (1, 2)]
     prepare = cirq.Circuit(cirq.ry(0.8)(a), cirq.CNOT(a, b))
     program = hq.build(prepare + [hq.MapGate(hq.compile(each))(a, b) for each in maps], "ZZ")
     rho = maps[0].then(maps[1]).apply(cirq.final_density_matrix(prepare, dtype=np.complex128))

@@ -10,16 +10,20 @@ if TYPE_CHECKING:
     from hptp_qasm import runtime as runtime
     from hptp_qasm import simulation as simulation
     from hptp_qasm.compiler.compile import compile as compile
+    from hptp_qasm.device.forecast import Forecast as Forecast
     from hptp_qasm.device.forecast import forecast as forecast
     from hptp_qasm.device.model import Device as Device
+    from hptp_qasm.emit.targets import Target as Target
     from hptp_qasm.frontend.batch import batch as batch
     from hptp_qasm.frontend.build import build as build
     from hptp_qasm.frontend.family import Batch as Batch
     from hptp_qasm.frontend.map_gate import MapGate as MapGate
     from hptp_qasm.frontend.mitigate import Mitigation as Mitigation
     from hptp_qasm.frontend.mitigate import mitigate as mitigate
+    from hptp_qasm.frontend.openqasm import Fragment as Fragment
     from hptp_qasm.frontend.openqasm import fragment as fragment
     from hptp_qasm.frontend.openqasm import splice as splice
+    from hptp_qasm.frontend.openqasm import splice_batch as splice_batch
     from hptp_qasm.frontend.program import Program as Program
     from hptp_qasm.maps import Map as Map
     from hptp_qasm.maps import catalogue as catalogue
@@ -36,6 +40,8 @@ _HOMES = {
     "BranchSampler": "simulation",
     "Device": "device.model",
     "Estimate": "runtime",
+    "Forecast": "device.forecast",
+    "Fragment": "frontend.openqasm",
     "HptpError": "runtime",
     "HptpWarning": "runtime",
     "Manifest": "runtime",
@@ -43,6 +49,7 @@ _HOMES = {
     "MapGate": "frontend.map_gate",
     "Mitigation": "frontend.mitigate",
     "Program": "frontend.program",
+    "Target": "emit.targets",
     "Tree": "tree.tree",
     "batch": "frontend.batch",
     "build": "frontend.build",
@@ -53,6 +60,7 @@ _HOMES = {
     "fragment": "frontend.openqasm",
     "mitigate": "frontend.mitigate",
     "splice": "frontend.openqasm",
+    "splice_batch": "frontend.openqasm",
 }
 _PACKAGES = ("runtime", "simulation")
 

@@ -31,5 +31,8 @@ def run(options: Namespace) -> int:
             print("\n".join(f"{outcome}  {estimate}" for outcome, estimate in found.items()))
     else:
         estimate = runtime.decode(manifest, results, **reading)
-        print_json(estimate.to_dict()) if options.json else print(estimate)
+        if options.json:
+            print_json(estimate.to_dict())
+        else:
+            print("{}\n95% interval: {:.6g} to {:.6g}".format(estimate, *estimate.interval()))
     return 0

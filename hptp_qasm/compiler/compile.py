@@ -31,6 +31,9 @@ MOST_STAGE_QUBITS = 6
 # qubits is just within it.
 MOST_STAGE_GATES = 1_000_000
 
+# Seconds before a progress bar appears, so that quick work prints nothing.
+_PROGRESS_DELAY = 0.5
+
 
 def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> Tree:
     """Compile a map to a tree of measurements on one reused ancilla.
@@ -124,12 +127,12 @@ def factor_key(factor: Factor) -> Hashable:
 
 
 def _progress(factors: int) -> tqdm[NoReturn]:
-    """A bar that shows only on a terminal, and only once the work has taken a while."""
+    """A bar that shows only on a terminal."""
     return tqdm(
         total=factors,
         desc="compiling",
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-        delay=0.5,
+        delay=_PROGRESS_DELAY,
         leave=False,
         disable=None,
     )

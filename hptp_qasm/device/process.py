@@ -95,7 +95,7 @@ def _measured(
 
 
 def _holds(condition: cirq.Condition, bits: dict[str, int]) -> bool:
-    """Trees test one bit: for 1 with a plain condition, and for 0 with a mask."""
+    """Trees test one bit: for 1 with a plain condition, and for 0 with an equation."""
     return bits[str(condition.keys[0])] == isinstance(condition, cirq.KeyCondition)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import takewhile
 
 import cirq
+import sympy
 
 from hptp_qasm.program.listing import (
     Apply,
@@ -76,7 +77,9 @@ def _operations(
                 yield cirq.reset(qids[statement.qubit])
             case Branch():
                 key = cirq.MeasurementKey(_key(statement.bit))
-                is_zero = cirq.BitMaskKeyCondition(key, target_value=0, equal_target=True)
+                # A BitMaskKeyCondition is faster, but Cirq drops its target value inside a
+                # CircuitOperation, and the wrong branch would run.
+                is_zero = cirq.SympyCondition(sympy.Eq(sympy.Symbol(key.name), 0))
                 yield from _operations(statement.zero, qids, (*conditions, is_zero))
                 yield from _operations(statement.one, qids, (*conditions, cirq.KeyCondition(key)))
             case Comment():

@@ -11,13 +11,19 @@ import cirq
 
 from hptp_qasm.frontend.map_gate import MapGate
 from hptp_qasm.frontend.observables import QuditSetting
-from hptp_qasm.frontend.user_circuit import as_circuit, measurements, opened
+from hptp_qasm.frontend.user_circuit import (
+    as_circuit,
+    measured_without_feedback,
+    measurements,
+    opened,
+)
 from hptp_qasm.maps.linalg import qubits_for
 from hptp_qasm.program.layout import Layout, Placement
 from hptp_qasm.program.listing import CirqOperation, Listing, Measure, Statement
 from hptp_qasm.program.observables import Readout, Setting, readout
 from hptp_qasm.program.qasm_names import free_name
 from hptp_qasm.program.qudits import level_bit_copy
+from hptp_qasm.program.static_form import not_static
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.manifest import Bit, Register
 from hptp_qasm.tree.tree import Tree
@@ -36,7 +42,9 @@ class Assembly:
         self._dynamic = dynamic
         self._numbers = {qid: k for k, qid in enumerate(self.qids)}
         self._named, self._ancilla_of = _checked_ancillas(ancillas, self._numbers)
-        self._parts = self._placed(opened(circuit))
+        operations = list(opened(circuit))
+        self._finished = set() if dynamic else measured_without_feedback(operations)
+        self._parts = self._placed(operations)
         self.trees = [part.tree for part in self._parts if isinstance(part, Placement)]
         self.trace_preserving = all(tree.trace_preserving for tree in self.trees)
 
@@ -68,6 +76,10 @@ class Assembly:
     ) -> Listing:
         """The circuit with this ending, and with other trees in the maps' places if given."""
         qids = [*self.qids, *self._named]
+        if again := self._finished.intersection(
+            qids[k] for k in (setting.qubits if setting else ())
+        ):
+            raise not_static(None, f"a measurement of {min(again)} before that of the observable")
         names = (cirq.NamedQubit(f"anc{k}") for k in count())
 
         def new_ancilla() -> int:

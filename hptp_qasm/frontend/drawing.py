@@ -15,9 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptp_qasm.maps.linalg import Array
+from hptp_qasm.runtime.evidence import FEWEST_SAMPLES
 
-# A variance needs two samples: two shots of a program, or two draws from a pool.
-FEWEST_SAMPLES = 2
+# A variance needs two samples.
+FEWEST_SHOTS = 2
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,11 @@ def picks(
     probabilities: Sequence[Array], shots: int, most: int, generator: np.random.Generator
 ) -> list[Pick]:
     """At most ``most`` distinct programs, whose shots add up to ``shots``."""
-    most = max(min(most, shots // FEWEST_SAMPLES), FEWEST_SAMPLES)
+    most = max(min(most, shots // FEWEST_SHOTS), FEWEST_SHOTS)
     count = math.prod(map(len, probabilities))
-    beam = _Beam(probabilities, count if count <= most else min(most // 2, most - FEWEST_SAMPLES))
+    beam = _Beam(
+        probabilities, count if count <= most else max(min(most // 2, most - FEWEST_SAMPLES), 0)
+    )
     if count > most:
         # A program is left to the pool unless it would have a fair chance of being drawn anyway.
         left = 1 - np.cumsum(beam.shares) + beam.shares
@@ -46,9 +49,9 @@ def picks(
     chosen = [
         (beam.options(len(probabilities), k), share, 0) for k, share in enumerate(beam.shares)
     ]
-    least = [FEWEST_SAMPLES] * len(chosen)
+    least = [FEWEST_SHOTS] * len(chosen)
     if count > most:
-        draws = int(np.clip(round(beam.pool_share * shots), FEWEST_SAMPLES, most - len(chosen)))
+        draws = min(max(round(beam.pool_share * shots), FEWEST_SAMPLES), most - len(chosen))
         for options, times in Counter(beam.drawn(draws, generator)).items():
             chosen.append((options, beam.pool_share * times / draws, times))
             least.append(times)

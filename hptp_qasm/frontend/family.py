@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hptp_qasm.compiler.mixture import Choice, mixture_of
-from hptp_qasm.frontend.drawing import FEWEST_SAMPLES, apportioned, picks
+from hptp_qasm.frontend.drawing import FEWEST_SHOTS, apportioned, picks
 from hptp_qasm.frontend.program import Program
 from hptp_qasm.program.layout import total_bias_bound, warn_if_hopeless
 from hptp_qasm.program.listing import Listing
@@ -121,7 +121,7 @@ def family_of(
     generator = np.random.default_rng(seed)
 
     found = []
-    least = [FEWEST_SAMPLES] * len(endings)
+    least = [FEWEST_SHOTS] * len(endings)
     shares = apportioned(shots, [ending.spread for ending in endings], least) if endings else []
     for pool, (ending, share) in enumerate(zip(endings, shares, strict=True)):
         for pick in picks([size / size.sum() for size in sizes], share, max_programs, generator):
@@ -160,8 +160,8 @@ def _check_arguments(shots: int, settings: int, coins: str, seed: int | None, mo
     if coins not in ("circuit", "classical"):
         raise HptpError(f"coins must be 'circuit' or 'classical', not {coins!r}")
     wanted = {
-        "shots": (shots, FEWEST_SAMPLES * max(settings, 1)),
-        "max_programs": (most, FEWEST_SAMPLES),
+        "shots": (shots, FEWEST_SHOTS * max(settings, 1)),
+        "max_programs": (most, FEWEST_SHOTS),
         "seed": (0 if seed is None else seed, 0),
     }
     for name, (value, least) in wanted.items():

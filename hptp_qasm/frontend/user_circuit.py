@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import cirq
 
 from hptp_qasm.frontend.map_gate import MapGate
+from hptp_qasm.program.static_form import not_static
 from hptp_qasm.runtime.errors import HptpError
 
 # Operations that unrolling one subcircuit may give.
@@ -45,15 +46,38 @@ def opened(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
 
 def measurements(operation: cirq.Operation) -> Iterator[tuple[str, int]]:
     """The key and the bits of each measurement that one of the user's operations makes."""
+    for plain in _flat(operation) if cirq.is_measurement(operation) else ():
+        if not isinstance(plain, cirq.CircuitOperation):
+            size = len(plain.qubits) if isinstance(plain.gate, cirq.MeasurementGate) else 1
+            yield from ((key, size) for key in sorted(cirq.measurement_key_names(plain)))
+
+
+def measured_without_feedback(operations: Iterable[cirq.Operation]) -> set[cirq.Qid]:
+    """The qubits that a static circuit measures; anything that needs feed-forward is refused."""
+    used: set[cirq.Qid] = set()
+    measured: set[cirq.Qid] = set()
+    for operation in (inner for outer in operations for inner in _flat(outer)):
+        if cirq.control_keys(operation) or isinstance(operation, cirq.CircuitOperation):
+            raise not_static(None, f"a condition on measured bits ({operation!s:.60})")
+        if again := measured.intersection(operation.qubits):
+            raise not_static(None, f"a measurement of a qubit that is used again ({min(again)})")
+        if isinstance(operation.gate, cirq.ResetChannel) and operation.qubits[0] in used:
+            raise not_static(None, f"a reset of a qubit in use ({operation.qubits[0]})")
+        used.update(operation.qubits)
+        if cirq.is_measurement(operation):
+            measured.update(operation.qubits)
+    return measured
+
+
+def _flat(operation: cirq.Operation) -> Iterator[cirq.Operation]:
+    """Subcircuits unrolled, but for loops that end on a condition."""
     plain = operation.untagged
-    if not cirq.is_measurement(plain):
+    if not isinstance(plain, cirq.CircuitOperation) or plain.repeat_until is not None:
+        yield plain
         return
-    if not isinstance(plain, cirq.CircuitOperation):
-        size = len(plain.qubits) if isinstance(plain.gate, cirq.MeasurementGate) else 1
-        yield from ((key, size) for key in sorted(cirq.measurement_key_names(plain)))
-    elif _has_fixed_length(plain):
-        for inner in _unrolled(plain).all_operations():
-            yield from measurements(inner)
+    circuit = _unrolled(plain) if _has_fixed_length(plain) else plain.circuit
+    for inner in circuit.all_operations():
+        yield from _flat(inner)
 
 
 def _holds_map(operation: cirq.Operation) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hptp_qasm.instrument.branches import Branch
-from hptp_qasm.instrument.diamond import plus_adjoint
+from hptp_qasm.instrument.newton import plus_adjoint, traceless_solution
 from hptp_qasm.maps.linalg import Array, dagger, effect, polar
 
 # Rounding level for the residual, where the whole's sum of K†K is the identity.
@@ -54,7 +54,7 @@ def with_coin(
             return branches[: len(left)], branches[len(left) :]
         # A symmetric start can be a saddle point.
         noise = [generator.normal(size=(len(s), len(s), 2)) @ [1, 1j] for s in stacks]
-        stacks = [_mixed(polar(n)[0], s) for n, s in zip(noise, stacks, strict=True)]
+        stacks = [np.tensordot(polar(n)[0], s, axes=1) for n, s in zip(noise, stacks, strict=True)]
     return None
 
 
@@ -62,31 +62,36 @@ def _solve(
     stacks: list[Array], splits: list[int], fixed: Array | int, whiten: Array
 ) -> list[Array] | None:
     dimension = whiten.shape[1]
-    identity = np.eye(dimension)
-    traceless = np.eye(dimension**2) - np.outer(identity, identity) / dimension
+    trace = np.eye(dimension).ravel() / np.sqrt(dimension)
     errors: list[float] = []
+    stacks = list(stacks)
     for _ in range(_MOST_STEPS):
-        whitened = [stack @ whiten for stack in stacks]
-        sides = [
-            (stack[:split], stack[split:]) for stack, split in zip(whitened, splits, strict=True)
-        ]
-        residual = traceless @ np.ravel(fixed + sum(effect(left) for left, _ in sides))
+        whitened = (stack @ whiten for stack in stacks)
+        sides = [(stack[:k], stack[k:]) for stack, k in zip(whitened, splits, strict=True)]
+        residual = np.ravel(fixed + sum(effect(left) for left, _ in sides))
+        residual -= trace * (trace @ residual)
         errors.append(float(np.abs(residual).max()))
         if errors[-1] <= _SOLVED:
             return stacks
         if len(errors) > 5 and errors[-1] > 0.7 * errors[-5]:
             break
-        normal = sum(_normal_matrix(left, right) for left, right in sides)
-        normal = traceless @ plus_adjoint(np.asarray(normal), dimension) @ traceless
-        damping = (1e-12 + 0.01 * errors[-1]) * np.trace(normal).real / dimension**2 + 1e-300
-        aim = np.linalg.solve(normal + damping * np.eye(len(normal)), -residual)
-        aim = (traceless @ aim).reshape(dimension, dimension)
+        normal = plus_adjoint(np.asarray(sum(_normal_matrix(*side) for side in sides)), dimension)
+        damping = (1e-12 + 0.01 * errors[-1]) * np.trace(normal).real / len(normal)
+        normal += max(damping, _SOLVED**2) * np.eye(len(normal))
+        aim = traceless_solution(normal, -residual.reshape(dimension, dimension))
         for k, (left, right) in enumerate(sides):
             step = (left @ aim).reshape(len(left), -1) @ dagger(right.reshape(len(right), -1))
-            turn = np.eye(len(stacks[k]), dtype=complex)
-            turn[: len(left), len(left) :], turn[len(left) :, : len(left)] = step, -dagger(step)
-            stacks = [*stacks[:k], _mixed(polar(turn)[0], stacks[k]), *stacks[k + 1 :]]
+            stacks[k] = _turned(stacks[k], step / 2)
     return None
+
+
+def _turned(stack: Array, half: Array) -> Array:
+    """The stack mixed by the Cayley transform of [[0, half], [-half†, 0]], which is unitary."""
+    left, right = np.split(stack.reshape(len(stack), -1), [len(half)])
+    middle = np.linalg.solve(np.eye(len(half)) + half @ dagger(half), left + half @ right)
+    return np.concatenate([2 * middle - left, right - 2 * dagger(half) @ middle]).reshape(
+        stack.shape
+    )
 
 
 def _normal_matrix(left: Array, right: Array) -> Array:
@@ -100,7 +105,3 @@ def _normal_matrix(left: Array, right: Array) -> Array:
 
     product = (dagger(superoperator(left)) @ superoperator(right)).reshape((dimension,) * 4)
     return np.asarray(product.transpose(0, 2, 1, 3).reshape(dimension**2, -1))
-
-
-def _mixed(unitary: Array, stack: Array) -> Array:
-    return np.asarray((unitary @ stack.reshape(len(stack), -1)).reshape(stack.shape))

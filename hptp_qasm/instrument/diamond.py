@@ -15,13 +15,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import zherk
 
+from hptp_qasm.instrument.newton import plus_adjoint, traceless_solution
 from hptp_qasm.maps.kraus import choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, dagger, effect, hermitian_power
 
 # The search stops when gamma is this close to its lower bound, relative to gamma.
 _GAP = 1e-6
 _MOST_STEPS = 60
+
+# Each step aims for this share of the gap; bolder ones overshoot where f is far from quadratic.
+_SHRINK = 0.15
 
 # Added to the Gram matrix, relative to its trace. It bounds the conditioning of T where the best
 # state is singular or an operator is tiny; such operators cannot change gamma noticeably.
@@ -96,6 +101,8 @@ class _Search:
         """The form of least gamma that was seen, and the state of largest f."""
         dimension = len(self.identity)
         state = best_state = self.identity / dimension
+        if flat := self._flattened(state, 1.0):
+            return flat
         best, bound = None, 0.0
         slack: Array | None = None
         for _ in range(_MOST_STEPS):
@@ -111,11 +118,12 @@ class _Search:
                 break
             if slack is None:
                 slack = (2 * form.gamma - value) * self.identity - form.total
-            # Aim no lower than the true gap warrants, or s reaches the boundary too early.
-            aim = 0.1 * max(float(np.vdot(state, slack).real), form.gamma - value) / dimension
+            # While the true gap lags the modelled one, s is too near the boundary: only recentre.
+            modelled = float(np.vdot(state, slack).real)
+            aim = modelled / dimension * (_SHRINK if form.gamma - value <= 1.5 * modelled else 1)
             inverse = np.linalg.inv(state)
             barrier = (np.kron(slack, inverse.T) + np.kron(inverse, slack.T)) / 2
-            step = self._newton(self._curvature(form) + barrier, form.total + aim * inverse)
+            step = traceless_solution(self._curvature(form) + barrier, form.total + aim * inverse)
             slack_step = aim * inverse - slack - (barrier @ step.ravel()).reshape(step.shape)
             state, slack = _inside(state, step), _inside(slack, slack_step)
         if best is not None and best.spectrum[0] > (1 - _NEARLY_FLAT) * best.gamma:
@@ -130,7 +138,9 @@ class _Search:
             if spread <= _FLAT:
                 return (form, state) if form.gamma <= gamma * (1 + _GAP / 10) else None
             curvature = self._curvature(form) + _RIDGE * np.eye(state.size)
-            state = _inside(state, self._newton(curvature, form.total - form.gamma * self.identity))
+            state = state + traceless_solution(curvature, form.total - form.gamma * self.identity)
+            if np.linalg.eigvalsh(state)[0] <= 0:
+                break
         return None
 
     def _form(self, state: Array) -> _Form | None:
@@ -159,28 +169,12 @@ class _Search:
         """Minus the Hessian of f, on row-stacked matrices."""
         dimension, split = len(self.identity), self.negatives
         few, many = sorted((slice(split), slice(split, None)), key=lambda s: len(self.signs[s]))
-        half = np.zeros((dimension**2, dimension**2), dtype=complex)
+        upper: Array = np.zeros((dimension**2, dimension**2), dtype=complex, order="F")
         for operator, size in zip(form.operators[few], form.sizes[few], strict=True):
             products = (dagger(operator) @ form.operators[many]).reshape(-1, dimension**2)
-            half += (products.T * (2 / (size + form.sizes[many]))) @ products.conj()
-        return plus_adjoint(half, dimension)
-
-    def _newton(self, matrix: Array, gradient: Array) -> Array:
-        """The Hermitian step of trace 0 with matrix @ step = gradient - constant."""
-        size = self.identity.size
-        system = np.zeros((size + 1, size + 1), dtype=complex)
-        system[:size, :size] = matrix
-        system[size, :size] = system[:size, size] = self.identity.ravel()
-        step = np.linalg.solve(system, np.append(gradient, 0))[:size].reshape(gradient.shape)
-        hermitian: Array = (step + dagger(step)) / 2
-        return hermitian
-
-
-def plus_adjoint(superoperator: Array, dimension: int) -> Array:
-    """From Y -> S(Y) to Y -> S(Y) + S(Y†)†, on row-stacked matrices."""
-    mirrored = superoperator.reshape((dimension,) * 4).transpose(1, 0, 3, 2).conj()
-    both: Array = superoperator + mirrored.reshape(superoperator.shape)
-    return both
+            products *= np.sqrt(2 / (size + form.sizes[many]))[:, None]
+            upper = zherk(1.0, products.T, beta=1.0, c=upper, overwrite_c=1)
+        return plus_adjoint(upper + dagger(np.triu(upper, 1)), dimension)
 
 
 def _inside(point: Array, step: Array) -> Array:

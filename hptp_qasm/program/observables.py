@@ -83,9 +83,10 @@ def parse_paulis(text: str, qubits: Sequence[int]) -> PauliSum:
     while position < len(upper) or not terms:
         match = _TERM.match(upper, position)
         sign, number, letters = match.groups() if match else ("", "", "")
-        if not match or not (number or letters) or (terms and not sign):
+        ends_well = match and upper[match.end() : match.end() + 1] in ("", "+", "-")
+        if not match or not (number or letters) or not ends_well:
             raise HptpError(
-                f"cannot read the observable {text!r} from character {position + 1} on. Write a "
+                f"cannot read the observable {text!r} at {text[position:][:20]!r}. Write a "
                 "Pauli string such as 'ZI', or a sum such as '0.5*ZZ - ZI'."
             )
         if letters and len(letters) != len(qubits):
@@ -178,16 +179,6 @@ def readout(setting: Setting, register: str, constant: float = 0.0, label: str =
         bits,
         setting.basis,
     )
-
-
-def pauli_readout(
-    text: str, qubits: Sequence[int], register: str, *, trace_preserving: bool = True
-) -> Readout:
-    """The readout of Pauli strings, written as text, that one setting can read."""
-    terms = parse_paulis(text, qubits)
-    setting = only_setting(pauli_settings(terms))
-    setting, constant = with_constant(setting, terms.get((), 0.0), trace_preserving)
-    return readout(setting, register, constant, text)
 
 
 def _pauli_terms(matrix: Array, qubits: Sequence[int], small: float) -> PauliSum:

@@ -19,18 +19,20 @@ def static_form(body: Iterable[Statement]) -> Body:
     for statement in _unrolled(body):
         qubits = qubits_of([statement])
         if isinstance(statement, Branch):
-            raise _refusal(statement.line, "a condition on measured bits")
+            raise not_static(statement.line, "a condition on measured bits")
         if isinstance(statement, Reset):
             if statement.qubit in used:
-                raise _refusal(statement.line, "a reset of a qubit in use")
+                raise not_static(statement.line, "a reset of a qubit in use")
             continue
         if again := qubits & measured.keys():
-            raise _refusal(measured[min(again)].line, "a measurement of a qubit that is used again")
+            raise not_static(
+                measured[min(again)].line, "a measurement of a qubit that is used again"
+            )
         used |= qubits
         if not isinstance(statement, Measure):
             gates.append(statement)
         elif statement.bit in bits:
-            raise _refusal(statement.line, "a second measurement into one bit")
+            raise not_static(statement.line, "a second measurement into one bit")
         else:
             measured[statement.qubit] = statement
             bits.add(statement.bit)
@@ -42,12 +44,12 @@ def _unrolled(body: Iterable[Statement]) -> Iterator[Statement]:
         if not (isinstance(statement, HostCode) and statement.classical):
             yield statement
         elif statement.meaning is None:
-            raise _refusal(statement.line, statement.obstacle)
+            raise not_static(statement.line, statement.obstacle)
         else:
             yield from _unrolled(statement.meaning)
 
 
-def _refusal(line: int | None, what: str) -> HptpError:
+def not_static(line: int | None, what: str) -> HptpError:
     return HptpError(
         f"{at_line(line)}a static program cannot hold {what}. Take it out, or leave out "
         "dynamic=False (--static)."

@@ -48,11 +48,17 @@ def static_gates(stage: Stage) -> Gates:
             "map as a product of smaller ones."
         )
     operators = np.zeros((1 << depth, 1 << qubits, 1 << stage.input_qubits), dtype=complex)
-    for path, leaf in stage.leaves.items():
-        operators[_pattern(path, depth)] = leaf.operator
+    leaves = stage.leaves
+    for path, leaf in leaves.items():
+        if leaf.weight:
+            operators[_pattern(path, depth)] = leaf.operator
 
     undoing: list[Op] = []
     for level in reversed(range(depth)):
+        # Later rounds may do anything to a branch of weight 0, so it joins only at its own.
+        for path, leaf in leaves.items():
+            if not leaf.weight and len(path) == level + 1:
+                operators[int(path, 2)] = leaf.operator
         nodes = {
             _pattern(path, level): found
             for path, found in walk(stage.root)
@@ -185,5 +191,9 @@ def _error(gates: Gates, stage: Stage) -> float:
     start[:: size // columns] = np.eye(columns)
     found = applied(gates, start).reshape(1 << stage.num_qubits, -1, columns)
     # The leaves' probabilities sum to 1, so if they are right no other pattern occurs.
-    leaves = stage.leaves.items()
-    return sum(leaf_error(found[:, _pattern(p, stage.depth)], leaf) for p, leaf in leaves) / columns
+    error = 0.0
+    for path, leaf in stage.leaves.items():
+        first = _pattern(path, stage.depth)
+        count = 1 if leaf.weight else 1 << (stage.depth - len(path))
+        error += leaf_error(found[:, first : first + count].reshape(-1, columns), leaf)
+    return error / columns

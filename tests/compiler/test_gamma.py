@@ -1,0 +1,95 @@
+import cirq
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import hptp_qasm as hq
+from tests import oracle
+from tests.cases import inverse_of, program_of, random_channel, superoperator, weak_noise
+
+
+def diamond_norm(matrix):
+    """The least largest eigenvalue of Tr_out(P + N) with P - N the Choi matrix."""
+    outputs, inputs = (round(np.sqrt(size)) for size in matrix.shape)
+    choi = matrix.reshape(outputs, outputs, inputs, inputs).swapaxes(1, 2)
+    choi = choi.reshape(outputs * inputs, -1)
+    choi = (choi + choi.conj().T) / 2
+    total, norm = cp.Variable(choi.shape, hermitian=True), cp.Variable()
+    traced = cp.partial_trace(total, (outputs, inputs), 0)
+    constraints = [total >> choi, total >> -choi, norm * np.eye(inputs) >> traced]
+    return cp.Problem(cp.Minimize(norm), constraints).solve(cp.SCS, eps=1e-8)
+
+
+def difference(inputs, outputs, rank, seed):
+    parts = [random_channel(inputs, rank, seed + k, outputs) for k in (0, 1)]
+    operators, signs = (
+        [*np.sqrt(1.6) * parts[0], *np.sqrt(0.6) * parts[1]],
+        np.repeat([1, -1], rank),
+    )
+    return hq.Map.from_kraus(operators, signs), superoperator(operators, signs)
+
+
+CASES = {
+    **{f"weak {d} {s}": inverse_of(weak_noise(d, s)) for d, s in [(2, 0), (2, 2), (3, 1), (4, 0)]},
+    **{f"strong {d}": inverse_of(random_channel(d, 3, d)) for d in (2, 3)},
+    "wide": difference(2, 4, 2, 5),
+    "narrow": difference(4, 2, 4, 7),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_gamma_is_the_diamond_norm(name):
+    map, matrix = CASES[name]
+    tree, norm = hq.compile(map), diamond_norm(matrix)
+    assert tree.gamma == pytest.approx(norm, rel=1e-5)
+    assert tree.gamma_lower_bound <= norm * (1 + 1e-6)
+    assert tree.paper_gamma == pytest.approx(hq.compile(map, method="paper").gamma)
+    assert tree.gamma < tree.paper_gamma
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_gap_closes_where_the_best_state_is_singular(seed):
+    map, _ = difference(8, 2, 8 + seed % 5, 100 + 2 * seed)
+    tree = hq.compile(map)
+    assert tree.gamma <= tree.gamma_lower_bound * (1 + 2e-6)
+
+
+def test_the_bound_multiplies_over_disjoint_factors():
+    damping = hq.catalogue.amplitude_damping(0.2)
+    tree = hq.compile(damping.tensor(damping, damping).inverse())
+    assert tree.gamma_lower_bound == pytest.approx(1.5**3)
+
+
+def test_the_bound_allows_for_overlapping_factors_that_cancel():
+    flip = hq.catalogue.dephasing(0.1)
+    on_pair = hq.catalogue.pauli_channel({"ZI": 0.1, "IZ": 0.0}).inverse()
+    tree = hq.compile(on_pair.then(flip, on=[0]))
+    assert (tree.gamma, tree.gamma_lower_bound) == pytest.approx((1.25, 1))
+
+
+@pytest.mark.parametrize("budget", [1e-6, 1e-3, 0.05])
+def test_an_error_budget_bounds_the_bias(budget):
+    noise = hq.catalogue.photon_loss(0.01, 4)
+    exact = np.linalg.inv(noise.to_superoperator(convention="cirq"))
+    tree = hq.compile(noise.inverse(), error_budget=budget)
+    program = program_of(tree)
+    found = oracle.map_of_qasm(program.to_qasm(), program.manifest.to_dict())
+    assert diamond_norm(found - exact) <= tree.bias_bound + 1e-7 <= budget + 1e-7
+    assert program.manifest.bias_bound == pytest.approx(tree.bias_bound)
+    np.testing.assert_allclose(np.eye(4).ravel() @ found, np.eye(4).ravel(), atol=1e-12)
+    assert (
+        sum(leaf.weight != 0 for leaf in tree.steps[0].stage.leaves.values())
+        == {
+            1e-6: 4,
+            1e-3: 2,
+            0.05: 2,
+        }[budget]
+    )
+
+
+def test_an_error_budget_is_shared_among_factors():
+    weak = hq.Map.from_cirq(cirq.phase_flip(1e-4)).inverse()
+    layer = weak.tensor(*[weak] * 9)
+    assert hq.compile(layer, error_budget=1e-3).depth == 10
+    tree = hq.compile(layer, error_budget=3e-3)
+    assert (tree.depth, tree.bias_bound) == (0, pytest.approx(2e-3, rel=0.01))
