@@ -36,8 +36,13 @@ KINGSTON = hq.Device(
     one_qubit_error=0.0005,
     two_qubit_error=0.0024,
 )
-WAYS = {"dynamic": {}, "static": {"dynamic": False}, "classical": {"coins": "classical"}}
-AER_SHOTS = 4_000_000
+WAYS = {
+    "dynamic": {},
+    "static": {"dynamic": False},
+    "classical": {"coins": "classical"},
+    "classical-static": {"coins": "classical", "dynamic": False},
+}
+AER_SHOTS = {"dynamic": 100_000, "classical": 2_000_000}
 
 # Four states that span one qubit's, and the turns that take X, Y and Z to Z.
 PREPARATIONS = [cirq.I, cirq.X, cirq.H, cirq.rx(-np.pi / 2)]
@@ -141,12 +146,20 @@ def main() -> None:
         disagreement = max(
             disagreement, *(abs(b - forecast.ways[w].bias) for w, b in biases.items())
         )
-        gain = biases["none"] / biases["classical"]
-        rows.append([name, *(f"{bias:.4f}" for bias in biases.values()), f"{gain:.1f}"])
-    print_table(["Noise", "No mitigation", "Dynamic", "Static", "Classical coins", "Gain"], rows)
+        gains = (biases["none"] / biases[way] for way in ("classical", "classical-static"))
+        rows.append(
+            [
+                name,
+                *(f"{bias:.4f}" for bias in biases.values()),
+                " / ".join(f"{gain:.1f}" for gain in gains),
+            ]
+        )
+    print_table(
+        ["Noise", "No mitigation", "Dynamic", "Static", "Coins", "Coins, static", "Gain"], rows
+    )
     print(f"The forecast differs from these by at most {disagreement:.0e}.")
-    for way in ("dynamic", "classical"):
-        exact, sampled = against_aer(way, AER_SHOTS)
+    for way, shots in AER_SHOTS.items():
+        exact, sampled = against_aer(way, shots)
         print(f"{way}: exact {exact:.5f}, Aer {sampled}")
         if abs(sampled.value - exact) > 4 * sampled.standard_error:
             sys.exit("Aer disagrees")

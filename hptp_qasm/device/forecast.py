@@ -30,7 +30,7 @@ from hptp_qasm.tree.tree import Step, Tree
 MOST_QUBITS = 3
 _MOST_ENTRIES = 2**20
 
-# Biases closer than this share of the precision are equally good, and the shots decide.
+# Biases within this share of the precision are equally good, as are shots within this share.
 _NEGLIGIBLE = 0.1
 
 _DESCRIPTIONS = {
@@ -38,6 +38,7 @@ _DESCRIPTIONS = {
     "dynamic": "one dynamic circuit",
     "static": "one static circuit",
     "classical": "classical coins",
+    "classical-static": "classical coins, static",
 }
 
 
@@ -56,7 +57,10 @@ class Way:
 
 @dataclass(frozen=True)
 class Forecast:
-    """``ways`` has the keys "none", "dynamic", "static" and "classical"; one is ``recommended``."""
+    """One of the ``ways`` is ``recommended``.
+
+    Their keys are "none", "dynamic", "static", "classical" and "classical-static".
+    """
 
     ways: dict[str, Way]
     recommended: str
@@ -68,12 +72,12 @@ class Forecast:
 
     def __str__(self) -> str:
         goal = f"shots for +/-{self.precision:g} at {self.confidence * 100:g}%"
-        lines = [f"{'':21}{'gamma':>9}{'worst bias':>12}  {goal}"]
+        lines = [f"{'':24}{'gamma':>9}{'worst bias':>12}  {goal}"]
         for name, way in self.ways.items():
             figures = "   too wide to simulate"
             if way.bias is not None:
                 figures = f"{way.bias:12.2g}  {way.shots:,}"
-            lines.append(f"{_DESCRIPTIONS[name]:21}{way.gamma:9.4f}{figures}")
+            lines.append(f"{_DESCRIPTIONS[name]:24}{way.gamma:9.4f}{figures}")
         if self.recommended == "none":
             lines.append("Do not mitigate: on this device no way of doing so is worth its cost.")
         else:
@@ -136,11 +140,19 @@ def forecast_for(
     ways["dynamic"] = way(tree.gamma, runner.processes(whole, dynamic=True))
     ways["static"] = way(tree.gamma, runner.processes(whole, dynamic=False))
     ways["classical"] = way(mixed_gamma, runner.processes(mixtures, dynamic=True))
+    ways["classical-static"] = way(mixed_gamma, runner.processes(mixtures, dynamic=False))
 
-    known = {name: (w.bias, w.shots or 0) for name, w in ways.items() if w.bias is not None}
-    acceptable = min(bias for bias, _ in known.values()) + _NEGLIGIBLE * precision
-    best = min((name for name in known if known[name][0] <= acceptable), key=lambda n: known[n][1])
-    return Forecast(ways, best, precision, confidence)
+    return Forecast(ways, _recommended(ways, precision), precision, confidence)
+
+
+def _recommended(ways: dict[str, Way], precision: float) -> str:
+    biases = {name: way.bias for name, way in ways.items() if way.bias is not None}
+    enough = min(biases.values()) + _NEGLIGIBLE * precision
+    shots = {name: ways[name].shots or 0 for name, bias in biases.items() if bias <= enough}
+    if "none" in shots:
+        return "none"
+    cheap = (name for name in shots if shots[name] <= (1 + _NEGLIGIBLE) * min(shots.values()))
+    return min(cheap, key=lambda name: round(biases[name], 12))
 
 
 def _check_shape(map: Map) -> None:

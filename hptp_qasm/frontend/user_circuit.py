@@ -59,10 +59,10 @@ def measured_without_feedback(operations: Iterable[cirq.Operation]) -> set[cirq.
     for operation in (inner for outer in operations for inner in _flat(outer)):
         if cirq.control_keys(operation) or isinstance(operation, cirq.CircuitOperation):
             raise not_static(None, f"a condition on measured bits ({operation!s:.60})")
-        if again := measured.intersection(operation.qubits):
-            raise not_static(None, f"a measurement of a qubit that is used again ({min(again)})")
         if isinstance(operation.gate, cirq.ResetChannel) and operation.qubits[0] in used:
             raise not_static(None, f"a reset of a qubit in use ({operation.qubits[0]})")
+        if again := measured.intersection(operation.qubits):
+            raise not_static(None, f"a measurement of a qubit that is used again ({min(again)})")
         used.update(operation.qubits)
         if cirq.is_measurement(operation):
             measured.update(operation.qubits)

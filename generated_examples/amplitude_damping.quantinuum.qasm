@@ -1,0 +1,31 @@
+OPENQASM 2.0;
+include "hqslib1.inc";
+
+// A dynamic program by hptp_qasm for the target quantinuum (pytket, Quantinuum hardware).
+// Bit 0 is the least significant in each comparison; QDK reads it the other way.
+// Observable: Z
+// gamma = 1.5
+// A shot's weight is the product of one branch's from each tree, bit 0 first.
+// tree0: gamma = 1.5
+//   branch 0   weight  1.5
+//   branch 10  weight -1.5
+//   branch 11  weight  0
+
+qreg q[1];
+qreg anc[1];
+creg tree0[2];
+creg result[1];
+
+// tree0, round 0
+ry(1.0360140439543526) anc[0];
+cz q[0], anc[0];
+ry(0.19494537338642237) anc[0];
+measure anc[0] -> tree0[0];
+// tree0, round 1
+reset anc[0];
+if (tree0 == 1) ry(1.5707963267948966) anc[0];
+if (tree0 == 1) cz q[0], anc[0];
+if (tree0 == 1) ry(1.5707963267948966) anc[0];
+measure anc[0] -> tree0[1];
+if (tree0 == 1) y q[0];
+measure q[0] -> result[0];

@@ -1,0 +1,41 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+
+// A dynamic program by hptp_qasm for the target portable (Qiskit, QDK, pyqasm).
+// Observable: Z
+// gamma = 2
+// A shot's weight is the product of one branch's from each tree, bit 0 first.
+// tree0: gamma = 2
+//   branch 00  weight  2
+//   branch 01  weight  2
+//   branch 10  weight -2
+//   branch 11  weight  2
+
+qubit[1] q;
+qubit[1] anc;
+bit[2] tree0;
+bit[1] result;
+
+// tree0, round 0
+ry(1.5707963267948966) anc[0];
+tree0[0] = measure anc[0];
+// tree0, round 1
+reset anc[0];
+if (tree0[0]) {
+  ry(1.5707963267948966) anc[0];
+} else {
+  ry(1.5707963267948966) anc[0];
+}
+tree0[1] = measure anc[0];
+if (tree0[0]) {
+  if (tree0[1]) {
+    z q[0];
+  } else {
+    y q[0];
+  }
+} else {
+  if (tree0[1]) {
+    x q[0];
+  }
+}
+result[0] = measure q[0];

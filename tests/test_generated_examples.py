@@ -1,0 +1,56 @@
+"""The stored examples are compared with fresh ones by what they do: digits vary by machine."""
+
+import json
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests import oracle
+
+FOLDER = Path(__file__).parents[1] / "generated_examples"
+REBUILD = runpy.run_path(str(FOLDER / "rebuild.py"))
+NUMBER = r"-?\d+\.\d+"
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    return REBUILD["files"]()
+
+
+def stored(name):
+    return (FOLDER / name).read_text(encoding="utf-8")
+
+
+def test_the_index_and_the_list_of_files_are_current(fresh):
+    assert {path.name for path in FOLDER.iterdir() if path.is_file()} == {*fresh, "rebuild.py"}
+    assert stored("README.md") == fresh["README.md"]
+
+
+@pytest.mark.parametrize("file", [*REBUILD["EXAMPLES"], "amplitude_damping.static"])
+def test_each_runs_its_map_at_today_s_cost(file, fresh):
+    name = file.split(".")[0]
+    map = REBUILD["EXAMPLES"][name][1]
+    text, manifest = stored(f"{file}.qasm"), json.loads(stored(f"{name}.manifest.json"))
+    inputs = int(np.log2(np.prod(map.input_dims)))
+    found = oracle.map_of_qasm(re.sub(r"result\[\d\] = .*", "", text), manifest, inputs)
+    np.testing.assert_allclose(found, map.to_superoperator(convention="cirq"), atol=1e-9)
+    counts = [oracle.gate_counts(each, inputs) for each in (text, fresh[f"{file}.qasm"])]
+    assert counts[0] == pytest.approx(counts[1])
+
+    today = json.loads(fresh[f"{name}.manifest.json"])
+    assert manifest["maps"][0]["leaves"] == pytest.approx(today["maps"][0]["leaves"])
+    for key in today.keys() - {"maps", "fingerprint"}:
+        assert manifest[key] == today[key]
+    diagrams = stored(f"{name}.cirq.txt"), fresh[f"{name}.cirq.txt"]
+    assert len({(each.count("M("), each.count("@")) for each in diagrams}) == 1
+
+
+@pytest.mark.parametrize("target", REBUILD["OTHER_TARGETS"])
+def test_each_target_is_current(target, fresh):
+    name = f"amplitude_damping.{target}.qasm"
+    assert re.sub(NUMBER, "", stored(name)) == re.sub(NUMBER, "", fresh[name])
+    old, new = ([float(x) for x in re.findall(NUMBER, t)] for t in (stored(name), fresh[name]))
+    assert old == pytest.approx(new)
