@@ -95,8 +95,11 @@ def _turned(stack: Array, half: Array) -> Array:
 
 
 def _normal_matrix(left: Array, right: Array) -> Array:
-    """Y -> sum of P Tr(P†Y) over all P = L†R, in d⁶ steps however many pairs there are."""
+    """Y -> sum of P Tr(P†Y) over all P = L†R, in at most d⁶ steps however many pairs there are."""
     dimension = left.shape[2]
+    if len(left) * len(right) <= 2 * dimension**2:
+        pairs = (dagger(left)[:, None] @ right).reshape(-1, dimension**2)
+        return np.asarray(pairs.T @ pairs.conj())
 
     def superoperator(stack: Array) -> Array:
         rows = stack.reshape(len(stack), -1)

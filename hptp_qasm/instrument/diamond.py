@@ -15,7 +15,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import zherk
 
 from hptp_qasm.instrument.newton import plus_adjoint, traceless_solution
 from hptp_qasm.maps.kraus import choi_of, signed_kraus
@@ -169,12 +168,14 @@ class _Search:
         """Minus the Hessian of f, on row-stacked matrices."""
         dimension, split = len(self.identity), self.negatives
         few, many = sorted((slice(split), slice(split, None)), key=lambda s: len(self.signs[s]))
-        upper: Array = np.zeros((dimension**2, dimension**2), dtype=complex, order="F")
+        # A real matrix times its own transpose takes half the work of the complex product.
+        parts = np.zeros((2 * dimension**2, 2 * dimension**2))
         for operator, size in zip(form.operators[few], form.sizes[few], strict=True):
             products = (dagger(operator) @ form.operators[many]).reshape(-1, dimension**2)
-            products *= np.sqrt(2 / (size + form.sizes[many]))[:, None]
-            upper = zherk(1.0, products.T, beta=1.0, c=upper, overwrite_c=1)
-        return plus_adjoint(upper + dagger(np.triu(upper, 1)), dimension)
+            scaled = products.view(float) * np.sqrt(2 / (size + form.sizes[many]))[:, None]
+            parts += scaled.T @ scaled
+        real, imaginary = parts[::2, ::2] + parts[1::2, 1::2], parts[1::2, ::2] - parts[::2, 1::2]
+        return plus_adjoint(real + 1j * imaginary, dimension)
 
 
 def _inside(point: Array, step: Array) -> Array:

@@ -19,6 +19,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from hptp_qasm.runtime.errors import HptpWarning
 from hptp_qasm.runtime.readout import Floats
 from hptp_qasm.runtime.weights import WeightRange
@@ -50,7 +52,8 @@ class Moments:
         scaled = samples / unit
         mean = float(scaled.sum() if counts is None else scaled @ counts) / count
         scaled -= mean
-        squares = float(scaled @ (scaled if counts is None else scaled * counts))
+        # A dot product would wake BLAS's threads for every chunk, at twice the processor time.
+        squares = float(np.einsum("i,i", scaled, scaled if counts is None else scaled * counts))
         return cls(count, mean * unit, math.sqrt(squares / count) * unit)
 
     def __add__(self, other: Moments) -> Moments:
