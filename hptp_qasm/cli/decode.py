@@ -7,6 +7,7 @@ from dataclasses import asdict
 
 from hptp_qasm import runtime
 from hptp_qasm.cli.output import print_json
+from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.decoder import load_manifest
 from hptp_qasm.runtime.known_answer import is_check, read_check
 
@@ -19,6 +20,9 @@ def run(options: Namespace) -> int:
         raise runtime.HptpError(
             f"this manifest is of one program, so it takes one file of results, not {len(results)}"
         )
+    if options.circuit is not None:
+        runs = runtime.split_results(results)
+        results = runs[fields.whole(options.circuit, "--circuit", 0, len(runs) - 1)]
     if manifest is None:
         report = read_check(options.manifest, results, **reading)
         print_json(asdict(report)) if options.json else print(report)

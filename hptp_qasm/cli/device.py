@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import re
 from argparse import Namespace
 from dataclasses import fields
-from pathlib import Path
 
 from hptp_qasm.device.model import Device
 from hptp_qasm.maps.files.snapshot import SECONDS
@@ -17,7 +17,7 @@ _TIMES = ("t1", "t2", "measurement_time", "reset_time")
 
 def device_of(options: Namespace) -> Device | None:
     text, qubits = options.device, options.device_qubits
-    is_snapshot = text is not None and ("=" not in text or Path(text[:255]).is_file())
+    is_snapshot = text is not None and ("=" not in text or os.path.isfile(text))
     if qubits is not None and not (is_snapshot and re.fullmatch(r"\d+(, ?\d+)*", qubits)):
         raise HptpError("--device-qubits takes numbers such as 0,2, and a snapshot as --device")
     if is_snapshot:

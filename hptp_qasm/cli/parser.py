@@ -147,6 +147,7 @@ def _add_decode(parser: ArgumentParser) -> None:
     add("results", nargs="+", metavar="RESULTS", help="a file; for a family, a folder or its files")
     add("--source", metavar="NAME", help="who wrote plain bitstrings: qiskit, braket, qdk, ...")
     add("--shots", type=int, metavar="N", help="the shots behind a file of probabilities")
+    add("--circuit", type=int, metavar="K", help="which circuit of a job with several, from 0")
     add("--quasi", action="store_true", help="give the signed probability of each outcome")
     _add_json(parser)
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import os
+import re
 from argparse import Namespace
 from dataclasses import dataclass
-from pathlib import Path
 
 from hptp_qasm.cli.output import tell
 from hptp_qasm.compiler import saved
@@ -13,7 +14,11 @@ from hptp_qasm.compiler.compile import compile
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.files.loading import load_map
 from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.runtime.files import read_bytes
 from hptp_qasm.tree.tree import Tree
+
+# A branch that changes the map by less than this may be the rounding of five digits or more.
+_FAINT = 1e-5
 
 _COMPILING_OPTIONS = (
     *("form", "convention", "select", "input_dim", "repair", "allow_trace_change"),
@@ -53,13 +58,31 @@ def subject_of(options: Namespace) -> Subject:
     target = loaded.inverse() if options.inverse else loaded
     method = "optimal" if options.method is None else options.method
     tree = compile(target, method=method, error_budget=options.error_budget or 0.0)
+    if options.error_budget is None and os.path.isfile(options.map):
+        _hint_at_a_budget(tree)
     return Subject(tree, target, loaded if options.inverse else None)
 
 
+def _hint_at_a_budget(tree: Tree) -> None:
+    """Rounded numbers give a slightly different map, with faint branches that cost gates."""
+    faint = sum(
+        0 < leaf.probability * step.stage.gamma < _FAINT
+        for step in tree.steps
+        if step.stage.worst_two_qubit_gates
+        for leaf in step.stage.leaves.values()
+        if leaf.weight
+    )
+    if faint:
+        tell(
+            f"{faint} of the branches are as faint as rounding leaves them"
+            f"; --error-budget {10 * _FAINT:g} may save rounds and gates"
+        )
+
+
 def _is_saved_tree(name: str) -> bool:
-    """A tree can be far larger than a map file may be, so its start decides who reads it."""
+    """A tree can be larger than a map file may be, so it must be told apart before it is read."""
     with contextlib.suppress(OSError, ValueError):
-        if Path(name).is_file():
-            with Path(name).open("rb") as stream:
-                return f'"{saved.FORMAT}"'.encode() in stream.read(4096).replace(b"\0", b"")
+        if os.path.isfile(name):
+            data = read_bytes(name, saved.MOST_BYTES).replace(b"\0", b"")
+            return re.search(rb'"format"\s*:\s*"%b"' % saved.FORMAT.encode(), data) is not None
     return False

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import replace
 from numbers import Real
 from typing import NoReturn
 
@@ -30,6 +29,9 @@ MOST_STAGE_QUBITS = 6
 # Two-qubit gates in one factor's tree, if all its branches were general. A full-rank map on five
 # qubits is just within it.
 MOST_STAGE_GATES = 1_000_000
+
+# Dropping branches moves gamma. It may rise by this share, which costs 0.2 % more shots.
+_GAMMA_RISE = 1e-3
 
 # Seconds before a progress bar appears, so that quick work prints nothing.
 _PROGRESS_DELAY = 0.5
@@ -64,15 +66,10 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
     spent = dict.fromkeys(distinct, 0.0)
     with _progress(len(distinct)) as bar:
         for key, factor in distinct.items():
-            if share:
-                operators, signs, spent[key] = truncated(
-                    factor.operators,
-                    factor.signs,
-                    share * gammas[key],
-                    trace_preserving=map.trace_preserving,
-                )
-                factor = replace(factor, operators=operators, signs=signs)
             compiled[key] = METHODS[method](factor, lambda done: bar.update(0.999 * done))
+            if share:
+                options = share * gammas[key], method, map.trace_preserving
+                compiled[key], spent[key] = _within_budget(factor, compiled[key], *options)
     changed = math.expm1(sum(math.log1p(spent[key] / gammas[key]) for key in keys))
     bias_bound = changed * paper_gamma if changed else 0.0
 
@@ -90,6 +87,31 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
         trace_preserving=map.trace_preserving,
         bias_bound=bias_bound,
     )
+
+
+def _within_budget(
+    factor: Factor, exact: Compiled, budget: float, method: str, trace_preserving: bool
+) -> tuple[Compiled, float]:
+    """The factor without its smallest branches and the bias of that, if it is cheaper for it."""
+    operators, signs, bias = truncated(
+        factor.operators, factor.signs, budget, trace_preserving=trace_preserving
+    )
+    if not bias:
+        return exact, 0.0
+    shorter = Factor(operators, signs, factor.input_dims, factor.output_dims, factor.wires)
+    best, best_bias = exact, 0.0
+    for rank in (len(factor.signs), 0):
+        found = METHODS[method](shorter, lambda _: None, rank)
+        affordable = found.stage.gamma <= exact.stage.gamma * (1 + _GAMMA_RISE)
+        if affordable and _cost(found) < _cost(best):
+            best, best_bias = found, bias
+    return best, best_bias
+
+
+def _cost(compiled: Compiled) -> float:
+    """Gates first, but a hundredth of one is not worth a round."""
+    stage = compiled.stage
+    return round(stage.mean_two_qubit_gates + stage.depth / 100, 9)
 
 
 def _check_arguments(map: object, method: object, error_budget: object) -> None:

@@ -26,14 +26,15 @@ class Compiled:
     lower_bound: float
 
 
-def by_the_paper(factor: Factor, advance: Advance) -> Compiled:
+def by_the_paper(factor: Factor, advance: Advance, _rank: int = 0) -> Compiled:
     _, _, bound = least_gamma(factor.operators, factor.signs)
     branches = branches_of(factor.operators, factor.signs)
     return Compiled(stage_of(branches, factor.input_dims, factor.output_dims, None, advance), bound)
 
 
-def optimally(factor: Factor, advance: Advance) -> Compiled:
-    rounds = rounds_for(len(factor.signs) + 1)
+def optimally(factor: Factor, advance: Advance, rank: int = 0) -> Compiled:
+    """``rank`` is that before an error budget cut it, whose rounds may still be used."""
+    rounds = rounds_for(max(rank, len(factor.signs)) + 1)
     if parts := tensor_parts(factor):
         first, second = (optimally(part, lambda _: None) for part in parts)
         if first.stage.depth + second.stage.depth <= rounds:

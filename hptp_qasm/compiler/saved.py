@@ -12,7 +12,7 @@ from hptp_qasm.compiler.compile import METHODS, MOST_STAGE_QUBITS
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.array_json import decode_array, encode_array
 from hptp_qasm.maps.dense import factor_from_kraus
-from hptp_qasm.maps.linalg import frozen
+from hptp_qasm.maps.linalg import effect, frozen
 from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.files import FilePath, check_format, parse_json, read_text
@@ -93,13 +93,17 @@ def tree_from_dict(data: Any) -> Tree:
     if not steps or (inputs != outputs and len(steps) > 1):
         raise HptpError(f"a tree of this shape cannot have {len(steps)} steps; the file is damaged")
     if keeps_trace:
-        _check_mean_weight(steps)
+        for stage in stages:
+            _check_weights(stage)
+    gamma = math.prod(step.stage.gamma for step in steps)
+    if fields.number(bound, "gamma_lower_bound", 0) > gamma:
+        raise HptpError(f"the lower bound {bound} is above gamma, {gamma}; the file is damaged")
     return Tree(
         tuple(steps),
         inputs,
         outputs,
         method,
-        fields.number(bound, "gamma_lower_bound", 0),
+        float(bound),
         fields.number(paper_gamma, "paper_gamma", 0),
         keeps_trace,
         fields.number(bias, "bias_bound", 0),
@@ -168,20 +172,15 @@ def _gate(data: Any, qubits: int) -> Gate:
     raise HptpError(f"{data!r:.80} is not a gate on {qubits} qubits; the file is damaged")
 
 
-def _check_mean_weight(steps: list[Step]) -> None:
-    """The gates vouch for the operators, and this for the weights."""
-    if any(step.stage.input_dims != step.stage.output_dims for step in steps):
-        stage = steps[0].stage
-        expected = math.prod(stage.input_dims) / 2**stage.input_qubits  # Unused levels weigh 0.
-    else:
-        expected = 1.0
-    for stage in {step.stage for step in steps}:
-        mean = sum(leaf.weight * leaf.probability for leaf in stage.leaves.values())
-        if abs(mean - expected) > _MEAN_WEIGHT_ERROR * stage.gamma:
-            raise HptpError(
-                f"the weights of a stage average to {mean:.9g}, not {expected:g}, so the file is "
-                "damaged. Compile the map again."
-            )
+def _check_weights(stage: Stage) -> None:
+    """The gates vouch for the operators, and this for the weights of a map that keeps the trace."""
+    leaves = leaves_of(on_levels(stage.root, stage)).values()
+    mean = np.sum([leaf.weight * effect(leaf.operator) for leaf in leaves], axis=0)
+    if (defect := np.abs(mean - np.eye(len(mean))).max()) > _MEAN_WEIGHT_ERROR * stage.gamma:
+        raise HptpError(
+            f"the weights of a stage average to 1 only within {defect:.2g}, so the file is "
+            "damaged. Compile the map again."
+        )
 
 
 def map_of(tree: Tree) -> Map:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from functools import reduce
 from typing import Any
 
@@ -14,21 +14,16 @@ import numpy as np
 from hptp_qasm.compiler.compile import compile
 from hptp_qasm.compiler.mixture import Choice, mixture_of
 from hptp_qasm.device.model import Device
-from hptp_qasm.device.process import weighted_processes
-from hptp_qasm.frontend.program import Program
+from hptp_qasm.device.runner import Runner
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.linalg import PAULIS, Array, pauli_basis
-from hptp_qasm.program.layout import Layout, Placement
-from hptp_qasm.program.listing import Listing
 from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.manifest import Register
 from hptp_qasm.simulation.planning import shots_for
-from hptp_qasm.tree.tree import Step, Tree
+from hptp_qasm.tree.tree import Tree
 
-# Every input is followed at once, so n data qubits and k ancillas take 16^n * 4^k numbers.
+# Every input is followed at once through every branch, which takes minutes beyond this.
 MOST_QUBITS = 3
-_MOST_ENTRIES = 2**20
 
 # Biases within this share of the precision are equally good, as are shots within this share.
 _NEGLIGIBLE = 0.1
@@ -74,7 +69,7 @@ class Forecast:
         goal = f"shots for +/-{self.precision:g} at {self.confidence * 100:g}%"
         lines = [f"{'':24}{'gamma':>9}{'worst bias':>12}  {goal}"]
         for name, way in self.ways.items():
-            figures = "   too wide to simulate"
+            figures = "   too wide to simulate, or for the ancillas"
             if way.bias is not None:
                 figures = f"{way.bias:12.2g}  {way.shots:,}"
             lines.append(f"{_DESCRIPTIONS[name]:24}{way.gamma:9.4f}{figures}")
@@ -123,7 +118,7 @@ def forecast_for(
     """`forecast` for a tree that is compiled already."""
     _check_shape(map)
     shots_for(1, precision, confidence)
-    runner = _Runner(tree, _noise_adder(device), qubits, ancillas)
+    runner = Runner(tree, _checked_device(device), qubits, ancillas)
     identity, process = np.eye(4**tree.num_qubits), map.to_superoperator(convention="cirq")
     before, ideal = (process, identity) if inverse else (identity, process)
 
@@ -142,6 +137,7 @@ def forecast_for(
     ways["classical"] = way(mixed_gamma, runner.processes(mixtures, dynamic=True))
     ways["classical-static"] = way(mixed_gamma, runner.processes(mixtures, dynamic=False))
 
+    runner.warn()
     return Forecast(ways, _recommended(ways, precision), precision, confidence)
 
 
@@ -160,83 +156,17 @@ def _check_shape(map: Map) -> None:
     if map.input_dims != map.output_dims or size not in [2**n for n in range(1, MOST_QUBITS + 1)]:
         raise HptpError(
             f"a forecast needs a map from up to {MOST_QUBITS} qubits to the same qubits, and this "
-            f"one has {size} levels in and {math.prod(map.output_dims)} out. Forecast its factors."
+            f"one has {size} levels in and {math.prod(map.output_dims)} out."
         )
 
 
-def _noise_adder(device: Any) -> Callable[[Program], cirq.Circuit]:
-    if isinstance(device, Device):
-        return device.noisy_circuit
+def _checked_device(device: Any) -> Device | cirq.NoiseModel:
     try:
-        model = cirq.NoiseModel.from_noise_model_like(device)
+        return (
+            device if isinstance(device, Device) else cirq.NoiseModel.from_noise_model_like(device)
+        )
     except (TypeError, ValueError):
         fields.refuse("device", "a Device, Device.from_snapshot(...) or a Cirq noise model", device)
-    return lambda program: program.to_cirq().with_noise(model)
-
-
-class _Runner:
-    """Runs the emitted circuit of each factor in turn, on all of the map's qubits."""
-
-    def __init__(
-        self,
-        tree: Tree,
-        with_noise: Callable[[Program], cirq.Circuit],
-        qubits: Sequence[cirq.Qid] | None,
-        ancillas: Sequence[cirq.Qid] | None,
-    ) -> None:
-        self._tree, self._with_noise = tree, with_noise
-        rounds = max(step.stage.depth for step in tree.steps)
-        self._data = tuple(qubits or cirq.LineQubit.range(tree.num_qubits))
-        self._ancillas = tuple(ancillas or cirq.NamedQubit.range(rounds + 1, prefix="anc"))
-        everything = (*self._data, *self._ancillas)
-        if (
-            len(self._data) != tree.num_qubits
-            or not all(isinstance(qid, cirq.Qid) and qid.dimension == 2 for qid in everything)
-            or len(set(everything)) < len(everything)
-            or len(self._ancillas) < rounds
-        ):
-            raise HptpError(
-                f"the forecast needs {tree.num_qubits} qubits and {rounds} ancillas, all distinct "
-                f"Cirq qubits; found {list(self._data)} and {list(self._ancillas)}"
-            )
-
-    def processes(
-        self, mixtures: Sequence[Sequence[Choice]], *, dynamic: bool
-    ) -> tuple[Array, Array] | None:
-        """The superoperators that give a shot's mean value and its mean square."""
-        rounds = max(choice.stage.depth for mixture in mixtures for choice in mixture)
-        if not dynamic and 16 ** len(self._data) * 4**rounds > _MOST_ENTRIES:
-            return None
-        mean = square = np.eye(4 ** len(self._data), dtype=complex)
-        is_fresh = True
-        for step, mixture in zip(self._tree.steps, mixtures, strict=True):
-            sizes = np.array([choice.coefficient for choice in mixture])
-            runs = np.array(
-                [self._run(Step(c.stage, step.wires), dynamic, is_fresh) for c in mixture]
-            )
-            mean = np.tensordot(sizes, runs[:, 0], axes=1) @ mean
-            square = abs(sizes).sum() * np.tensordot(abs(sizes), runs[:, 1], axes=1) @ square
-            is_fresh = is_fresh and not all(choice.stage.depth for choice in mixture)
-        return mean, square
-
-    def _run(self, step: Step, dynamic: bool, is_fresh: bool) -> tuple[Array, Array]:
-        count = len(self._data)
-        ancillas = self._ancillas[: min(step.stage.depth, 1) if dynamic else step.stage.depth]
-        layout = Layout(
-            dynamic=dynamic,
-            new_ancilla=lambda: count,
-            ancillas=range(count, count + len(ancillas)),
-            ancillas_in_zero=is_fresh,
-        )
-        body = layout.place([Placement(replace(self._tree, steps=(step,)), tuple(range(count)))])
-        listing = Listing(
-            (Register("q", count), *([Register("anc", len(ancillas))] if ancillas else [])),
-            (*body, *layout.final_measurements()),
-            layout.manifest(layout.registers),
-            dynamic,
-            (*self._data, *ancillas),
-        )
-        return weighted_processes(self._with_noise(Program(listing)), listing.manifest, self._data)
 
 
 def _worst(mean: Array, square: Array, ideal: Array) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import groupby
@@ -49,7 +50,7 @@ class Device:
         for name in (field.name for field in fields(self)):
             value = getattr(self, name)
             if name not in ("t1", "t2"):
-                real(value, name, 0, math.inf if name.endswith("time") else 1)
+                real(value, name, 0, sys.float_info.max if name.endswith("time") else 1)
             elif value != math.inf and (name, value) != ("t2", None) and real(value, name) <= 0:
                 raise HptpError(f"{name} must be above 0, not {value!r}")
         if self.t2 is not None and self.t2 > 2 * self.t1:
@@ -85,6 +86,8 @@ class Device:
 
         Your own operations and the final measurement are left as they are.
         """
+        if not isinstance(program, Program):
+            raise HptpError(f"program must be what build() gives, not {type(program).__name__}")
         listing = program._listing
         require_cirq_form(listing)
         qids, data = listing.qids, listing.qids[: listing.qubit_registers[0].size]

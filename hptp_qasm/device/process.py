@@ -15,15 +15,15 @@ Bits = tuple[tuple[str, int], ...]
 
 
 def weighted_processes(
-    circuit: cirq.Circuit, manifest: Manifest, data: Sequence[cirq.Qid]
+    operations: Sequence[cirq.Operation], manifest: Manifest, data: Sequence[cirq.Qid]
 ) -> tuple[Array, Array]:
     """The superoperators on ``data`` with each shot counted by its weight, and by its square."""
-    qubits = [*data, *sorted(circuit.all_qubits() - set(data))]
+    qubits = [*data, *sorted({qubit for op in operations for qubit in op.qubits} - set(data))]
     size, spare = 2 ** len(data), 2 ** (len(qubits) - len(data))
     start = np.zeros((size, spare, size, spare, size**2), dtype=complex)
     start[:, 0, :, 0] = np.eye(size**2).reshape(size, size, -1)
     states: dict[Bits, Array] = {(): start.reshape((2,) * 2 * len(qubits) + (-1,))}
-    for operation, matrix in _fused(circuit):
+    for operation, matrix in _fused(operations):
         axes = _axes(operation.qubits, qubits)
         if isinstance(operation.gate, cirq.MeasurementGate):
             states = _measured(states, operation.gate, axes)
@@ -41,11 +41,11 @@ def weighted_processes(
     return first, second
 
 
-def _fused(circuit: cirq.Circuit) -> list[tuple[cirq.Operation, Array]]:
+def _fused(operations: Sequence[cirq.Operation]) -> list[tuple[cirq.Operation, Array]]:
     """Each operation with its superoperator, times those that follow it on its own qubits."""
     blocks: list[tuple[cirq.Operation, Array]] = []
     open_block: dict[cirq.Qid, int | None] = {}
-    for operation in circuit.all_operations():
+    for operation in operations:
         plain = operation.without_classical_controls()
         is_measurement = isinstance(plain.gate, cirq.MeasurementGate)
         before = {open_block.get(qubit) for qubit in plain.qubits}

@@ -50,8 +50,19 @@ def to_cirq(listing: Listing) -> cirq.Circuit:
     # A data qubit that no gate touches must still be there for whoever sets an initial state.
     used = circuit.all_qubits().union(*(operation.qubits for operation in final))
     idle = [qid for qid in qids[: listing.qubit_registers[0].size] if qid not in used]
-    moments = [cirq.Moment(map(cirq.identity_each, idle)), *circuit.moments, cirq.Moment(final)]
+    moments = [cirq.Moment(map(cirq.identity_each, idle)), *_apart(circuit), cirq.Moment(final)]
     return cirq.Circuit.from_moments(*filter(None, moments))
+
+
+def _apart(circuit: cirq.Circuit) -> Iterator[cirq.Moment]:
+    """Several of Cirq's noise models refuse a moment that holds measurements and gates."""
+    for moment in circuit:
+        measurements = [op for op in moment if isinstance(op.gate, cirq.MeasurementGate)]
+        if 0 < len(measurements) < len(moment):
+            yield cirq.Moment(op for op in moment if not isinstance(op.gate, cirq.MeasurementGate))
+            yield cirq.Moment(measurements)
+        else:
+            yield moment
 
 
 def _key(bit: Bit) -> str:

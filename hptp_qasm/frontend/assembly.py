@@ -24,6 +24,7 @@ from hptp_qasm.program.observables import Readout, Setting, readout
 from hptp_qasm.program.qasm_names import free_name
 from hptp_qasm.program.qudits import level_bit_copy
 from hptp_qasm.program.static_form import not_static
+from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.manifest import Bit, Register
 from hptp_qasm.tree.tree import Tree
@@ -39,7 +40,7 @@ class Assembly:
         self.qids = sorted(circuit.all_qubits())
         if not self.qids:
             raise HptpError("the circuit has no qubits: put at least one operation in it")
-        self._dynamic = dynamic
+        self._dynamic = fields.flag(dynamic, "dynamic")
         self._numbers = {qid: k for k, qid in enumerate(self.qids)}
         self._named, self._ancilla_of = _checked_ancillas(ancillas, self._numbers)
         operations = list(opened(circuit))
@@ -64,8 +65,9 @@ class Assembly:
             repeats = len(self._key_registers[key])
             name = free_name(f"{key}_again{repeats}" if repeats else key, taken)
             taken.add(name)
-            self._own_registers.append(Register(name, size))
+            self._own_registers.append(Register(name, size, "" if repeats or name == key else key))
             self._key_registers[key] += (name,)
+        self._final_bits = self._bits_of_final_measurements(operations)
 
     def listing(
         self,
@@ -76,10 +78,6 @@ class Assembly:
     ) -> Listing:
         """The circuit with this ending, and with other trees in the maps' places if given."""
         qids = [*self.qids, *self._named]
-        if again := self._finished.intersection(
-            qids[k] for k in (setting.qubits if setting else ())
-        ):
-            raise not_static(None, f"a measurement of {min(again)} before that of the observable")
         names = (cirq.NamedQubit(f"anc{k}") for k in count())
 
         def new_ancilla() -> int:
@@ -117,7 +115,10 @@ class Assembly:
             if isinstance(setting, QuditSetting):
                 end = self._qudit_readout(setting, constant, label, layout, qids)
             else:
-                end = readout(setting, self._result, constant, label)
+                end = readout(setting, self._result, constant, label, self._final_bits)
+            read = (qids[s.qubit] for s in end.measurements if isinstance(s, Measure))
+            if again := self._finished.intersection(read):
+                raise not_static(None, f"a measurement of {min(again)} before the observable's")
             body += [*end.rotations, *layout.final_measurements(), *end.measurements]
             registers += end.registers
             manifest = layout.manifest(
@@ -132,7 +133,22 @@ class Assembly:
             self._dynamic,
             tuple(qids),
             dict(self._key_registers),
+            setting.qubits if setting else (),
         )
+
+    def _bits_of_final_measurements(self, operations: list[cirq.Operation]) -> dict[int, Bit]:
+        """For each qubit that ends in a plain measurement of the user's, the bit that holds it."""
+        bits: dict[int, Bit] = {}
+        for qid, operation in {qid: op for op in operations for qid in op.qubits}.items():
+            gate = operation.gate
+            if (
+                isinstance(gate, cirq.MeasurementGate)
+                and not (any(gate.invert_mask) or gate.confusion_map)
+                and set(cirq.qid_shape(gate)) == {2}
+                and len(names := self._key_registers[gate.key]) == 1
+            ):
+                bits[self._numbers[qid]] = Bit(names[0], operation.qubits.index(qid))
+        return bits
 
     def _placed(self, operations: Iterable[cirq.Operation]) -> list[Placement | CirqOperation]:
         parts: list[Placement | CirqOperation] = []

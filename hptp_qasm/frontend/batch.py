@@ -10,7 +10,6 @@ import cirq
 from hptp_qasm.frontend.assembly import Ancillas, Assembly
 from hptp_qasm.frontend.family import DEFAULT_MOST_PROGRAMS, Batch, Ending, family_of
 from hptp_qasm.frontend.observables import measurable
-from hptp_qasm.program.observables import only_setting, with_constant
 
 
 def batch(
@@ -36,11 +35,7 @@ def batch(
         max_programs: The most programs for each setting.
     """
     assembly = Assembly(circuit, ancillas, dynamic)
-    wanted = measurable(observable, assembly.qids)
-    first, constant = with_constant(
-        only_setting(wanted.settings[:1]), wanted.constant, assembly.trace_preserving
-    )
-    settings = [first, *wanted.settings[1:]] if first.terms else []
+    settings, constant = measurable(observable, assembly.qids).sampled(assembly.trace_preserving)
     endings = [Ending(partial(assembly.listing, s, 0.0, ""), s.spread) for s in settings]
     return family_of(
         assembly.trees,

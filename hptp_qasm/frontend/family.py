@@ -6,7 +6,6 @@ import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,7 +16,7 @@ from hptp_qasm.frontend.drawing import FEWEST_SHOTS, apportioned, picks
 from hptp_qasm.frontend.program import Program
 from hptp_qasm.program.layout import total_bias_bound, warn_if_hopeless
 from hptp_qasm.program.listing import Listing
-from hptp_qasm.runtime import Estimate, Family, Member
+from hptp_qasm.runtime import Estimate, Family, Member, fields
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.files import FilePath, as_path, write_atomically
 from hptp_qasm.tree.tree import Step, Tree
@@ -27,6 +26,9 @@ if TYPE_CHECKING:
 
 MANIFEST_NAME = "family.manifest.json"
 DEFAULT_MOST_PROGRAMS = 200
+
+# Beyond this a float cannot share out single shots.
+MOST_SHOTS = 2**53
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,6 +84,8 @@ class Batch:
     def __repr__(self) -> str:
         raised = self.gamma / self.circuit_gamma - 1
         note = f" ({raised:.2%} above one circuit's)" if raised >= 5e-5 else ""
+        if drawn := sum(member.pool is not None for member in self.manifest.members):
+            note += f"; {drawn} drawn at random, whose spread only a higher max_programs reduces"
         return (
             f"<Batch of {len(self.programs)} programs, {sum(self.shots)} shots, "
             f"gamma {self.gamma:.6g}{note}>"
@@ -139,11 +143,12 @@ def family_of(
             pick.shots,
             pick.draws,
             pool if pick.draws else None,
+            pool,
         )
         for k, (program, coefficient, pick, pool) in enumerate(found)
     ]
     keeps_trace = all(tree.trace_preserving for tree in trees)
-    family = Family(members, constant, keeps_trace, total_bias_bound(trees), max(len(endings), 1))
+    family = Family(members, constant, keeps_trace, total_bias_bound(trees))
     circuit_gamma = math.prod(tree.gamma for tree in trees)
     programs = tuple(program for program, *_ in found)
     return Batch(programs, family, scale if mixtures else circuit_gamma, circuit_gamma)
@@ -165,8 +170,7 @@ def _check_arguments(shots: int, settings: int, coins: str, seed: int | None, mo
         "seed": (0 if seed is None else seed, 0),
     }
     for name, (value, least) in wanted.items():
-        if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-            raise HptpError(f"{name} must be a whole number, at least {least}, not {value!r}")
+        fields.whole(value, name, least, MOST_SHOTS if name == "shots" else 2**128)
 
 
 def _prepared(folder: Path) -> bool:

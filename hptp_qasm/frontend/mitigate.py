@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections import defaultdict, deque
-from collections.abc import Hashable, Iterator, Mapping
+import warnings
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import cirq
 
 from hptp_qasm.compiler.compile import compile, factor_key
 from hptp_qasm.frontend.map_gate import MapGate
+from hptp_qasm.frontend.noise import Noise, NoisyStep, noisy_steps
 from hptp_qasm.frontend.user_circuit import as_circuit
-from hptp_qasm.maps import Map
 from hptp_qasm.program.layout import warn_if_hopeless
-from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.runtime.errors import HptpError, HptpWarning
 from hptp_qasm.tree.tree import Tree
-
-
-class _Noise(NamedTuple):
-    map: Map
-    qubits: tuple[cirq.Qid, ...]
-    gate: cirq.Gate | None = None
 
 
 @dataclass(frozen=True)
@@ -37,12 +32,12 @@ class Mitigation:
 
     circuit: cirq.Circuit = field(repr=False)
     gamma: float
-    _steps: tuple[cirq.Operation | _Noise, ...] = field(repr=False)
+    _steps: tuple[NoisyStep, ...] = field(repr=False)
 
     @property
     def noisy_circuit(self) -> cirq.Circuit:
         """For a simulator: the same with the noise written in."""
-        return cirq.Circuit(_channels(s) if isinstance(s, _Noise) else s for s in self._steps)
+        return cirq.Circuit(_channels(s) if isinstance(s, Noise) else s for s in self._steps)
 
 
 def mitigate(circuit: cirq.AbstractCircuit, noise: Any, *, method: str = "optimal") -> Mitigation:
@@ -56,15 +51,9 @@ def mitigate(circuit: cirq.AbstractCircuit, noise: Any, *, method: str = "optima
         method: As for `compile`.
     """
     circuit = as_circuit(circuit)
-    if isinstance(noise, Mapping):
-        noisy = list(
-            _after_gates(cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None), noise)
-        )
-    else:
-        noisy = list(_from_model(circuit, noise))
     trees: dict[Hashable, Tree] = {}
 
-    def undoing(piece: _Noise) -> cirq.Operation:
+    def undoing(piece: Noise) -> cirq.Operation:
         key = (
             tuple((factor_key(factor), factor.wires) for factor in piece.map.factors),
             piece.map.input_dims,
@@ -74,109 +63,71 @@ def mitigate(circuit: cirq.AbstractCircuit, noise: Any, *, method: str = "optima
         qudits = any(qid.dimension != 2 for qid in piece.qubits)
         return MapGate(trees[key], qudits=qudits).on(*piece.qubits)
 
-    last_use = {q: k for k, s in enumerate(noisy) if not isinstance(s, _Noise) for q in s.qubits}
-    final = {q: k for q, k in last_use.items() if cirq.is_measurement(noisy[k])}
-    steps: list[cirq.Operation | _Noise] = []
-    for _, run in groupby(enumerate(noisy), key=lambda item: isinstance(item[1], _Noise)):
-        pieces = []
-        for k, step in run:
-            steps.append(step)
-            # Noise after a qubit's last measurement changes no result, so it is not paid for.
-            if isinstance(step, _Noise) and any(final.get(q, k) >= k for q in step.qubits):
-                pieces.append(step)
-        steps += map(undoing, reversed(_fused(pieces)))
+    steps: list[NoisyStep] = []
+    for _, run in groupby(_before_the_end(noisy_steps(circuit, noise)), key=type):
+        found = list(run)
+        pieces = [step for step in found if isinstance(step, Noise)]
+        steps += [*found, *map(undoing, reversed(_fused(pieces)))]
 
-    operations = [step for step in steps if not isinstance(step, _Noise)]
+    operations = [step for step in steps if not isinstance(step, Noise)]
     used = [op.gate.tree for op in operations if isinstance(op.gate, MapGate)]
     warn_if_hopeless(used)
+    _warn_of_noise_left(circuit, noise, list(trees.values()))
     return Mitigation(cirq.Circuit(operations), math.prod(t.gamma for t in used), tuple(steps))
 
 
-def _after_gates(
-    circuit: cirq.AbstractCircuit, noise: Mapping[Any, Any]
-) -> Iterator[cirq.Operation | _Noise]:
-    try:
-        families = [k if isinstance(k, cirq.GateFamily) else cirq.GateFamily(k) for k in noise]
-    except (ValueError, TypeError):
-        raise HptpError(
-            "the keys of noise must be Cirq gates, gate types or gate families, such as cirq.CZ "
-            f"or cirq.XPowGate; found {list(noise)!r:.120}"
-        ) from None
-    channels = [(v, None) if isinstance(v, Map) else (Map.from_cirq(v), v) for v in noise.values()]
-    for operation in circuit.all_operations():
-        plain = operation.without_classical_controls()
-        matches = (c for family, c in zip(families, channels, strict=True) if plain in family)
-        map, gate = next(matches, (None, None))
-        if map is None:
-            yield operation
-            continue
-        if operation.classical_controls:
-            raise HptpError(
-                f"{operation} runs only in some shots, and so does its noise, but a map must run "
-                "in all of them. Use a cirq.NoiseModel that adds the noise to the whole moment."
-            )
-        if map.input_dims == cirq.qid_shape(operation):
-            pieces = [_Noise(map, operation.qubits, gate)]
-        elif all(map.input_dims == (qid.dimension,) for qid in operation.qubits):
-            pieces = [_Noise(map, (qid,), gate) for qid in operation.qubits]
-        else:
-            raise HptpError(
-                f"the noise for {operation.gate} acts on dimensions {map.input_dims}, but must "
-                "act on all of that gate's qubits or on one"
-            )
-        # Readout noise is of use only before the measurement.
-        steps: list[cirq.Operation | _Noise] = [*pieces]
-        steps.insert(len(steps) if cirq.is_measurement(operation) else 0, operation)
-        yield from steps
+def _before_the_end(steps: list[NoisyStep]) -> list[NoisyStep]:
+    """Noise on qubits that have had their final measurement changes no result, so it is dropped."""
+    last = {qubit: k for k, s in enumerate(steps) if not isinstance(s, Noise) for qubit in s.qubits}
+    end = {qubit: k for qubit, k in last.items() if isinstance(steps[k].gate, cirq.MeasurementGate)}
+    return [
+        s for k, s in enumerate(steps) if not s.qubits or any(end.get(q, k) >= k for q in s.qubits)
+    ]
 
 
-def _from_model(circuit: cirq.AbstractCircuit, noise: Any) -> Iterator[cirq.Operation | _Noise]:
-    """The noisy circuit; what is not the next of the user's operations on its qubits is noise."""
-    try:
-        model = cirq.NoiseModel.from_noise_model_like(noise)
-    except (TypeError, ValueError):
-        raise HptpError(
-            "noise must be a cirq.NoiseModel, a one-qubit channel, or a dict from gates to "
-            f"channels, not {noise!r:.80}"
-        ) from None
-    waiting: dict[tuple[cirq.Qid, ...], deque[cirq.Operation]] = defaultdict(deque)
-    for operation in circuit.all_operations():
-        waiting[operation.qubits].append(operation)
-    maps: dict[int, tuple[object, Map]] = {}
-    for operation in cirq.flatten_to_ops(
-        model.noisy_moments(circuit, sorted(circuit.all_qubits()))
-    ):
-        queue = waiting[operation.qubits]
-        if queue and queue[0].untagged == operation.untagged:
-            yield queue.popleft()
-            continue
-        source = operation.gate or operation
-        if id(source) not in maps:
-            maps[id(source)] = source, Map.from_cirq(operation.untagged)
-        yield _Noise(maps[id(source)][1], operation.qubits, operation.gate)
-    if missing := [queue[0] for queue in waiting.values() if queue]:
-        raise HptpError(
-            f"the noise model replaces {missing[0]} rather than adding noise to it, so its noise "
-            "cannot be told apart. Give a dict from gates to the channels that follow them."
+def _warn_of_noise_left(circuit: cirq.AbstractCircuit, noise: Any, trees: list[Tree]) -> None:
+    message = ""
+    if not circuit.has_measurements() and _has_readout_noise(sorted(circuit.all_qubits()), noise):
+        message = (
+            "this noise includes readout errors, which are undone only before the circuit's own "
+            "measurements. End it with them; an observable of Zs is then read from their bits."
         )
+    elif not trees:
+        message = (
+            "the noise strikes nowhere in this circuit, so nothing is undone. Do its keys match "
+            "your gates? Some of Cirq's models need require_physical_tag=False."
+        )
+    if message:
+        warnings.warn(message, HptpWarning, stacklevel=3)
 
 
-def _fused(pieces: list[_Noise]) -> list[_Noise]:
+def _has_readout_noise(qubits: list[cirq.Qid], noise: Any) -> bool:
+    """Whether it puts noise before a measurement that it does not put before an idle step."""
+    with contextlib.suppress(HptpError):
+        measured, idle = (
+            isinstance(noisy_steps(cirq.Circuit(map(gate, qubits)), noise)[0], Noise)
+            for gate in (cirq.measure, cirq.identity_each)
+        )
+        return measured and not idle
+    return False
+
+
+def _fused(pieces: list[Noise]) -> list[Noise]:
     """Noise that meets on the same qubits is undone by one tree, which costs less than two."""
-    fused: list[_Noise] = []
+    fused: list[Noise] = []
     last: dict[cirq.Qid, int] = {}
     for piece in pieces:
         before = {last.get(qid) for qid in piece.qubits}
         k = before.pop()
         if not before and k is not None and fused[k].qubits == piece.qubits:
-            fused[k] = _Noise(fused[k].map.then(piece.map), piece.qubits)
+            fused[k] = Noise(fused[k].map.then(piece.map), piece.qubits)
         else:
             last.update(dict.fromkeys(piece.qubits, len(fused)))
             fused.append(piece)
     return fused
 
 
-def _channels(noise: _Noise) -> Iterator[cirq.Operation]:
+def _channels(noise: Noise) -> Iterator[cirq.Operation]:
     if isinstance(noise.gate, cirq.Gate):
         yield noise.gate.on(*noise.qubits)
         return

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,14 +13,17 @@ import cirq
 import numpy as np
 
 from hptp_qasm.maps.linalg import Array, dagger
+from hptp_qasm.program.listing import Listing
 from hptp_qasm.program.observables import (
     ROUNDING,
     PauliSum,
     Setting,
     matrix_settings,
+    only_setting,
     parse_paulis,
     pauli_settings,
     pauli_string,
+    with_constant,
 )
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.tree.embedding import qubit_indices
@@ -44,11 +48,20 @@ class Measurable:
     constant: float
     label: str
 
+    def sampled(self, trace_preserving: bool) -> tuple[list[Setting], float]:
+        """The settings to run, and the constant that is added exactly."""
+        first, constant = with_constant(
+            only_setting(self.settings[:1]), self.constant, trace_preserving
+        )
+        return [first, *self.settings[1:]] if first.terms else [], constant
+
 
 def measurable(observable: Any, qids: Sequence[cirq.Qid]) -> Measurable:
     """Read an observable on a circuit with these qubits, which the settings number in order."""
     if isinstance(observable, str):
         return _from_paulis(parse_paulis(observable, range(len(qids))), qids, observable)
+    if isinstance(observable, cirq.MutablePauliString):
+        observable = observable.frozen()
     if isinstance(observable, cirq.Operation) and observable.gate == cirq.I:
         observable = cirq.PauliString()
     if isinstance(observable, cirq.PauliString | cirq.PauliSum):
@@ -65,6 +78,27 @@ def measurable(observable: Any, qids: Sequence[cirq.Qid]) -> Measurable:
     return _from_matrix(observable, on, _numbered(on, {qid: k for k, qid in enumerate(qids)}))
 
 
+def on_outcome(observable: Any, listing: Listing) -> Any:
+    """A Pauli observable on a program's qubits, with a letter for each measured bit instead."""
+    qids, outcome = listing.qids[: listing.qubit_registers[0].size], listing.outcome_qubits
+    is_text = isinstance(observable, str) and not (
+        observable.isalpha() and len(observable) == len(outcome)
+    )
+    if not (is_text or isinstance(observable, cirq.PauliString | cirq.PauliSum)):
+        return observable
+    wanted = measurable(observable, qids)
+    terms = {"I" * len(outcome): wanted.constant}
+    for setting in wanted.settings:
+        for coefficient, places, _ in setting.terms:
+            letters = {setting.qubits[k]: setting.basis[k] for k in places}
+            if unread := letters.keys() - set(outcome):
+                raise HptpError(
+                    f"{wanted.label} acts on {qids[min(unread)]}, which is not measured"
+                )
+            terms["".join(letters.get(qubit, "I") for qubit in outcome)] = coefficient
+    return terms
+
+
 def _from_paulis(terms: PauliSum, qids: Sequence[cirq.Qid], label: str) -> Measurable:
     for qubit in {qubit for string in terms for qubit, _ in string}:
         if qids[qubit].dimension != 2:
@@ -73,13 +107,17 @@ def _from_paulis(terms: PauliSum, qids: Sequence[cirq.Qid], label: str) -> Measu
 
 
 def _from_matrix(observable: Any, qids: list[cirq.Qid], numbers: list[int]) -> Measurable:
-    try:
-        matrix = np.array(observable, dtype=complex)
-    except (TypeError, ValueError):
+    matrix: Array = np.zeros(0, dtype=complex)
+    # Other libraries' operators turn into arrays too, but in their own order of qubits.
+    if isinstance(observable, np.ndarray | list | tuple):
+        with contextlib.suppress(TypeError, ValueError):
+            matrix = np.array(observable, dtype=complex)
+    if matrix.ndim != 2:
         raise HptpError(
             "observable must be a cirq.PauliString, a cirq.PauliSum, text such as 'ZI', a "
-            f"Hermitian matrix or (matrix, qubits), not {observable!r:.80}"
-        ) from None
+            "Hermitian NumPy matrix with qubit 0 leftmost, or (matrix, qubits), not "
+            f"{observable!r:.80}"
+        )
     dims = cirq.qid_shape(qids)
     size = math.prod(dims)
     if matrix.shape != (size, size):

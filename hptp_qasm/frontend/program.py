@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from hptp_qasm import runtime
 from hptp_qasm.emit.qasm import to_qasm
@@ -63,12 +63,19 @@ class Program:
     def decode_observables(
         self,
         results: object,
-        observables: Sequence[str | Mapping[str, float]],
+        observables: Sequence[Any],
         *,
         source: str | None = None,
         shots: int | None = None,
     ) -> list[Estimate]:
-        """Several Pauli observables on the measured qubits, from the same shots."""
+        """Several Pauli observables from the same shots.
+
+        Each is a Cirq Pauli string or sum, or as for `runtime.decode_observables`.
+        """
+        if self._listing.qids and isinstance(observables, list | tuple):
+            from hptp_qasm.frontend.observables import on_outcome
+
+            observables = [on_outcome(each, self._listing) for each in observables]
         return runtime.decode_observables(
             self.manifest, results, observables, source=source, shots=shots
         )

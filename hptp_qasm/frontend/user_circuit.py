@@ -80,16 +80,27 @@ def _flat(operation: cirq.Operation) -> Iterator[cirq.Operation]:
         yield from _flat(inner)
 
 
-def _holds_map(operation: cirq.Operation) -> bool:
+def inner_operations(operation: cirq.Operation) -> Iterator[cirq.Operation]:
+    """What an operation holds under tags, classical controls and subcircuits; else itself."""
     plain = operation.untagged.without_classical_controls().untagged
-    if isinstance(plain, cirq.ControlledOperation):
-        return _holds_map(plain.sub_operation)
     if isinstance(plain, cirq.CircuitOperation):
-        return any(map(_holds_map, plain.circuit.all_operations()))
-    gate = plain.gate
-    while gate is not None and not isinstance(gate, MapGate):
-        gate = getattr(gate, "sub_gate", None)
-    return gate is not None
+        yield from (
+            inner for each in plain.circuit.all_operations() for inner in inner_operations(each)
+        )
+    else:
+        yield plain
+
+
+def _holds_map(operation: cirq.Operation) -> bool:
+    for inner in inner_operations(operation):
+        gate = inner.gate
+        while gate is not None and not isinstance(gate, MapGate):
+            gate = getattr(gate, "sub_gate", None)
+        if gate is not None or (
+            isinstance(inner, cirq.ControlledOperation) and _holds_map(inner.sub_operation)
+        ):
+            return True
+    return False
 
 
 def _has_fixed_length(operation: cirq.CircuitOperation) -> bool:

@@ -29,17 +29,24 @@ def fused(factors: Sequence[Factor]) -> Factor:
 
 
 def joined(first: Sequence[Factor], second: Iterable[Factor]) -> tuple[Factor, ...]:
-    """One sequence after another. Two factors that meet on the same wires become one."""
-    factors = list(first)
-    last = {wire: place for place, each in enumerate(first) for wire in each.wires}
-    for factor in second:
-        before = {last.pop(wire, -1) for wire in factor.wires}
-        place = before.pop()
-        if not before and place >= 0 and len(factors[place].wires) == len(factor.wires):
-            factors[place] = fused([factors[place], factor])
-        else:
-            factors.append(factor)
-    return tuple(factors)
+    """One sequence after another. Factors that meet become one where that is no wider."""
+    factors = dict(enumerate(first))
+    last = {wire: place for place, each in factors.items() for wire in each.wires}
+    for place, factor in enumerate(second, len(first)):
+        before = {last.get(wire, -1) for wire in factor.wires}
+        if len(before) == 1 and before != {-1}:
+            [wider] = before
+            factors[wider] = fused([factors[wider], factor])
+            continue
+        inside = [
+            k
+            for k in sorted(before - {-1})
+            if all(wire in factor.wires and last.get(wire) == k for wire in factors[k].wires)
+        ]
+        factors[place] = fused([*map(factors.pop, inside), factor]) if inside else factor
+        for wire in factor.wires:
+            last.pop(wire, None)
+    return tuple(factors.values())
 
 
 def composed_choi(first: Array, second: Array, input_dim: int) -> Array:

@@ -95,6 +95,7 @@ class Listing:
     Qubits are numbered through ``qubit_registers`` in order, and ``qids`` has the Cirq name of
     each. The bit registers are the manifest's. ``key_registers`` gives, for each measurement key
     of the user's, the register that holds it: one for each time that the key is measured.
+    ``outcome_qubits`` are those that the observable of a Cirq circuit reads.
     """
 
     qubit_registers: tuple[Register, ...]
@@ -103,3 +104,4 @@ class Listing:
     dynamic: bool = True
     qids: tuple[cirq.Qid, ...] = ()
     key_registers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    outcome_qubits: tuple[int, ...] = ()

@@ -155,7 +155,7 @@ def only_setting(settings: Sequence[Setting]) -> Setting:
         raise HptpError(
             f"the observable needs {len(settings)} measurement settings, as its terms ask for "
             "different Pauli letters on one qubit, and one circuit reads one. Use batch() or "
-            "estimate(), or give it as a matrix to have it read in its eigenbasis."
+            "estimate() (--shots N), or give it as a matrix to have it read in its eigenbasis."
         )
     return settings[0] if settings else Setting((), (), ())
 
@@ -169,12 +169,22 @@ def with_constant(
     return replace(setting, terms=(*setting.terms, (constant, (), None))), 0.0
 
 
-def readout(setting: Setting, register: str, constant: float = 0.0, label: str = "") -> Readout:
-    bits = tuple(Bit(register, k) for k in range(len(setting.qubits)))
+def readout(
+    setting: Setting,
+    register: str,
+    constant: float = 0.0,
+    label: str = "",
+    measured: Mapping[int, Bit] | None = None,
+) -> Readout:
+    """A qubit that is ``measured`` already gives its Z from that bit, and is not read twice."""
+    along_z = {q for q, letter in zip(setting.qubits, setting.basis, strict=False) if letter == "Z"}
+    known = {qubit: bit for qubit, bit in (measured or {}).items() if qubit in along_z}
+    new = {q: Bit(register, k) for k, q in enumerate(q for q in setting.qubits if q not in known)}
+    bits = tuple(known.get(qubit) or new[qubit] for qubit in setting.qubits)
     return Readout(
         (Apply(setting.gates, setting.qubits),) if setting.gates else (),
-        tuple(Measure(qubit, bit) for qubit, bit in zip(setting.qubits, bits, strict=True)),
-        (Register(register, len(bits)),) if bits else (),
+        tuple(Measure(qubit, bit) for qubit, bit in new.items()),
+        (Register(register, len(new)),) if new else (),
         setting.observable(bits, constant, label),
         bits,
         setting.basis,

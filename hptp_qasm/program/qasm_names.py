@@ -16,7 +16,7 @@ _KEYWORDS = """
 _BUILT_IN = """
     pi tau euler sin cos tan arcsin arccos arctan exp ln log sqrt ceiling floor mod popcount rotl
     rotr real imag sizeof opaque U CX cu phase cphase id u u0 u1 u2 u3 sxdg cu1 cu3 csx rxx rzz
-    rccx rc3x c3x c3sqrtx c4x cnot
+    rccx rc3x c3x c3sqrtx c4x cnot unitary
 """
 KEYWORDS = frozenset(_KEYWORDS.split())
 RESERVED = frozenset({*KEYWORDS, *_BUILT_IN.split(), *QUBITS})

@@ -58,7 +58,8 @@ class Estimate:
         if mine is None or theirs is None or mine.subject != theirs.subject:
             raise HptpError(
                 "+ pools the shots of two decoded runs of one program and observable, and these "
-                "estimates are not that. To add their values, use a.value + b.value"
+                "estimates are not that. For two observables, add their values; for families "
+                "that were drawn at random, average them"
             )
         return summarise(mine + theirs)
 

@@ -131,6 +131,7 @@ class Share:
     coefficient: float = 1.0
     draws: int = 0
     pool: int | None = None
+    setting: int = 0
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,6 @@ class Evidence:
     constant: float
     trace_preserving: bool
     bias_bound: float
-    settings: int = 1
 
     def __add__(self, other: Evidence) -> Evidence:
         pairs = zip(self.shares, other.shares, strict=True)
@@ -161,14 +161,18 @@ class Evidence:
     def bias(self) -> float:
         """A bound on what the error budget moves the value by."""
         sizes = (share.tally.largest_value for share in self.shares)
-        return self.bias_bound * self.settings * max(1 if s is None else s for s in sizes)
+        return (
+            self.bias_bound
+            * len({share.setting for share in self.shares})
+            * max(1 if s is None else s for s in sizes)
+        )
 
     def value(self) -> Total:
-        total = self._total(Tally.value_samples, 1)
+        total = self._total(Tally.value_samples)
         return replace(total, value=self.constant + total.value)
 
     def weight(self) -> Total:
-        return self._total(Tally.weight_samples, self.settings)
+        return self._averaged()._total(Tally.weight_samples)
 
     def warn(self) -> None:
         """Warn of an estimate that should not be trusted."""
@@ -177,24 +181,33 @@ class Evidence:
         if self.trace_preserving and (
             abs(weight.value - 1) > allowed + self.bias_bound + WEIGHT_ROUNDING
         ):
-            _warn(
+            warn(
                 f"the mean weight is {weight.value:.6g} with standard error {weight.error:.2g}, "
                 "but must be 1 for maps that preserve the trace. Check the bit order (source) and "
                 "that the manifest belongs to this program; otherwise the device is at fault"
             )
-        carrying = self._carrying_shots()
+        carrying = self._averaged()._carrying_shots()
         draws = min((sum(s.draws for s in pool) for pool in self._pools()), default=FEWEST_SAMPLES)
         if round(carrying) < FEWEST_SAMPLES and self.value().step:
-            _warn(
+            warn(
                 f"too few shots carry weight to trust the standard error: they are worth "
                 f"{carrying:.3g} shots of the heaviest branch, and {FEWEST_SAMPLES} are needed. "
                 "Run more shots"
             )
         elif draws < FEWEST_SAMPLES:
-            _warn(
+            warn(
                 f"too few programs were drawn to trust the standard error: {draws}, where "
                 f"{FEWEST_SAMPLES} are needed. Draw more programs"
             )
+
+    def _averaged(self) -> Evidence:
+        """Each setting estimates the mean weight, and counts by its share of the observable."""
+        sizes = {share.setting: share.tally.largest_value or 1.0 for share in self.shares}
+        total = sum(sizes.values())
+        scaled = (
+            replace(s, coefficient=s.coefficient * (sizes[s.setting] / total)) for s in self.shares
+        )
+        return replace(self, shares=tuple(scaled))
 
     def _carrying_shots(self) -> float:
         """The sum of the squared weights of all shots, in units of a heavy one."""
@@ -210,13 +223,13 @@ class Evidence:
                 pools.setdefault(share.pool, []).append(share)
         return list(pools.values())
 
-    def _total(self, samples: Callable[[Tally], _Samples], divisor: int) -> Total:
+    def _total(self, samples: Callable[[Tally], _Samples]) -> Total:
         totals = [_alone(s.coefficient, samples(s.tally)) for s in self.shares if s.pool is None]
         totals += [_pooled(pool, samples) for pool in self._pools()]
         return Total(
-            math.fsum(total.value for total in totals) / divisor,
-            math.hypot(*(total.error for total in totals)) / divisor,
-            max(total.step for total in totals) / divisor,
+            math.fsum(total.value for total in totals),
+            math.hypot(*(total.error for total in totals)),
+            max(total.step for total in totals),
         )
 
 
@@ -244,7 +257,7 @@ def _pooled(pool: list[Share], samples: Callable[[Tally], _Samples]) -> Total:
     return Total(value, error, max(*steps, largest + abs(value) / draws))
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
     """Warn at the line of the user's code that asked for the estimate."""
     package = f"{Path(__file__).parents[1]}{os.sep}"
     frame, level = inspect.currentframe(), 1

@@ -13,7 +13,7 @@ from typing import Any
 from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.estimate import Estimate, summarise
-from hptp_qasm.runtime.evidence import Evidence, Share
+from hptp_qasm.runtime.evidence import Evidence, Share, warn
 from hptp_qasm.runtime.files import (
     FilePath,
     as_path,
@@ -31,7 +31,7 @@ from hptp_qasm.runtime.weights import check_size
 FORMAT = "hptp-qasm-family"
 VERSION = 1
 
-_PLAIN_KEYS = ("constant", "trace_preserving", "bias_bound", "settings")
+_PLAIN_KEYS = ("constant", "trace_preserving", "bias_bound")
 _RESULT_SUFFIXES = (".json", ".csv", ".tsv", ".txt", ".npy", ".npz", ".gz")
 
 
@@ -50,6 +50,7 @@ class Member:
     shots: int
     draws: int = 0
     pool: int | None = None
+    setting: int = 0
 
     def __post_init__(self) -> None:
         of = f"of member {fields.text(self.name, 'the name of a member')!r}"
@@ -60,6 +61,7 @@ class Member:
             coefficient=fields.number(self.coefficient, f"the coefficient {of}"),
             shots=fields.whole(self.shots, f"the shots {of}", 1),
             draws=fields.whole(self.draws, f"the draws {of}", 0 if self.pool is None else 1),
+            setting=fields.whole(self.setting, f"the setting {of}", 0),
             pool=None if self.pool is None else fields.whole(self.pool, f"the pool {of}", 0),
         )
 
@@ -68,14 +70,13 @@ class Member:
 class Family:
     """Estimates ``constant`` plus each coefficient times its member's mean weighted observable.
 
-    The members make up ``settings`` measurement settings, each a complete family of its own.
+    The members of each measurement ``setting`` are a complete family of their own.
     """
 
     members: Sequence[Member]
     constant: float = 0.0
     trace_preserving: bool = True
     bias_bound: float = 0.0
-    settings: int = 1
 
     def __post_init__(self) -> None:
         fields.settle(
@@ -84,7 +85,6 @@ class Family:
             constant=fields.number(self.constant, "constant"),
             trace_preserving=fields.flag(self.trace_preserving, "trace_preserving"),
             bias_bound=fields.number(self.bias_bound, "bias_bound", 0),
-            settings=fields.whole(self.settings, "settings", 1),
         )
         fields.check_distinct((member.name for member in self.members), "member")
 
@@ -103,13 +103,14 @@ class Family:
         for member, result in zip(self.members, results, strict=True):
             with fields.about(f"member {member.name!r}"), naming_file(result):
                 shares.append(_share(member, result, source))
+        _warn_if_swapped(self.members, shares)
         evidence = Evidence(
-            self,
+            # Runs may be pooled whatever their shots.
+            replace(self, members=[replace(member, shots=1) for member in self.members]),
             tuple(shares),
             self.constant,
             self.trace_preserving,
             self.bias_bound,
-            self.settings,
         )
         evidence.warn()
         return summarise(evidence)
@@ -143,8 +144,8 @@ class Family:
             manifest = manifests[fields.whole(index, '"manifest"', 0, len(manifests) - 1)]
             if each.get("fingerprint"):
                 manifest = replace(manifest, fingerprint=each["fingerprint"])
-            draws, pool = each.get("draws", 0), each.get("pool")
-            members.append(Member(name, manifest, coefficient, shots, draws, pool))
+            rest = each.get("draws", 0), each.get("pool"), each.get("setting", 0)
+            members.append(Member(name, manifest, coefficient, shots, *rest))
         return cls(members, **{key: data[key] for key in _PLAIN_KEYS if key in data})
 
     def save(self, path: FilePath) -> None:
@@ -160,7 +161,7 @@ class Family:
 
     def _match(self, results: Any) -> Sequence[object]:
         names = [member.name for member in self.members]
-        if isinstance(results, str | os.PathLike) and os.path.isdir(as_path(results)):  # noqa: PTH112
+        if isinstance(results, str | os.PathLike) and os.path.isdir(as_path(results)):
             with fields.about(results):
                 return _by_name(names, _files_by_name(names, _result_files(as_path(results))))
         if isinstance(results, Mapping) and not results.keys().isdisjoint(names):
@@ -180,6 +181,16 @@ class Family:
         return list(results)
 
 
+def _warn_if_swapped(members: Sequence[Member], shares: Sequence[Share]) -> None:
+    planned = [member.shots for member in members]
+    found = [round(share.tally.weights.count) for share in shares]
+    if found != planned and sorted(found) == sorted(planned):
+        warn(
+            f"the results have {fields.listing(found)} shots, and the programs were planned with "
+            f"{fields.listing(planned)}. Are they in the wrong order?"
+        )
+
+
 def _share(member: Member, results: object, source: str | None) -> Share:
     manifest, terms = member.manifest, None
     if manifest.observable is not None:
@@ -190,7 +201,7 @@ def _share(member: Member, results: object, source: str | None) -> Share:
     (tally,) = tally_terms(manifest, table, [terms])
     sizes = (abs(member.coefficient), tally.range.largest, max(tally.largest_value or 0, 1))
     check_size(math.prod(sizes), "its coefficient times its gamma")
-    return Share(tally, member.coefficient, member.draws, member.pool)
+    return Share(tally, member.coefficient, member.draws, member.pool, member.setting)
 
 
 def _result_files(folder: Path) -> list[Path]:

@@ -23,13 +23,18 @@ GAMMA_ROUNDING = 1e-6
 
 @dataclass(frozen=True)
 class Register:
-    """A classical bit register. A manifest lists them in the order they are declared."""
+    """A classical bit register. A manifest lists them in the order they are declared.
+
+    ``key`` is the register's name in Cirq, where OpenQASM does not allow the same one.
+    """
 
     name: str
     size: int
+    key: str = ""
 
     def __post_init__(self) -> None:
         fields.text(self.name, "a register's name")
+        fields.text(self.key, "a register's key", may_be_empty=True)
         fields.settle(self, size=fields.whole(self.size, f"the size of {self.name!r}", 1, MAX_BITS))
 
 
@@ -175,7 +180,7 @@ class Manifest:
         return {
             "format": FORMAT,
             "version": VERSION,
-            "registers": [{"name": each.name, "size": each.size} for each in self.registers],
+            "registers": [{k: v for k, v in vars(each).items() if v} for each in self.registers],
             "maps": [
                 {"register": each.register, "gamma": each.gamma, "leaves": dict(each.leaves)}
                 for each in self.maps
@@ -190,8 +195,7 @@ class Manifest:
         """The inverse of ``to_dict``. Without "observable", it is the parity of ``result``."""
         check_format(data, FORMAT, VERSION)
         registers = tuple(
-            Register(*fields.entries(each, "a register", "name", "size"))
-            for each in fields.listed(data, "registers", "a manifest")
+            _read_register(each) for each in fields.listed(data, "registers", "a manifest")
         )
         maps = tuple(
             MapWeights(*fields.entries(each, "a map", "register", "gamma", "leaves"))
@@ -222,6 +226,11 @@ class Manifest:
 
 
 _PLAIN_KEYS = ("basis", "scale", "trace_preserving", "bias_bound", "fingerprint")
+
+
+def _read_register(data: Any) -> Register:
+    name, size = fields.entries(data, "a register", "name", "size")
+    return Register(name, size, data.get("key", ""))
 
 
 def needed_bits(manifest: Manifest) -> list[Bit]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -80,7 +80,7 @@ def read_table(
     if len(runs) > 1:
         raise HptpError(
             f"the results hold {len(runs)} circuits or parameter sets, and a manifest describes "
-            "one. Pick from runtime.split_results(results); estimates of one program add with +"
+            "one. Pick from runtime.split_results(results), or with --circuit K"
         )
     (run,) = runs
     width = sum(register.size for register in manifest.registers)
@@ -92,7 +92,12 @@ def read_table(
             raise HptpError(_EMPTY)
         parts = _plain_parts(manifest, run, source, every_register)
     else:
-        parts = _named_parts(manifest, run, source, every_register)
+        keyed = {
+            r.name: run.columns[r.key] for r in manifest.registers if r.key in run.columns and r.key
+        }
+        parts = _named_parts(
+            manifest, replace(run, columns={**run.columns, **keyed}), source, every_register
+        )
     lengths = {block.rows for _, block in parts}
     if not parts:
         columns = run.columns.values() if isinstance(run, Named) else [run.outcomes]

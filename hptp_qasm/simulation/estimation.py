@@ -48,6 +48,7 @@ def estimate(
     dynamic: bool = True,
     coins: str = "circuit",
     ancillas: Ancillas = None,
+    max_programs: int = DEFAULT_MOST_PROGRAMS,
 ) -> Estimate:
     """The value of an observable at the end of a circuit with maps.
 
@@ -58,6 +59,7 @@ def estimate(
         max_shots: The budget for a precision. Once the shots so far show that it will not do,
             the run is refused; a run that only just misses warns.
         sampler: Any `cirq.Sampler`. By default a `BranchSampler`.
+        max_programs: As for `batch`. A run to a precision starts there and draws more.
         seed: For the default sampler, and for drawing programs.
 
     >>> import hptp_qasm as hq
@@ -87,8 +89,8 @@ def estimate(
         settings = measurable(observable, sorted(as_circuit(circuit).all_qubits())).settings
         first = min(max(FIRST_SHOTS, FIRST_SHOTS_A_SETTING * len(settings)), budget)
         goal = checked_precision(precision), confidence
-        return _to_precision(new_batch, chosen, first, budget, *goal)
-    family = new_batch(fields.whole(shots, "shots", 2), DEFAULT_MOST_PROGRAMS)
+        return _to_precision(new_batch, chosen, first, max_programs, budget, *goal)
+    family = new_batch(fields.whole(shots, "shots", 2), max_programs)
     return family.decode(run(family, chosen, family.shots))
 
 
@@ -116,11 +118,11 @@ def _to_precision(
     new_batch: Callable[[int, int], Batch],
     sampler: cirq.Sampler,
     first: int,
+    programs: int,
     budget: int,
     precision: float,
     confidence: float,
 ) -> Estimate:
-    programs = DEFAULT_MOST_PROGRAMS
     family = new_batch(first, programs)
     found = quietly_decoded(family, run(family, sampler, family.shots))
     spent = found.shots

@@ -176,5 +176,6 @@ def _check_resolved(operation: cirq.Operation) -> None:
     if cirq.is_parameterized(operation):
         names = ", ".join(sorted(cirq.parameter_names(operation)))
         raise HptpError(
-            f"The circuit has parameters without a value: {names}. Pass a resolver or a sweep."
+            f"The circuit has parameters without a value: {names}. Resolve them with "
+            "cirq.resolve_parameters, or give the sampler a sweep."
         )

@@ -20,7 +20,7 @@ from hptp_qasm.maps import Map
 from hptp_qasm.maps.arguments import MAX_DIMENSION
 from hptp_qasm.maps.dense import apply_factors
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.program.observables import Setting, only_setting, with_constant
+from hptp_qasm.program.observables import Setting
 from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.simulation.moments import circuit_moment, readings, stage_moment
@@ -145,9 +145,7 @@ def sampled_settings(
     observable: Any, qids: Sequence[cirq.Qid], trace_preserving: bool
 ) -> list[Setting]:
     """The settings that `batch` measures."""
-    wanted = measurable(observable, qids)
-    first, _ = with_constant(only_setting(wanted.settings[:1]), wanted.constant, trace_preserving)
-    return [first, *wanted.settings[1:]] if first.terms else []
+    return measurable(observable, qids).sampled(trace_preserving)[0]
 
 
 def dense_variance(

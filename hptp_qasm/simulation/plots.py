@@ -63,6 +63,8 @@ def plot_convergence(
     """
     if not isinstance(program, Program | Batch):
         fields.refuse("program", "a Program or a Batch", program)
+    if isinstance(program, Batch) and not program.programs:
+        raise HptpError("a multiple of the identity takes no shots, so there is nothing to plot")
     runs = list(results) if isinstance(results, Sequence) else [results]
     if not runs or not all(isinstance(run, cirq.Result) for run in runs):
         fields.refuse("results", "a cirq.Result, or a list of one for each program", results)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cirq
 import numpy as np
 
+from hptp_qasm.frontend.noise import with_model
 from hptp_qasm.maps.arguments import whole
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.errors import HptpError
@@ -118,10 +119,8 @@ class BranchSampler(cirq.Sampler):
             )
         if resolver:
             circuit = cirq.resolve_parameters(circuit, resolver)
-        moments: Any = circuit
-        if self._noise is not cirq.NO_NOISE:
-            moments = self._noise.noisy_moments(circuit, sorted(circuit.all_qubits()))
-        steps = steps_of(cirq.flatten_to_ops(moments))
+        is_noisy = self._noise is not cirq.NO_NOISE
+        steps = steps_of(with_model(circuit, self._noise) if is_noisy else circuit.all_operations())
         if not steps.shapes:
             raise HptpError(
                 "The circuit has no measurements to sample. Add one, or build it with an "

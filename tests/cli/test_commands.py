@@ -96,6 +96,8 @@ def test_a_family_goes_to_a_folder_and_comes_back(cli):
 
 def test_a_saved_tree_stands_for_its_map(cli):
     cli(f"compile {UNDO} --save-tree tree.json -o first.qasm")
+    data = json.loads(Path("tree.json").read_text())
+    Path("tree.json").write_text(json.dumps(dict(reversed(data.items())), indent=40), "utf-16")
     cli("compile tree.json -o second.qasm")
     assert Path("first.qasm").read_text() == Path("second.qasm").read_text()
     assert json.loads(cli("simulate tree.json --shots 500 --json").out)["ideal"] == pytest.approx(
@@ -130,6 +132,29 @@ def test_a_repair_is_reported(cli):
     assert (
         "repair moved the Choi matrix by 0.0001" in cli("inspect ptm.csv --form ptm --repair").err
     )
+
+
+def test_rounded_numbers_bring_a_hint_that_helps(cli):
+    Path("ptm.csv").write_text("1,0,0,0\n0,0.948683,0,0\n0,0,0.948683,0\n0.1,0,0,0.9\n")
+    line = "inspect ptm.csv --form ptm --inverse --json"
+    assert "--error-budget 0.0001" in cli(line).err
+    printed = cli(f"{line} --error-budget 0.0001")
+    assert (printed.err, json.loads(printed.out)["mean_two_qubit_gates"] < 1.2) == ("", True)
+
+
+def test_one_circuit_of_a_job_is_picked(cli):
+    cli("compile transpose --observable Z -o out.qasm")
+    circuit = qiskit.qasm3.load("out.qasm")
+    flipped = circuit.copy_empty_like()
+    flipped.x(0)
+    result = AerSimulator(seed_simulator=0).run([circuit, flipped.compose(circuit)]).result()
+    Path("job.json").write_text(json.dumps(result.to_dict(), default=str))
+    assert "--circuit" in cli("decode out.manifest.json job.json", 2).err
+    found = [
+        json.loads(cli(f"decode out.manifest.json job.json --circuit {k} --json").out)
+        for k in (0, 1)
+    ]
+    assert [each["value"] for each in found] == pytest.approx([1, -1], abs=0.25)
 
 
 def test_a_failed_check_exits_with_1(cli):
@@ -170,6 +195,8 @@ def test_targets(cli):
         ("inspect transpose --device-qubits 0", "snapshot"),
         ("inspect transpose --precision 0", "precision"),
         ("simulate transpose --shots 0", "shots"),
+        (f"compile transpose --shots {10**23} -o new", "shots"),
+        ("simulate transpose --observable I --plot p.png", "nothing to plot"),
         ("simulate transpose --state 2", "state"),
     ],
 )

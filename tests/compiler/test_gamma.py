@@ -61,10 +61,26 @@ def test_the_bound_multiplies_over_disjoint_factors():
 
 
 def test_the_bound_allows_for_overlapping_factors_that_cancel():
-    flip = hq.catalogue.dephasing(0.1)
-    on_pair = hq.catalogue.pauli_channel({"ZI": 0.1, "IZ": 0.0}).inverse()
-    tree = hq.compile(on_pair.then(flip, on=[0]))
-    assert (tree.gamma, tree.gamma_lower_bound) == pytest.approx((1.25, 1))
+    first = hq.catalogue.pauli_lindblad([("ZZ", [0, 1])], [0.1], 3)
+    between = hq.catalogue.pauli_lindblad([("ZZ", [1, 2])], [0.2], 3)
+    tree = hq.compile(first.inverse().then(between).then(first))
+    assert (tree.gamma, tree.gamma_lower_bound) == pytest.approx((np.exp(0.2), 1))
+
+
+def test_a_composition_costs_no_more_than_its_matrix():
+    damping = hq.catalogue.amplitude_damping(0.1).tensor(hq.catalogue.identity())
+    composed = damping.then(hq.catalogue.depolarizing(0.1, 2)).inverse()
+    norm = diamond_norm(composed.to_superoperator(convention="cirq"))
+    assert hq.compile(composed).gamma == pytest.approx(norm, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("map", "budget"), [(inverse_of(weak_noise(4, 0))[0], 0.01), (hq.catalogue.transpose(), 10)]
+)
+def test_an_error_budget_never_makes_a_tree_costlier(map, budget):
+    exact, cheap = hq.compile(map), hq.compile(map, error_budget=budget)
+    assert cheap.mean_two_qubit_gates <= exact.mean_two_qubit_gates
+    assert cheap.gamma <= exact.gamma * 1.001
 
 
 @pytest.mark.parametrize("budget", [1e-6, 1e-3, 0.05])

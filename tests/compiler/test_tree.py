@@ -62,6 +62,7 @@ DAMAGE = {
     "newer": (lambda d: d.update(version=2), "version"),
     "angle": (lambda d: node(d, "")["gates"][0].__setitem__(2, 0.5), "gates differ"),
     "weight": (lambda d: node(d, "10").update(weight=1.5), "weights of a stage average"),
+    "bound": (lambda d: d.update(gamma_lower_bound=99), "above gamma"),
     "gate": (lambda d: node(d, "0")["gates"].append(["h", [0], None]), "not a gate"),
     "qubit": (lambda d: node(d, "0")["gates"].append(["x", [1], None]), "not a gate"),
     "node": (lambda d: d["stages"][0]["nodes"].pop("11"), '"11"'),

@@ -6,7 +6,8 @@ import pytest
 
 import hptp_qasm as hq
 from hptp_qasm import catalogue
-from tests.cases import exact_estimate, weak_noise
+from tests import oracle
+from tests.cases import exact_estimate, pauli, weak_noise
 
 KINGSTON = hq.Device(
     t1=283,
@@ -117,6 +118,35 @@ def test_a_cirq_noise_model_on_named_qubits():
     )
 
 
+def test_a_model_that_asks_for_physical_gates_sees_them():
+    qubits = cirq.LineQubit.range(3)
+    durations = {cirq.YPowGate: 30, cirq.MeasurementGate: 2000}
+    model = cirq.devices.ThermalNoiseModel(
+        set(qubits), durations, cool_rate_GHz=1e-4, skip_measurements=False
+    )
+    damping = catalogue.amplitude_damping(0.05)
+    found = hq.forecast(damping, model, qubits=qubits[0], ancillas=qubits[1:])
+    assert found.ways["dynamic"].bias > found.ways["none"].bias
+    with pytest.raises(hq.HptpError, match="ancillas="):
+        hq.forecast(damping, model)
+
+
+def test_a_model_that_adds_nothing_warns():
+    with pytest.warns(hq.HptpWarning, match="adds nothing"):
+        hq.forecast(catalogue.dephasing(0.1), cirq.NO_NOISE)
+
+
+@pytest.mark.parametrize("way", ["dynamic", "static"])
+def test_a_product_under_a_cirq_model_is_run_whole(way):
+    map, noise = catalogue.pauli_lindblad(["X", "Z"], [0.02, 0.05]), cirq.depolarize(0.01)
+    gate = hq.MapGate(hq.compile(map))
+    program = hq.build(cirq.Circuit(gate(q)), dynamic=way == "dynamic")
+    run = oracle.map_of_cirq(program.to_cirq().with_noise(noise), program.manifest.to_dict(), [q])
+    error = run - map.to_superoperator(convention="cirq")
+    worst = max(abs(pauli(p).ravel().conj() @ error @ pauli(p).ravel()) / 2 for p in "XYZ")
+    assert hq.forecast(map, noise, inverse=False).ways[way].bias == pytest.approx(worst)
+
+
 def test_a_map_run_for_its_own_sake():
     found = hq.forecast(catalogue.transpose(), KINGSTON, inverse=False)
     assert ("none" in found.ways, found.recommended) == (False, "classical")
@@ -143,6 +173,8 @@ def test_a_snapshot(public_data):
         (lambda: hq.Device(t1=1, t2=3), "at most 2"),
         (lambda: hq.Device(misread=1.5), "misread"),
         (lambda: hq.Device(reset_time="long"), "reset_time"),
+        (lambda: hq.Device(reset_time=np.inf), "reset_time"),
+        (lambda: KINGSTON.noisy_circuit(cirq.Circuit()), "build"),
         (lambda: hq.Device.from_snapshot({"t1": 3}), "snapshot"),
         (lambda: hq.forecast(cirq.X, KINGSTON), "Map"),
         (lambda: hq.forecast(catalogue.transpose(), "kingston"), "device"),

@@ -7,6 +7,7 @@ import sympy
 from qiskit_aer import AerSimulator
 
 import hptp_qasm as hq
+from tests import oracle
 from tests.cases import (
     assert_runs,
     exact_estimate,
@@ -95,6 +96,26 @@ def test_parameters_measurements_and_keys_are_kept():
     assert found.value == pytest.approx(np.cos(1.0))
     names = [register.name for register in program.manifest.registers]
     assert sorted(names) == ["hptp_result", "hptp_tree0", "result", "tree0_1"]
+
+
+@pytest.mark.parametrize("dynamic", [True, False])
+@pytest.mark.parametrize("key", ["m", None])
+def test_z_is_read_from_the_user_s_own_final_measurement(key, dynamic):
+    damp = hq.MapGate(hq.compile(hq.Map.from_cirq(NOISE)))
+    circuit = cirq.Circuit(
+        cirq.ry(1.0)(a), cirq.H(b), damp(a), UNDO(a), cirq.measure(c, a, key=key)
+    )
+    program = hq.build(circuit, "ZXI", dynamic=dynamic)
+    assert program.manifest.registers[-1].size == 1
+    assert exact_estimate(program).value == pytest.approx(np.cos(1.0))
+    manifest = program.manifest.to_dict()
+    assert hq.Manifest.from_dict(manifest) == program.manifest
+    assert oracle.expectation_of_qasm(program.to_qasm(), manifest) == pytest.approx(np.cos(1.0))
+
+
+def test_no_moment_mixes_measurements_and_gates():
+    emitted = hq.build(cirq.Circuit(UNDO(a), [cirq.H(b)] * 9), "ZZ").to_cirq()
+    assert all(len(set(map(cirq.is_measurement, moment))) == 1 for moment in emitted)
 
 
 def rounds(circuit):
@@ -195,7 +216,8 @@ LOOP = cirq.CircuitOperation(
         ),
         (lambda: static(cirq.measure(b), cirq.X(b)), "used again"),
         (lambda: static(cirq.reset(a)), "a reset of a qubit in use"),
-        (lambda: static(cirq.measure(a)), "before that of the observable"),
+        (lambda: static(cirq.measure(a, invert_mask=[True])), "before the observable's"),
+        (lambda: hq.build(CIRCUIT, dynamic="no"), "dynamic"),
         (lambda: hq.build(CIRCUIT).to_qasm(), "Leave it out.*tree of its own"),
     ],
 )

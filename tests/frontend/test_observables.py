@@ -1,6 +1,7 @@
 import cirq
 import numpy as np
 import pytest
+from qiskit.quantum_info import SparsePauliOp
 
 import hptp_qasm as hq
 from tests import oracle
@@ -64,6 +65,34 @@ def test_terms_from_the_same_bits_keep_their_covariance():
     assert errors == pytest.approx([0.02, 0], abs=1e-5)
 
 
+def test_runs_of_different_lengths_add():
+    first, second = (hq.estimate(CIRCUIT, "ZZ + XI", shots=n, seed=n) for n in (1000, 3000))
+    assert (first + second).value == pytest.approx((first.value + 3 * second.value) / 4)
+
+
+def test_a_negligible_term_does_not_disturb_the_mean_weight():
+    found = hq.estimate(CIRCUIT, "ZZ + 0.0001*XI", shots=10**5, seed=1)
+    assert found.mean_weight == pytest.approx(1, abs=0.025)
+
+
+def test_results_in_the_wrong_order_warn():
+    family, sampler = hq.batch(CIRCUIT, "ZZ + 2*XX", shots=3000), hq.BranchSampler(seed=0)
+    runs = zip(family.programs, family.shots, strict=True)
+    results = [sampler.run(p.to_cirq(), repetitions=n) for p, n in runs]
+    with pytest.warns(hq.HptpWarning, match="wrong order"):
+        family.decode(results[::-1])
+
+
+def test_observables_are_decoded_in_the_forms_that_build_takes():
+    program = hq.build(CIRCUIT, "IY")
+    results = hq.BranchSampler().probabilities(program.to_cirq())
+    forms = ["Y", "IY", cirq.Y(b), "2*IY - IY", cirq.Y(b) + 0]
+    values = [each.value for each in program.decode_observables(results, forms, shots=10**6)]
+    assert values == pytest.approx([np.trace(pauli("IY") @ STATE).real] * 5)
+    with pytest.raises(hq.HptpError, match="not measured"):
+        program.decode_observables(results, [cirq.Z(a)], shots=10**6)
+
+
 def test_a_multiple_of_the_identity_is_exact():
     family = hq.batch(CIRCUIT, 2.5 * np.eye(4), shots=10)
     assert (family.programs, family.decode([]).value) == ((), 2.5)
@@ -104,6 +133,8 @@ def test_several_observables_and_quasi_probabilities_from_the_same_bits():
         (np.full((4, 4), np.nan), "NaN"),
         ((DENSE, [a, a]), "twice"),
         (cirq.Z, "observable must be"),
+        (2, "observable must be"),
+        (SparsePauliOp("IZ"), "qubit 0 leftmost"),
     ],
 )
 def test_refusals(observable, message):

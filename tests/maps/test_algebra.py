@@ -25,11 +25,16 @@ def test_dense_maps_on_the_same_wires_become_one():
 
 
 def test_products_stay_factored_through_the_inverse():
+    assert [f.wires for f in one.tensor(other).inverse().factors] == [(1,), (0,)]
+
+
+@pytest.mark.filterwarnings("ignore:the inverse is ill-conditioned")
+def test_factors_inside_a_wider_one_join_it():
     found = one.tensor(other).then(two).then(one, on=[1])
     expected = both([np.eye(2)], ONE) @ superoperator(TWO) @ both(ONE, OTHER)
     assert_map(found, expected)
     assert_map(found.inverse(), np.linalg.inv(expected), 1e-11)
-    assert [f.wires for f in found.inverse().factors] == [(1,), (0, 1), (1,), (0,)]
+    assert [f.wires for f in found.inverse().factors] == [(0, 1)]
     np.testing.assert_allclose(found.to_superoperator(convention="cirq"), expected, atol=1e-14)
 
 

@@ -55,8 +55,10 @@ def test_folder(tmp_path):
 
 
 def test_equal_manifests_are_stored_once(tmp_path):
-    members = [Member(f"p{k}", replace(TREE, fingerprint=str(k)), 0.1, 5, 1, 0) for k in range(9)]
-    family = Family(members, 1.0, False, 0.01, 3)
+    members = [
+        Member(f"p{k}", replace(TREE, fingerprint=str(k)), 0.1, 5, 1, 0, k % 3) for k in range(9)
+    ]
+    family = Family(members, 1.0, False, 0.01)
     assert len(family.to_dict()["manifests"]) == 1
     family.save(tmp_path / "f.json")
     assert Family.load(tmp_path / "f.json") == family
@@ -64,11 +66,16 @@ def test_equal_manifests_are_stored_once(tmp_path):
 
 def test_settings_and_warnings():
     members = [Member("x", BARE, 1.0, 50), Member("z", BARE, 1.0, 50)]
-    assert Family(members, settings=2).decode([{"0": 50}, {"1": 50}]).mean_weight == 1
+    assert (
+        Family([members[0], replace(members[1], setting=1)])
+        .decode([{"0": 50}, {"1": 50}])
+        .mean_weight
+        == 1
+    )
     with pytest.warns(HptpWarning, match="mean weight is 2"):
         Family(members).decode([{"0": 50}, {"1": 50}])
     with pytest.warns(HptpWarning, match="too few shots"):
-        Family(members, settings=2).decode([{"0": 50}, {"1": 3}])
+        Family([members[0], replace(members[1], setting=1)]).decode([{"0": 50}, {"1": 3}])
     with pytest.warns(HptpWarning, match="too few programs"):
         lone = Family([Member("a", BARE, 1.0, 50, 1, 0)]).decode([{"0": 50}])
     assert lone.standard_error == 1

@@ -56,7 +56,7 @@ def load_map(
     request = Request(form, convention, select, input_dim, checks)
     path, name = as_path(spec), names.entry_name(spec)
     if name in names.ENTRIES:
-        is_file = os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises on a very long entry)
+        is_file = os.path.isfile(path)
     else:
         is_file = bool(re.search(r"[./\\]", name)) or os.path.exists(path)  # noqa: PTH110
     if is_file:
