@@ -76,7 +76,7 @@ def costs() -> None:
 
 def times() -> None:
     rows = []
-    for qubits, repeats in ((2, 30), (3, 8), (4, 1)):
+    for qubits, repeats in ((2, 30), (3, 8), (4, 3)):
         choi = weak_noise(qubits).inverse().to_choi(convention="cirq")
         work = {"ours": partial(our_route, choi), "Qiskit": partial(peers.qiskit_route, choi)}
         lines = our_route(choi).count("\n")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import NoReturn
 
@@ -64,7 +66,7 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
     share = math.expm1(math.log1p(error_budget / paper_gamma) / max(len(keys), 1))
     compiled: dict[Hashable, Compiled] = {}
     spent = dict.fromkeys(distinct, 0.0)
-    with _progress(len(distinct)) as bar:
+    with _progress(len(distinct)) as bar, _without_collection():
         for key, factor in distinct.items():
             compiled[key] = METHODS[method](factor, lambda done: bar.update(0.999 * done))
             if share:
@@ -146,6 +148,19 @@ def _check_size(factor: Factor) -> None:
 def factor_key(factor: Factor) -> Hashable:
     """Equal for factors that compile to the same tree, wherever they act."""
     return factor.input_dims, factor.output_dims, factor.signs.tobytes(), factor.operators.tobytes()
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Millions of small tuples are alive at once, and scanning them again and again for cycles
+    takes a fifth of the time and grows faster than the output."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _progress(factors: int) -> tqdm[NoReturn]:

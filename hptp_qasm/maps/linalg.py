@@ -1,4 +1,4 @@
-"""Array types and small matrix helpers. Each works on stacks: the last two axes are the matrix."""
+"""Array types and small matrix helpers. In a stack, the last two axes are the matrix."""
 
 from __future__ import annotations
 
