@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import os
 import re
 from argparse import Namespace
 from dataclasses import dataclass
+from pathlib import Path
 
 from hptp_qasm.cli.output import tell
 from hptp_qasm.compiler import saved
@@ -82,7 +84,14 @@ def _hint_at_a_budget(tree: Tree) -> None:
 def _is_saved_tree(name: str) -> bool:
     """A tree can be larger than a map file may be, so it must be told apart before it is read."""
     with contextlib.suppress(OSError, ValueError):
-        if os.path.isfile(name):
+        if os.path.isfile(name) and _starts_like_json(name):
             data = read_bytes(name, saved.MOST_BYTES).replace(b"\0", b"")
             return re.search(rb'"format"\s*:\s*"%b"' % saved.FORMAT.encode(), data) is not None
     return False
+
+
+def _starts_like_json(name: str) -> bool:
+    with Path(name).open("rb") as stream:
+        return (
+            stream.read(256).lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16 + b"\0 \t\r\n")[:1] == b"{"
+        )

@@ -66,9 +66,11 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
     share = math.expm1(math.log1p(error_budget / paper_gamma) / max(len(keys), 1))
     compiled: dict[Hashable, Compiled] = {}
     spent = dict.fromkeys(distinct, 0.0)
-    with _progress(len(distinct)) as bar, _without_collection():
+    with _progress(len(distinct)) as bar:
         for key, factor in distinct.items():
-            compiled[key] = METHODS[method](factor, lambda done: bar.update(0.999 * done))
+            with _without_collection():
+                # Just short of the whole, as rounding past the total makes the bar complain.
+                compiled[key] = METHODS[method](factor, lambda done: bar.update(0.999 * done))
             if share:
                 options = share * gammas[key], method, map.trace_preserving
                 compiled[key], spent[key] = _within_budget(factor, compiled[key], *options)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import cirq
 
-from hptp_qasm.frontend.user_circuit import inner_operations
+from hptp_qasm.frontend.user_circuit import has_fixed_length, inner_operations, unrolled
 from hptp_qasm.maps import Map
 from hptp_qasm.runtime.errors import HptpError
 
@@ -55,25 +55,19 @@ def noisy_steps(circuit: cirq.AbstractCircuit, noise: Any) -> list[NoisyStep]:
 
 
 def _unrolled(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
-    """Subcircuits that run once in every shot are written out; other moments stay as they are."""
+    """Subcircuits of a known length are written out side by side; other moments are kept."""
 
-    def written_out(operation: cirq.Operation, _: int) -> cirq.OP_TREE:
+    def written_out(operation: cirq.Operation) -> cirq.Circuit:
         plain = operation.untagged
-        if isinstance(plain, cirq.CircuitOperation) and plain.repeat_until is None:
-            return operation if cirq.is_parameterized(plain.repetitions) else plain.mapped_circuit()
-        return operation
+        if isinstance(plain, cirq.CircuitOperation) and has_fixed_length(plain):
+            return _unrolled(unrolled(plain))
+        return cirq.Circuit(operation)
 
-    current = circuit.unfreeze()
-    while any(written_out(op, 0) is not op for op in current.all_operations()):
-        current = cirq.Circuit(
-            part
-            for moment in current
-            for part in cirq.Circuit.zip(
-                *(cirq.Circuit(written_out(op, 0)) for op in moment)
-            ).moments
-            or [moment]
-        )
-    return current
+    moments: list[cirq.Moment] = []
+    for moment in circuit:
+        is_flat = not any(isinstance(op.untagged, cirq.CircuitOperation) for op in moment)
+        moments += [moment] if is_flat else cirq.Circuit.zip(*map(written_out, moment)).moments
+    return cirq.Circuit.from_moments(*moments)
 
 
 def _after_gates(circuit: cirq.AbstractCircuit, noise: Mapping[Any, Any]) -> Iterator[NoisyStep]:

@@ -34,7 +34,7 @@ def opened(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
         if isinstance(plain.gate, MapGate) or not _holds_map(plain):
             yield operation
         elif isinstance(plain, cirq.CircuitOperation):
-            yield from opened(_unrolled(plain))
+            yield from opened(unrolled(plain))
         elif isinstance(plain.gate, cirq.ParallelGate):
             yield from opened(cirq.Circuit(cirq.decompose_once(plain)))
         else:
@@ -75,7 +75,7 @@ def _flat(operation: cirq.Operation) -> Iterator[cirq.Operation]:
     if not isinstance(plain, cirq.CircuitOperation) or plain.repeat_until is not None:
         yield plain
         return
-    circuit = _unrolled(plain) if _has_fixed_length(plain) else plain.circuit
+    circuit = unrolled(plain) if has_fixed_length(plain) else plain.circuit
     for inner in circuit.all_operations():
         yield from _flat(inner)
 
@@ -103,12 +103,12 @@ def _holds_map(operation: cirq.Operation) -> bool:
     return False
 
 
-def _has_fixed_length(operation: cirq.CircuitOperation) -> bool:
+def has_fixed_length(operation: cirq.CircuitOperation) -> bool:
     return operation.repeat_until is None and not cirq.is_parameterized(operation.repetitions)
 
 
-def _unrolled(operation: cirq.CircuitOperation) -> cirq.Circuit:
-    if not _has_fixed_length(operation):
+def unrolled(operation: cirq.CircuitOperation) -> cirq.Circuit:
+    if not has_fixed_length(operation):
         raise HptpError(
             "a MapGate is inside a loop whose length is not known, so its tree bits would be "
             "overwritten. Give the CircuitOperation a fixed number of repetitions."
