@@ -8,7 +8,6 @@ branches. For the inverse of weak noise, where only one branch is positive, gamm
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -21,7 +20,7 @@ from hptp_qasm.instrument.diamond import least_gamma
 from hptp_qasm.maps.kraus import RANK_ERROR, choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, effect, hermitian_power
 from hptp_qasm.tree.embedding import on_levels
-from hptp_qasm.tree.nodes import Leaf, Subtree, leaves_of
+from hptp_qasm.tree.nodes import Leaf, Subtree, leaves_of, signed_operators
 from hptp_qasm.tree.shape import cheapest, rounds_for
 from hptp_qasm.tree.stage import Stage
 
@@ -62,8 +61,7 @@ def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, list[Branch]]]:
     if all(_is_flat(effect(leaf.operator)) for leaf in leaves):
         yield from (_normalised([leaf]) for leaf in leaves)
         return
-    operators = np.array([leaf.operator * math.sqrt(abs(leaf.weight)) for leaf in leaves])
-    operators, signs = _simplest(operators, np.sign([leaf.weight for leaf in leaves]))
+    operators, signs = _simplest(*signed_operators(root))
     rest_gamma = gamma
     while len(signs) and operators.shape[1] >= operators.shape[2]:
         k = int(np.linalg.norm(operators, axis=(1, 2)).argmax())

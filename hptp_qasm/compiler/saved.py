@@ -20,7 +20,7 @@ from hptp_qasm.synthesis.check import SYNTHESIS_ERROR
 from hptp_qasm.synthesis.dynamic import gate_error
 from hptp_qasm.tree.embedding import on_levels
 from hptp_qasm.tree.gates import GATE_QUBITS, Gate
-from hptp_qasm.tree.nodes import Leaf, Node, Subtree, leaves_of, walk
+from hptp_qasm.tree.nodes import Leaf, Node, Subtree, leaves_of, signed_operators, walk
 from hptp_qasm.tree.stage import Stage, qubits_in
 from hptp_qasm.tree.tree import Step, Tree
 
@@ -188,9 +188,7 @@ def map_of(tree: Tree) -> Map:
     factors = []
     for step in tree.steps:
         stage = step.stage
-        leaves = [leaf for leaf in leaves_of(on_levels(stage.root, stage)).values() if leaf.weight]
-        operators = np.array([leaf.operator * math.sqrt(abs(leaf.weight)) for leaf in leaves])
-        signs = np.sign([leaf.weight for leaf in leaves])
+        operators, signs = signed_operators(on_levels(stage.root, stage))
         factor = factor_from_kraus(operators, signs, stage.input_dims, stage.output_dims)
         factors.append(replace(factor, wires=step.wires))
     return Map(tuple(factors), tree.input_dims, tree.output_dims, tree.trace_preserving)

@@ -156,8 +156,7 @@ class Assembly:
         for operation in operations:
             gate = operation.gate
             if isinstance(gate, MapGate):
-                stage = gate.tree.steps[0].stage
-                inputs = len(stage.input_dims) if gate.qudits else stage.input_qubits
+                inputs = gate.tree._inputs(qudits=gate.qudits)
                 qubits = tuple(self._numbers[qid] for qid in operation.qubits)
                 in_zero = touched.isdisjoint(operation.qubits[inputs:])
                 parts.append(Placement(gate.tree, qubits, in_zero, gate.qudits))

@@ -164,6 +164,7 @@ class Layout:
         tree = placement.tree
         self._trees.append(tree)
         self._count_gates(sum(step.stage.size for step in tree.steps))
+        inputs = tree._inputs(qudits=placement.qudits)
         for stage, positions in tree._stage_positions(qudits=placement.qudits):
             name = self._register_name(self._stages)
             self._stages += 1
@@ -175,7 +176,6 @@ class Layout:
                 self._maps.append(MapWeights(name, stage.gamma, weights))
             data = tuple(placement.qubits[k] for k in positions)
             self._digest.update(stage.digest + repr(data).encode())
-            inputs = len(stage.input_dims) if placement.qudits else stage.input_qubits
             to_clear = () if placement.extra_qubits_in_zero else data[inputs:]
             yield _Job(stage, data, to_clear, name, placement.qudits)
 

@@ -75,13 +75,17 @@ class Unpacker:
             )
 
 
+def npy_header(stream: io.BytesIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether the order is Fortran's, and the type. The stream is left at the data."""
+    npy = np.lib.format
+    first_version = npy.read_magic(stream) == (1, 0)
+    return (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(stream)
+
+
 def read_npy(data: bytes | bytearray) -> NDArray[Any]:
     """An ``.npy`` array as a view of ``data``, so that a false header allocates nothing."""
     stream = io.BytesIO(data[: 2**16])
-    npy = np.lib.format
-    first_version = npy.read_magic(stream) == (1, 0)
-    read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
-    shape, fortran, dtype = read_header(stream)
+    shape, fortran, dtype = npy_header(stream)
     if dtype.hasobject:
         raise HptpError("the array holds pickled objects, which are never loaded; save it as JSON")
     array = np.frombuffer(data, dtype, offset=stream.tell())

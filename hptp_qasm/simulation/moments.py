@@ -21,13 +21,13 @@ from hptp_qasm.program.observables import Setting
 from hptp_qasm.simulation.operations import Channel, Flattener, Readout, Reset
 from hptp_qasm.synthesis.check import applied
 from hptp_qasm.tree.embedding import level_indices, on_levels, qubit_indices
-from hptp_qasm.tree.nodes import Subtree, leaves_of
+from hptp_qasm.tree.nodes import signed_operators
 from hptp_qasm.tree.stage import Stage, qubits_in
 
 
 def stage_moment(stage: Stage, power: int, wires: tuple[int, ...]) -> Factor:
     """M_power of one stage, on the levels of its own subsystems."""
-    operators, signs = _weighted(on_levels(stage.root, stage), power)
+    operators, signs = signed_operators(on_levels(stage.root, stage), power)
     return Factor(operators, signs, stage.input_dims, stage.output_dims, wires)
 
 
@@ -100,17 +100,10 @@ def _map_moment(
         else:
             root, inputs, outputs = stage.root, sizes[: stage.input_qubits], sizes
         yield from (([extra], _reset(extra), None) for extra in on[len(inputs) :])
-        operators, signs = _weighted(root, power)
+        operators, signs = signed_operators(root, power)
         square = np.zeros((len(signs), math.prod(sizes), math.prod(sizes)), dtype=complex)
         square[:, level_indices(outputs, sizes)[:, None], level_indices(inputs, sizes)] = operators
         yield on, square, signs
-
-
-def _weighted(root: Subtree, power: int) -> tuple[Array, Array]:
-    leaves = [leaf for leaf in leaves_of(root).values() if leaf.weight]
-    weights = np.array([leaf.weight for leaf in leaves]) ** power
-    operators = np.array([leaf.operator for leaf in leaves])
-    return operators * np.sqrt(np.abs(weights))[:, None, None], np.sign(weights)
 
 
 def _reset(qid: cirq.Qid) -> Array:

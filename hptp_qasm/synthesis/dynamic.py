@@ -11,7 +11,7 @@ from hptp_qasm.maps.linalg import Array
 from hptp_qasm.synthesis.check import applied, leaf_error, require_exact
 from hptp_qasm.synthesis.leaf import Ending, ending_ops
 from hptp_qasm.synthesis.merge import Merger
-from hptp_qasm.synthesis.node import Factored, rounds_for
+from hptp_qasm.synthesis.node import Factored, planned_rounds
 from hptp_qasm.synthesis.ops import Matrix, Op
 from hptp_qasm.tree.nodes import Leaf, Node, Subtree
 from hptp_qasm.tree.stage import Stage
@@ -37,7 +37,7 @@ def synthesised(stage: Stage, advance: Callable[[int], object] = lambda _: None)
         level = []
         for start in range(0, len(nodes), _BATCH):
             batch = nodes[start : start + _BATCH]
-            for (node, _), done in zip(batch, rounds_for(batch, stage.num_qubits), strict=True):
+            for (node, _), done in zip(batch, planned_rounds(batch, stage.num_qubits), strict=True):
                 circuits[node.subtree] = done.ops
                 level += zip(node.children, done.frames, strict=True)
             advance(len(batch))

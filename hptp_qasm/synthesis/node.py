@@ -58,7 +58,7 @@ class Round:
     frames: Sequence[Array]
 
 
-def rounds_for(nodes: Sequence[tuple[Factored, Array]], ancilla: int) -> list[Round]:
+def planned_rounds(nodes: Sequence[tuple[Factored, Array]], ancilla: int) -> list[Round]:
     """The round of each node, given with its frame."""
     rounds: dict[int, Round] = {}
     for k, (node, frame) in enumerate(nodes):

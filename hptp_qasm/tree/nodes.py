@@ -55,3 +55,11 @@ def walk(subtree: Subtree, path: str = "") -> Iterator[tuple[str, Subtree]]:
 
 def leaves_of(subtree: Subtree) -> dict[str, Leaf]:
     return {path: found for path, found in walk(subtree) if isinstance(found, Leaf)}
+
+
+def signed_operators(subtree: Subtree, power: int = 1) -> tuple[Array, Array]:
+    """Kraus operators and signs of the map that counts each leaf by this power of its weight."""
+    leaves = [leaf for leaf in leaves_of(subtree).values() if leaf.weight]
+    weights = np.array([leaf.weight for leaf in leaves]) ** power
+    operators = np.array([leaf.operator for leaf in leaves])
+    return operators * np.sqrt(np.abs(weights))[:, None, None], np.sign(weights)

@@ -91,6 +91,10 @@ class Tree:
         """The dimension of each qudit that can carry the input and then the output."""
         return tuple(map(max, zip_longest(self.input_dims, self.output_dims, fillvalue=1)))
 
+    def _inputs(self, *, qudits: bool) -> int:
+        """How many of the tree's qubits, or qudits, carry its input."""
+        return len(self.input_dims) if qudits else qubits_in(self.input_dims)
+
     def _stage_positions(self, *, qudits: bool = False) -> list[tuple[Stage, tuple[int, ...]]]:
         """Each stage with the positions of its qubits, or qudits, among the tree's."""
         if self.input_dims != self.output_dims:

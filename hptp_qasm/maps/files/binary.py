@@ -15,6 +15,7 @@ from hptp_qasm.maps.arguments import check_entries
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.files import MAX_FILE_BYTES
+from hptp_qasm.runtime.payloads import npy_header
 
 
 class Unpacked:
@@ -50,10 +51,7 @@ def reading(kind: str) -> Iterator[None]:
 def read_npy(data: bytes) -> Array:
     with reading(".npy"):
         stream = io.BytesIO(data)
-        if np.lib.format.read_magic(stream) == (1, 0):
-            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-        else:
-            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+        shape, _, dtype = npy_header(stream)
         if dtype.hasobject:
             raise HptpError(
                 "the file holds pickled Python objects, which could run code and are never "
