@@ -1,0 +1,62 @@
+"""Every name, parameter, command and flag of a release is still there."""
+
+import inspect
+import json
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import hptp_qasm
+from hptp_qasm.cli.parser import make_parser
+
+RELEASED = json.loads((Path(__file__).parent / "v1" / "interface.json").read_text())
+MARKS = {
+    inspect.Parameter.KEYWORD_ONLY: "*",
+    inspect.Parameter.VAR_KEYWORD: "**",
+    inspect.Parameter.VAR_POSITIONAL: "...",
+}
+
+
+def found(path):
+    owner = hptp_qasm
+    for name in path.split("."):
+        if owner is hptp_qasm and name == "maps":
+            owner = import_module("hptp_qasm.maps")
+        else:
+            fields = getattr(owner, "__dataclass_fields__", {})
+            owner = fields[name] if name in fields else getattr(owner, name)
+    return owner
+
+
+def spelled(parameter):
+    text, default = MARKS.get(parameter.kind, "") + parameter.name, parameter.default
+    if default is parameter.empty:
+        return text
+    return f"{text}={default!r}" if isinstance(default, int | float | str | None) else f"{text}=?"
+
+
+@pytest.mark.parametrize(("path", "parameters"), RELEASED["names"].items())
+def test_name(path, parameters):
+    thing = found(path)
+    if parameters is None:
+        return
+    now = [spelled(p) for p in inspect.signature(thing).parameters.values() if p.name != "self"]
+    positional = [each for each in parameters if not each.startswith("*")]
+    assert now[: len(positional)] == positional
+    assert set(parameters) <= set(now)
+    assert all("=" in each or each.startswith("**") for each in set(now) - set(parameters))
+
+
+@pytest.mark.parametrize(("command", "flags"), RELEASED["commands"].items())
+def test_command(command, flags):
+    parser = make_parser()._subparsers._group_actions[0].choices[command]
+    assert set(flags) <= {flag for action in parser._actions for flag in action.option_strings}
+
+
+def test_the_ways_of_a_forecast():
+    ways = hptp_qasm.forecast(hptp_qasm.catalogue.dephasing(0.1), hptp_qasm.Device()).ways
+    for name in ("none", "dynamic", "static", "classical", "classical-static"):
+        assert ways[name].gamma >= 1
+        assert ways[name].bias >= 0
+        assert ways[name].shots > 0
