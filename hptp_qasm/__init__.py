@@ -9,58 +9,60 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hptp_qasm import runtime as runtime
     from hptp_qasm import simulation as simulation
+    from hptp_qasm.analysis.forecast import Forecast as Forecast
+    from hptp_qasm.analysis.forecast import forecast as forecast
     from hptp_qasm.compiler.compile import compile as compile
-    from hptp_qasm.device.forecast import Forecast as Forecast
-    from hptp_qasm.device.forecast import forecast as forecast
-    from hptp_qasm.device.model import Device as Device
     from hptp_qasm.emit.targets import Target as Target
-    from hptp_qasm.frontend.batch import batch as batch
-    from hptp_qasm.frontend.build import build as build
-    from hptp_qasm.frontend.family import Batch as Batch
-    from hptp_qasm.frontend.map_gate import MapGate as MapGate
-    from hptp_qasm.frontend.mitigate import Mitigation as Mitigation
-    from hptp_qasm.frontend.mitigate import mitigate as mitigate
-    from hptp_qasm.frontend.openqasm import Fragment as Fragment
-    from hptp_qasm.frontend.openqasm import fragment as fragment
-    from hptp_qasm.frontend.openqasm import splice as splice
-    from hptp_qasm.frontend.openqasm import splice_batch as splice_batch
-    from hptp_qasm.frontend.program import Program as Program
+    from hptp_qasm.hardware.device import Device as Device
+    from hptp_qasm.importers.cirq.map_gate import MapGate as MapGate
     from hptp_qasm.maps import Map as Map
     from hptp_qasm.maps import catalogue as catalogue
+    from hptp_qasm.mitigation.mitigate import Mitigation as Mitigation
+    from hptp_qasm.mitigation.mitigate import mitigate as mitigate
     from hptp_qasm.runtime import Estimate as Estimate
     from hptp_qasm.runtime import HptpError as HptpError
     from hptp_qasm.runtime import HptpWarning as HptpWarning
     from hptp_qasm.runtime import Manifest as Manifest
+    from hptp_qasm.sampling.batch import batch as batch
+    from hptp_qasm.sampling.build import build as build
+    from hptp_qasm.sampling.family import Batch as Batch
+    from hptp_qasm.sampling.program import Program as Program
+    from hptp_qasm.sampling.splice import Fragment as Fragment
+    from hptp_qasm.sampling.splice import fragment as fragment
+    from hptp_qasm.sampling.splice import splice as splice
+    from hptp_qasm.sampling.splice import splice_batch as splice_batch
     from hptp_qasm.simulation import BranchSampler as BranchSampler
     from hptp_qasm.simulation import estimate as estimate
     from hptp_qasm.tree.tree import Tree as Tree
 
+__version__ = "0.2.0"
+
 _HOMES = {
-    "Batch": "frontend.family",
+    "Batch": "sampling.family",
     "BranchSampler": "simulation",
-    "Device": "device.model",
+    "Device": "hardware.device",
     "Estimate": "runtime",
-    "Forecast": "device.forecast",
-    "Fragment": "frontend.openqasm",
+    "Forecast": "analysis.forecast",
+    "Fragment": "sampling.splice",
     "HptpError": "runtime",
     "HptpWarning": "runtime",
     "Manifest": "runtime",
     "Map": "maps",
-    "MapGate": "frontend.map_gate",
-    "Mitigation": "frontend.mitigate",
-    "Program": "frontend.program",
+    "MapGate": "importers.cirq.map_gate",
+    "Mitigation": "mitigation.mitigate",
+    "Program": "sampling.program",
     "Target": "emit.targets",
     "Tree": "tree.tree",
-    "batch": "frontend.batch",
-    "build": "frontend.build",
+    "batch": "sampling.batch",
+    "build": "sampling.build",
     "catalogue": "maps",
     "compile": "compiler.compile",
     "estimate": "simulation",
-    "forecast": "device.forecast",
-    "fragment": "frontend.openqasm",
-    "mitigate": "frontend.mitigate",
-    "splice": "frontend.openqasm",
-    "splice_batch": "frontend.openqasm",
+    "forecast": "analysis.forecast",
+    "fragment": "sampling.splice",
+    "mitigate": "mitigation.mitigate",
+    "splice": "sampling.splice",
+    "splice_batch": "sampling.splice",
 }
 _PACKAGES = ("runtime", "simulation")
 

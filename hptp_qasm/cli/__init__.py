@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.cli.parser import make_parser
-from hptp_qasm.runtime.errors import HptpError, HptpWarning
 
 __all__ = ["main"]
 

@@ -6,10 +6,10 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from hptp_qasm import runtime
+from hptp_qasm._support import fields
 from hptp_qasm.cli.output import print_json
-from hptp_qasm.runtime import fields
 from hptp_qasm.runtime.decoder import load_manifest
-from hptp_qasm.runtime.known_answer import is_check, read_check
+from hptp_qasm.runtime.readers.known_answer import is_check, read_check
 
 
 def run(options: Namespace) -> int:

@@ -7,9 +7,9 @@ import re
 from argparse import Namespace
 from dataclasses import fields
 
-from hptp_qasm.device.model import Device
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.hardware.device import Device
 from hptp_qasm.maps.files.snapshot import SECONDS
-from hptp_qasm.runtime.errors import HptpError
 
 _FIGURE = re.compile(r"\s*([\w-]+)\s*=\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\S*)\s*")
 _TIMES = ("t1", "t2", "measurement_time", "reset_time")

@@ -5,12 +5,12 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import Any
 
+from hptp_qasm.analysis.forecast import forecast_for
+from hptp_qasm.analysis.trial import Plan, Trial
 from hptp_qasm.cli.device import device_of
 from hptp_qasm.cli.output import picture_format, print_json, write_picture
 from hptp_qasm.cli.subject import subject_of
-from hptp_qasm.device.forecast import forecast_for
 from hptp_qasm.simulation import plot_tree
-from hptp_qasm.simulation.trial import Plan, Trial
 from hptp_qasm.tree.tree import Tree
 
 _TREE_FIELDS = (

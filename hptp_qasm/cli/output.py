@@ -11,8 +11,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.files import as_path, write_atomically
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import as_path, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
-from importlib.metadata import PackageNotFoundError, version
 from typing import NoReturn
 
+from hptp_qasm import __version__
 from hptp_qasm.maps import names
 
 _EXAMPLES = {
@@ -32,21 +32,21 @@ _EXAMPLES = {
 }
 
 
-class _Parser(ArgumentParser):
+class _OneLineParser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"hptp-qasm: error: {message} (see {self.prog} --help)\n")
 
 
 def make_parser() -> ArgumentParser:
     first_examples = "\n".join(_EXAMPLES[name].splitlines()[0] for name in list(_EXAMPLES)[:4])
-    parser = _Parser(
+    parser = _OneLineParser(
         prog="hptp-qasm",
         description="Run maps that are not physical, such as the inverse of noise, as circuits.",
         epilog=f"examples:\n{first_examples}",
         formatter_class=RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, *, takes_map: bool = False) -> ArgumentParser:
@@ -70,13 +70,6 @@ def make_parser() -> ArgumentParser:
     _add_json(command("targets", "list the readers that OpenQASM can be written for"))
     _add_output(command("check", "write a known-answer program to try a vendor with"))
     return parser
-
-
-def _version() -> str:
-    try:
-        return version("hptp-qasm")
-    except PackageNotFoundError:
-        return "(not installed)"
 
 
 def _add_map(parser: ArgumentParser) -> None:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from argparse import Namespace
 
+from hptp_qasm.analysis.trial import Trial
 from hptp_qasm.cli.output import picture_format, print_json, tell, write_picture
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.simulation import plot_convergence
-from hptp_qasm.simulation.trial import Trial
 
 
 def run(options: Namespace) -> int:

@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from tqdm import tqdm
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.compiler.bound import sequence_lower_bound
 from hptp_qasm.compiler.factor import Compiled, by_the_paper, optimally
 from hptp_qasm.instrument.branches import gamma_of
@@ -18,7 +19,6 @@ from hptp_qasm.instrument.budget import truncated
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import qubits_for
-from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.synthesis.shannon import shannon_cz_count
 from hptp_qasm.tree.stage import qubits_in
 from hptp_qasm.tree.tree import Step, Tree

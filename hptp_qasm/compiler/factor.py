@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from hptp_qasm.compiler.product import Part, grafted, tensor_parts
-from hptp_qasm.instrument.branches import Branch, branches_of
+from hptp_qasm.instrument.branches import WeightedOperator, branches_of
 from hptp_qasm.instrument.diamond import least_gamma
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.synthesis.check import require_exact
@@ -53,7 +53,7 @@ def optimally(factor: Factor, advance: Advance, rank: int = 0) -> Compiled:
 
 
 def stage_of(
-    branches: Sequence[Branch],
+    branches: Sequence[WeightedOperator],
     input_dims: tuple[int, ...],
     output_dims: tuple[int, ...],
     rounds: int | None,

@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hptp_qasm.compiler.factor import stage_of
-from hptp_qasm.instrument.branches import Branch, branches_of, gamma_of
+from hptp_qasm.instrument.branches import WeightedOperator, branches_of, gamma_of
 from hptp_qasm.instrument.diamond import least_gamma
 from hptp_qasm.maps.kraus import RANK_ERROR, choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, effect, hermitian_power
@@ -56,7 +56,7 @@ def mixture_of(stage: Stage) -> list[Choice]:
     return _MIXTURES[stage]
 
 
-def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, list[Branch]]]:
+def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, list[WeightedOperator]]]:
     leaves = [leaf for leaf in leaves_of(root).values() if leaf.weight]
     if all(_is_flat(effect(leaf.operator)) for leaf in leaves):
         yield from (_normalised([leaf]) for leaf in leaves)
@@ -80,7 +80,10 @@ def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, list[Branch]]]:
             break
         turns = (1j, -1j) if sin.any() else (0,)
         for turn in turns:
-            yield sign * weight / len(turns), [Branch(1.0, (left * (cos + turn * sin)) @ right)]
+            yield (
+                sign * weight / len(turns),
+                [WeightedOperator(1.0, (left * (cos + turn * sin)) @ right)],
+            )
         if smaller <= RANK_ERROR * gamma:
             return
         operators, signs, rest_gamma = rest, rest_signs, smaller
@@ -96,7 +99,7 @@ def _simplest(operators: Array, signs: Array) -> tuple[Array, Array]:
     return least_gamma(operators, signs)[:2] if len(signs) else (operators, signs)
 
 
-def _apart(subtree: Subtree) -> Iterator[tuple[float, list[Branch]]]:
+def _apart(subtree: Subtree) -> Iterator[tuple[float, list[WeightedOperator]]]:
     """The parts below the coins at the top of a tree."""
     if not isinstance(subtree, Leaf) and _is_flat(_total(list(leaves_of(subtree.zero).values()))):
         yield from _apart(subtree.zero)
@@ -105,10 +108,12 @@ def _apart(subtree: Subtree) -> Iterator[tuple[float, list[Branch]]]:
         yield _normalised(list(leaves_of(subtree).values()))
 
 
-def _normalised(leaves: Sequence[Leaf]) -> tuple[float, list[Branch]]:
+def _normalised(leaves: Sequence[Leaf]) -> tuple[float, list[WeightedOperator]]:
     weight = next(leaf.weight for leaf in leaves if leaf.weight)
     rescale = hermitian_power(_total(leaves), -0.5)
-    branches = [Branch(leaf.weight / weight or 0.0, leaf.operator @ rescale) for leaf in leaves]
+    branches = [
+        WeightedOperator(leaf.weight / weight or 0.0, leaf.operator @ rescale) for leaf in leaves
+    ]
     return weight * sum(leaf.probability for leaf in leaves), branches
 
 

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from hptp_qasm._support import fields
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import FilePath, check_format, parse_json, read_text
 from hptp_qasm.compiler.compile import METHODS, MOST_STAGE_QUBITS
+from hptp_qasm.gates.gate import GATE_QUBITS, Gate
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.array_json import decode_array, encode_array
 from hptp_qasm.maps.dense import factor_from_kraus
 from hptp_qasm.maps.linalg import effect, frozen
-from hptp_qasm.runtime import fields
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.files import FilePath, check_format, parse_json, read_text
 from hptp_qasm.synthesis.check import SYNTHESIS_ERROR
 from hptp_qasm.synthesis.dynamic import gate_error
 from hptp_qasm.tree.embedding import on_levels
-from hptp_qasm.tree.gates import GATE_QUBITS, Gate
 from hptp_qasm.tree.nodes import Leaf, Node, Subtree, leaves_of, signed_operators, walk
 from hptp_qasm.tree.stage import Stage, qubits_in
 from hptp_qasm.tree.tree import Step, Tree

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from hptp_qasm.emit.targets import TWO_QUBIT_GATES, Target
-from hptp_qasm.program.listing import (
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.listing import (
     Apply,
     Barrier,
     Branch,
@@ -17,20 +17,20 @@ from hptp_qasm.program.listing import (
     Reset,
     Statement,
 )
-from hptp_qasm.program.qasm_names import free_name
-from hptp_qasm.program.standard_gates import QUBITS, reduced
-from hptp_qasm.program.statements import (
+from hptp_qasm.circuit.qasm_names import free_name
+from hptp_qasm.circuit.statements import (
     Body,
     at_line,
     branch,
     qubits_of,
     walk,
 )
-from hptp_qasm.program.static_form import static_form
-from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.circuit.static_form import static_form
+from hptp_qasm.emit.targets import TWO_QUBIT_GATES, Target
+from hptp_qasm.gates.gate import GATE_QUBITS, Gate, Gates
+from hptp_qasm.gates.standard import QUBITS, reduced
 from hptp_qasm.runtime.manifest import Bit, Register
 from hptp_qasm.synthesis import with_cx
-from hptp_qasm.tree.gates import GATE_QUBITS, Gate, Gates
 
 USE_PORTABLE = 'use target="portable" (--target portable)'
 _SYNTHESISED = frozenset(GATE_QUBITS) - {"cx"}
@@ -50,7 +50,7 @@ def adapted(listing: Listing, target: Target, two_qubit_gate: str | None) -> Lis
             )
     body = listing.body
     if any(isinstance(statement, CirqOperation) for statement in body):
-        from hptp_qasm.program.lowering import lowered  # Cirq is slow to import.
+        from hptp_qasm.importers.cirq.lowering import lowered  # Cirq is slow to import.
 
         body = lowered(listing)
     if not listing.dynamic:

@@ -8,7 +8,8 @@ from itertools import takewhile
 import cirq
 import sympy
 
-from hptp_qasm.program.listing import (
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.listing import (
     Apply,
     Branch,
     CirqOperation,
@@ -18,7 +19,6 @@ from hptp_qasm.program.listing import (
     Reset,
     Statement,
 )
-from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.manifest import Bit
 
 _FIXED: dict[str, cirq.Gate] = {"x": cirq.X, "y": cirq.Y, "z": cirq.Z, "cz": cirq.CZ}

@@ -7,15 +7,15 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.layout import Layout, Placement
+from hptp_qasm.circuit.listing import Listing
+from hptp_qasm.circuit.operands import OPERAND, bits_named, parity_of, words_of
 from hptp_qasm.emit.adapt import adapted
 from hptp_qasm.emit.qasm import template_values
 from hptp_qasm.emit.rendering import render_built_in
 from hptp_qasm.emit.spelling import Spelling, accepts, check_register, declared, merged
 from hptp_qasm.emit.targets import Target, target_named
-from hptp_qasm.program.layout import Layout, Placement
-from hptp_qasm.program.listing import Listing
-from hptp_qasm.program.operands import OPERAND, bits_named, parity_of, words_of
-from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.manifest import Manifest, Register
 from hptp_qasm.tree.tree import Tree
 

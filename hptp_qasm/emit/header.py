@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from hptp_qasm.circuit.listing import Listing
 from hptp_qasm.emit.spelling import Spelling
 from hptp_qasm.emit.targets import Target
-from hptp_qasm.program.listing import Listing
 from hptp_qasm.runtime.manifest import Manifest, MapWeights
 
 # An observable's label may be as long as a molecule's Hamiltonian.

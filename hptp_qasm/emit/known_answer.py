@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from hptp_qasm.circuit.known_answer import known_answer_listing
 from hptp_qasm.emit.qasm import to_qasm
 from hptp_qasm.emit.targets import Target, target_named
-from hptp_qasm.program.known_answer import known_answer_listing
-from hptp_qasm.runtime.known_answer import check_manifest
+from hptp_qasm.runtime.readers.known_answer import check_manifest
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from hptp_qasm.emit.adapt import USE_PORTABLE
-from hptp_qasm.emit.header import comment_text
-from hptp_qasm.emit.spelling import Spelling
-from hptp_qasm.emit.targets import Target
-from hptp_qasm.program.listing import (
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.listing import (
     Apply,
     Barrier,
     Branch,
@@ -19,8 +16,11 @@ from hptp_qasm.program.listing import (
     Reset,
     Statement,
 )
-from hptp_qasm.program.statements import at_line
-from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm.circuit.statements import at_line
+from hptp_qasm.emit.adapt import USE_PORTABLE
+from hptp_qasm.emit.header import comment_text
+from hptp_qasm.emit.spelling import Spelling
+from hptp_qasm.emit.targets import Target
 from hptp_qasm.runtime.manifest import Bit
 
 # About 300 MB of text, which is more than any reader takes.

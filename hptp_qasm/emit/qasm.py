@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from hptp_qasm._support.files import FilePath
+from hptp_qasm.circuit.listing import Listing
 from hptp_qasm.emit.adapt import adapted
 from hptp_qasm.emit.header import header_of
 from hptp_qasm.emit.lines import lines_of
 from hptp_qasm.emit.rendering import render_built_in, render_file
 from hptp_qasm.emit.spelling import Spelling, spelling_of
 from hptp_qasm.emit.targets import Target, target_named
-from hptp_qasm.program.listing import Listing
-from hptp_qasm.runtime.files import FilePath
 
 
 def to_qasm(

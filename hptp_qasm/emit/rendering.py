@@ -10,8 +10,8 @@ from pathlib import Path
 import jinja2
 import jinja2.sandbox
 
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.files import FilePath, read_text
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import FilePath, read_text
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # The built-in templates have a few hundred bytes each.

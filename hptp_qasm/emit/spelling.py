@@ -6,10 +6,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.listing import Listing
+from hptp_qasm.circuit.qasm_names import free_name, is_legal
 from hptp_qasm.emit.targets import Target
-from hptp_qasm.program.listing import Listing
-from hptp_qasm.program.qasm_names import free_name, is_legal
-from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.runtime.manifest import Register
 
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from hptp_qasm.program.standard_gates import QUBITS
-from hptp_qasm.runtime import fields
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.tree.gates import GATE_QUBITS
+from hptp_qasm._support import fields
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.gates.gate import GATE_QUBITS
+from hptp_qasm.gates.standard import QUBITS
 
 TWO_QUBIT_GATES = ("cz", "cx")
 _CHOICES = {

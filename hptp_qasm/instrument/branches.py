@@ -16,7 +16,7 @@ _ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class Branch:
+class WeightedOperator:
     """One Kraus operator of a physical instrument, and the weight of its shots."""
 
     weight: float
@@ -28,7 +28,7 @@ def gamma_of(operators: Array) -> float:
     return float(np.linalg.eigvalsh(effect(operators))[-1])
 
 
-def branches_of(operators: Array, signs: Array) -> list[Branch]:
+def branches_of(operators: Array, signs: Array) -> list[WeightedOperator]:
     """A branch of weight sign * gamma for each operator, then the completion, if one is needed."""
     total = effect(operators)
     values, vectors = np.linalg.eigh(total)
@@ -40,6 +40,6 @@ def branches_of(operators: Array, signs: Array) -> list[Branch]:
         missing = 1 - values / gamma
         roots = np.sqrt(np.where(missing > _ROUNDING, missing, 0))
         scaled = operators / np.sqrt(gamma)
-        completion = [Branch(0.0, (vectors * roots) @ dagger(vectors))]
+        completion = [WeightedOperator(0.0, (vectors * roots) @ dagger(vectors))]
     weights = (signs * gamma).tolist()
-    return [Branch(*pair) for pair in zip(weights, scaled, strict=True)] + completion
+    return [WeightedOperator(*pair) for pair in zip(weights, scaled, strict=True)] + completion

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hptp_qasm.instrument.branches import Branch
+from hptp_qasm.instrument.branches import WeightedOperator
 from hptp_qasm.instrument.newton import plus_adjoint, traceless_solution
 from hptp_qasm.maps.linalg import Array, dagger, effect, polar
 
@@ -24,8 +24,8 @@ _OUTSIDE_SUPPORT = 1e-7
 
 
 def with_coin(
-    left: Sequence[Branch], right: Sequence[Branch]
-) -> tuple[list[Branch], list[Branch]] | None:
+    left: Sequence[WeightedOperator], right: Sequence[WeightedOperator]
+) -> tuple[list[WeightedOperator], list[WeightedOperator]] | None:
     """Two sides that together run the same weighted map and split as a coin, if any are found."""
     branches = [*left, *right]
     on_left = np.arange(len(branches)) < len(left)
@@ -50,7 +50,7 @@ def with_coin(
         if solved is not None:
             for kind, stack in zip(kinds, solved, strict=True):
                 for k, operator in zip(kind, stack, strict=True):
-                    branches[k] = Branch(branches[k].weight, operator)
+                    branches[k] = WeightedOperator(branches[k].weight, operator)
             return branches[: len(left)], branches[len(left) :]
         # A symmetric start can be a saddle point.
         noise = [generator.normal(size=(len(s), len(s), 2)) @ [1, 1j] for s in stacks]

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.errors import HptpError
 
 Dims = tuple[int, ...]
 

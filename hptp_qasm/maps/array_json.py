@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.errors import HptpError
 
 
 def encode_array(array: Array) -> dict[str, Any]:

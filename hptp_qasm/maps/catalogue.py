@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps import arguments
 from hptp_qasm.maps.algebra import identity_factor, moved
 from hptp_qasm.maps.arguments import MAX_SUBSYSTEMS, Dims, check_dense, real, whole
@@ -23,7 +24,6 @@ from hptp_qasm.maps.linalg import Array
 from hptp_qasm.maps.loss import loss_kraus
 from hptp_qasm.maps.map import Map
 from hptp_qasm.maps.pauli import checked_letters, pauli_factor, pauli_index
-from hptp_qasm.runtime.errors import HptpError
 
 __all__ = [
     "amplitude_damping",

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import Dims, choices, whole
 from hptp_qasm.maps.dense import choi_to_superoperator, superoperator_to_choi
 from hptp_qasm.maps.linalg import Array, dagger, pauli_basis, qubits_for
-from hptp_qasm.runtime.errors import HptpError
 
 MATRIX_FORMS = ("choi", "superoperator", "ptm", "chi")
 

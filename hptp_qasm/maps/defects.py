@@ -9,12 +9,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.maps.arguments import Dims
 from hptp_qasm.maps.conventions import CONVENTIONS, read_matrix
 from hptp_qasm.maps.dense import choi_matrix
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import Array, dagger
-from hptp_qasm.runtime.errors import HptpError, HptpWarning
 
 # Given the size of a defect, a sentence on what may have caused it.
 Hint = Callable[[float], str]

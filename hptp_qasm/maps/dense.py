@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import Dims, check_dense
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.kraus import canonical_kraus, choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, dagger, frozen
-from hptp_qasm.runtime.errors import HptpError
 
 # An entry that the operators reproduce this well, relative to itself, has only been rounded.
 _ENTRY_ERROR = 1e-13

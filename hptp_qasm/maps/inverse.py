@@ -12,13 +12,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
+from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.maps import dense
 from hptp_qasm.maps.arguments import MAX_MAGNITUDE
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import Array, effect
 from hptp_qasm.maps.loss import loss_kraus, loss_parameters
 from hptp_qasm.maps.pauli import commutation_signs, pauli_factor, pauli_weights
-from hptp_qasm.runtime.errors import HptpError, HptpWarning
 
 _EPSILON = float(np.finfo(float).eps)
 

@@ -14,14 +14,14 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import FilePath, write_atomically
 from hptp_qasm.maps import algebra, arguments, conventions, defects, dense
 from hptp_qasm.maps.arguments import Dims
 from hptp_qasm.maps.checked import checked_choi, checked_kraus, checked_matrix
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.inverse import invert_factors
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.files import FilePath, write_atomically
 
 
 class Checks(TypedDict, total=False):

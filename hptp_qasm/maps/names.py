@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import choices
-from hptp_qasm.runtime.errors import HptpError
 
 if TYPE_CHECKING:
     from hptp_qasm.maps.map import Map

@@ -9,11 +9,11 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps import algebra, catalogue
 from hptp_qasm.maps.arguments import Dims, check_dense
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.map import Checks, Map
-from hptp_qasm.runtime.errors import HptpError
 
 # Qubits that a circuit links are multiplied out up to this dimension, which gives the least gamma.
 # Beyond it one dense tree costs far more gates than a tree for each operation.

@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import Dims
 from hptp_qasm.maps.dense import TrimmedFactor
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import Array, frozen, pauli_basis
-from hptp_qasm.runtime.errors import HptpError
 
 # An operator with no more than this share in any other Pauli string is one string, rounded.
 _STRAY_SHARE = 1e-15

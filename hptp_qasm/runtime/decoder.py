@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from hptp_qasm.runtime import family, fields
-from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm._support import fields
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import FilePath, parse_json, read_text
+from hptp_qasm.runtime import family
 from hptp_qasm.runtime.estimate import Estimate, summarise
 from hptp_qasm.runtime.evidence import Evidence, Share, Tally
 from hptp_qasm.runtime.family import Family
-from hptp_qasm.runtime.files import FilePath, parse_json, read_text
 from hptp_qasm.runtime.manifest import Manifest, Observable, Term
-from hptp_qasm.runtime.readout import Floats
-from hptp_qasm.runtime.runs import naming_file
-from hptp_qasm.runtime.table import read_table
+from hptp_qasm.runtime.readers.forms import Floats
+from hptp_qasm.runtime.readers.runs import naming_file
+from hptp_qasm.runtime.readers.table import read_table
 from hptp_qasm.runtime.tallies import tally_outcomes, tally_terms
 from hptp_qasm.runtime.weights import Weigher
 

@@ -1,9 +1,5 @@
-"""The error and the warning that every stage raises."""
+"""Where tracebacks, pickles and warning filters name the error and the warning."""
 
+from hptp_qasm._support.errors import HptpError, HptpWarning
 
-class HptpError(ValueError):
-    """Bad input. The message names the cause and the way out."""
-
-
-class HptpWarning(UserWarning):
-    """A result that is computed but should not be trusted, or will cost too much."""
+__all__ = ["HptpError", "HptpWarning"]

@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 from statistics import NormalDist
 from typing import ClassVar
 
-from hptp_qasm.runtime import fields
-from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm._support import fields
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.runtime.evidence import Evidence
 
 

@@ -11,18 +11,14 @@ Sums of squares go through ``hypot`` throughout, so that they do not overflow.
 
 from __future__ import annotations
 
-import inspect
 import math
-import os
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from hptp_qasm.runtime.errors import HptpWarning
-from hptp_qasm.runtime.readout import Floats
+from hptp_qasm._support.errors import warn
+from hptp_qasm.runtime.readers.forms import Floats
 from hptp_qasm.runtime.weights import WeightRange
 
 ALARM_STANDARD_ERRORS = 5
@@ -255,12 +251,3 @@ def _pooled(pool: list[Share], samples: Callable[[Tally], _Samples]) -> Total:
         largest = max(largest, abs(share.coefficient) / share.draws * max(-own[1], own[2]))
     error = math.hypot(*errors) / math.sqrt(draws - 1) if draws > 1 else largest
     return Total(value, error, max(*steps, largest + abs(value) / draws))
-
-
-def warn(message: str) -> None:
-    """Warn at the line of the user's code that asked for the estimate."""
-    package = f"{Path(__file__).parents[1]}{os.sep}"
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, HptpWarning, stacklevel=level)

@@ -10,11 +10,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hptp_qasm.runtime import fields
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.estimate import Estimate, summarise
-from hptp_qasm.runtime.evidence import Evidence, Share, warn
-from hptp_qasm.runtime.files import (
+from hptp_qasm._support import fields
+from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm._support.files import (
     FilePath,
     as_path,
     check_format,
@@ -22,9 +20,11 @@ from hptp_qasm.runtime.files import (
     read_text,
     write_atomically,
 )
+from hptp_qasm.runtime.estimate import Estimate, summarise
+from hptp_qasm.runtime.evidence import Evidence, Share
 from hptp_qasm.runtime.manifest import Manifest, Term
-from hptp_qasm.runtime.runs import naming_file, read_runs
-from hptp_qasm.runtime.table import read_table
+from hptp_qasm.runtime.readers.runs import naming_file, read_runs
+from hptp_qasm.runtime.readers.table import read_table
 from hptp_qasm.runtime.tallies import tally_terms
 from hptp_qasm.runtime.weights import check_size
 

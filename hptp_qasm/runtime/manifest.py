@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any
 
-from hptp_qasm.runtime import fields
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.files import FilePath, check_format, parse_json, read_text, write_atomically
+from hptp_qasm._support import fields
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import FilePath, check_format, parse_json, read_text, write_atomically
 
 FORMAT = "hptp-qasm-manifest"
 VERSION = 1

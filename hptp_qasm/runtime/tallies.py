@@ -8,8 +8,8 @@ import numpy as np
 
 from hptp_qasm.runtime.evidence import Moments, Tally, binary_unit
 from hptp_qasm.runtime.manifest import Manifest, Term
-from hptp_qasm.runtime.readout import Bits, Floats
-from hptp_qasm.runtime.table import BitTable
+from hptp_qasm.runtime.readers.forms import Bits, Floats
+from hptp_qasm.runtime.readers.table import BitTable
 from hptp_qasm.runtime.weights import Weigher, check_size, largest_value
 
 

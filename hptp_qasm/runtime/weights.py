@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hptp_qasm.runtime.errors import HptpError
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.runtime.manifest import Bit, Manifest, MapWeights, Term, first_bits
-from hptp_qasm.runtime.readout import Bits, Floats
+from hptp_qasm.runtime.readers.forms import Bits, Floats
 
 # Leaves room below the largest float for the sums and differences of the estimator.
 MAX_VALUE = 1e300

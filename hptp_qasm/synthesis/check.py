@@ -7,10 +7,10 @@ from functools import cache
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.gates.gate import Gate
 from hptp_qasm.maps.linalg import Array, effect, frozen
-from hptp_qasm.runtime.errors import HptpError
 from hptp_qasm.synthesis.ops import Matrix, matrix_of, times
-from hptp_qasm.tree.gates import Gate
 from hptp_qasm.tree.nodes import Leaf
 
 # Half of the 1e-9 x gamma that the emitted text keeps to; the rest is for the steps before.

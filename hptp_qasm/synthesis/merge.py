@@ -10,8 +10,8 @@ import cmath
 import math
 from collections.abc import Iterable
 
+from hptp_qasm.gates.gate import Gate, Gates
 from hptp_qasm.synthesis.ops import IDENTITY, SNAP, Cz, Matrix, Op, matrix_of, ry, rz, times
-from hptp_qasm.tree.gates import Gate, Gates
 
 _QUARTER_TURN = math.pi / 2
 

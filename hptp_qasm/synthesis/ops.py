@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
+from hptp_qasm.gates.gate import Gate
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.tree.gates import Gate
 
 # An angle or matrix entry this close to a special value is taken to be that value. It is far
 # above rounding, and a hundred such steps on one path stay within the promised 1e-9.

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hptp_qasm.instrument.branches import Branch
+from hptp_qasm.instrument.branches import WeightedOperator
 from hptp_qasm.maps.linalg import Array, frozen, polar, qubits_for
 from hptp_qasm.tree.nodes import Leaf, Node, Subtree
 from hptp_qasm.tree.stage import Stage, qubits_in
@@ -31,8 +31,8 @@ def qubit_indices(dims: tuple[int, ...], qubits: int) -> Array:
 
 
 def reshaping_on_qubits(
-    branches: Sequence[Branch], input_dims: tuple[int, ...], output_dims: tuple[int, ...]
-) -> list[Branch]:
+    branches: Sequence[WeightedOperator], input_dims: tuple[int, ...], output_dims: tuple[int, ...]
+) -> list[WeightedOperator]:
     """The instrument of a map that changes shape, on qubits."""
     inputs = qubits_in(input_dims)
     qubits = max(inputs, qubits_in(output_dims))
@@ -43,11 +43,11 @@ def reshaping_on_qubits(
         if branch.weight:
             operator = np.zeros((1 << qubits, 1 << inputs), dtype=complex)
             operator[np.ix_(qubit_indices(output_dims, qubits), columns)] = branch.operator
-            embedded.append(Branch(branch.weight, operator))
+            embedded.append(WeightedOperator(branch.weight, operator))
         else:
             unused[np.ix_(columns, columns)] = branch.operator
     if unused.any():
-        embedded.append(Branch(0.0, np.kron(unused, np.eye(1 << (qubits - inputs), 1))))
+        embedded.append(WeightedOperator(0.0, np.kron(unused, np.eye(1 << (qubits - inputs), 1))))
     return embedded
 
 

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from hptp_qasm.gates.gate import Gates
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.tree.gates import Gates
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hptp_qasm.instrument.branches import Branch
+from hptp_qasm.instrument.branches import WeightedOperator
 from hptp_qasm.instrument.coins import with_coin
 from hptp_qasm.maps.linalg import Array, effect, frozen
 from hptp_qasm.tree.nodes import Leaf, Node, Subtree
 
-Split: TypeAlias = tuple[Sequence[Branch], Sequence[Branch]]
+Split: TypeAlias = tuple[Sequence[WeightedOperator], Sequence[WeightedOperator]]
 
 # Effects this close, relative to their size, are taken to agree. It only steers the shape:
 # synthesis decides for itself what is exact.
@@ -31,7 +31,7 @@ def rounds_for(branches: int) -> int:
     return (branches - 1).bit_length()
 
 
-def balanced(branches: Sequence[Branch]) -> Subtree:
+def balanced(branches: Sequence[WeightedOperator]) -> Subtree:
     """The shallowest tree, with the branches in the order given."""
     if len(branches) == 1:
         return Leaf(branches[0].weight, frozen(branches[0].operator))
@@ -39,7 +39,7 @@ def balanced(branches: Sequence[Branch]) -> Subtree:
     return Node(balanced(branches[:half]), balanced(branches[half:]))
 
 
-def cheapest(branches: Sequence[Branch], rounds: int) -> Subtree:
+def cheapest(branches: Sequence[WeightedOperator], rounds: int) -> Subtree:
     """A tree of at most this many rounds with few two-qubit gates a shot."""
     if len(branches) <= 2:
         return balanced(branches)
@@ -53,7 +53,7 @@ def cheapest(branches: Sequence[Branch], rounds: int) -> Subtree:
 class _Group:
     """The branches under one node."""
 
-    def __init__(self, branches: Sequence[Branch], rounds: int) -> None:
+    def __init__(self, branches: Sequence[WeightedOperator], rounds: int) -> None:
         self.branches, self.rounds = branches, rounds
         self.weights = np.array([branch.weight for branch in branches])
         self.effects = np.array([effect(branch.operator) for branch in branches])

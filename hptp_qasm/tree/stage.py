@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from hptp_qasm.gates.gate import two_qubit_count
 from hptp_qasm.maps.linalg import qubits_for
-from hptp_qasm.tree.gates import two_qubit_count
 from hptp_qasm.tree.nodes import Leaf, Subtree, leaves_of, walk
 
 

@@ -7,8 +7,8 @@ import math
 from dataclasses import dataclass
 from itertools import accumulate, zip_longest
 
+from hptp_qasm._support.files import FilePath, write_atomically
 from hptp_qasm.maps.linalg import qubits_for
-from hptp_qasm.runtime.files import FilePath, write_atomically
 from hptp_qasm.tree import display
 from hptp_qasm.tree.stage import Stage, qubits_in
 

@@ -6,9 +6,9 @@ import cirq
 import numpy as np
 
 import hptp_qasm as hq
-from hptp_qasm.program.listing import Apply, Listing
+from hptp_qasm.circuit.listing import Apply, Listing
+from hptp_qasm.gates.gate import Gate
 from hptp_qasm.runtime.manifest import Manifest, Register
-from hptp_qasm.tree.gates import Gate
 
 
 def gate(name, *qubits, angle=None):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hptp_qasm as hq
-from hptp_qasm.frontend.openqasm import fragment
+from hptp_qasm.sampling.splice import fragment
 from tests.emit.examples import code, damping, pauli_mean, undamped, undo_damping
 from tests.oracle import expectation_of_qasm
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import hptp_qasm as hq
+from hptp_qasm.circuit.listing import Branch, Comment, Measure, Reset
+from hptp_qasm.circuit.statements import if_equal
 from hptp_qasm.emit.qasm import to_qasm
 from hptp_qasm.emit.targets import TARGETS, describe_targets
-from hptp_qasm.program.listing import Branch, Comment, Measure, Reset
-from hptp_qasm.program.statements import if_equal
 from hptp_qasm.runtime.manifest import Bit, MapWeights, Observable
 from tests.emit.examples import code, gate, listing, undo_damping
 from tests.oracle import map_of_qasm

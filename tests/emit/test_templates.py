@@ -3,9 +3,9 @@ import sys
 
 import pytest
 
+from hptp_qasm.circuit.listing import Branch, Measure
 from hptp_qasm.emit.qasm import to_qasm
 from hptp_qasm.emit.targets import Target
-from hptp_qasm.program.listing import Branch, Measure
 from hptp_qasm.runtime import HptpError
 from hptp_qasm.runtime.manifest import Bit
 from tests.emit.examples import code, gate, listing

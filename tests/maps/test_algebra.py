@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps import Map, catalogue
-from hptp_qasm.runtime.errors import HptpError
 from tests.maps.reference import assert_map, random_kraus, superoperator
 
 ONE, OTHER, TWO = random_kraus(1, 2), random_kraus(2, 2), random_kraus(3, 4)

@@ -8,11 +8,11 @@ from qiskit.quantum_info import SuperOp
 from qiskit_aer.noise import thermal_relaxation_error
 from scipy.linalg import expm
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps import catalogue as c
 from hptp_qasm.maps import names
 from hptp_qasm.maps.files.loading import load_map
 from hptp_qasm.maps.kraus import canonical_kraus
-from hptp_qasm.runtime.errors import HptpError
 from tests.maps.reference import assert_map, of_function, pauli, superoperator
 
 SWAP = np.eye(9)[[0, 3, 6, 1, 4, 7, 2, 5, 8]]

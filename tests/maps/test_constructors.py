@@ -3,9 +3,9 @@ import dataclasses
 import numpy as np
 import pytest
 
+from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.maps import Map, catalogue
 from hptp_qasm.maps.conventions import CONVENTIONS
-from hptp_qasm.runtime.errors import HptpError, HptpWarning
 from tests.maps.reference import assert_map, of_function, pauli, random_kraus, superoperator
 
 KRAUS = random_kraus(1, 4)

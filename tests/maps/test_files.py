@@ -10,11 +10,11 @@ from qiskit.quantum_info import PauliLindbladMap
 from scipy.io import loadmat, savemat
 from scipy.sparse import csc_array
 
+from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.maps import Map, catalogue
 from hptp_qasm.maps.array_json import decode_array, encode_array
 from hptp_qasm.maps.files import binary
 from hptp_qasm.maps.files.snapshot import GateCalibration, parse_snapshot
-from hptp_qasm.runtime.errors import HptpError, HptpWarning
 from tests.maps.reference import assert_map, random_kraus, superoperator
 
 KRAUS = random_kraus(1, 2)

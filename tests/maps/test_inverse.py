@@ -4,8 +4,8 @@ from math import comb
 import numpy as np
 import pytest
 
+from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.maps import Map, catalogue
-from hptp_qasm.runtime.errors import HptpError, HptpWarning
 from tests.maps.reference import assert_map, random_kraus, superoperator
 
 costly = pytest.mark.filterwarnings("ignore:the inverse is ill-conditioned")

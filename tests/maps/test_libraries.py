@@ -7,8 +7,8 @@ from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 from qiskit_aer.noise import PauliLindbladError, kraus_error
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps import Map, catalogue
-from hptp_qasm.runtime.errors import HptpError
 from tests.maps.reference import assert_map, of_function, random_kraus, superoperator
 
 KRAUS = random_kraus(5, 4)

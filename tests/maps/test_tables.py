@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.files.arrays import in_pauli_order
 from hptp_qasm.maps.files.table import parse_number, parse_table
-from hptp_qasm.runtime.errors import HptpError
 
 VALUES = np.array([[1, 0, 0, 0], [0, 0.5, -0.25, 0], [0, 0.25, 0.5, 0], [0.125, 0, 0, 0.875]])
 

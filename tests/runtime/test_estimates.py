@@ -14,10 +14,10 @@ from hptp_qasm.runtime import (
     quasi_probabilities,
 )
 from hptp_qasm.runtime.decoder import shot_values
-from hptp_qasm.runtime.table import bit_table
+from hptp_qasm.runtime.readers.table import bit_table
 from tests.runtime.cases import COUNTS, LOPSIDED, ROWS, SHOTS, VALUES, check, minimal, slow_value
 
-quiet = pytest.mark.filterwarnings("ignore::hptp_qasm.runtime.errors.HptpWarning")
+quiet = pytest.mark.filterwarnings("ignore::hptp_qasm.HptpWarning")
 
 
 def damping(p):

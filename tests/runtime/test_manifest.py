@@ -79,4 +79,4 @@ def test_runtime_imports_nothing_heavy():
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     packages, stages = (set(line.split()) for line in output.splitlines())
     assert packages - {"cython_runtime"} == {"hptp_qasm", "numpy"}
-    assert stages == {"runtime"}
+    assert stages == {"_support", "runtime"}

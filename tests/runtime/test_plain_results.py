@@ -7,7 +7,8 @@ import zlib
 import numpy as np
 import pytest
 
-from hptp_qasm.runtime import HptpError, decode, payloads
+from hptp_qasm._support import payloads
+from hptp_qasm.runtime import HptpError, decode
 from tests.runtime.cases import COUNTS, LOPSIDED, ROWS, SHOTS, check, minimal
 
 ARRAY = np.array(ROWS)

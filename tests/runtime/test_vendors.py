@@ -26,7 +26,7 @@ from qiskit_ibm_runtime.results.quantum_program import QuantumProgramResult
 
 from hptp_qasm.runtime import Family, HptpError, Manifest, Member, decode, split_results
 from hptp_qasm.runtime.manifest import Register
-from hptp_qasm.runtime.table import bit_table
+from hptp_qasm.runtime.readers.table import bit_table
 from tests.runtime.cases import LOPSIDED, ROWS, check, damaged, minimal
 
 SHOTS = 40
@@ -228,7 +228,7 @@ def test_pytket(saved):
     check(decode(LOPSIDED, by_shot.get_shots(), source="pytket"))
 
 
-@pytest.mark.filterwarnings("ignore::hptp_qasm.runtime.errors.HptpWarning")
+@pytest.mark.filterwarnings("ignore::hptp_qasm.HptpWarning")
 def test_damaged_files_raise_only_our_error():
     circuit = qiskit.qasm3.loads(qasm())
     files = [

@@ -5,7 +5,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 from hptp_qasm.emit.known_answer import known_answer_checks
 from hptp_qasm.runtime import HptpError
-from hptp_qasm.runtime.known_answer import is_check, read_check
+from hptp_qasm.runtime.readers.known_answer import is_check, read_check
 from tests.vendors.readers import READERS, run_aer, run_qdk, run_quantinuum
 
 IBM, IBM_ELSE = known_answer_checks("ibm")

@@ -12,13 +12,13 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import hptp_qasm as hq
+from hptp_qasm.circuit.listing import Apply, Measure, Reset
+from hptp_qasm.circuit.statements import if_equal
 from hptp_qasm.emit.qasm import to_qasm
-from hptp_qasm.program.listing import Apply, Measure, Reset
-from hptp_qasm.program.standard_gates import QUBITS, WITH_ANGLE, inverse, reduced
-from hptp_qasm.program.statements import if_equal
+from hptp_qasm.gates.gate import GATE_QUBITS, Gate
+from hptp_qasm.gates.standard import QUBITS, WITH_ANGLE, inverse, reduced
 from hptp_qasm.runtime.manifest import Bit
-from hptp_qasm.runtime.table import bit_table
-from hptp_qasm.tree.gates import GATE_QUBITS, Gate
+from hptp_qasm.runtime.readers.table import bit_table
 from tests.emit.examples import gate, listing, pauli_mean, undamped, undo_damping
 from tests.oracle import outcomes_of_qasm
 from tests.oracle.branches import weight

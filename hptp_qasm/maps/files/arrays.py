@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import choices, numbers
 from hptp_qasm.maps.files.table import Table, parse_number
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.errors import HptpError
 
 SELECT = "select= (--select)"
 _PARTS = (("real", "imag"), ("re", "im"))

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import MAX_FILE_BYTES
+from hptp_qasm._support.payloads import npy_header
 from hptp_qasm.maps.arguments import check_entries
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.files import MAX_FILE_BYTES
-from hptp_qasm.runtime.payloads import npy_header
 
 
 class Unpacked:

@@ -10,6 +10,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import FilePath, as_path, decode_text, parse_json, read_bytes
 from hptp_qasm.maps import catalogue, names
 from hptp_qasm.maps.arguments import choices, listed
 from hptp_qasm.maps.checked import checked_kraus, checked_matrix
@@ -21,8 +23,6 @@ from hptp_qasm.maps.files.table import Table, parse_number, parse_table
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.maps.map import Checks, Map
 from hptp_qasm.maps.pauli import checked_letters
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.files import FilePath, as_path, decode_text, parse_json, read_bytes
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat
 
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import MAX_JSON_DEPTH
 from hptp_qasm.maps.arguments import check_entries
 from hptp_qasm.maps.files.binary import Unpacked, reading
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.files import MAX_JSON_DEPTH
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

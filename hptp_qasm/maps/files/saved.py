@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import check_format
 from hptp_qasm.maps import arguments
 from hptp_qasm.maps.arguments import Dims
 from hptp_qasm.maps.array_json import decode_array, encode_array
@@ -16,8 +18,6 @@ from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.kraus import choi_of
 from hptp_qasm.maps.linalg import Array, dagger, frozen
 from hptp_qasm.maps.map import Map
-from hptp_qasm.runtime.errors import HptpError
-from hptp_qasm.runtime.files import check_format
 
 FORMAT = "hptp-qasm-map"
 VERSION = 1

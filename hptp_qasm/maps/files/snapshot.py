@@ -6,8 +6,8 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.maps.arguments import choices, listed, real, whole
-from hptp_qasm.runtime.errors import HptpError, HptpWarning
 
 # The micro sign and the Greek letter look alike, and both occur.
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9}

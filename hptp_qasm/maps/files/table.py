@@ -9,9 +9,9 @@ from itertools import islice
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import MAX_ENTRIES, check_entries
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.errors import HptpError
 
 _UNSIGNED = r"(?:\d++(?:[.,]\d*+)?+|[.,]\d++)(?:[ed][+-]?\d++)?+"
 _REAL = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?+"

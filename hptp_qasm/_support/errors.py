@@ -1,0 +1,30 @@
+"""The error and the warning that every stage raises."""
+
+import inspect
+import os
+import warnings
+from pathlib import Path
+
+# Users' tracebacks and warning filters name this module.
+_PUBLIC_HOME = "hptp_qasm.runtime.errors"
+
+
+class HptpError(ValueError):
+    """Bad input. The message names the cause and the way out."""
+
+    __module__ = _PUBLIC_HOME
+
+
+class HptpWarning(UserWarning):
+    """A result that is computed but should not be trusted, or will cost too much."""
+
+    __module__ = _PUBLIC_HOME
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's code that called into this package."""
+    package = f"{Path(__file__).parents[1]}{os.sep}"
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, HptpWarning, stacklevel=level)

@@ -1,0 +1,99 @@
+"""Checks on the fields of manifests and families, whether built in Python or read from JSON."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Integral, Real
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+
+from hptp_qasm._support.errors import HptpError
+
+_Item = TypeVar("_Item")
+_MOST_LISTED = 12
+
+
+def refuse(name: str, requirement: str, found: object) -> NoReturn:
+    raise HptpError(f"{name} must be {requirement}; found {found!r:.80}")
+
+
+def number(value: Any, name: str, least: float = -math.inf) -> float:
+    with contextlib.suppress(OverflowError):
+        real = isinstance(value, float | Real) and not isinstance(value, bool)
+        if real and math.isfinite(value) and value >= least:
+            return float(value)
+    refuse(name, "a finite number" + (f" from {least:g}" if least > -math.inf else ""), value)
+
+
+def whole(value: Any, name: str, least: int, most: int = 2**63 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
+        refuse(name, f"a whole number from {least}", value)
+    if int(value) > most:
+        refuse(name, f"at most {most:,}", value)
+    return int(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        refuse(name, "true or false", value)
+    return bool(value)
+
+
+def text(value: Any, name: str, *, may_be_empty: bool = False) -> str:
+    if not isinstance(value, str) or not (value or may_be_empty):
+        refuse(name, "a string" if may_be_empty else "a string that is not empty", value)
+    return value
+
+
+def items(value: Any, name: str, kind: type[_Item]) -> tuple[_Item, ...]:
+    if not isinstance(value, list | tuple):
+        refuse(name, "a list", value)
+    for item in value:
+        if not isinstance(item, kind):
+            refuse(f"each of {name}", f"a {kind.__name__}", item)
+    return tuple(value)
+
+
+def entries(data: Any, name: str, *keys: str) -> list[Any]:
+    for key in keys:
+        if not isinstance(data, Mapping) or key not in data:
+            refuse(name, f'an object with the key "{key}"', data)
+    return [data[key] for key in keys]
+
+
+def listed(data: Any, key: str, name: str) -> tuple[Any, ...]:
+    return items(entries(data, name, key)[0], f'"{key}" of {name}', object)
+
+
+def check_distinct(names: Iterable[str], kind: str) -> None:
+    for name, count in Counter(names).most_common(1):
+        if count > 1:
+            raise HptpError(f"each {kind} must have a name of its own; {name!r} is used twice")
+
+
+def listing(names: Iterable[object]) -> str:
+    """Names for a message, cut short where there are many."""
+    names = [f"{name!s:.60}" for name in names]
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more or "none"
+
+
+def settle(frozen: object, **values: object) -> None:
+    """Store the checked form of a frozen dataclass's fields."""
+    for name, value in values.items():
+        object.__setattr__(frozen, name, value)
+
+
+@contextlib.contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Start the message of any ``HptpError`` with the file or member that it concerns."""
+    try:
+        yield
+    except HptpError as error:
+        if str(error).startswith(tuple(f"{subject}{mark}" for mark in ":, ")):
+            raise
+        raise HptpError(f"{subject}: {error}") from None

@@ -1,0 +1,1 @@
+"""What a run will cost and give: variances, plans, forecasts and pictures."""

@@ -1,0 +1,227 @@
+"""One map tried on a product state and a Pauli observable: what it costs and what it gives."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import asdict, dataclass, field
+from functools import reduce
+from typing import Any
+
+import cirq
+import numpy as np
+
+from hptp_qasm.analysis import planning
+from hptp_qasm.analysis.estimation import run
+from hptp_qasm.analysis.moments import readings
+from hptp_qasm.circuit.observables import parse_paulis
+from hptp_qasm.compiler.compile import compile as compile_map
+from hptp_qasm.importers.cirq.map_gate import MapGate
+from hptp_qasm.importers.cirq.observables import measurable
+from hptp_qasm.maps import Map
+from hptp_qasm.maps.arguments import MAX_DIMENSION, Dims
+from hptp_qasm.maps.linalg import Array, qubits_for
+from hptp_qasm.runtime import Estimate, HptpError
+from hptp_qasm.sampling.batch import batch
+from hptp_qasm.sampling.family import Batch
+from hptp_qasm.simulator.sampler import BranchSampler
+from hptp_qasm.tree.embedding import qubit_indices
+from hptp_qasm.tree.stage import qubits_in
+from hptp_qasm.tree.tree import Tree
+
+_PREPARATIONS: dict[str, tuple[cirq.Gate, ...]] = {
+    "0": (cirq.I,),
+    "1": (cirq.X,),
+    "+": (cirq.H,),
+    "-": (cirq.X, cirq.H),
+    "i": (cirq.H, cirq.S),
+    "-i": (cirq.X, cirq.H, cirq.S),
+}
+_STATE_NAME = re.compile(r"-i|[^,\s]")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Variances of one shot, and the shots for ``precision`` at ``confidence``.
+
+    The worst case is over states. The Haar average is over states and over observables like a
+    Pauli string. A figure is None where the map is too large for it.
+    """
+
+    state: str
+    observable: str
+    precision: float
+    confidence: float
+    variance: float | None
+    shots: int | None
+    haar_variance: float | None
+    haar_shots: int | None
+    worst_variance: float
+    worst_shots: int | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``ideal`` and ``unmitigated`` are exact. The latter is the value with the tree left out,
+    and None where the tree changes the shape. ``note`` is empty, or something the user must know.
+    """
+
+    state: str
+    observable: str
+    ideal: float
+    unmitigated: float | None
+    mitigated: Estimate
+    note: str
+    batch: Batch = field(repr=False)
+    results: list[cirq.Result] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("state", "observable", "ideal", "unmitigated", "note")
+        return {name: getattr(self, name) for name in names} | self.mitigated.to_dict()
+
+
+class Trial:
+    """A state that passes ``noise``, if any, and then the tree, and is measured.
+
+    Args:
+        state: One of 0, 1, +, -, i and -i for each input qubit, with commas where needed. By
+            default each subsystem is at level 1.
+        observable: Pauli strings on the output qubits. By default Z on each.
+    """
+
+    def __init__(
+        self,
+        tree: Tree,
+        *,
+        noise: Map | None = None,
+        state: str | None = None,
+        observable: str | None = None,
+    ) -> None:
+        self._tree, self._noise = tree, noise
+        self._dims = tree.input_dims if noise is None else noise.input_dims
+        self._qubits = cirq.LineQubit.range(max(tree.num_qubits, qubits_in(self._dims)))
+        self._is_dense = 2 ** len(self._qubits) <= planning.MAX_DENSE_DIMENSION
+        self._names = _state_names(state, self._dims)
+        outputs = qubits_in(tree.output_dims)
+        self._label = "Z" * outputs if observable is None else observable
+        self._observable = cirq.PauliSum.from_pauli_strings(
+            [
+                cirq.PauliString({self._qubits[k]: p for k, p in string}, coefficient=coefficient)
+                for string, coefficient in parse_paulis(self._label, range(outputs)).items()
+            ]
+        )
+
+    def plan(self, precision: float = 0.01, confidence: float = 0.95) -> Plan:
+        tree, qubits = self._tree, self._qubits
+        settings = planning.sampled_settings(self._observable, qubits, tree.trace_preserving)
+        exact = haar = None
+        if self._is_dense:
+            rho = self._on_qubits(self._noisy_state(), tree.input_dims)
+            exact = planning.dense_variance([self._gate(tree)], qubits, rho, settings)
+        if max(math.prod(tree.input_dims), math.prod(tree.output_dims)) <= MAX_DIMENSION:
+            haar = planning.haar_variance(tree, noise=self._noise)
+        worst = planning.variance_bound(tree.gamma, settings)
+        planning.shots_for(1, precision, confidence)
+        shots, haar_shots, worst_shots = (
+            None
+            if each in (None, math.inf)
+            else planning.shots_for(each or 0, precision, confidence)
+            for each in (exact, haar, worst)
+        )
+        given = (",".join(self._names), self._label, precision, confidence)
+        return Plan(*given, exact, shots, haar, haar_shots, worst, worst_shots)
+
+    def compare(
+        self,
+        target: Map,
+        *,
+        shots: int,
+        seed: int | None = None,
+        dynamic: bool = True,
+        coins: str = "circuit",
+    ) -> Comparison:
+        """Sample the emitted circuit. ``target`` is the map that the tree was compiled from."""
+        tree = self._tree
+        if not self._is_dense:
+            raise HptpError(
+                f"The exact values to compare with need at most ten qubits, and this map has "
+                f"{len(self._qubits)}. Run it in a circuit of your own with estimate()."
+            )
+        circuit = cirq.Circuit(
+            gate(qubit)
+            for qubit, name in zip(self._qubits, self._names, strict=False)
+            for gate in _PREPARATIONS[name]
+        )
+        note = ""
+        if self._noise is not None:
+            noise = compile_map(self._noise)
+            circuit.append(self._gate(noise))
+            if not self._noise.trace_preserving or any(
+                min(f.signs) < 0 for f in self._noise.factors
+            ):
+                note = (
+                    "The noise is not a physical channel, as is usual for measured data, so it "
+                    f"was simulated by a weighted tree of its own. That tree's gamma, "
+                    f"{noise.gamma:.4g}, is in the standard error; a device would not pay it."
+                )
+        circuit.append(self._gate(tree))
+        options: dict[str, Any] = {"seed": seed, "dynamic": dynamic, "coins": coins}
+        family = batch(circuit, self._observable, shots=shots, **options)
+        results = run(family, BranchSampler(seed=seed), family.shots)
+
+        noisy = self._noisy_state()
+        ideal = self._value(target.apply(noisy) if self._noise is None else self._pure_state())
+        unmitigated = self._value(noisy) if tree.input_dims == tree.output_dims else None
+        given = (",".join(self._names), self._label)
+        return Comparison(*given, ideal, unmitigated, family.decode(results), note, family, results)
+
+    def _gate(self, tree: Tree) -> cirq.Operation:
+        return MapGate(tree).on(*self._qubits[: tree.num_qubits])
+
+    def _pure_state(self) -> Array:
+        vector = reduce(np.kron, map(_vector, self._names))
+        levels = vector[qubit_indices(self._dims, len(self._names))]
+        return np.outer(levels, levels.conj())
+
+    def _noisy_state(self) -> Array:
+        return self._pure_state() if self._noise is None else self._noise.apply(self._pure_state())
+
+    def _on_qubits(self, rho: Array, dims: Dims) -> Array:
+        levels = qubit_indices(dims, len(self._qubits))
+        embedded = np.zeros((2 ** len(self._qubits),) * 2, dtype=complex)
+        embedded[np.ix_(levels, levels)] = rho
+        return embedded
+
+    def _value(self, rho: Array) -> float:
+        wanted = measurable(self._observable, self._qubits)
+        embedded, dims = self._on_qubits(rho, self._tree.output_dims), (2,) * len(self._qubits)
+        parts = [np.dot(*readings(setting, embedded, dims)) for setting in wanted.settings]
+        return float(wanted.constant * rho.trace().real + sum(parts))
+
+
+def _vector(name: str) -> Array:
+    return reduce(lambda v, gate: cirq.unitary(gate) @ v, _PREPARATIONS[name], np.array([1, 0j]))
+
+
+def _state_names(state: str | None, dims: Dims) -> list[str]:
+    widths = [qubits_for(dim) for dim in dims]
+    if state is None:
+        return [bit for width in widths for bit in f"{1:0{width}b}"]
+    names = _STATE_NAME.findall(state)
+    if len(names) != sum(widths) or not _PREPARATIONS.keys() >= set(names):
+        raise HptpError(
+            f"The state must name one of {', '.join(_PREPARATIONS)} for each of the {sum(widths)} "
+            f"input qubit(s), such as '{','.join('+' * min(sum(widths), 8))}'; found {state!r:.80}."
+        )
+    bits = iter(names)
+    for dim, width in zip(dims, widths, strict=True):
+        highest = int("".join("0" if next(bits) == "0" else "1" for _ in range(width)), 2)
+        if highest >= dim:
+            raise HptpError(
+                f"The state {state!r:.80} reaches level {highest} of a subsystem with {dim} "
+                "levels. Its qubits hold the level in binary: put a 0 on one of them."
+            )
+    return names

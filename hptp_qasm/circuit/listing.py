@@ -1,0 +1,107 @@
+"""A program as plain statements on numbered qubits and named bits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypeAlias
+
+from hptp_qasm.gates.gate import Gates
+from hptp_qasm.runtime.manifest import Bit, Manifest, Register
+
+if TYPE_CHECKING:
+    import cirq
+
+
+@dataclass(frozen=True)
+class Apply:
+    """Gates whose qubit k is the listing's ``qubits[k]``. A repeated tree shares its gates."""
+
+    gates: Gates
+    qubits: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """``line`` is that of the host program, here and below, for statements that come from one."""
+
+    qubit: int
+    bit: Bit
+    line: int | None = None
+
+
+@dataclass(frozen=True)
+class Reset:
+    qubit: int
+    line: int | None = None
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Run ``zero`` or ``one`` by a measured bit. At most one of them is empty."""
+
+    bit: Bit
+    zero: tuple[Statement, ...]
+    one: tuple[Statement, ...]
+    line: int | None = None
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """Only the adapting of a listing to a target adds one."""
+
+    qubits: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Comment:
+    text: str
+
+
+@dataclass(frozen=True)
+class CirqOperation:
+    """An operation that only Cirq holds as it is: the user's own, or a matrix on qudits."""
+
+    operation: cirq.Operation
+
+
+@dataclass(frozen=True)
+class HostCode:
+    """A statement of an OpenQASM host, for targets that can keep its ``text``.
+
+    Attributes:
+        meaning: What the others get instead, or None, and then ``obstacle`` says why.
+        qubits: The qubits that it acts on, or None where that is not known.
+        classical: It is control flow or computation, not a gate, a definition or a delay.
+    """
+
+    text: str
+    line: int
+    meaning: tuple[Statement, ...] | None = ()
+    qubits: tuple[int, ...] | None = ()
+    classical: bool = False
+    obstacle: str = ""
+
+
+Statement: TypeAlias = (
+    Apply | Measure | Reset | Branch | Barrier | Comment | CirqOperation | HostCode
+)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """One circuit, for any back end.
+
+    Qubits are numbered through ``qubit_registers`` in order, and ``qids`` has the Cirq name of
+    each. The bit registers are the manifest's. ``key_registers`` gives, for each measurement key
+    of the user's, the register that holds it: one for each time that the key is measured.
+    ``outcome_qubits`` are those that the observable of a Cirq circuit reads.
+    """
+
+    qubit_registers: tuple[Register, ...]
+    body: tuple[Statement, ...]
+    manifest: Manifest
+    dynamic: bool = True
+    qids: tuple[cirq.Qid, ...] = ()
+    key_registers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    outcome_qubits: tuple[int, ...] = ()

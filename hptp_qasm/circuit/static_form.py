@@ -1,0 +1,56 @@
+"""A user's own statements in a static program: no control flow, and all measurements last."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.listing import Branch, HostCode, Measure, Reset, Statement
+from hptp_qasm.circuit.statements import Body, at_line, qubits_of
+from hptp_qasm.runtime.manifest import Bit
+
+
+def static_form(body: Iterable[Statement]) -> Body:
+    """The same program with loops unrolled and measurements moved to the end, or a refusal."""
+    gates: list[Statement] = []
+    measured: dict[int, Measure] = {}
+    bits: set[Bit] = set()
+    used: set[int] = set()
+    for statement in _unrolled(body):
+        qubits = qubits_of([statement])
+        if isinstance(statement, Branch):
+            raise not_static(statement.line, "a condition on measured bits")
+        if isinstance(statement, Reset):
+            if statement.qubit in used:
+                raise not_static(statement.line, "a reset of a qubit in use")
+            continue
+        if again := qubits & measured.keys():
+            raise not_static(
+                measured[min(again)].line, "a measurement of a qubit that is used again"
+            )
+        used |= qubits
+        if not isinstance(statement, Measure):
+            gates.append(statement)
+        elif statement.bit in bits:
+            raise not_static(statement.line, "a second measurement into one bit")
+        else:
+            measured[statement.qubit] = statement
+            bits.add(statement.bit)
+    return (*gates, *measured.values())
+
+
+def _unrolled(body: Iterable[Statement]) -> Iterator[Statement]:
+    for statement in body:
+        if not (isinstance(statement, HostCode) and statement.classical):
+            yield statement
+        elif statement.meaning is None:
+            raise not_static(statement.line, statement.obstacle)
+        else:
+            yield from _unrolled(statement.meaning)
+
+
+def not_static(line: int | None, what: str) -> HptpError:
+    return HptpError(
+        f"{at_line(line)}a static program cannot hold {what}. Take it out, or leave out "
+        "dynamic=False (--static)."
+    )

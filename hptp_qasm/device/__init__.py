@@ -1,1 +1,0 @@
-"""Noisy devices: a model of one, and a forecast of what mitigation achieves on it."""

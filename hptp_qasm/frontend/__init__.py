@@ -1,1 +1,0 @@
-"""What users call: maps placed in their circuits, built into programs and batches."""

@@ -1,0 +1,1 @@
+"""The vocabulary of gates: names, matrices and inverses."""

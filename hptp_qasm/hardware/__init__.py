@@ -1,0 +1,1 @@
+"""A device as plain data, and a reader for each source of one."""

@@ -1,0 +1,1 @@
+"""Users' circuits as listings."""

@@ -1,0 +1,162 @@
+"""A user's Cirq operations as plain statements, for OpenQASM."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+
+import cirq
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.listing import Apply, CirqOperation, Listing, Measure, Reset, Statement
+from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true, qubits_of
+from hptp_qasm.gates.gate import Gate, Gates
+from hptp_qasm.importers.cirq.gates import gates_of
+from hptp_qasm.runtime.manifest import Bit
+
+_FLIP = (Gate("x", (0,)),)
+
+
+def lowered(listing: Listing) -> Body:
+    """The listing's body with every `CirqOperation` replaced, exactly."""
+    lowering = _Lowering(listing)
+    body: list[Statement] = []
+    for statement in listing.body:
+        if isinstance(statement, CirqOperation):
+            body += lowering.statements(statement.operation)
+        else:
+            body.append(statement)
+    if not lowering.flips_back:
+        return tuple(body)
+    # A static program may have no gate after a measurement, and none is needed on a spent qubit.
+    kept: list[Statement] = []
+    used: set[int] = set()
+    for statement in reversed(body):
+        qubits = qubits_of([statement])
+        if id(statement) not in lowering.flips_back or qubits & used:
+            kept.append(statement)
+            used |= qubits
+    return tuple(reversed(kept))
+
+
+class _Lowering:
+    def __init__(self, listing: Listing) -> None:
+        self._numbers = {qid: k for k, qid in enumerate(listing.qids)}
+        self._registers = listing.key_registers
+        self._sizes = {register.name: register.size for register in listing.manifest.registers}
+        self._times_measured: Counter[str] = Counter()
+        self._gates: dict[Hashable, Gates] = {}
+        self.flips_back: set[int] = set()
+
+    def statements(self, operation: cirq.Operation) -> Body:
+        operation = operation.untagged
+        _require_resolved(operation)
+        if isinstance(operation, cirq.ClassicallyControlledOperation):
+            body = self.statements(operation.without_classical_controls())
+            for condition in sorted(operation.classical_controls, key=str, reverse=True):
+                body = self._under(condition, body)
+            return body
+        if isinstance(operation, cirq.CircuitOperation):
+            if operation.repeat_until is not None:
+                raise HptpError(
+                    "a CircuitOperation with repeat_until is a loop on measured bits, which no "
+                    "target runs. Give it a fixed number of repetitions, or use to_cirq()."
+                )
+            return self._all(operation.mapped_circuit(deep=True).all_operations())
+        qubits = tuple(self._numbers[qid] for qid in operation.qubits)
+        gate = operation.gate
+        if isinstance(gate, cirq.MeasurementGate) and not gate.confusion_map:
+            return self._measurement(gate, qubits)
+        if isinstance(gate, cirq.ResetChannel):
+            return (Reset(qubits[0]),)
+        if cirq.has_unitary(operation):
+            gates = self._gates_of(operation)
+            return (Apply(gates, qubits),) if gates else ()
+        parts = cirq.decompose_once(operation, None)
+        if parts is None or not all(self._numbers.keys() >= set(p.qubits) for p in parts):
+            raise _no_form(operation)
+        return self._all(parts)
+
+    def _all(self, operations: Iterable[cirq.Operation]) -> Body:
+        return tuple(s for operation in operations for s in self.statements(operation))
+
+    def _gates_of(self, operation: cirq.Operation) -> Gates:
+        gate = operation.gate
+        if gate is None or not isinstance(gate, Hashable):
+            return gates_of(operation)
+        if gate not in self._gates:
+            self._gates[gate] = gates_of(operation)
+        return self._gates[gate]
+
+    def _measurement(self, gate: cirq.MeasurementGate, qubits: tuple[int, ...]) -> Body:
+        register = self._registers[gate.key][self._times_measured[gate.key]]
+        self._times_measured[gate.key] += 1
+        inverted = [q for q, flip in zip(qubits, gate.full_invert_mask(), strict=True) if flip]
+        back = [Apply(_FLIP, (qubit,)) for qubit in inverted]
+        self.flips_back.update(map(id, back))
+        return (
+            *(Apply(_FLIP, (qubit,)) for qubit in inverted),
+            *(Measure(qubit, Bit(register, k)) for k, qubit in enumerate(qubits)),
+            *back,
+        )
+
+    def _bits(self, key: cirq.MeasurementKey, index: int) -> list[Bit]:
+        """The bits of one measurement of a key, the most significant first."""
+        so_far = self._registers.get(str(key), ())[: self._times_measured[str(key)]]
+        if not -len(so_far) <= index < len(so_far):
+            raise HptpError(
+                f"an operation is controlled by the key {str(key)!r} (index {index}), which is "
+                f"measured {len(so_far)} times before it. Measure the key first."
+            )
+        return [Bit(so_far[index], k) for k in range(self._sizes[so_far[index]])]
+
+    def _under(self, condition: cirq.Condition, body: Body) -> Body:
+        index = getattr(condition, "index", -1)
+        keys = {key: self._bits(key, index) for key in sorted(condition.keys)}
+        bits = [bit for of_key in keys.values() for bit in of_key]
+        if isinstance(condition, cirq.KeyCondition):
+            return if_equal(dict.fromkeys(bits, 0), (), body)
+        if isinstance(condition, cirq.BitMaskKeyCondition):
+            mask = (2 ** len(bits) - 1) & (-1 if condition.bitmask is None else condition.bitmask)
+            then, otherwise = (body, ()) if condition.equal_target else ((), body)
+            if condition.target_value & ~mask:
+                return otherwise
+            places = zip(bits, reversed(range(len(bits))), strict=True)
+            values = {bit: condition.target_value >> k & 1 for bit, k in places if mask >> k & 1}
+            return if_equal(values, then, otherwise)
+        if len(bits) > MAX_TABLE_BITS:
+            raise HptpError(
+                f"the condition {condition} reads {len(bits)} bits, and the limit for an "
+                f"expression is {MAX_TABLE_BITS}. Write it as a cirq.BitMaskKeyCondition."
+            )
+
+        def holds(values: Mapping[Bit, int]) -> bool:
+            record = cirq.ClassicalDataDictionaryStore()
+            for key, of_key in keys.items():
+                digits = [values[bit] for bit in of_key]
+                record.record_measurement(key, digits, cirq.LineQubit.range(len(digits)))
+            return condition.resolve(record)
+
+        return if_true(bits, holds, body, ())
+
+
+def _require_resolved(operation: cirq.Operation) -> None:
+    if cirq.is_parameterized(operation):
+        names = ", ".join(sorted(cirq.parameter_names(operation)))
+        raise HptpError(
+            f"{operation!s:.80} has unresolved parameters ({names}), and OpenQASM needs numbers. "
+            "Call cirq.resolve_parameters on the circuit before you build it."
+        )
+
+
+def _no_form(operation: cirq.Operation) -> HptpError:
+    if cirq.has_kraus(operation) or cirq.is_measurement(operation):
+        return HptpError(
+            f"{operation!s:.80} is noise, which has no OpenQASM form. Leave it out of the circuit "
+            "if it stands for the device, or compile it as a tree of its own: "
+            "MapGate(compile(Map.from_cirq(noise)))."
+        )
+    return HptpError(
+        f"{operation!s:.80} has neither a unitary nor a decomposition, so it has no OpenQASM "
+        "form. Give the gate one of the two, or use to_cirq()."
+    )

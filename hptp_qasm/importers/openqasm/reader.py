@@ -1,0 +1,292 @@
+"""A host's statements as a listing's, each with its text where a target may keep that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias, cast
+
+from openqasm3 import ast
+
+from hptp_qasm.circuit.listing import HostCode, Measure, Reset, Statement
+from hptp_qasm.circuit.statements import Body, qubits_of, walk
+from hptp_qasm.importers.openqasm.calls import Calls
+from hptp_qasm.importers.openqasm.conditions import bits_read, under
+from hptp_qasm.importers.openqasm.gates import distinct, require_size
+from hptp_qasm.importers.openqasm.parsing import MARKER, ParsedHost, declared_name
+from hptp_qasm.importers.openqasm.scope import Scope, Value
+from hptp_qasm.importers.openqasm.syntax import (
+    Invalid,
+    Untranslatable,
+    line_of,
+    names_in,
+    nodes_in,
+    refusal,
+    text_of,
+)
+from hptp_qasm.runtime.manifest import Bit, Register
+
+# Far beyond any device, and small enough to list.
+MAX_REGISTER_SIZE = 100_000
+_LIBRARIES = ("stdgates.inc", "qelib1.inc")
+_DECLARATIONS = ast.ClassicalDeclaration | ast.ConstantDeclaration | ast.IODeclaration
+_PULSES = ast.CalibrationDefinition | ast.CalibrationStatement | ast.CalibrationGrammarDeclaration
+
+
+@dataclass(frozen=True)
+class Marker:
+    """Where a map goes. No qubits means the default ones."""
+
+    tree_name: str | None
+    qubits: tuple[int, ...]
+    line: int | None
+
+
+Item: TypeAlias = Statement | Marker
+
+
+class Host:
+    """A host program, read.
+
+    Loops and subroutines are unrolled. A statement at the top level that cannot be is kept whole,
+    as `HostCode` with no meaning.
+    """
+
+    def __init__(self, parsed: ParsedHost) -> None:
+        self.qubit_registers: list[Register] = []
+        self.bit_registers: list[Register] = []
+        self.qubit_names: list[str] = []
+        self.names = names_in(parsed.statements)
+        self.renamed = parsed.renamed
+        self.scope = Scope()
+        self._tree_names = parsed.tree_names
+        self._calls = Calls(self.qubit_names)
+        self._subroutines: dict[str, ast.SubroutineDefinition] = {}
+        self._marked = {MARKER}
+        self._assigned = _assigned_names(parsed.statements)
+        self._steps = 0
+        # Declarations that translated code has written in, and only code kept whole needs.
+        self._folded: set[int] = set()
+        extras = self._calls.extra_definitions(parsed.statements)
+        body = [item for statement in parsed.statements for item in self._top_level(statement)]
+        statements = [item for item in body if not isinstance(item, Marker)]
+        whole = any(isinstance(s, HostCode) and s.meaning is None for s in walk(statements))
+        self.body: list[Item] = [
+            *extras,
+            *(item for item in body if whole or id(item) not in self._folded),
+        ]
+
+    def _top_level(self, node: Any) -> Sequence[Item]:
+        line = line_of(node)
+        with _on_line(line):
+            name = declared_name(node)
+            if name is not None and name in self.scope.names:
+                raise Invalid(f"`{name}` is declared twice")
+            if any(isinstance(part, ast.EndStatement | _PULSES) for part in nodes_in(node)):
+                raise Invalid("a host cannot hold `end` or pulse calibrations; take them out")
+            try:
+                return self._declaration(node, line)
+            except Untranslatable as obstacle:
+                if names_in(node) & self._marked:
+                    raise Invalid(
+                        f"a map cannot go in this statement, because of {obstacle}. A map must "
+                        "run a known number of times, with new bits each time: move it out, or "
+                        "use a `for` loop over constants."
+                    ) from None
+                if name is not None:
+                    self.scope.names.setdefault(name, None)
+                return [HostCode(text_of(node), line, None, None, True, str(obstacle))]
+
+    def _declaration(self, node: Any, line: int) -> Sequence[Item]:
+        if isinstance(node, ast.Include):
+            if node.filename not in _LIBRARIES:
+                raise Invalid(f"{node.filename!r:.60} is not read; paste its gates into the host")
+            return []
+        if isinstance(node, ast.QubitDeclaration):
+            name, size, first = node.qubit.name, self._size(node.size), len(self.qubit_names)
+            self.qubit_registers.append(Register(name, size))
+            self.qubit_names += [f"{name}[{k}]" for k in range(size)]
+            self.scope.names[name] = tuple(range(first, first + size))
+            return []
+        if isinstance(node, ast.QuantumGateDefinition):
+            if MARKER in names_in(node):
+                raise Invalid("a map is not unitary, so it cannot go in a gate; mark the calls")
+            definition = self._calls.define(node, self.scope)
+            if node.name.name in self._calls.inlined:
+                self._folded.add(id(definition))
+            return [definition]
+        if isinstance(node, ast.IODeclaration) and node.io_identifier.name == "output":
+            # Once one variable is an output, the others, and so the trees' bits, are not returned.
+            node = ast.ClassicalDeclaration(node.type, node.identifier)
+        if isinstance(node, ast.IODeclaration):
+            self.scope.names[node.identifier.name] = None
+            return [HostCode(text_of(node), line)]
+        if isinstance(node, ast.ClassicalDeclaration) and isinstance(node.type, ast.BitType):
+            return self._bit_register(node, line)
+        if isinstance(node, ast.SubroutineDefinition):
+            self._subroutines[node.name.name] = node
+            if names_in(node.body) & self._marked:
+                self._marked.add(node.name.name)
+                return []
+        elif isinstance(node, _DECLARATIONS | ast.AliasStatement):
+            self._statement(node, self.scope, line)
+        else:
+            return self._statement(node, self.scope, line)
+        code = HostCode(text_of(node), line, classical=True)
+        self._folded.add(id(code))
+        return [code]
+
+    def _size(self, node: Any) -> int:
+        try:
+            size = self.scope.integer(node)
+        except Untranslatable as obstacle:
+            raise Invalid(f"a register's size must be a constant; found {obstacle}") from None
+        if not 0 < size <= MAX_REGISTER_SIZE:
+            raise Invalid(f"a register's size must be 1 to {MAX_REGISTER_SIZE:,}; found {size}")
+        return size
+
+    def _bit_register(self, node: Any, line: int) -> Sequence[Item]:
+        name, size, start = node.identifier.name, self._size(node.type.size), node.init_expression
+        self.bit_registers.append(Register(name, size))
+        self.scope.names[name] = tuple(Bit(name, k) for k in range(size))
+        if start is None or getattr(start, "value", None) == 0:
+            return []
+        if isinstance(start, ast.QuantumMeasurement):
+            return self._measurement(
+                start.qubit, self.scope.bits(node.identifier), self.scope, line
+            )
+        assignment = ast.ClassicalAssignment(node.identifier, ast.AssignmentOperator["="], start)
+        assignment.span = node.span
+        return self._top_level(assignment)
+
+    def _block(self, nodes: Sequence[Any], scope: Scope) -> list[Item]:
+        items: list[Item] = []
+        for node in nodes:
+            with _on_line(line_of(node)):
+                items += self._statement(node, scope, line_of(node))
+        return items
+
+    def _statement(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
+        self._steps += 1
+        require_size(self._steps + self._calls.gate_count)
+        match node:
+            case ast.QuantumGate() if node.name.name == MARKER:
+                qubits = distinct(q for operand in node.qubits[1:] for q in scope.qubits(operand))
+                return [Marker(self._tree_names[scope.integer(node.arguments[0])], qubits, line)]
+            case ast.QuantumGate() | ast.QuantumPhase():
+                return self._calls.gate(node, scope, line)
+            case ast.QuantumBarrier() | ast.DelayInstruction():
+                return [self._calls.timing(node, scope, line)]
+            case ast.QuantumReset():
+                return [Reset(qubit, line) for qubit in scope.qubits(node.qubits)]
+            case ast.QuantumMeasurementStatement(ast.QuantumMeasurement(qubit)) if node.target:
+                return self._measurement(qubit, scope.bits(node.target), scope, line)
+            case ast.BranchingStatement():
+                return self._branch(node, scope, line)
+            case ast.ForInLoop():
+                return self._loop(node, scope, line)
+            case ast.CompoundStatement():
+                return self._block(node.statements, scope.inner({}))
+            case ast.ExpressionStatement(ast.FunctionCall()):
+                return self._call(node.expression, None, scope)
+            case ast.ClassicalAssignment(rvalue=ast.FunctionCall()) if node.op.name == "=":
+                return self._call(node.rvalue, scope.bits(node.lvalue), scope)
+            case ast.AliasStatement():
+                scope.names[node.target.name] = scope.wires(node.value)
+                return []
+            case ast.ConstantDeclaration() | ast.ClassicalDeclaration() if (
+                node.init_expression is not None and node.identifier.name not in self._assigned
+            ):
+                value = scope.number(node.init_expression, angle=type(node.type) is ast.FloatType)
+                scope.names[node.identifier.name] = scope.cast(value, node.type)
+                return []
+        raise Untranslatable(f"`{text_of(node).splitlines()[0].removesuffix(' {'):.60}`")
+
+    def _measurement(self, operand: Any, bits: Sequence[Bit], scope: Scope, line: int) -> Body:
+        qubits = scope.qubits(operand)
+        if len(qubits) != len(bits):
+            raise Invalid(f"{len(qubits)} qubits are measured into {len(bits)} bits")
+        return tuple(Measure(qubit, bit, line) for qubit, bit in zip(qubits, bits, strict=True))
+
+    def _branch(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
+        if not bits_read(node.condition, scope):
+            taken = node.if_block if scope.number(node.condition) else node.else_block
+            return self._block(taken, scope.inner({}))
+        sides = [self._block(side, scope.inner({})) for side in (node.if_block, node.else_block)]
+        for item in (*sides[0], *sides[1]):
+            if isinstance(item, Marker):
+                raise refusal(
+                    item.line or line,
+                    "a map cannot go under a condition on measured bits, as a shot that skips it "
+                    "would still get one of its weights. Move it out of the `if`.",
+                )
+        then, otherwise = (cast(Body, tuple(side)) for side in sides)
+        body = under(node.condition, then, otherwise, scope, line)
+        # A side is repeated for each path that leads to it.
+        for _ in walk(body):
+            self._steps += 1
+            require_size(self._steps)
+        return body
+
+    def _loop(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
+        name = node.identifier.name
+        rounds = []
+        for value in scope.sequence(node.set_declaration):
+            self._steps += 1
+            require_size(self._steps)
+            rounds.append(
+                self._block(node.block, scope.inner({name: scope.cast(value, node.type)}))
+            )
+        items = [item for one_round in rounds for item in one_round]
+        # Several readers cannot index by a loop's variable, so only plain repetition is kept.
+        codes = [c for c in items if isinstance(c, HostCode) and c.meaning is not None]
+        if not items or len(codes) < len(items) or name in names_in(node.block):
+            return items
+        empty = replace(node, set_declaration=scope.substituted(node.set_declaration), block=[])
+        once = [f"  {text}" for code in codes[: len(rounds[0])] for text in code.text.split("\n")]
+        text = "\n".join([text_of(empty).split("\n")[0], *once, "}"])
+        return [HostCode(text, line, tuple(codes), tuple(sorted(qubits_of(codes))), True)]
+
+    def _call(self, call: Any, result: Sequence[Bit] | None, scope: Scope) -> Sequence[Item]:
+        """Inline a subroutine that returns nothing, or ends in ``return measure``."""
+        name = call.name.name
+        if name not in self._subroutines:
+            raise Untranslatable(f"the call of `{name}`")
+        routine: Any = self._subroutines[name]
+        if len(call.arguments) != len(routine.arguments):
+            raise Invalid(f"`{name}` takes {len(routine.arguments)} arguments")
+        values: dict[str, Value] = {}
+        for formal, given in zip(routine.arguments, call.arguments, strict=True):
+            if isinstance(formal, ast.QuantumArgument):
+                values[formal.name.name] = scope.qubits(given)
+            else:
+                number = scope.number(given, angle=type(formal.type) is ast.FloatType)
+                values[formal.name.name] = scope.cast(number, formal.type)
+        inner = self.scope.inner(values)
+        if result is None:
+            return self._block(routine.body, inner)
+        match routine.body:
+            case [*first, ast.ReturnStatement(ast.QuantumMeasurement(qubit)) as last]:
+                items = self._block(first, inner)
+                return [*items, *self._measurement(qubit, result, inner, line_of(last))]
+        raise Untranslatable(f"the value that `{name}` returns")
+
+
+@contextmanager
+def _on_line(line: int) -> Iterator[None]:
+    try:
+        yield
+    except Invalid as error:
+        raise refusal(line, error) from None
+
+
+def _assigned_names(statements: Sequence[Any]) -> set[str]:
+    """The variables that change after they are declared."""
+    names = set()
+    for node in nodes_in(list(statements)):
+        if isinstance(node, ast.ClassicalAssignment | ast.QuantumMeasurementStatement):
+            target = node.lvalue if isinstance(node, ast.ClassicalAssignment) else node.target
+            if target is not None:
+                names.add(target.name if isinstance(target, ast.Identifier) else target.name.name)
+    return names

@@ -1,0 +1,1 @@
+"""Undoing the noise of a whole circuit."""

@@ -1,1 +1,0 @@
-"""A user's circuit, trees and an observable laid out on qubits and bit registers."""

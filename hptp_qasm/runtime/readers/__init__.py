@@ -1,0 +1,1 @@
+"""Results as each vendor or kind of file holds them, reduced to bits."""

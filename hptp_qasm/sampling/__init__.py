@@ -1,0 +1,1 @@
+"""Programs and batches: what is run, and for how many shots."""

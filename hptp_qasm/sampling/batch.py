@@ -1,0 +1,48 @@
+"""`batch`: a Cirq circuit with maps, as several programs."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import cirq
+
+from hptp_qasm.importers.cirq.assembly import Ancillas, Assembly
+from hptp_qasm.importers.cirq.observables import measurable
+from hptp_qasm.sampling.family import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
+
+
+def batch(
+    circuit: cirq.AbstractCircuit,
+    observable: Any,
+    *,
+    shots: int,
+    coins: str = "circuit",
+    seed: int | None = None,
+    dynamic: bool = True,
+    ancillas: Ancillas = None,
+    max_programs: int = DEFAULT_MOST_PROGRAMS,
+) -> Batch:
+    """The programs that estimate any observable, with the shots shared among them.
+
+    Args:
+        circuit: As for `build`, like ``dynamic`` and ``ancillas``.
+        observable: As for `build`, but a Pauli sum may need any number of settings.
+        shots: The total over all programs.
+        coins: ``"circuit"`` gives one program a setting. ``"classical"`` gives a family in which
+            the likely branches have no ancilla and no mid-circuit measurement.
+        seed: Fixes which programs are drawn, where there are more than ``max_programs``.
+        max_programs: The most programs for each setting.
+    """
+    assembly = Assembly(circuit, ancillas, dynamic)
+    settings, constant = measurable(observable, assembly.qids).sampled(assembly.trace_preserving)
+    endings = [SettingPlan(partial(assembly.listing, s, 0.0, ""), s.spread) for s in settings]
+    return family_of(
+        assembly.trees,
+        endings,
+        constant,
+        shots=shots,
+        coins=coins,
+        seed=seed,
+        max_programs=max_programs,
+    )

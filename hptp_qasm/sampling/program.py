@@ -1,0 +1,94 @@
+"""One runnable circuit with the means to decode it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from hptp_qasm import runtime
+from hptp_qasm._support.files import FilePath
+from hptp_qasm.circuit.listing import Listing
+from hptp_qasm.emit.qasm import to_qasm
+from hptp_qasm.runtime import Estimate, Manifest
+
+if TYPE_CHECKING:
+    import cirq
+
+    from hptp_qasm.emit.targets import Target
+
+
+class Program:
+    """Exactly one circuit. `build` and `splice` make one."""
+
+    def __init__(self, listing: Listing) -> None:
+        self._listing = listing
+
+    @property
+    def manifest(self) -> Manifest:
+        """All that decoding needs, for every target."""
+        return self._listing.manifest
+
+    def to_cirq(self) -> cirq.Circuit:
+        """The circuit, of operations that Cirq's own simulators run and its JSON holds."""
+        from hptp_qasm.emit.cirq_circuit import to_cirq  # OpenQASM alone need not load Cirq.
+
+        return to_cirq(self._listing)
+
+    def to_qasm(
+        self,
+        target: str | Target = "portable",
+        *,
+        two_qubit_gate: str | None = None,
+        template: FilePath | None = None,
+    ) -> str:
+        """The circuit as OpenQASM.
+
+        Args:
+            target: The reader to write for; ``hptp-qasm targets`` lists them.
+            two_qubit_gate: ``"cz"`` or ``"cx"``, to have no other gate on several qubits.
+            template: A Jinja2 file that lays out the text in place of the built-in one.
+        """
+        return to_qasm(self._listing, target, two_qubit_gate=two_qubit_gate, template=template)
+
+    def decode(
+        self, results: object, *, source: str | None = None, shots: int | None = None
+    ) -> Estimate:
+        """The observable's value from what a simulator or device returned.
+
+        ``source`` names the tool that wrote plain bitstrings, and ``shots`` goes with results
+        that are probabilities.
+        """
+        return runtime.decode(self.manifest, results, source=source, shots=shots)
+
+    def decode_observables(
+        self,
+        results: object,
+        observables: Sequence[Any],
+        *,
+        source: str | None = None,
+        shots: int | None = None,
+    ) -> list[Estimate]:
+        """Several Pauli observables from the same shots.
+
+        Each is a Cirq Pauli string or sum, or as for `runtime.decode_observables`.
+        """
+        if self._listing.qids and isinstance(observables, list | tuple):
+            from hptp_qasm.importers.cirq.observables import on_outcome
+
+            observables = [on_outcome(each, self._listing) for each in observables]
+        return runtime.decode_observables(
+            self.manifest, results, observables, source=source, shots=shots
+        )
+
+    def quasi_probabilities(
+        self, results: object, *, source: str | None = None, shots: int | None = None
+    ) -> dict[str, Estimate]:
+        """The signed probability of each outcome of the final measurement."""
+        return runtime.quasi_probabilities(self.manifest, results, source=source, shots=shots)
+
+    def __repr__(self) -> str:
+        listing = self._listing
+        registers = (*listing.qubit_registers, *listing.manifest.registers)
+        shown = ", ".join(f"{register.name}[{register.size}]" for register in registers[:8])
+        kind = "dynamic" if listing.dynamic else "static"
+        return f"<Program, {kind}: {shown}{', ...' * (len(registers) > 8)}>"

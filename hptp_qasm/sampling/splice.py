@@ -1,0 +1,99 @@
+"""Maps inside a user's own OpenQASM: spliced into a host, or as a fragment to paste."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import read_text
+from hptp_qasm.emit.fragment import Fragment, fragment
+from hptp_qasm.sampling.family import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
+from hptp_qasm.sampling.program import Program
+from hptp_qasm.tree.tree import Tree
+
+if TYPE_CHECKING:
+    from hptp_qasm.importers.openqasm.splice import Splicer
+
+__all__ = ["Fragment", "fragment", "splice", "splice_batch"]
+
+# About 200,000 statements, whose syntax tree takes minutes and a gigabyte or more to build.
+MAX_HOST_BYTES = 4 * 2**20
+
+
+def splice(
+    host: str | os.PathLike[str],
+    trees: Tree | Mapping[str, Tree],
+    *,
+    observable: str | None = None,
+    qubits: str | Sequence[int | str] | None = None,
+    dynamic: bool = True,
+) -> Program:
+    """Put trees into an OpenQASM 2 or 3 program.
+
+    A map goes at each ``pragma hptp.map(name) qubits``, and after each statement annotated with
+    ``@hptp.map(name)``. With no marker, it goes after the gates and before the final measurements.
+
+    Args:
+        host: The program's text, or a ``pathlib.Path`` to it.
+        trees: One tree, or the tree for each name that the markers use.
+        observable: Pauli strings such as ``"ZI"``, with a letter for each qubit of the host or of
+            the map; or the host's bits, such as ``"c"`` or ``"c[0], c[2]"``, for their parity.
+            The default is the parity of the host's final measurements or, if it has none, Z on
+            each qubit of the map.
+        qubits: Where the map goes if no marker says, as names or numbers. The default is the
+            host's first qubits.
+        dynamic: False gives a program with no feed-forward.
+    """
+    splicer = _splicer(host, trees, observable, qubits, dynamic)
+    return Program(splicer.listing(splicer.wanted.in_one_program(), splicer.trees))
+
+
+def splice_batch(
+    host: str | os.PathLike[str],
+    trees: Tree | Mapping[str, Tree],
+    *,
+    shots: int,
+    observable: str | None = None,
+    qubits: str | Sequence[int | str] | None = None,
+    coins: str = "circuit",
+    seed: int | None = None,
+    dynamic: bool = True,
+    max_programs: int = DEFAULT_MOST_PROGRAMS,
+) -> Batch:
+    """`splice` for work that needs several programs. The other arguments are those of `batch`."""
+    splicer = _splicer(host, trees, observable, qubits, dynamic)
+    wanted = splicer.wanted
+    endings = [
+        SettingPlan(partial(splicer.listing, readout), spread)
+        for readout, spread in zip(wanted.readouts, wanted.spreads, strict=True)
+        if readout.observable.terms
+    ]
+    return family_of(
+        splicer.trees,
+        endings,
+        wanted.constant,
+        shots=shots,
+        coins=coins,
+        seed=seed,
+        max_programs=max_programs,
+    )
+
+
+def _splicer(host: object, *arguments: Any) -> Splicer:
+    from hptp_qasm.importers.openqasm.splice import Splicer  # The parser is slow to import.
+
+    if isinstance(host, os.PathLike):
+        host = read_text(host, MAX_HOST_BYTES)
+    if not isinstance(host, str):
+        raise HptpError(f"host must be OpenQASM text or a Path; found {host!r:.60}")
+    if host.endswith(".qasm") and ";" not in host:
+        raise HptpError(f"host must be OpenQASM text; for a file, pass Path({host!r:.80})")
+    if len(host) > MAX_HOST_BYTES:
+        raise HptpError(
+            f"host has {len(host):,} characters, and the limit is {MAX_HOST_BYTES:,}. Paste a "
+            "fragment() into it instead."
+        )
+    return Splicer(host, *arguments)

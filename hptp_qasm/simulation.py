@@ -1,0 +1,18 @@
+"""Run programs on any `cirq.Sampler`, plan their shots, and sample them fast."""
+
+from hptp_qasm.analysis.estimation import estimate
+from hptp_qasm.analysis.planning import haar_variance, shots_for, variance, worst_variance
+from hptp_qasm.analysis.plots import plot_convergence, plot_tree
+from hptp_qasm.simulator.sampler import BranchSampler, Outcomes
+
+__all__ = [
+    "BranchSampler",
+    "Outcomes",
+    "estimate",
+    "haar_variance",
+    "plot_convergence",
+    "plot_tree",
+    "shots_for",
+    "variance",
+    "worst_variance",
+]

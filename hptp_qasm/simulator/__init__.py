@@ -1,0 +1,1 @@
+"""`BranchSampler`: a `cirq.Sampler` that simulates each branch once."""
