@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hptp_qasm.gates.gate import Gates
+from hptp_qasm.gates.native import Angle, Site
 from hptp_qasm.runtime.manifest import Bit, Manifest, Register
 
 if TYPE_CHECKING:
@@ -19,6 +20,16 @@ class Apply:
 
     gates: Gates
     qubits: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Native:
+    """A gate that must reach the device as it is; see `Operation` for the fields."""
+
+    name: str
+    qubits: tuple[int, ...]
+    params: tuple[Angle, ...] = ()
+    original: Any = None
 
 
 @dataclass(frozen=True)
@@ -48,9 +59,15 @@ class Branch:
 
 @dataclass(frozen=True)
 class Barrier:
-    """Only the adapting of a listing to a target adds one."""
+    """Nothing on these qubits may move or cancel across it."""
 
     qubits: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Delay:
+    qubits: tuple[int, ...]
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -84,7 +101,7 @@ class HostCode:
 
 
 Statement: TypeAlias = (
-    Apply | Measure | Reset | Branch | Barrier | Comment | CirqOperation | HostCode
+    Apply | Native | Measure | Reset | Branch | Barrier | Delay | Comment | CirqOperation | HostCode
 )
 
 
@@ -96,6 +113,8 @@ class Listing:
     each. The bit registers are the manifest's. ``key_registers`` gives, for each measurement key
     of the user's, the register that holds it: one for each time that the key is measured.
     ``outcome_qubits`` are those that the observable of a Cirq circuit reads.
+    ``sites`` has the device's qubit for each, where the program must run on those, and
+    ``device_size`` is then the number of qubits of a device that numbers them, if known.
     """
 
     qubit_registers: tuple[Register, ...]
@@ -105,3 +124,5 @@ class Listing:
     qids: tuple[cirq.Qid, ...] = ()
     key_registers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     outcome_qubits: tuple[int, ...] = ()
+    sites: tuple[Site, ...] = ()
+    device_size: int = 0
