@@ -67,7 +67,7 @@ def _pauli(letters: str) -> NDArray[Any]:
 
 def _turn(letters: str, angle: float) -> NDArray[Any]:
     pauli = _pauli(letters)
-    return math.cos(angle / 2) * np.eye(len(pauli)) - 1j * math.sin(angle / 2) * pauli
+    return np.asarray(math.cos(angle / 2) * np.eye(len(pauli)) - 1j * math.sin(angle / 2) * pauli)
 
 
 def _phxz(x: float, z: float, axis: float) -> NDArray[Any]:
