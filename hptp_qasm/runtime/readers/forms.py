@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,10 @@ from hptp_qasm.runtime.manifest import MAX_BITS
 
 Bits = NDArray[np.uint8]
 Floats = NDArray[np.float64]
+Parameters = tuple[tuple[str, float | str], ...]
+
+# Qiskit returns no values, so its runs have this one parameter: their flat index in the array.
+PARAMETER_SET = "parameter set"
 
 
 @dataclass(frozen=True)
@@ -35,8 +40,19 @@ class Block:
         )
 
 
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Labelled:
+    """What results say of a run besides its bits.
+
+    ``parameters`` are the swept values, sorted by name, and ``metadata`` is the circuit's own.
+    """
+
+    parameters: Parameters = ()
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, repr=False)
-class Named:
+class Named(Labelled):
     """A run that names its registers or bits.
 
     A column is a ``Block`` with bit 0 first, or has one outcome a row. ``indexed`` says that
@@ -49,7 +65,7 @@ class Named:
 
 
 @dataclass(frozen=True, repr=False)
-class Plain:
+class Plain(Labelled):
     """A run whose outcomes each hold all the bits.
 
     ``source`` is the bit order, and ``registers`` the names and sizes as declared, where the
@@ -72,13 +88,22 @@ class Plain:
 
 
 @dataclass(frozen=True, repr=False)
-class Sheet:
+class Sheet(Labelled):
     """Delimited text, whose columns get their meaning from a manifest."""
 
     text: str
 
 
 Run = Named | Plain | Sheet
+
+
+def parameters_of(values: Mapping[Any, Any] | None) -> Parameters:
+    """Swept values in one form, whichever types the vendor or the file gave them."""
+    named = {str(name): value for name, value in (values or {}).items()}
+    return tuple(
+        (name, float(value) if isinstance(value, Real) else str(value))
+        for name, value in sorted(named.items())
+    )
 
 
 def is_list(value: object) -> bool:

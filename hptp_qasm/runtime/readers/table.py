@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -12,7 +12,16 @@ import numpy as np
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.runtime.manifest import Manifest, first_bits, needed_bits
-from hptp_qasm.runtime.readers.forms import Bits, Block, Floats, Named, Plain, Sheet, is_list
+from hptp_qasm.runtime.readers.forms import (
+    Bits,
+    Block,
+    Floats,
+    Named,
+    Parameters,
+    Plain,
+    Sheet,
+    is_list,
+)
 from hptp_qasm.runtime.readers.outcomes import SOURCES, Order, OutcomeFormat, from_qdk, source_name
 from hptp_qasm.runtime.readers.runs import naming_file, read_runs
 from hptp_qasm.runtime.readers.sheets import read_sheet
@@ -36,6 +45,8 @@ class BitTable:
     width: int
     rows: int
     counts: Floats | None
+    parameters: Parameters = ()
+    metadata: Mapping[str, Any] = field(default_factory=dict)
 
     def chunks(self) -> Iterator[tuple[Bits, Floats | None]]:
         """Arrays of shape (width, some rows), with their counts. Absent bits are 0."""
@@ -110,7 +121,7 @@ def read_table(
     if run.counts is None and shots not in (None, rows):
         fields.refuse("shots", f"left out, or the {rows} that the results hold", shots)
     counts = None if run.counts is None else _counts(run.counts, shots, planned_shots)
-    return BitTable(parts, width, rows, counts)
+    return BitTable(parts, width, rows, counts, run.parameters, run.metadata)
 
 
 def _length(column: Any) -> int:

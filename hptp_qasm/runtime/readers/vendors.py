@@ -9,6 +9,7 @@ import math
 import re
 from base64 import b64decode
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,7 +17,15 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.payloads import Unpacker, read_npy
-from hptp_qasm.runtime.readers.forms import Named, Plain, Run, packed_block
+from hptp_qasm.runtime.readers.forms import (
+    PARAMETER_SET,
+    Named,
+    Parameters,
+    Plain,
+    Run,
+    packed_block,
+    parameters_of,
+)
 
 # Each run is a Python object, and a few compressed bytes can declare any number of them.
 MAX_PARAMETER_SETS = 100_000
@@ -34,13 +43,15 @@ def _keyed(value: object, *keys: str) -> bool:
     return isinstance(value, Mapping) and all(key in value for key in keys)
 
 
-def _parameter_sets(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+def _parameter_sets(shape: tuple[int, ...]) -> list[tuple[tuple[int, ...], Parameters]]:
     if math.prod(shape) > MAX_PARAMETER_SETS:
         raise HptpError(
             f"the results hold {math.prod(shape):,} parameter sets; the limit is "
             f"{MAX_PARAMETER_SETS:,}. Pass a slice of them"
         )
-    return list(np.ndindex(shape))
+    return [
+        (index, ((PARAMETER_SET, k),) if shape else ()) for k, index in enumerate(np.ndindex(shape))
+    ]
 
 
 def _qiskit_plain(outcomes: Any, counts: Any, sizes: Any, slots: int | None) -> Plain:
@@ -81,24 +92,31 @@ def _qiskit_result(results: Any) -> list[Run] | None:
             runs.append(_qiskit_plain(data["memory"], None, *layout))
         else:
             runs.append(_qiskit_plain(list(data["counts"]), list(data["counts"].values()), *layout))
+        runs[-1] = replace(runs[-1], metadata=header.get("metadata") or {})
     return runs
 
 
 def _qiskit_sampler(results: Any) -> list[Run] | None:
     if _has(results, "array", "num_bits"):
         return [
-            Plain(packed_block(results.array[index], results.num_bits))
-            for index in _parameter_sets(results.array.shape[:-2])
+            Plain(packed_block(results.array[index], results.num_bits), parameters=parameters)
+            for index, parameters in _parameter_sets(results.array.shape[:-2])
         ]
+    metadata = {}
     if _has(results, "join_data", "data"):
+        metadata = results.metadata.get("circuit_metadata") or {}
         results = results.data
     if not _has(results, "items") or not any(_has(v, "num_bits") for _, v in results.items()):
         return None
     arrays = {name: value for name, value in results.items() if _has(value, "num_bits")}
     (shape,) = {bits.array.shape[:-2] for bits in arrays.values()}
     return [
-        Named({name: packed_block(v.array[index], v.num_bits) for name, v in arrays.items()})
-        for index in _parameter_sets(shape)
+        Named(
+            {name: packed_block(v.array[index], v.num_bits) for name, v in arrays.items()},
+            parameters=parameters,
+            metadata=metadata,
+        )
+        for index, parameters in _parameter_sets(shape)
     ]
 
 
@@ -114,7 +132,8 @@ def revive_qiskit(saved: Any, unpacker: Unpacker) -> Any:
         saved_fields = value["fields"].items()
         return {k: revive_qiskit(v, unpacker) for k, v in saved_fields if _keyed(v, "__type__")}
     if kind in ("SamplerPubResult", "PubResult"):
-        return revive_qiskit(value["data"], unpacker)
+        data = revive_qiskit(value["data"], unpacker)
+        return SimpleNamespace(data=data, metadata=value.get("metadata") or {}, join_data=None)
     if kind == "PrimitiveResult":
         return [revive_qiskit(each, unpacker) for each in value["pub_results"]]
     if kind == "Result":
@@ -134,8 +153,12 @@ def _executor_item(arrays: Mapping[str, Any]) -> list[Run]:
         raise HptpError("these shots carry signs of their own (pauli_signs); run without them")
     (shape,) = {array.shape[:-2] for array in registers.values()}
     return [
-        Named({name: array[index] for name, array in registers.items()}, indexed=True)
-        for index in _parameter_sets(shape)
+        Named(
+            {name: array[index] for name, array in registers.items()},
+            indexed=True,
+            parameters=parameters,
+        )
+        for index, parameters in _parameter_sets(shape)
     ]
 
 
@@ -160,7 +183,11 @@ def _ibm_executor(results: Any) -> list[Run] | None:
 
 def _cirq(results: Any) -> list[Run] | None:
     if _has(results, "records", "params"):
-        return [Named(results.records, indexed=True)]
+        return [
+            Named(
+                results.records, indexed=True, parameters=parameters_of(results.params.param_dict)
+            )
+        ]
     if not _keyed(results, "cirq_type"):
         return None
     unpacker = Unpacker()
@@ -171,7 +198,9 @@ def _cirq(results: Any) -> list[Run] | None:
         columns[key] = (
             unpacker.bits(data, saved["shape"], little=False) if binary else read_npy(data)
         )
-    return [Named(columns, indexed=True)]
+    pairs = (results.get("params") or {}).get("param_dict", ())
+    values = {name["name"] if isinstance(name, Mapping) else name: value for name, value in pairs}
+    return [Named(columns, indexed=True, parameters=parameters_of(values))]
 
 
 def _braket(results: Any) -> list[Run] | None:
@@ -184,20 +213,37 @@ def _braket(results: Any) -> list[Run] | None:
             "measurementProbabilities": results.measurement_probabilities,
             "measuredQubits": results.measured_qubits,
             "taskMetadata": {"shots": results.task_metadata.shots},
-            "additionalMetadata": {"action": {"source": getattr(action, "source", "")}},
+            "additionalMetadata": {
+                "action": {key: getattr(action, key, None) for key in ("source", "inputs")}
+            },
         }
     elif _has(results, "measuredQubits", "dict"):
         results = results.dict()
     if not _keyed(results, "measuredQubits"):
         return None
-    program = ((results.get("additionalMetadata") or {}).get("action") or {}).get("source") or ""
+    action = (results.get("additionalMetadata") or {}).get("action") or {}
+    program, parameters = action.get("source") or "", parameters_of(action.get("inputs"))
     order = _braket_columns(program, list(results["measuredQubits"] or ()))
     rows = results.get("measurements")
     if rows is not None and len(rows):
-        return [Plain(np.asarray(rows)[:, order] if order else rows, source="braket")]
+        return [
+            Plain(
+                np.asarray(rows)[:, order] if order else rows,
+                source="braket",
+                parameters=parameters,
+            )
+        ]
     chances = results.get("measurementProbabilities") or {}
     keys = ["".join(key[k] for k in order) if order else key for key in chances]
-    return [Plain(keys, list(chances.values()), "braket", shots=results["taskMetadata"]["shots"])]
+    return [
+        Plain(
+            keys,
+            list(chances.values()),
+            "braket",
+            shots=results["taskMetadata"]["shots"],
+            parameters=parameters,
+        )
+    ]
 
 
 def _braket_columns(program: str, qubits: list[int]) -> list[int] | None:
