@@ -1,9 +1,10 @@
-"""Checks on the fields of manifests and families, whether built in Python or read from JSON."""
+"""Checks on plain values, whether they are a caller's arguments or fields read from JSON."""
 
 from __future__ import annotations
 
 import contextlib
 import math
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from numbers import Integral, Real
@@ -15,21 +16,24 @@ from hptp_qasm._support.errors import HptpError
 
 _Item = TypeVar("_Item")
 _MOST_LISTED = 12
+_LARGEST = sys.float_info.max
 
 
 def refuse(name: str, requirement: str, found: object) -> NoReturn:
     raise HptpError(f"{name} must be {requirement}; found {found!r:.80}")
 
 
-def number(value: Any, name: str, least: float = -math.inf) -> float:
+def number(value: Any, name: str, least: float = -_LARGEST, most: float = _LARGEST) -> float:
+    """A real number within the bounds. It may be infinite only if a bound is."""
+    real = isinstance(value, float | Real) and not isinstance(value, bool)
     with contextlib.suppress(OverflowError):
-        real = isinstance(value, float | Real) and not isinstance(value, bool)
-        if real and math.isfinite(value) and value >= least:
+        if real and least <= float(value) <= most:
             return float(value)
-    refuse(name, "a finite number" + (f" from {least:g}" if least > -math.inf else ""), value)
+    bounds = f" from {least:g}" * (least > -_LARGEST) + f" up to {most:g}" * (most < _LARGEST)
+    refuse(name, f"a {'finite ' * (most < math.inf)}real number{bounds}", value)
 
 
-def whole(value: Any, name: str, least: int, most: int = 2**63 - 1) -> int:
+def whole(value: Any, name: str, least: int, most: float = 2**63 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
         refuse(name, f"a whole number from {least}", value)
     if int(value) > most:
@@ -49,13 +53,20 @@ def text(value: Any, name: str, *, may_be_empty: bool = False) -> str:
     return value
 
 
+def sequence(values: Any, name: str) -> list[Any]:
+    """The members of a list, an array or any other iterable that is not text or a dict."""
+    is_iterable = isinstance(values, Iterable) and getattr(values, "ndim", None) != 0
+    if not is_iterable or isinstance(values, str | bytes | Mapping):
+        refuse(name, "a list", values)
+    return list(values)
+
+
 def items(value: Any, name: str, kind: type[_Item]) -> tuple[_Item, ...]:
-    if not isinstance(value, list | tuple):
-        refuse(name, "a list", value)
-    for item in value:
+    found = tuple(sequence(value, name))
+    for item in found:
         if not isinstance(item, kind):
             refuse(f"each of {name}", f"a {kind.__name__}", item)
-    return tuple(value)
+    return found
 
 
 def entries(data: Any, name: str, *keys: str) -> list[Any]:

@@ -18,13 +18,15 @@ from hptp_qasm._support.errors import HptpError
 MAX_UNPACKED_BYTES = 2**30
 _STEP_BYTES = 2**24
 _ZLIB_OR_GZIP = zlib.MAX_WBITS | 32
+_IN_SEVERAL_FILES = "save the shots in several files, decode each and add the estimates"
 
 
 class Unpacker:
     """Unpacks the payloads of one file, which share one limit."""
 
-    def __init__(self) -> None:
-        self._left = MAX_UNPACKED_BYTES
+    def __init__(self, limit: int | None = None, way_out: str = _IN_SEVERAL_FILES) -> None:
+        self._left = self._limit = limit or MAX_UNPACKED_BYTES
+        self._way_out = way_out
 
     def inflate(self, data: bytes) -> bytearray:
         """The content of a zlib or gzip stream."""
@@ -33,7 +35,7 @@ class Unpacker:
             piece = stream.decompress(data, _STEP_BYTES)
             if not piece and not stream.eof:
                 raise ValueError("the compressed data is cut short")
-            self._spend(len(piece))
+            self.spend(len(piece))
             content += piece
             data = stream.unconsumed_tail
         if stream.unused_data:
@@ -46,7 +48,7 @@ class Unpacker:
     def bits(self, data: bytes | bytearray, shape: list[int], *, little: bool) -> NDArray[Any]:
         """An array that was flattened and packed eight bits to a byte."""
         size = math.prod(map(int, shape))
-        self._spend(size - len(data))
+        self.spend(size - len(data))
         if min(shape) < 0 or len(data) != (size + 7) // 8:
             raise ValueError(f"{len(data)} bytes do not hold bits of shape {shape}")
         packed = np.frombuffer(data, np.uint8)
@@ -61,17 +63,16 @@ class Unpacker:
             for member in archive.infolist():
                 if not member.filename.endswith(".npy"):
                     raise HptpError("this is a workbook or an archive; save the results as CSV")
-                self._spend(member.file_size)
+                self.spend(member.file_size)
                 with archive.open(member) as stream:
                     arrays[member.filename[:-4]] = read_npy(stream.read(member.file_size))
         return arrays
 
-    def _spend(self, size: int) -> None:
+    def spend(self, size: int) -> None:
         self._left -= size
         if self._left < 0:
             raise HptpError(
-                f"the results unpack to more than the limit of {MAX_UNPACKED_BYTES:,} bytes; "
-                "save the shots in several files, decode each and add the estimates"
+                f"the data unpack to more than the limit of {self._limit:,} bytes; {self._way_out}"
             )
 
 

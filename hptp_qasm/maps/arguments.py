@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import difflib
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from numbers import Integral, Real
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.linalg import Array
 
@@ -28,6 +28,8 @@ MAX_SUBSYSTEMS = 1_000_000
 MAX_MAGNITUDE = 1e70
 
 _NAMES_SHOWN = 24
+
+real, whole, listed = fields.number, fields.whole, fields.sequence
 
 
 def numbers(value: Any, name: str) -> Array:
@@ -91,30 +93,6 @@ def check_entries(count: int, name: str) -> None:
             f"{name} has {count:,} entries, past the limit of {MAX_ENTRIES:,}; "
             f"a dense map may have dimension {MAX_DIMENSION} at most"
         )
-
-
-def real(value: Any, name: str, low: float = -MAX_MAGNITUDE, high: float = MAX_MAGNITUDE) -> float:
-    number: Any = value
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= number <= high:
-        bounds = "" if low == -MAX_MAGNITUDE else f" from {low:g} to {high:g}"
-        raise HptpError(f"{name} must be a finite real number{bounds}, not {value!r:.60}")
-    return float(value) if abs(number) <= MAX_MAGNITUDE else math.inf
-
-
-def whole(value: Any, name: str, low: int, high: int | None = None) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        number = int(value)
-        if low <= number and (high is None or number <= high):
-            return number
-    bounds = f"of at least {low}" if high is None else f"from {low} to {high}"
-    raise HptpError(f"{name} must be a whole number {bounds}, not {value!r:.60}")
-
-
-def listed(values: Any, name: str) -> list[Any]:
-    is_sequence = isinstance(values, Iterable) and not isinstance(values, str | bytes | dict)
-    if is_sequence and getattr(values, "ndim", None) != 0:
-        return list(values)
-    raise HptpError(f"{name} must be a list, not {values!r:.60}")
 
 
 def checked_dims(dims: Any, name: str) -> Dims:

@@ -224,7 +224,8 @@ class Map:
         if not pairs or any(not isinstance(p, tuple | list) or len(p) != 2 for p in pairs):
             raise HptpError(f"terms must be (coefficient, map) pairs, not {pairs!r:.80}")
         parts = [_as_map(part, "the second of each pair") for _, part in pairs]
-        weights = [arguments.real(weight, "each coefficient") for weight, _ in pairs]
+        limit = arguments.MAX_MAGNITUDE
+        weights = [arguments.real(weight, "each coefficient", -limit, limit) for weight, _ in pairs]
         shapes = {(part.input_dims, part.output_dims) for part in parts}
         if len(shapes) > 1:
             raise HptpError(f"the maps must share input and output dims, but have {sorted(shapes)}")

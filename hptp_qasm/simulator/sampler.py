@@ -11,7 +11,7 @@ import cirq
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.maps.arguments import whole
+from hptp_qasm._support.fields import whole
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.cirq_noise import with_model
 from hptp_qasm.runtime.readers.forms import Named
@@ -140,7 +140,7 @@ class BranchSampler(cirq.Sampler):
 def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
-    return np.random.default_rng(whole(seed, "seed", 0))
+    return np.random.default_rng(whole(seed, "seed", 0, np.inf))
 
 
 def _table(ends: Iterable[Bundle]) -> _Table:

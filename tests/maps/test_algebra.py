@@ -78,7 +78,7 @@ def test_intermediate_map():
     ("make", "message"),
     [
         (lambda: one.then(two), "takes 2 qubits but is given 1 qubit"),
-        (lambda: two.then(one, on=[2]), "from 0 to 1"),
+        (lambda: two.then(one, on=[2]), "at most 1"),
         (lambda: two.then(two, on=[0, 0]), "twice"),
         (lambda: two.then(widen, on=[0]), "keeps its shape"),
         (lambda: one.tensor(ONE), "must be a Map"),

@@ -99,7 +99,7 @@ def test_sparse_generators_and_partial_transpose_touch_only_their_wires():
         ("amplitude-dampening:0.1", "Did you mean 'amplitude-damping'"),
         ("amplitude-damping", "too few.*amplitude-damping:P"),
         ("amplitude-damping:0,2", "too many"),
-        ("amplitude-damping:1.2", "from 0 to 1, not 1.2"),
+        ("amplitude-damping:1.2", "from 0 up to 1; found 1.2"),
         ("dephasing:nan", "finite"),
         ("dephasing:10%", "plain number"),
         ("depolarizing:0.1,1.5", "whole number"),
@@ -112,7 +112,7 @@ def test_sparse_generators_and_partial_transpose_touch_only_their_wires():
         ("pauli-channel:X=0.1,X=0.1", "twice"),
         ("pauli-lindblad:X=0.1,ZZ=0.1", "one length"),
         ("pauli-lindblad:XQ=0.1", "I, X, Y and Z"),
-        ("partial-transpose:2,2", "from 0 to 1"),
+        ("partial-transpose:2,2", "at most 1"),
         ("missing.npy", "no such file"),
     ],
 )

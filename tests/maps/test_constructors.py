@@ -122,7 +122,7 @@ def test_apply_takes_any_matrix():
         (lambda: Map.from_kraus([np.eye(2)] * 2, [1, -1], trace_preserving=False), "zero map"),
         (lambda: Map.from_kraus(np.zeros((2, 2)), repair=True), "zero map"),
         (lambda: Map.from_kraus(np.eye(33)), "limit of 32"),
-        (lambda: Map.from_kraus(np.eye(1)), "at least 2"),
+        (lambda: Map.from_kraus(np.eye(1)), "from 2"),
         (lambda: Map.from_kraus(np.eye(6), input_dims=(2, 2)), "multiply to"),
         (lambda: Map.from_ptm(np.broadcast_to(0.0, (4**8, 4**8))), "limit"),
         (lambda: Map.from_ptm(np.eye(9)), "Pauli strings"),

@@ -130,7 +130,7 @@ def test_snapshot(tmp_path):
         found = Map.load(path, select="1, 0 @ 2us")
     expected = np.kron(relax(50, 100, 2).to_ptm(), relax(100, 80, 2).to_ptm())
     np.testing.assert_allclose(found.to_ptm(), expected, atol=1e-14)
-    for select, message in [(None, "0 to 2"), (3, "0 to 2"), (2, "lacks T1"), ("0@5", "300ns")]:
+    for select, message in [(None, "0 to 2"), (3, "at most 2"), (2, "lacks T1"), ("0@5", "300ns")]:
         with pytest.raises(HptpError, match=message):
             Map.load(path, select=select)
 
@@ -225,7 +225,7 @@ def test_a_saved_map_loads_to_the_same_bits(tmp_path, source):
         ({"version": 2}, {}, "upgrade"),
         ({"input_dims": [3], "output_dims": [3]}, {}, r"shape \(3, 3\)"),
         ({"factors": []}, {}, "one or more"),
-        ({}, {"wires": [1]}, "from 0 to 0"),
+        ({}, {"wires": [1]}, "at most 0"),
         ({}, {"signs": [1, -1]}, "not trace-preserving"),
         ({}, {"operators": encode_array(np.ones((2, 2, 2)))}, "not orthogonal"),
         ({}, {"operators": {"shape": [10**9, 10**9], "real": [1]}}, "finite numbers"),

@@ -13,24 +13,14 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import MAX_FILE_BYTES
-from hptp_qasm._support.payloads import npy_header
+from hptp_qasm._support.payloads import Unpacker, npy_header
 from hptp_qasm.maps.arguments import check_entries
 from hptp_qasm.maps.linalg import Array
 
 
-class Unpacked:
-    """Counts the bytes that a compressed file unpacks to, against the limit on a file's size."""
-
-    def __init__(self) -> None:
-        self.room = MAX_FILE_BYTES
-
-    def add(self, size: int) -> None:
-        self.room -= size
-        if self.room < 0:
-            raise HptpError(
-                f"the file unpacks to more than the limit of {MAX_FILE_BYTES:,} bytes; "
-                "save the map in a file of its own"
-            )
+def map_unpacker() -> Unpacker:
+    """A map file may unpack to no more than the limit on a file's size."""
+    return Unpacker(MAX_FILE_BYTES, "save the map in a file of its own")
 
 
 @contextmanager
@@ -69,7 +59,7 @@ def read_npz(data: bytes) -> dict[str, Array]:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
             raise HptpError("this zip archive holds no NumPy arrays; save a spreadsheet as CSV")
-        Unpacked().add(sum(member.file_size for member in members))
+        map_unpacker().spend(sum(member.file_size for member in members))
         arrays = {}
         for member in members:
             with archive.open(member) as stream:

@@ -9,7 +9,6 @@ from __future__ import annotations
 import io
 import math
 import struct
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,7 +18,7 @@ from scipy.io import loadmat
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import MAX_JSON_DEPTH
 from hptp_qasm.maps.arguments import check_entries
-from hptp_qasm.maps.files.binary import Unpacked, reading
+from hptp_qasm.maps.files.binary import map_unpacker, reading
 from hptp_qasm.maps.linalg import Array
 
 _HEADER_BYTES = 128
@@ -48,7 +47,7 @@ def read_mat(data: bytes) -> dict[str, Any]:
 class _Reader:
     def __init__(self, order: str) -> None:
         self.order = order
-        self.unpacked = Unpacked()
+        self.unpacker = map_unpacker()
 
     def split(self, data: memoryview) -> Iterator[_Element]:
         start = 0
@@ -72,11 +71,7 @@ class _Reader:
         if depth > MAX_JSON_DEPTH:
             raise HptpError(f"the file is nested past the limit of {MAX_JSON_DEPTH} levels")
         if kind == _COMPRESSED:
-            stream = zlib.decompressobj()
-            content = stream.decompress(body, self.unpacked.room + 1)
-            self.unpacked.add(len(content))
-            if not stream.eof:
-                raise ValueError("compressed data end early")
+            content = self.unpacker.inflate(bytes(body))
             return self.variable(next(self.split(memoryview(content))), depth + 1)
         if kind != _MATRIX:
             raise ValueError(f"unexpected element of type {kind}")
@@ -98,7 +93,7 @@ class _Reader:
             values = values + 1j * self.numbers(next(parts)).reshape(values.shape)
         if not indices:
             return name, values.reshape(shape, order="F").squeeze()
-        self.unpacked.add(math.prod(shape) * values.itemsize)
+        self.unpacker.spend(math.prod(shape) * values.itemsize)
         return name, _from_sparse(shape, indices[0], indices[1], values)
 
     def container(self, kind: int, parts: Iterator[_Element], count: int, depth: int) -> Any:
