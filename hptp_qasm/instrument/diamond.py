@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hptp_qasm.instrument.branches import gamma_of
 from hptp_qasm.instrument.newton import plus_adjoint, traceless_solution
 from hptp_qasm.maps.kraus import choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, dagger, effect, hermitian_power
@@ -61,6 +62,12 @@ def lower_bound(operators: Array, signs: Array, state: Array | None = None) -> f
     columns = (operators @ (vectors * np.sqrt(values / values.sum()))).reshape(len(signs), -1).T
     triangle = np.asarray(np.linalg.qr(columns, mode="r"))
     return float(np.abs(np.linalg.eigvalsh((triangle * signs) @ dagger(triangle))).sum())
+
+
+def upper_bound(choi: Array, input_dim: int) -> float:
+    """The gamma of a Choi matrix's eigenvectors, which is at least its diamond norm."""
+    values, vectors = np.linalg.eigh(choi)
+    return gamma_of((vectors * np.sqrt(np.abs(values))).T.reshape(len(values), -1, input_dim))
 
 
 def least_gamma(operators: Array, signs: Array) -> tuple[Array, Array, float]:

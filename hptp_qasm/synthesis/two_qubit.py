@@ -32,8 +32,8 @@ _DIRECTIONS = np.exp(1j * (0.37 + np.pi * np.array([0, 3, 6, 2, 5, 1, 4]) / 7))
 _DIAGONAL_ENOUGH = 2e-14
 
 
-def two_qubit_ops(unitaries: Array) -> list[list[Op]]:
-    """A circuit for each unitary of the stack, up to a phase."""
+def kak(unitaries: Array) -> tuple[Array, Array, Array]:
+    """For each unitary of the stack: (C, D), which act first, then (a, b, c), then (A, B)."""
     magic = _in_magic_basis(unitaries)
     right, squares = _real_eigenvectors(magic.swapaxes(1, 2) @ magic)
     right[:, :, 0] *= np.sign(np.linalg.det(right))[:, None]
@@ -52,8 +52,12 @@ def two_qubit_ops(unitaries: Array) -> list[list[Op]]:
     coordinates = np.take_along_axis(coordinates, (np.arange(3) + turns[:, None]) % 3, axis=1)
     cycle = _CYCLES[turns][:, None]
     first = dagger(cycle) @ _halves(right.swapaxes(1, 2))
-    last = _halves(left) @ cycle
+    return first, coordinates, _halves(left) @ cycle
 
+
+def two_qubit_ops(unitaries: Array) -> list[list[Op]]:
+    """A circuit for each unitary of the stack, up to a phase."""
+    first, coordinates, last = kak(unitaries)
     ends = np.concatenate([first, last], axis=1).reshape(-1, 4, 4).tolist()
     return [
         [

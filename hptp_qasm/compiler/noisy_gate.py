@@ -1,0 +1,131 @@
+"""A perfect two-qubit gate as a signed sum of rows that run the noisy one.
+
+A Pauli twirl cannot pass a gate that is not Clifford, so its noise cannot be made Pauli. Instead
+each row is the gate as it really runs, once or twice, between one-qubit gates. No row brings noise
+that was not counted. By the KAK decomposition four local gates do pass any gate, and a twirl by
+those removes three quarters of the equations.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.compiler.decomposition import Decomposition
+from hptp_qasm.compiler.row_search import RowSearch, RowSum
+from hptp_qasm.maps import Map
+from hptp_qasm.maps.conventions import CONVENTIONS, read_matrix
+from hptp_qasm.maps.linalg import PAULIS, Array, dagger, frozen, pauli_basis
+from hptp_qasm.synthesis.two_qubit import kak
+
+# A unitary for each of the two qubits, shaped (2, 2, 2).
+Pair: TypeAlias = Array
+
+# The most error that may be left, in diamond norm.
+MOST_ERROR = 1e-4
+
+# The gamma paid to remove an error of 1. Some errors of second order in the noise would cost far
+# more to remove than all the rest. The next price is tried only if too much error is left.
+_ERROR_PRICES = (1e3, 1e5)
+
+# Rows that all run the gate once share one template, which is worth this factor in gamma - 1.
+_ONE_TEMPLATE = 1.15
+
+
+@dataclass(frozen=True, eq=False)
+class GateRow:
+    """``locals[0]``, the noisy gate, ``locals[1]``, and with a third pair the gate and that.
+
+    ``transfer`` is what the row really does, averaged over the twirls.
+    """
+
+    coefficient: float
+    locals: tuple[Pair, ...]
+    transfer: Array
+
+    def choi(self) -> Array:
+        return read_matrix(self.transfer, "ptm", CONVENTIONS["standard"], (2, 2), (2, 2))
+
+    def __str__(self) -> str:
+        return f"the gate {'once' if len(self.locals) == 2 else 'twice'}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GateDecomposition(Decomposition[GateRow]):
+    """Rows, the likeliest first, whose signed sum is the ideal gate.
+
+    Attributes:
+        twirls: Four (before, after) pairs with after @ ideal @ before = ideal, the identity first.
+            Each row runs between one of them, drawn uniformly.
+        error: The sum is within this of the ideal gate in diamond norm.
+    """
+
+    twirls: tuple[tuple[Pair, Pair], ...]
+    error: float
+
+
+def decomposed_gate(ideal: Array, once: Array, again: Array) -> GateDecomposition:
+    """The unitary ``ideal`` over rows as they really run, at a low gamma.
+
+    ``once`` is the Pauli transfer matrix of the noisy gate, with the noise of the one-qubit gates
+    before it, and ``again`` is that of a second run which follows.
+
+    >>> gate = np.diag(np.exp([-0.3j, 0.3j, 0.3j, -0.3j]))
+    >>> noisy = np.diag([1, *[0.99] * 15]) @ Map.from_kraus([gate]).to_ptm()
+    >>> found = decomposed_gate(gate, noisy, noisy)
+    >>> round(found.gamma, 4), found.error < 1e-9
+    (1.0189, True)
+    """
+    wanted = Map.from_kraus([ideal])
+    [first], _, [last] = kak(np.asarray(ideal, dtype=complex)[None])
+    twirls = tuple(
+        (frozen(dagger(first) @ p @ first), frozen(last @ p @ dagger(last))) for p in PAULIS
+    )
+    enter, leave = _transfer(first), _transfer(last)
+    target, *gates = (leave.T @ each @ enter.T for each in (wanted.to_ptm(), once, again))
+    around = [(_transfer(before), _transfer(after)) for before, after in twirls]
+
+    def row_of(coefficient: float, row: Array) -> GateRow:
+        # From the search's frame back to the device's.
+        pairs = _unitaries(row)
+        pairs[0], pairs[-1] = pairs[0] @ first, last @ pairs[-1]
+        pairs[:-1] = dagger(first) @ pairs[:-1]
+        pairs[1:] = pairs[1:] @ dagger(last)
+        total = _transfer(pairs[0])
+        for pair, gate in zip(pairs[1:], (once, again), strict=False):
+            total = _transfer(pair) @ gate @ total
+        twirled = np.mean([after @ total @ before for before, after in around], axis=0)
+        return GateRow(coefficient, tuple(frozen(pairs)), frozen(twirled, float))
+
+    for price in _ERROR_PRICES:
+        best = _cheapest(RowSearch(target, gates, price))
+        rows = map(row_of, best.coefficients.tolist(), best.rows)
+        terms = tuple(sorted(rows, key=lambda row: -abs(row.coefficient)))
+        found = GateDecomposition(terms, twirls, 0.0)
+        if (error := found.distance_from(wanted)) <= MOST_ERROR:
+            return replace(found, error=error)
+    raise HptpError(
+        f"the noise of a two-qubit gate erases too much to be undone: an error of {error:.2g} "
+        f"is left, and the limit is {MOST_ERROR:g}. Use another pair of qubits."
+    )
+
+
+def _cheapest(search: RowSearch) -> RowSum:
+    once, twice = search.best(1), search.best(2)
+    return once if once.cost <= _ONE_TEMPLATE * twice.cost else twice
+
+
+def _transfer(pair: Pair) -> Array:
+    unitary, paulis = np.kron(*pair), pauli_basis(2)
+    return np.asarray(np.einsum("iab,jba->ij", paulis, unitary @ paulis @ dagger(unitary)).real / 4)
+
+
+def _unitaries(transfers: Array) -> Array:
+    """The unitary of each one-qubit transfer matrix, with the sign that is nearest the identity."""
+    rotations = Rotation.from_matrix(transfers[..., 1:, 1:].reshape(-1, 3, 3))
+    parts = rotations.as_quat(canonical=True)[:, [3, 0, 1, 2]] * [1, -1j, -1j, -1j]
+    return np.tensordot(parts, PAULIS, axes=1).reshape(*transfers.shape[:-2], 2, 2)
