@@ -16,7 +16,8 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.analysis.planning import shots_for
 from hptp_qasm.analysis.runner import Runner
 from hptp_qasm.compiler.compile import compile
-from hptp_qasm.compiler.mixture import Choice, mixture_of
+from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
+from hptp_qasm.compiler.mixture import decomposed_stage
 from hptp_qasm.hardware.device import Device
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.linalg import PAULIS, Array, pauli_basis
@@ -128,9 +129,9 @@ def forecast_for(
         bias, variance = _worst(processes[0] @ before, processes[1] @ before, ideal)
         return Way(gamma, bias, shots_for(variance, precision, confidence))
 
-    whole = [[Choice(1.0, step.stage)] for step in tree.steps]
-    mixtures = [mixture_of(step.stage) for step in tree.steps]
-    mixed_gamma = math.prod(sum(abs(choice.coefficient) for choice in m) for m in mixtures)
+    whole = [Decomposition((SignedTree(1.0, step.stage),)) for step in tree.steps]
+    mixtures = [decomposed_stage(step.stage) for step in tree.steps]
+    mixed_gamma = math.prod(mixture.gamma for mixture in mixtures)
     ways = {"none": way(1.0, (identity, identity))} if inverse else {}
     ways["dynamic"] = way(tree.gamma, runner.processes(whole, dynamic=True))
     ways["static"] = way(tree.gamma, runner.processes(whole, dynamic=False))

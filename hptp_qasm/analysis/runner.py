@@ -17,7 +17,7 @@ from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.analysis.process import weighted_processes
 from hptp_qasm.circuit.layout import Layout, Placement
 from hptp_qasm.circuit.listing import Listing
-from hptp_qasm.compiler.mixture import Choice
+from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
 from hptp_qasm.hardware.device import Device
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.cirq_noise import with_model
@@ -30,8 +30,6 @@ _MOST_ENTRIES = 2**20
 
 # A product is run as whole programs while it has no more branches, or programs, than this.
 _MOST_BRANCHES = 256
-
-Mixture = Sequence[Choice]
 
 
 class Runner:
@@ -59,9 +57,10 @@ class Runner:
             )
 
     def processes(
-        self, mixtures: Sequence[Mixture], *, dynamic: bool
+        self, decompositions: Sequence[Decomposition[SignedTree]], *, dynamic: bool
     ) -> tuple[Array, Array] | None:
         """The superoperators that give a shot's mean value and its mean square, if they fit."""
+        mixtures = [decomposition.terms for decomposition in decompositions]
         depths = [max(choice.stage.depth for choice in mixture) for mixture in mixtures]
         groups = [[k] for k in range(len(mixtures))]
         if not isinstance(self._device, Device) and len(groups) > 1:
@@ -99,7 +98,7 @@ class Runner:
         return ancillas <= len(self._ancillas) and entries <= _MOST_ENTRIES
 
     def _run(
-        self, group: list[int], choices: Mixture, dynamic: bool, is_fresh: bool
+        self, group: list[int], choices: Sequence[SignedTree], dynamic: bool, is_fresh: bool
     ) -> tuple[Array, Array]:
         steps = (
             Step(c.stage, self._tree.steps[k].wires) for k, c in zip(group, choices, strict=True)

@@ -9,11 +9,11 @@ branches. For the inverse of weak noise, where only one branch is positive, gamm
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
 from hptp_qasm.compiler.factor import stage_of
 from hptp_qasm.instrument.branches import WeightedOperator, branches_of, gamma_of
 from hptp_qasm.instrument.diamond import least_gamma
@@ -31,29 +31,19 @@ _LIKELY = 0.2
 _FLAT = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """A stage with weights of at most 1, whose results count ``coefficient`` times."""
-
-    coefficient: float
-    stage: Stage
+_KNOWN: WeakKeyDictionary[Stage, Decomposition[SignedTree]] = WeakKeyDictionary()
 
 
-_MIXTURES: WeakKeyDictionary[Stage, list[Choice]] = WeakKeyDictionary()
-
-
-def mixture_of(stage: Stage) -> list[Choice]:
-    """Choices that sum to the stage's map, those without measurement first."""
-    if stage not in _MIXTURES:
-        choices = [
-            Choice(
-                coefficient,
-                stage_of(part, stage.input_dims, stage.output_dims, rounds_for(len(part))),
-            )
+def decomposed_stage(stage: Stage) -> Decomposition[SignedTree]:
+    """Terms that sum to the stage's map, those without measurement first."""
+    if stage not in _KNOWN:
+        dims = stage.input_dims, stage.output_dims
+        terms = [
+            SignedTree(coefficient, stage_of(part, *dims, rounds_for(len(part))))
             for coefficient, part in _parts(on_levels(stage.root, stage), stage.gamma)
         ]
-        _MIXTURES[stage] = sorted(choices, key=lambda choice: choice.stage.depth)
-    return _MIXTURES[stage]
+        _KNOWN[stage] = Decomposition(tuple(sorted(terms, key=lambda term: term.stage.depth)))
+    return _KNOWN[stage]
 
 
 def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, list[WeightedOperator]]]:

@@ -16,7 +16,8 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, as_path, write_atomically
 from hptp_qasm.circuit.layout import total_bias_bound, warn_if_hopeless
 from hptp_qasm.circuit.listing import Listing
-from hptp_qasm.compiler.mixture import Choice, mixture_of
+from hptp_qasm.compiler.decomposition import SignedTree
+from hptp_qasm.compiler.mixture import decomposed_stage
 from hptp_qasm.runtime import Estimate, Family, Member
 from hptp_qasm.sampling.drawing import FEWEST_SHOTS, apportioned, picks
 from hptp_qasm.sampling.program import Program
@@ -114,8 +115,8 @@ def family_of(
     """The batch for these trees, whatever the circuit around them."""
     _check_arguments(shots, len(endings), coins, seed, max_programs)
     stages = [step.stage for tree in trees for step in tree.steps]
-    mixtures = [mixture_of(stage) for stage in stages] if coins == "classical" else []
-    sizes = [np.abs([choice.coefficient for choice in mixture]) for mixture in mixtures]
+    mixtures = [decomposed_stage(stage) for stage in stages] if coins == "classical" else []
+    sizes = [np.abs(mixture.coefficients) for mixture in mixtures]
     scale = math.prod(float(size.sum()) for size in sizes)
     if not math.isfinite(scale):
         raise HptpError(
@@ -130,7 +131,7 @@ def family_of(
     shares = apportioned(shots, [ending.spread for ending in endings], least) if endings else []
     for pool, (ending, share) in enumerate(zip(endings, shares, strict=True)):
         for pick in picks([size / size.sum() for size in sizes], share, max_programs, generator):
-            chosen = [mixture[k] for mixture, k in zip(mixtures, pick.options, strict=True)]
+            chosen = [mixture.terms[k] for mixture, k in zip(mixtures, pick.options, strict=True)]
             sign = math.prod(math.copysign(1, choice.coefficient) for choice in chosen)
             listing = ending.listing(list(_with_choices(trees, chosen)) if mixtures else trees)
             found.append((Program(listing), sign * pick.share * scale, pick, pool))
@@ -155,7 +156,7 @@ def family_of(
     return Batch(programs, family, scale if mixtures else circuit_gamma, circuit_gamma)
 
 
-def _with_choices(trees: Sequence[Tree], choices: Sequence[Choice]) -> Iterator[Tree]:
+def _with_choices(trees: Sequence[Tree], choices: Sequence[SignedTree]) -> Iterator[Tree]:
     remaining = iter(choices)
     for tree in trees:
         steps = tuple(Step(next(remaining).stage, step.wires) for step in tree.steps)

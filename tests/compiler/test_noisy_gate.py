@@ -68,7 +68,9 @@ def simulated_choi(found, runs):
         return cirq.MatrixGate(np.kron(*pair))(*PAIR)
 
     def run(operations, state):
-        result = simulator.simulate(cirq.Circuit(operations), qubit_order=qubits, initial_state=state)
+        result = simulator.simulate(
+            cirq.Circuit(operations), qubit_order=qubits, initial_state=state
+        )
         return result.final_density_matrix
 
     total = 0
