@@ -28,9 +28,11 @@ from hptp_qasm.importers.openqasm.syntax import (
 class Calls:
     """Reads gates. ``qubit_names`` grows as the host declares qubits."""
 
-    def __init__(self, qubit_names: Sequence[str]) -> None:
-        self._qubit_names = qubit_names
-        self._table = GateTable()
+    def __init__(self) -> None:
+        self.qubit_names: list[str] = []
+        # What the user calls each gate that could not keep its name.
+        self.own_names: dict[str, str] = {}
+        self.table = GateTable()
         # Gates whose definitions Qiskit cannot read; their calls are always translated.
         self.inlined: set[str] = set()
         self.gate_count = 0
@@ -43,7 +45,7 @@ class Calls:
         return [self.define(node, Scope()) for node in extras.statements]
 
     def define(self, node: Any, scope: Scope) -> HostCode:
-        self._table.define(node, scope)
+        self.table.define(node, scope)
         has_barrier = any(isinstance(part, ast.QuantumBarrier) for part in node.body)
         if has_barrier or _computes(node) or _gates_called(node) & self.inlined:
             self.inlined.add(node.name.name)
@@ -56,17 +58,13 @@ class Calls:
             if not any("ctrl" in modifier.modifier.name for modifier in node.modifiers):
                 return []
         else:
-            self._table.require_known(node.name.name)
-        operands = [scope.qubits(operand) for operand in node.qubits]
-        width = max(map(len, operands), default=1)
-        if any(len(operand) not in (1, width) for operand in operands):
-            raise Invalid("the registers of one gate must have the same size")
-        rows = [distinct(operand[k % len(operand)] for operand in operands) for k in range(width)]
+            self.table.require_known(node.name.name)
+        rows = self.rows(node, scope)
         try:
-            gates, obstacle = self._table.called(node, scope).gates, ""
+            gates, obstacle = self.table.called(node, scope).gates, ""
         except Untranslatable as error:
             gates, obstacle = (), str(error)
-        self.gate_count += len(gates) * width
+        self.gate_count += len(gates) * len(rows)
         if not obstacle and (isinstance(node, ast.QuantumPhase) or node.name.name in self.inlined):
             return [Apply(gates, row) for row in rows]
         return [
@@ -80,10 +78,21 @@ class Calls:
             for row in rows
         ]
 
-    def timing(self, node: Any, scope: Scope, line: int) -> HostCode:
-        """A barrier, which a target may drop, or a delay, which it may not."""
+    def rows(self, node: Any, scope: Scope) -> list[tuple[int, ...]]:
+        """The qubits of each gate that one call makes on whole registers."""
+        operands = [scope.qubits(operand) for operand in node.qubits]
+        width = max(map(len, operands), default=1)
+        if any(len(operand) not in (1, width) for operand in operands):
+            raise Invalid("the registers of one gate must have the same size")
+        return [distinct(operand[k % len(operand)] for operand in operands) for k in range(width)]
+
+    def operands(self, node: Any, scope: Scope) -> tuple[int, ...]:
         qubits = tuple(qubit for operand in node.qubits for qubit in scope.qubits(operand))
-        qubits = qubits or tuple(range(len(self._qubit_names)))
+        return qubits or tuple(range(len(self.qubit_names)))
+
+    def timing(self, node: Any, scope: Scope, line: int) -> Statement:
+        """A barrier, which a target may drop, or a delay, which it may not."""
+        qubits = self.operands(node, scope)
         text = self._text(node, scope, qubits)
         if isinstance(node, ast.QuantumBarrier):
             return HostCode(text, line)
@@ -96,7 +105,7 @@ class Calls:
         if isinstance(call, ast.QuantumGate):
             call.arguments = [_simplified(argument, scope) for argument in call.arguments]
         call = scope.substituted(call)
-        call.qubits = [ast.Identifier(self._qubit_names[qubit]) for qubit in qubits]
+        call.qubits = [ast.Identifier(self.qubit_names[qubit]) for qubit in qubits]
         return text_of(call)
 
 

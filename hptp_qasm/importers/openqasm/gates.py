@@ -4,25 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from math import pi
-from typing import Any, NamedTuple
+from typing import Any
 
 from openqasm3 import ast
 
 from hptp_qasm.gates.gate import Gate, Gates, moved
 from hptp_qasm.gates.standard import QUBITS, WITH_ANGLE, inverse
 from hptp_qasm.importers.openqasm.scope import Scope
-from hptp_qasm.importers.openqasm.syntax import Invalid, Untranslatable
+from hptp_qasm.importers.openqasm.syntax import Invalid, Unitary, Untranslatable
 
 # Loops and definitions can multiply a short text without bound.
 MAX_HOST_GATES = 1_000_000
-
-
-class Unitary(NamedTuple):
-    """``gates`` times exp(i ``phase``). The phase is None where readers disagree on it."""
-
-    gates: Gates
-    size: int
-    phase: float | None = 0.0
 
 
 def _euler(theta: float, phi: float, lam: float, qubit: int = 0) -> Gates:
@@ -102,7 +94,7 @@ class GateTable:
             unitary = Unitary((), 0, scope.number(call.argument, angle=True))
         else:
             angles = tuple(float(scope.number(a, angle=True)) for a in call.arguments)
-            unitary = self._plain(call.name.name, angles)
+            unitary = self.plain(call.name.name, angles)
         controls: list[int] = []
         for modifier in reversed(call.modifiers):
             kind, argument = modifier.modifier.name, modifier.argument
@@ -124,7 +116,7 @@ class GateTable:
             raise Invalid(f"this gate takes {unitary.size} qubits; found {len(call.qubits)}")
         return unitary
 
-    def _plain(self, name: str, angles: tuple[float, ...]) -> Unitary:
+    def plain(self, name: str, angles: tuple[float, ...]) -> Unitary:
         self.require_known(name)
         if name in self._definitions:
             _require_angles(name, len(self._definitions[name][0].arguments), angles)

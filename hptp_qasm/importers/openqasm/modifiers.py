@@ -12,8 +12,7 @@ import scipy.linalg
 from hptp_qasm.gates.gate import Gate, Gates
 from hptp_qasm.gates.standard import QUBITS
 from hptp_qasm.importers.cirq.gates import MAX_MATRIX_QUBITS, gates_of, matrix_of
-from hptp_qasm.importers.openqasm.gates import Unitary
-from hptp_qasm.importers.openqasm.syntax import Untranslatable
+from hptp_qasm.importers.openqasm.syntax import Unitary, Untranslatable
 
 # An eigenvalue this near to -1 has the angle +pi, on whichever side rounding left it.
 _BRANCH_CUT = 1e-12

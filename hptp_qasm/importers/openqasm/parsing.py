@@ -45,6 +45,8 @@ class ParsedHost:
     statements: list[Any]
     tree_names: list[str | None]
     renamed: dict[str, str]
+    own_gate_names: dict[str, str]
+    physical: bool
 
 
 def parse_host(text: str) -> ParsedHost:
@@ -60,8 +62,10 @@ def parse_host(text: str) -> ParsedHost:
     program = parser.with_markers(parsed(_TOKEN.sub(parser.token, text)))
     if parser.version_2:
         program = rewritten(program, _real_angles)
+    physical = any(name.startswith("$") for name in names_in(program))
     program = _in_registers(parser.with_free_names(program))
-    return ParsedHost(program.statements, parser.tree_names, parser.renamed)
+    own = {new: old for old, new in parser.gates.items()}
+    return ParsedHost(program.statements, parser.tree_names, parser.renamed, own, physical)
 
 
 class _Parser:
@@ -70,6 +74,7 @@ class _Parser:
         self.version_2 = version_2
         self.tree_names: list[str | None] = []
         self.renamed: dict[str, str] = {}
+        self.gates: dict[str, str] = {}
 
     def token(self, match: re.Match[str]) -> str:
         """Turns markers into calls, and OpenQASM 2's words into those of OpenQASM 3."""
@@ -124,7 +129,7 @@ class _Parser:
 
     def with_free_names(self, program: ast.Program) -> ast.Program:
         """Rename registers, variables and gates that are named like standard gates."""
-        gates: dict[str, str] = {}
+        gates = self.gates
         for statement in program.statements:
             if isinstance(statement, ast.QuantumGateDefinition):
                 if statement.name.name in STANDARD_NAMES:

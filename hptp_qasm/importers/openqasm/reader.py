@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -9,12 +10,14 @@ from typing import Any, TypeAlias, cast
 
 from openqasm3 import ast
 
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import read_text
 from hptp_qasm.circuit.listing import HostCode, Measure, Reset, Statement
 from hptp_qasm.circuit.statements import Body, qubits_of, walk
 from hptp_qasm.importers.openqasm.calls import Calls
 from hptp_qasm.importers.openqasm.conditions import bits_read, under
 from hptp_qasm.importers.openqasm.gates import distinct, require_size
-from hptp_qasm.importers.openqasm.parsing import MARKER, ParsedHost, declared_name
+from hptp_qasm.importers.openqasm.parsing import MARKER, ParsedHost, declared_name, parse_host
 from hptp_qasm.importers.openqasm.scope import Scope, Value
 from hptp_qasm.importers.openqasm.syntax import (
     Invalid,
@@ -53,15 +56,17 @@ class Host:
     as `HostCode` with no meaning.
     """
 
-    def __init__(self, parsed: ParsedHost) -> None:
+    def __init__(self, parsed: ParsedHost, calls: Calls) -> None:
         self.qubit_registers: list[Register] = []
         self.bit_registers: list[Register] = []
-        self.qubit_names: list[str] = []
+        self.qubit_names = calls.qubit_names
+        self.physical = parsed.physical
         self.names = names_in(parsed.statements)
         self.renamed = parsed.renamed
         self.scope = Scope()
         self._tree_names = parsed.tree_names
-        self._calls = Calls(self.qubit_names)
+        self._calls = calls
+        calls.own_names = parsed.own_gate_names
         self._subroutines: dict[str, ast.SubroutineDefinition] = {}
         self._marked = {MARKER}
         self._assigned = _assigned_names(parsed.statements)
@@ -271,6 +276,20 @@ class Host:
                 items = self._block(first, inner)
                 return [*items, *self._measurement(qubit, result, inner, line_of(last))]
         raise Untranslatable(f"the value that `{name}` returns")
+
+
+def read_host(source: str | os.PathLike[str], calls: Calls) -> Host:
+    text = read_text(source) if isinstance(source, os.PathLike) else source
+    try:
+        host = Host(parse_host(text), calls)
+    except RecursionError:
+        raise HptpError(
+            "the host nests blocks, brackets or calls too deeply to read. Does a subroutine call "
+            "itself?"
+        ) from None
+    if not host.qubit_names:
+        raise HptpError("the host declares no qubits. Is this the right file?")
+    return host
 
 
 @contextmanager

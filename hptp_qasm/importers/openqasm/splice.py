@@ -19,8 +19,8 @@ from hptp_qasm.circuit.statements import (
     walk,
 )
 from hptp_qasm.circuit.static_form import static_form
-from hptp_qasm.importers.openqasm.parsing import parse_host
-from hptp_qasm.importers.openqasm.reader import Host, Item, Marker
+from hptp_qasm.importers.openqasm.calls import Calls
+from hptp_qasm.importers.openqasm.reader import Host, Item, Marker, read_host
 from hptp_qasm.importers.openqasm.readout import wanted_from
 from hptp_qasm.runtime.manifest import Bit, Register
 from hptp_qasm.tree.stage import qubits_in
@@ -41,7 +41,7 @@ class Splicer:
         qubits: str | Sequence[int | str] | None,
         dynamic: bool,
     ) -> None:
-        self._host = host = _read(host_text)
+        self._host = host = read_host(host_text, Calls())
         self._dynamic = dynamic
         self._items = _with_marker(host)
         markers = [item for item in self._items if isinstance(item, Marker)]
@@ -102,19 +102,6 @@ class Splicer:
         )
         added_qubits = [Register(free_name("anc", host.names), len(ancillas))] if ancillas else []
         return Listing((*host.qubit_registers, *added_qubits), tuple(body), manifest, self._dynamic)
-
-
-def _read(text: str) -> Host:
-    try:
-        host = Host(parse_host(text))
-    except RecursionError:
-        raise HptpError(
-            "the host nests blocks, brackets or calls too deeply to read. Does a subroutine call "
-            "itself?"
-        ) from None
-    if not host.qubit_names:
-        raise HptpError("the host declares no qubits. Is this the right file?")
-    return host
 
 
 def _with_marker(host: Host) -> list[Item]:

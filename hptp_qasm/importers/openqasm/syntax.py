@@ -4,16 +4,25 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from openqasm3 import ast, dumps
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.statements import at_line
+from hptp_qasm.gates.gate import Gates
 
 _Node = TypeVar("_Node", bound=ast.QASMNode)
 # Gives a node's replacement, or None to look inside it. It is told the parent and its field.
 Replacer = Callable[[Any, Any, str], Any]
+
+
+class Unitary(NamedTuple):
+    """``gates`` times exp(i ``phase``). The phase is None where readers disagree on it."""
+
+    gates: Gates
+    size: int
+    phase: float | None = 0.0
 
 
 class Invalid(Exception):
