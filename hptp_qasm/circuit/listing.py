@@ -65,6 +65,11 @@ class Barrier:
 
 
 @dataclass(frozen=True)
+class Fence(Barrier):
+    """The barrier at the edge of a map. It makes no moment in Cirq, which has no barriers."""
+
+
+@dataclass(frozen=True)
 class Delay:
     qubits: tuple[int, ...]
     seconds: float

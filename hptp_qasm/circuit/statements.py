@@ -2,11 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import Apply, Branch, HostCode, Measure, Reset, Statement
+from hptp_qasm.circuit.listing import (
+    Apply,
+    Branch,
+    CirqOperation,
+    Delay,
+    HostCode,
+    Listing,
+    Measure,
+    Native,
+    Reset,
+    Statement,
+)
+from hptp_qasm.gates.native import Symbol
+from hptp_qasm.gates.symbols import bound_angle
 from hptp_qasm.runtime.manifest import Bit
 
 Body: TypeAlias = tuple[Statement, ...]
@@ -31,17 +45,65 @@ def walk(body: Iterable[Statement]) -> Iterator[Statement]:
             yield from walk(statement.zero)
 
 
+def unrolled(body: Iterable[Statement]) -> Iterator[Statement]:
+    """The statements, with the plain meaning of each loop or computation that has one."""
+    for statement in body:
+        if (
+            isinstance(statement, HostCode)
+            and statement.classical
+            and statement.meaning is not None
+        ):
+            yield from unrolled(statement.meaning)
+        else:
+            yield statement
+
+
 def qubits_of(body: Iterable[Statement]) -> set[int]:
-    """The qubits that these statements are known to act on."""
+    """The qubits that these statements are known to act or wait on. A barrier does neither."""
     qubits: set[int] = set()
     for statement in walk(body):
         if isinstance(statement, Apply):
             qubits.update(statement.qubits[k] for gate in statement.gates for k in gate.qubits)
         elif isinstance(statement, Measure | Reset):
             qubits.add(statement.qubit)
-        elif isinstance(statement, HostCode):
+        elif isinstance(statement, Native | Delay | HostCode):
             qubits.update(statement.qubits or ())
     return qubits
+
+
+def symbols_of(body: Iterable[Statement]) -> Iterator[Symbol]:
+    for statement in walk(body):
+        if isinstance(statement, Native):
+            yield from (angle for angle in statement.params if isinstance(angle, Symbol))
+
+
+def bound(listing: Listing, values: Mapping[str, float]) -> Listing:
+    """The program with numbers for these symbols. Any others stay."""
+
+    def resolved(original: Any) -> Any:
+        if not hasattr(original, "_resolve_parameters_"):
+            return original
+        import cirq  # It is loaded, as this is one of its objects.
+
+        return cirq.resolve_parameters(original, dict(values))
+
+    def with_values(statement: Statement) -> Statement:
+        match statement:
+            case Native(name, qubits, params, original) if any(
+                isinstance(angle, Symbol) for angle in params
+            ):
+                angles = tuple(bound_angle(angle, values) for angle in params)
+                if angles != params:
+                    return Native(name, qubits, angles, resolved(original))
+            case Branch(bit, zero, one, line):
+                return Branch(
+                    bit, tuple(map(with_values, zero)), tuple(map(with_values, one)), line
+                )
+            case CirqOperation(operation):
+                return CirqOperation(resolved(operation))
+        return statement
+
+    return replace(listing, body=tuple(map(with_values, listing.body)))
 
 
 def is_opaque(statement: Statement) -> bool:
@@ -50,23 +112,37 @@ def is_opaque(statement: Statement) -> bool:
 
 
 def split_final_measurements(body: Sequence[Statement]) -> tuple[list[Statement], list[Measure]]:
-    """Take out the measurements whose qubit and bit nothing but such measurements uses again."""
+    """Take out the measurements whose qubit and bit nothing but such measurements uses again.
+
+    A wait after such a measurement changes nothing, and is left out.
+    """
     rest: list[Statement] = []
     final: list[Measure] = []
     qubits: set[int] = set()
     bits: set[Bit] = set()
+    waits: dict[int, list[int]] = {}
     blocked = False
     for statement in reversed(body):
         if isinstance(statement, Measure) and not (
             blocked or statement.qubit in qubits or statement.bit in bits
         ):
             final.append(statement)
+            for place in waits.pop(statement.qubit, ()):
+                rest[place] = without(rest[place], {statement.qubit})
             continue
+        if isinstance(statement, Delay):
+            for qubit in statement.qubits:
+                waits.setdefault(qubit, []).append(len(rest))
+        else:
+            blocked = blocked or is_opaque(statement)
+            qubits |= qubits_of([statement])
+            bits.update(s.bit for s in walk([statement]) if isinstance(s, Measure | Branch))
         rest.append(statement)
-        blocked = blocked or is_opaque(statement)
-        qubits |= qubits_of([statement])
-        bits.update(s.bit for s in walk([statement]) if isinstance(s, Measure | Branch))
-    return rest[::-1], final[::-1]
+    return [s for s in reversed(rest) if not isinstance(s, Delay) or s.qubits], final[::-1]
+
+
+def without(wait: Any, qubits: Container[int]) -> Delay:
+    return Delay(tuple(qubit for qubit in wait.qubits if qubit not in qubits), wait.seconds)
 
 
 def branch(bit: Bit, zero: Body, one: Body, line: int | None = None) -> Body:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import Branch, HostCode, Measure, Reset, Statement
-from hptp_qasm.circuit.statements import Body, at_line, qubits_of
+from hptp_qasm.circuit.listing import Branch, Delay, HostCode, Measure, Reset, Statement
+from hptp_qasm.circuit.statements import Body, at_line, qubits_of, unrolled, without
 from hptp_qasm.runtime.manifest import Bit
 
 
@@ -16,7 +16,14 @@ def static_form(body: Iterable[Statement]) -> Body:
     measured: dict[int, Measure] = {}
     bits: set[Bit] = set()
     used: set[int] = set()
-    for statement in _unrolled(body):
+    for statement in unrolled(body):
+        if isinstance(statement, HostCode) and statement.classical:
+            raise not_static(statement.line, statement.obstacle)
+        if isinstance(statement, Delay):
+            # A wait changes neither a bit that has been read, nor a qubit that is still in 0.
+            wait = without(statement, measured)
+            gates += [wait] if wait.qubits else []
+            continue
         qubits = qubits_of([statement])
         if isinstance(statement, Branch):
             raise not_static(statement.line, "a condition on measured bits")
@@ -37,16 +44,6 @@ def static_form(body: Iterable[Statement]) -> Body:
             measured[statement.qubit] = statement
             bits.add(statement.bit)
     return (*gates, *measured.values())
-
-
-def _unrolled(body: Iterable[Statement]) -> Iterator[Statement]:
-    for statement in body:
-        if not (isinstance(statement, HostCode) and statement.classical):
-            yield statement
-        elif statement.meaning is None:
-            raise not_static(statement.line, statement.obstacle)
-        else:
-            yield from _unrolled(statement.meaning)
 
 
 def not_static(line: int | None, what: str) -> HptpError:

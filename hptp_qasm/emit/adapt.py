@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.listing import (
     Apply,
     Barrier,
     Branch,
     CirqOperation,
+    Delay,
+    Fence,
     HostCode,
     Listing,
     Measure,
+    Native,
     Reset,
     Statement,
 )
@@ -26,18 +29,24 @@ from hptp_qasm.circuit.statements import (
     walk,
 )
 from hptp_qasm.circuit.static_form import static_form
-from hptp_qasm.emit.targets import TWO_QUBIT_GATES, Target
+from hptp_qasm.emit.natives import in_gates
+from hptp_qasm.emit.targets import TWO_QUBIT_GATES, USE_PORTABLE, Target
+from hptp_qasm.gates.definitions import is_defined
 from hptp_qasm.gates.gate import GATE_QUBITS, Gate, Gates
 from hptp_qasm.gates.standard import QUBITS, reduced
 from hptp_qasm.runtime.manifest import Bit, Register
 from hptp_qasm.synthesis import with_cx
 
-USE_PORTABLE = 'use target="portable" (--target portable)'
 _SYNTHESISED = frozenset(GATE_QUBITS) - {"cx"}
 
 
-def adapted(listing: Listing, target: Target, two_qubit_gate: str | None) -> Listing:
-    """The same program, with only the target's gates and the host code that it keeps."""
+def adapted(
+    listing: Listing, target: Target, two_qubit_gate: str | None, *, keeps_matrices: bool = False
+) -> Listing:
+    """The same program, with only the target's gates and the host code that it keeps.
+
+    With ``keeps_matrices`` a gate that is known only by its matrix stays as it is.
+    """
     if two_qubit_gate is not None and two_qubit_gate not in TWO_QUBIT_GATES:
         raise HptpError(
             f'two_qubit_gate (--two-qubit-gate) must be "cz" or "cx"; found {two_qubit_gate!r:.60}'
@@ -58,8 +67,13 @@ def adapted(listing: Listing, target: Target, two_qubit_gate: str | None) -> Lis
     # A gate that the user asks for holds for the host's gates too, if they can all be translated.
     if two_qubit_gate and all(s.meaning is not None for s in walk(body) if isinstance(s, HostCode)):
         target = replace(target, keeps="nothing")
-    translator = _Translator(target, two_qubit_gate)
+    translator = _Translator(target, two_qubit_gate, keeps_matrices)
     body = translator.body(body, None)
+    for lost, consequence in translator.lost.items():
+        warn(
+            f"the target {target.name} has no {lost}, so those of your circuit are left out, and "
+            f"{consequence}. Take them out yourself, or {USE_PORTABLE}, which keeps them."
+        )
     if target.resets_after_measurement:
         body = _reset_before_reuse(body)
     if target.fences_measurements:
@@ -71,14 +85,17 @@ def adapted(listing: Listing, target: Target, two_qubit_gate: str | None) -> Lis
 
 
 class _Translator:
-    def __init__(self, target: Target, two_qubit_gate: str | None) -> None:
+    def __init__(self, target: Target, two_qubit_gate: str | None, keeps_matrices: bool) -> None:
         self._target = target
+        self._keeps_matrices = keeps_matrices
         self._wants_cx = (two_qubit_gate or target.two_qubit_gate) == "cx"
         self._available = target.gates
         if two_qubit_gate:
             self._available = frozenset(
                 name for name in target.gates if QUBITS[name] == 1 or name == two_qubit_gate
             )
+        self._natives = self._available | (frozenset() if two_qubit_gate else target.native_gates)
+        self.lost: dict[str, str] = {}
         # By identity, as a repeated tree shares its gates and hashing them costs as much.
         self._gates: dict[int, Gates] = {}
         self.all_bits_known = True
@@ -92,6 +109,16 @@ class _Translator:
                 if gates:
                     same = gates is statement.gates
                     result.append(statement if same else Apply(gates, statement.qubits))
+            elif isinstance(statement, Native):
+                stays = self._keeps_matrices and not is_defined(statement.name)
+                result += [statement] if stays else in_gates(statement, self._natives)
+            elif isinstance(statement, Barrier):
+                if self._target.barriers:
+                    result.append(statement)
+                elif not isinstance(statement, Fence):
+                    self.lost["barriers"] = "a compiler may cancel gates across them"
+            elif isinstance(statement, Delay) and not self._target.delays:
+                self.lost["waits (delay)"] = "the noise of waiting will not happen"
             elif isinstance(statement, Branch):
                 result += self._branch(statement)
             elif isinstance(statement, HostCode):
@@ -180,7 +207,7 @@ def _fenced(body: Body, trees: set[str]) -> Body:
             late: set[int] = set()
             for part in walk(readers.pop(register, ())):
                 # Where a tree's branch leaves the ancilla alone, the bit is 0 before and after.
-                if isinstance(part, Apply) and (
+                if isinstance(part, Apply | Native) and (
                     register not in trees or qubit in qubits_of([part])
                 ):
                     late |= _not_leading_to(qubit, part)
@@ -190,8 +217,10 @@ def _fenced(body: Body, trees: set[str]) -> Body:
     return tuple(result)
 
 
-def _not_leading_to(qubit: int, statement: Apply) -> set[int]:
+def _not_leading_to(qubit: int, statement: Apply | Native) -> set[int]:
     """The qubits of the gates that a measurement of ``qubit`` need not wait for."""
+    if isinstance(statement, Native):
+        return set() if qubit in statement.qubits else set(statement.qubits)
     awaited = {qubit}
     late: set[int] = set()
     for gate in reversed(statement.gates):
@@ -207,6 +236,8 @@ def _measure_remaining(listing: Listing, measured: set[Bit]) -> Listing:
     if not missing:
         return listing
     count = sum(register.size for register in listing.qubit_registers)
+    if listing.sites:
+        return listing  # A device's program has no qubit to spare, and its reader needs none.
     if listing.dynamic and listing.manifest.maps:
         last = count - 1  # The trees' ancilla, which is free by now.
         return replace(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from hptp_qasm.circuit.listing import Listing
-from hptp_qasm.emit.spelling import Spelling
+from hptp_qasm.emit.spelling import Spelling, physical_sites, qubit_names
 from hptp_qasm.emit.targets import Target
 from hptp_qasm.runtime.manifest import Manifest, MapWeights
 
@@ -31,6 +31,16 @@ def header_of(listing: Listing, target: Target, spelling: Spelling) -> list[str]
         lines.append(target.warning)
     if target.registers == "one":
         lines += [f"{name} is {bits[0]} to {bits[-1]}" for name, bits in spelling.bits.items()]
+    if not physical_sites(listing, target) and (names := qubit_names(listing)):
+        lines.append("This text does not place its qubits. Run it on those that were meant:")
+        lines += [
+            f"  {ours} is qubit {name}" for ours, name in zip(spelling.qubits, names, strict=False)
+        ]
+    lines += [
+        f"{ours} is the parameter {name}"
+        for name, ours in spelling.parameters.items()
+        if ours != name
+    ]
     if manifest.observable is not None and manifest.observable.label:
         label = manifest.observable.label
         lines.append(f"Observable: {label[:_MAX_LABEL]}{'...' * (len(label) > _MAX_LABEL)}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from hptp_qasm._support.files import FilePath
 from hptp_qasm.circuit.listing import Listing
 from hptp_qasm.emit.adapt import adapted
+from hptp_qasm.emit.broadcasts import check_broadcasts
 from hptp_qasm.emit.header import header_of
 from hptp_qasm.emit.lines import lines_of
 from hptp_qasm.emit.rendering import render_built_in, render_file
@@ -30,6 +31,7 @@ def to_qasm(
     if not isinstance(target, Target):
         target = target_named(target)
     listing = adapted(listing, target, two_qubit_gate)
+    check_broadcasts(listing, target)
     values = template_values(listing, target, spelling_of(listing, target))
     if template is None:
         return render_built_in(target.name, values)
@@ -44,5 +46,5 @@ def template_values(listing: Listing, target: Target, spelling: Spelling) -> dic
         "header": header_of(listing, target, spelling),
         "qubit_registers": spelling.qubit_registers,
         "bit_registers": spelling.bit_registers,
-        "body": lines_of(listing.body, target, spelling),
+        "body": lines_of(listing, target, spelling),
     }

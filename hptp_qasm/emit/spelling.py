@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import Listing
+from hptp_qasm.circuit.listing import HostCode, Listing
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
-from hptp_qasm.emit.targets import Target
+from hptp_qasm.circuit.statements import symbols_of, walk
+from hptp_qasm.emit.targets import USE_PORTABLE, Target
 from hptp_qasm.runtime.manifest import Register
 
 
 @dataclass(frozen=True)
 class Spelling:
-    """What to declare, the operand of each numbered qubit, and those of each bit register."""
+    """What to declare, the operand of each numbered qubit, and those of each bit register.
+
+    ``parameters`` has the name in the text of each symbol.
+    """
 
     qubit_registers: Sequence[Register]
     bit_registers: Sequence[Register]
     qubits: Sequence[str]
     bits: Mapping[str, Sequence[str]]
+    parameters: Mapping[str, str] = field(default_factory=dict)
 
 
 def spelling_of(listing: Listing, target: Target) -> Spelling:
@@ -38,7 +43,63 @@ def spelling_of(listing: Listing, target: Target) -> Spelling:
     declared_qubits, qubits = declared(qubit_registers, target, "q")
     declared_bits, bits = declared(bit_registers, target, "b")
     flat = [operand for operands in qubits.values() for operand in operands]
-    return Spelling(declared_qubits, declared_bits, flat, bits)
+    if sites := physical_sites(listing, target):
+        if target.physical_qubits == "$n":
+            declared_qubits, flat = [], [f"${site}" for site in sites]
+        else:
+            wide = Register(declared_qubits[0].name, max(sites) + 1)
+            declared_qubits, flat = [wide], [f"{wide.name}[{site}]" for site in sites]
+    taken = {register.name for register in (*declared_qubits, *declared_bits)}
+    return Spelling(declared_qubits, declared_bits, flat, bits, _parameters(listing, target, taken))
+
+
+def numbered_sites(listing: Listing) -> list[int]:
+    """The device's number for each qubit, or none if it does not number them."""
+    numbers = [site for site in listing.sites if isinstance(site, int) and site >= 0]
+    return numbers if len(numbers) == len(listing.sites) else []
+
+
+def physical_sites(listing: Listing, target: Target) -> list[int]:
+    """The numbers that the text's operands carry. Statements kept as written have their own."""
+    if target.physical_qubits == "comment" or not listing.sites:
+        return []
+    return (
+        [] if any(isinstance(s, HostCode) for s in walk(listing.body)) else numbered_sites(listing)
+    )
+
+
+def qubit_names(listing: Listing) -> list[str]:
+    """What the user or the device calls each qubit, or none if they are just 0, 1, 2, ..."""
+    given = listing.sites or listing.qids
+    names = [re.sub(r"^q\((\d+)\)$", r"\1", str(each)) for each in given]
+    ours = (
+        name in (str(k), f"anc{k - listing.qubit_registers[0].size}")
+        for k, name in enumerate(names)
+    )
+    return [] if all(ours) else names
+
+
+def nanoseconds(seconds: float) -> float:
+    """Without the last digit's rounding, by which 50 us would not be 50000 ns."""
+    return float(f"{seconds * 1e9:.15g}")
+
+
+def _parameters(listing: Listing, target: Target, taken: set[str]) -> dict[str, str]:
+    names = sorted({name for symbol in symbols_of(listing.body) for name in symbol.free_names})
+    if names and not target.parameters:
+        raise HptpError(
+            f"the target {target.name} has no parameters, and the program has unresolved ones "
+            f"({', '.join(names):.80}). Give them values first (in Cirq, with "
+            f"cirq.resolve_parameters before you build it), or {USE_PORTABLE}."
+        )
+    taken |= target.native_gates
+    spelled = {name: name for name in names if accepts(name, target) and name not in taken}
+    taken.update(spelled)
+    for name in names:
+        if name not in spelled:
+            spelled[name] = free_name(name, taken)
+            taken.add(spelled[name])
+    return {name: spelled[name] for name in names}
 
 
 def accepts(name: str, target: Target) -> bool:

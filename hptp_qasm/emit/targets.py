@@ -12,11 +12,17 @@ from hptp_qasm.gates.gate import GATE_QUBITS
 from hptp_qasm.gates.standard import QUBITS
 
 TWO_QUBIT_GATES = ("cz", "cx")
+USE_PORTABLE = 'use target="portable" (--target portable)'
+# Qiskit's reader gives a gate the name that it is defined under, and devices go by that name.
+_QISKIT_GATES = frozenset(
+    {"id", "u1", "u2", "u3", "sxdg", "r", "ecr", "iswap", "rxx", "ryy", "rzz", "rzx"}
+)
 _CHOICES = {
     "conditions": ("nested", "conjunction", "register"),
     "registers": ("several", "one", "scalars"),
     "two_qubit_gate": TWO_QUBIT_GATES,
     "keeps": ("everything", "gates", "nothing"),
+    "physical_qubits": ("$n", "index", "comment"),
 }
 
 
@@ -41,7 +47,13 @@ class Target:
         fences_measurements: Its scheduler may overwrite a bit before a condition has read it.
         max_register_bits: The widest bit register.
         max_condition_bits: The widest register in a comparison.
-        max_broadcasts: How often conditions may fetch newly measured bits.
+        max_broadcasts: How often conditions may fetch 60 newly measured bits in one job.
+        barriers: It has ``barrier``.
+        delays: It has ``delay``.
+        parameters: It has ``input float``.
+        physical_qubits: A device's qubit 27 is ``$27`` ("$n"), or ``q[27]`` ("index"), or is
+            named only in a "comment".
+        native_gates: Devices' gates that keep their names, with a definition if they need one.
     """
 
     name: str
@@ -62,6 +74,11 @@ class Target:
     max_register_bits: int | None = None
     max_condition_bits: int | None = None
     max_broadcasts: int | None = None
+    barriers: bool = False
+    delays: bool = False
+    parameters: bool = False
+    physical_qubits: Literal["$n", "index", "comment"] = "comment"
+    native_gates: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -84,6 +101,11 @@ _ALL = (
         keeps="everything",
         measures_in_branch=True,
         measures_every_bit=True,
+        barriers=True,
+        delays=True,
+        parameters=True,
+        physical_qubits="index",  # QDK has no $n.
+        native_gates=_QISKIT_GATES,
     ),
     Target(
         "ibm",
@@ -95,6 +117,11 @@ _ALL = (
         keeps="gates",
         max_condition_bits=32,
         max_broadcasts=300,
+        barriers=True,
+        delays=True,
+        parameters=True,
+        physical_qubits="$n",
+        native_gates=_QISKIT_GATES,
     ),
     Target(
         "braket",
@@ -107,6 +134,9 @@ _ALL = (
             **{"p": "phaseshift", "cp": "cphaseshift"},
         },
         measures_every_bit=True,
+        barriers=True,  # It reads delay too, and passes over it.
+        parameters=True,
+        physical_qubits="$n",
     ),
     Target(
         "cirq",
@@ -122,6 +152,7 @@ _ALL = (
         form="OpenQASM 3, nested if/else, scalar qubits and bits",
         registers="scalars",
         measures_every_bit=True,
+        parameters=True,
     ),
     Target(
         "quantinuum",
@@ -135,6 +166,7 @@ _ALL = (
         resets_after_measurement=True,
         fences_measurements=True,
         max_register_bits=63,
+        barriers=True,
     ),
 )
 TARGETS = {target.name: target for target in _ALL}

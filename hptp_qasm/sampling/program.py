@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from hptp_qasm import runtime
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath
 from hptp_qasm.circuit.listing import Listing
 from hptp_qasm.emit.qasm import to_qasm
@@ -13,6 +15,7 @@ from hptp_qasm.runtime import Estimate, Manifest
 
 if TYPE_CHECKING:
     import cirq
+    from qiskit import QuantumCircuit
 
     from hptp_qasm.emit.targets import Target
 
@@ -33,6 +36,19 @@ class Program:
         from hptp_qasm.emit.cirq_circuit import to_cirq  # OpenQASM alone need not load Cirq.
 
         return to_cirq(self._listing)
+
+    def to_qiskit(self) -> QuantumCircuit:
+        """The circuit for Qiskit, with conditions in the flat form that IBM's devices take.
+
+        A program that was made for a device is as wide as the device, and needs no transpiling.
+        """
+        if find_spec("qiskit") is None:
+            raise HptpError(
+                'to_qiskit() needs Qiskit: pip install qiskit. to_qasm("ibm") works without it.'
+            )
+        from hptp_qasm.emit.qiskit_circuit import to_qiskit
+
+        return to_qiskit(self._listing)
 
     def to_qasm(
         self,
