@@ -8,6 +8,7 @@ import pytest
 import hptp_qasm as hq
 from hptp_qasm.circuit.listing import Branch, Comment, Measure, Reset
 from hptp_qasm.circuit.statements import if_equal
+from hptp_qasm.emit.broadcasts import broadcast_share
 from hptp_qasm.emit.qasm import to_qasm
 from hptp_qasm.emit.targets import TARGETS, describe_targets
 from hptp_qasm.runtime.manifest import Bit, MapWeights, Observable
@@ -152,9 +153,11 @@ def test_ibm_compares_at_most_32_bits():
 
 def test_ibm_has_a_budget_of_broadcasts():
     one_round = (Measure(0, A0), Branch(A0, (X,), (gate("z", 2),)))
-    assert to_qasm(listing(*one_round * 300, a=1), "ibm").count("if (") == 600
-    with pytest.raises(hq.HptpError, match=r"301 times.*dynamic=False \(--static\)"):
-        to_qasm(listing(*one_round * 301, a=1), "ibm")
+    assert to_qasm(listing(*one_round * 2400, a=1), "ibm").count("if (") == 4800
+    with pytest.raises(hq.HptpError, match=r"broadcasts.*dynamic=False \(--static\)"):
+        to_qasm(listing(*one_round * 2401, a=1), "ibm")
+    wide = (*(Measure(0, Bit("a", k)) for k in range(60)), Branch(A0, (), (X,)))
+    assert broadcast_share(listing(*wide * 150, a=60)) == pytest.approx(0.5)
     assert "if (" not in layer(301, dynamic=False).to_qasm("ibm")
 
 

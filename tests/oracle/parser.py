@@ -12,6 +12,7 @@ _DECLARATION = re.compile(r"(qubit|bit)\[(\d+)\] (\w+)")
 _CONDITION = re.compile(r"if ?\((\w+\[\d+\])( == false)?\)")
 _MEASUREMENT = re.compile(r"(\S+) = measure (\S+)")
 _CALL = re.compile(r"(\w+)(?:\((.*)\))? ([^()]+)")
+_IDLE = re.compile(r"(?:barrier|delay\[[\d.e+-]+ns\]) (.+)")
 _OPERAND = re.compile(r"(\w+)(?:\[(\d+)\])?")
 _ARITHMETIC = {
     ast.Add: operator.add,
@@ -62,6 +63,10 @@ class Parsed:
         call = _CALL.fullmatch(words)
         if call and call[1] in GATES and (self._included or call[1] == "U"):
             return [self._gate(*call.groups())]
+        if found := _IDLE.fullmatch(words):
+            for operand in found[1].split(","):
+                _members(operand.strip(), self.qubits)
+            return []
         if not top_level:
             raise ValueError(f"only gates may stand inside an if, found {words!r}")
         if words == 'include "stdgates.inc"':
