@@ -19,7 +19,7 @@ from hptp_qasm.importers.cirq.observables import QuditSetting
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.simulator.operations import Channel, Clearing, Flattener, Reading
-from hptp_qasm.synthesis.check import applied
+from hptp_qasm.tree.check import applied
 from hptp_qasm.tree.embedding import level_indices, on_levels, qubit_indices
 from hptp_qasm.tree.nodes import signed_operators
 from hptp_qasm.tree.stage import Stage, qubits_in

@@ -13,10 +13,10 @@ from pathlib import Path
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import read_bytes
 from hptp_qasm.cli.output import tell
-from hptp_qasm.compiler import saved
 from hptp_qasm.compiler.compile import compile
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.files.loading import load_map
+from hptp_qasm.tree import saved
 from hptp_qasm.tree.tree import Tree
 
 # A branch that changes the map by less than this may be the rounding of five digits or more.

@@ -6,6 +6,7 @@ import gc
 import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Real
 from typing import NoReturn
 
@@ -14,19 +15,17 @@ from tqdm import tqdm
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.compiler.bound import sequence_lower_bound
 from hptp_qasm.compiler.factor import Compiled, by_the_paper, optimally
-from hptp_qasm.instrument.branches import gamma_of
 from hptp_qasm.instrument.budget import truncated
+from hptp_qasm.instrument.instrument import gamma_of
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import qubits_for
 from hptp_qasm.synthesis.shannon import shannon_cz_count
-from hptp_qasm.tree.stage import qubits_in
-from hptp_qasm.tree.tree import Step, Tree
+from hptp_qasm.tree.stage import MOST_STAGE_QUBITS, qubits_in
+from hptp_qasm.tree.steps import Step, gamma_of_steps, is_possible_bound
+from hptp_qasm.tree.tree import Tree
 
 METHODS = {"optimal": optimally, "paper": by_the_paper}
-
-# Subsystems are padded to whole qubits, so a small map can need many: three qutrits take six.
-MOST_STAGE_QUBITS = 6
 
 # Two-qubit gates in one factor's tree, if all its branches were general. A full-rank map on five
 # qubits is just within it.
@@ -49,10 +48,16 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
         error_budget: Small branches are left out while the map changes by no more than this in
             diamond norm. ``tree.bias_bound`` reports what was spent.
 
+    The tree runs Eq. (2) of Cai et al., arXiv:2602.05777: the mean of a measured value times the
+    weight of each shot's branch is the value after the map.
+
     >>> from hptp_qasm.maps import catalogue
     >>> tree = compile(catalogue.amplitude_damping(0.2).inverse())
     >>> round(tree.gamma, 9), tree.depth, tree.worst_two_qubit_gates
     (1.5, 2, 2)
+    >>> loss = catalogue.photon_loss(0.002, 8).inverse()
+    >>> compile(loss).depth, compile(loss, error_budget=1e-3).depth
+    (4, 2)
     """
     _check_arguments(map, method, error_budget)
     keys = [factor_key(factor) for factor in map.factors]
@@ -78,14 +83,22 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
     bias_bound = changed * paper_gamma if changed else 0.0
 
     steps = [Step(compiled[k].stage, f.wires) for k, f in zip(keys, map.factors, strict=True)]
-    bound = sequence_lower_bound(map, [compiled[key].lower_bound for key in keys])
-    gamma = math.prod(step.stage.gamma for step in steps)
+    # The bound is for what the tree runs, which an error budget may have made cheaper than the map.
+    run = (replace(compiled[k].factor, wires=s.wires) for k, s in zip(keys, steps, strict=True))
+    bounds = [compiled[key].lower_bound for key in keys]
+    bound = sequence_lower_bound(replace(map, factors=tuple(run)), bounds)
+    gamma = gamma_of_steps(steps)
+    if not is_possible_bound(bound, steps):
+        raise HptpError(
+            f"internal error: gamma is {gamma!r}, below its proven lower bound, {bound!r}. One of "
+            "them is wrong, so no tree is given. Please report this map."
+        )
     return Tree(
         tuple(steps),
         map.input_dims,
         map.output_dims,
         method,
-        # Each is exact only to rounding, which must not put them out of order.
+        # What rounding remains must not put them out of order.
         gamma_lower_bound=min(bound, gamma),
         paper_gamma=gamma if math.isclose(gamma, paper_gamma, rel_tol=1e-9) else paper_gamma,
         trace_preserving=map.trace_preserving,

@@ -1,4 +1,4 @@
-"""A map as a signed sum of things that can be run: the paper's quasi-probability decomposition."""
+"""A map as a signed sum of things that can be run, a quasi-probability decomposition."""
 
 from __future__ import annotations
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from hptp_qasm.compiler.product import Part, grafted, tensor_parts
-from hptp_qasm.instrument.branches import WeightedOperator, branches_of
 from hptp_qasm.instrument.diamond import least_gamma
+from hptp_qasm.instrument.instrument import Instrument
 from hptp_qasm.maps.factor import Factor
-from hptp_qasm.synthesis.check import require_exact
-from hptp_qasm.synthesis.dynamic import gate_error, synthesised
+from hptp_qasm.synthesis.dynamic import synthesised
+from hptp_qasm.tree.check import gate_error, require_exact
 from hptp_qasm.tree.embedding import reshaping_on_qubits, tree_on_qubits
 from hptp_qasm.tree.shape import balanced, cheapest, rounds_for
 from hptp_qasm.tree.stage import Stage
@@ -22,14 +22,17 @@ Advance: TypeAlias = Callable[[float], object]
 
 @dataclass(frozen=True)
 class Compiled:
+    factor: Factor
     stage: Stage
     lower_bound: float
 
 
 def by_the_paper(factor: Factor, advance: Advance, _rank: int = 0) -> Compiled:
     _, _, bound = least_gamma(factor.operators, factor.signs)
-    branches = branches_of(factor.operators, factor.signs)
-    return Compiled(stage_of(branches, factor.input_dims, factor.output_dims, None, advance), bound)
+    instrument = Instrument.of(factor.operators, factor.signs)
+    return Compiled(
+        factor, stage_of(instrument, factor.input_dims, factor.output_dims, None, advance), bound
+    )
 
 
 def optimally(factor: Factor, advance: Advance, rank: int = 0) -> Compiled:
@@ -44,16 +47,16 @@ def optimally(factor: Factor, advance: Advance, rank: int = 0) -> Compiled:
             stage = Stage(root, factor.input_dims, factor.output_dims)
             require_exact(gate_error(stage))
             advance(1)
-            return Compiled(stage, first.lower_bound * second.lower_bound)
+            return Compiled(factor, stage, first.lower_bound * second.lower_bound)
     operators, signs, bound = least_gamma(factor.operators, factor.signs)
-    branches = branches_of(operators, signs)
+    instrument = Instrument.of(operators, signs)
     return Compiled(
-        stage_of(branches, factor.input_dims, factor.output_dims, rounds, advance), bound
+        factor, stage_of(instrument, factor.input_dims, factor.output_dims, rounds, advance), bound
     )
 
 
 def stage_of(
-    branches: Sequence[WeightedOperator],
+    instrument: Instrument,
     input_dims: tuple[int, ...],
     output_dims: tuple[int, ...],
     rounds: int | None,
@@ -61,7 +64,8 @@ def stage_of(
 ) -> Stage:
     """An instrument with gates: the cheapest tree within ``rounds``, or else the balanced one."""
     if input_dims != output_dims:
-        branches = reshaping_on_qubits(branches, input_dims, output_dims)
+        instrument = reshaping_on_qubits(instrument, input_dims, output_dims)
+    branches = instrument.branches
     root = balanced(branches) if rounds is None else cheapest(branches, rounds)
     if input_dims == output_dims:
         root = tree_on_qubits(root, input_dims)

@@ -15,8 +15,8 @@ import numpy as np
 
 from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
 from hptp_qasm.compiler.factor import stage_of
-from hptp_qasm.instrument.branches import WeightedOperator, branches_of, gamma_of
 from hptp_qasm.instrument.diamond import least_gamma
+from hptp_qasm.instrument.instrument import Instrument, gamma_of
 from hptp_qasm.maps.kraus import RANK_ERROR, choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, effect, hermitian_power
 from hptp_qasm.tree.embedding import on_levels
@@ -39,14 +39,14 @@ def decomposed_stage(stage: Stage) -> Decomposition[SignedTree]:
     if stage not in _KNOWN:
         dims = stage.input_dims, stage.output_dims
         terms = [
-            SignedTree(coefficient, stage_of(part, *dims, rounds_for(len(part))))
+            SignedTree(coefficient, stage_of(part, *dims, rounds_for(len(part.branches))))
             for coefficient, part in _parts(on_levels(stage.root, stage), stage.gamma)
         ]
         _KNOWN[stage] = Decomposition(tuple(sorted(terms, key=lambda term: term.stage.depth)))
     return _KNOWN[stage]
 
 
-def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, list[WeightedOperator]]]:
+def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, Instrument]]:
     leaves = [leaf for leaf in leaves_of(root).values() if leaf.weight]
     if all(_is_flat(effect(leaf.operator)) for leaf in leaves):
         yield from (_normalised([leaf]) for leaf in leaves)
@@ -72,13 +72,13 @@ def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, list[WeightedOp
         for turn in turns:
             yield (
                 sign * weight / len(turns),
-                [WeightedOperator(1.0, (left * (cos + turn * sin)) @ right)],
+                Instrument(((left * (cos + turn * sin)) @ right)[None], np.ones(1)),
             )
         if smaller <= RANK_ERROR * gamma:
             return
         operators, signs, rest_gamma = rest, rest_signs, smaller
     if len(signs):
-        branches = branches_of(operators, signs)
+        branches = Instrument.of(operators, signs).branches
         yield from _apart(cheapest(branches, rounds_for(len(signs) + 1)))
 
 
@@ -89,7 +89,7 @@ def _simplest(operators: Array, signs: Array) -> tuple[Array, Array]:
     return least_gamma(operators, signs)[:2] if len(signs) else (operators, signs)
 
 
-def _apart(subtree: Subtree) -> Iterator[tuple[float, list[WeightedOperator]]]:
+def _apart(subtree: Subtree) -> Iterator[tuple[float, Instrument]]:
     """The parts below the coins at the top of a tree."""
     if not isinstance(subtree, Leaf) and _is_flat(_total(list(leaves_of(subtree.zero).values()))):
         yield from _apart(subtree.zero)
@@ -98,13 +98,14 @@ def _apart(subtree: Subtree) -> Iterator[tuple[float, list[WeightedOperator]]]:
         yield _normalised(list(leaves_of(subtree).values()))
 
 
-def _normalised(leaves: Sequence[Leaf]) -> tuple[float, list[WeightedOperator]]:
-    weight = next(leaf.weight for leaf in leaves if leaf.weight)
+def _normalised(leaves: Sequence[Leaf]) -> tuple[float, Instrument]:
+    counted = [leaf for leaf in leaves if leaf.weight]
+    weights = np.array([leaf.weight for leaf in counted])
     rescale = hermitian_power(_total(leaves), -0.5)
-    branches = [
-        WeightedOperator(leaf.weight / weight or 0.0, leaf.operator @ rescale) for leaf in leaves
-    ]
-    return weight * sum(leaf.probability for leaf in leaves), branches
+    operators = np.array([leaf.operator for leaf in counted]) @ rescale
+    completion = next((leaf.operator @ rescale for leaf in leaves if not leaf.weight), None)
+    coefficient = counted[0].weight * sum(leaf.probability for leaf in leaves)
+    return coefficient, Instrument(operators, weights / weights[0], completion)
 
 
 def _total(leaves: Sequence[Leaf]) -> Array:

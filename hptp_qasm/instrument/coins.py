@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hptp_qasm.instrument.branches import WeightedOperator
+from hptp_qasm.instrument.instrument import WeightedOperator
 from hptp_qasm.instrument.newton import plus_adjoint, traceless_solution
 from hptp_qasm.maps.linalg import Array, dagger, effect, polar
 

@@ -16,13 +16,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hptp_qasm.instrument.branches import gamma_of
+from hptp_qasm.instrument.instrument import gamma_of
 from hptp_qasm.instrument.newton import plus_adjoint, traceless_solution
 from hptp_qasm.maps.kraus import choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, dagger, effect, hermitian_power
 
-# The search stops when gamma is this close to its lower bound, relative to gamma.
-_GAP = 1e-6
+# The search stops when gamma is this close to its lower bound, relative to gamma. It leaves room in
+# the promised 1e-6 for a form that is kept as nearly the best, and for the parts of a product.
+_GAP = 1e-7
 _MOST_STEPS = 60
 
 # Each step aims for this share of the gap; bolder ones overshoot where f is far from quadratic.

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from hptp_qasm.gates.two_by_two import Matrix
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.synthesis.check import applied, leaf_error, require_exact
 from hptp_qasm.synthesis.leaf import Ending, ending_ops
 from hptp_qasm.synthesis.merge import Merger
 from hptp_qasm.synthesis.node import Factored, planned_rounds
-from hptp_qasm.synthesis.ops import Matrix, Op
+from hptp_qasm.synthesis.ops import Op
+from hptp_qasm.tree.check import gate_error, require_exact
 from hptp_qasm.tree.nodes import Leaf, Node, Subtree
 from hptp_qasm.tree.stage import Stage
 
@@ -62,23 +63,3 @@ def synthesised(stage: Stage, advance: Callable[[int], object] = lambda _: None)
     stage = replace(stage, root=with_gates(stage.root, {}))
     require_exact(gate_error(stage, advance))
     return stage
-
-
-def gate_error(stage: Stage, advance: Callable[[int], object] = lambda _: None) -> float:
-    """How far the map that the gates run is from the leaves' operators, in units of gamma.
-
-    It bounds the trace norm of the difference on half of a maximally entangled state.
-    """
-    dimension = 1 << stage.num_qubits
-
-    def error(subtree: Subtree, so_far: Array) -> float:
-        advance(1)
-        if isinstance(subtree, Node):
-            joint = np.zeros((2 * dimension, so_far.shape[1]), dtype=complex)
-            joint[::2] = so_far
-            joint = applied(subtree.gates, joint)
-            return error(subtree.zero, joint[::2]) + error(subtree.one, joint[1::2])
-        return leaf_error(applied(subtree.gates, so_far), subtree)
-
-    start = np.eye(dimension)[:, :: dimension >> stage.input_qubits]
-    return error(stage.root, start) / int(start.shape[1])

@@ -11,7 +11,8 @@ import math
 from collections.abc import Iterable
 
 from hptp_qasm.gates.gate import Gate, Gates
-from hptp_qasm.synthesis.ops import IDENTITY, SNAP, Cz, Matrix, Op, matrix_of, ry, rz, times
+from hptp_qasm.gates.two_by_two import IDENTITY, Matrix, matrix_of, ry, rz, times
+from hptp_qasm.synthesis.ops import SNAP, Cz, Op
 
 _QUARTER_TURN = math.pi / 2
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptp_qasm.maps.linalg import Array, qubits_for
-from hptp_qasm.synthesis.check import applied
 from hptp_qasm.synthesis.merge import merged
 from hptp_qasm.synthesis.multiplexor import as_rz, multiplexed_ry
 from hptp_qasm.synthesis.ops import Op, cz_count
+from hptp_qasm.tree.check import applied
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,9 @@ from functools import cache
 import numpy as np
 from scipy.linalg import hadamard
 
+from hptp_qasm.gates.two_by_two import Matrix, ry
 from hptp_qasm.maps.linalg import Array, frozen
-from hptp_qasm.synthesis.ops import SNAP, Cz, Local, Matrix, Op, ry
+from hptp_qasm.synthesis.ops import SNAP, Cz, Local, Op
 
 # Exchanges Y and Z, and so turns a multiplexed Ry into a multiplexed Rz.
 SWAP_YZ: Matrix = (math.sqrt(0.5), -1j * math.sqrt(0.5), 1j * math.sqrt(0.5), -math.sqrt(0.5))

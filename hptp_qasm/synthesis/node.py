@@ -19,12 +19,13 @@ from functools import reduce
 
 import numpy as np
 
+from hptp_qasm.gates.two_by_two import ry
 from hptp_qasm.maps.linalg import PAULIS, Array, dagger, polar, qubits_for
 from hptp_qasm.synthesis.cosine_sine import cosine_sine
 from hptp_qasm.synthesis.leaf import Ending, slack
 from hptp_qasm.synthesis.monomial import diagonal_ops
 from hptp_qasm.synthesis.multiplexor import Multiplexor, multiplexed_ry, parity_signs
-from hptp_qasm.synthesis.ops import SNAP, Local, Op, cz_count, local, ry
+from hptp_qasm.synthesis.ops import SNAP, Local, Op, cz_count, local
 from hptp_qasm.synthesis.unitary import unitary_ops
 from hptp_qasm.tree.nodes import Leaf, Subtree
 

@@ -16,7 +16,6 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.gates.gate import Gates
 from hptp_qasm.maps.linalg import Array, completed, dagger, polar
-from hptp_qasm.synthesis.check import applied, distance_up_to_phase, leaf_error, require_exact
 from hptp_qasm.synthesis.controlled import (
     controlled_clearing,
     controlled_reflections,
@@ -27,6 +26,7 @@ from hptp_qasm.synthesis.cosine_sine import cosine_sine, demultiplexed
 from hptp_qasm.synthesis.leaf import Ending, ending_ops
 from hptp_qasm.synthesis.merge import Merger
 from hptp_qasm.synthesis.ops import SNAP, Op, inverted
+from hptp_qasm.tree.check import applied, distance_up_to_phase, leaf_error, require_exact
 from hptp_qasm.tree.nodes import Leaf, Node, walk
 from hptp_qasm.tree.stage import Stage
 

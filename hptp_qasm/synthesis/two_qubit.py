@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
+from hptp_qasm.gates.two_by_two import Matrix, rz, times
 from hptp_qasm.maps.linalg import PAULIS, Array, dagger
-from hptp_qasm.synthesis.ops import SNAP, Cz, Local, Matrix, Op, rz, times
+from hptp_qasm.synthesis.ops import SNAP, Cz, Local, Op
 
 # In this basis one-qubit gates are real and XX, YY and ZZ are diagonal.
 _MAGIC = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]]) / math.sqrt(2)

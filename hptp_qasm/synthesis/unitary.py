@@ -10,10 +10,10 @@ import numpy as np
 
 from hptp_qasm.gates.gate import Gates
 from hptp_qasm.maps.linalg import Array, polar, qubits_for
-from hptp_qasm.synthesis.check import applied, distance_up_to_phase, require_exact
 from hptp_qasm.synthesis.merge import merged
 from hptp_qasm.synthesis.ops import SNAP, Op, local, placed
 from hptp_qasm.synthesis.shannon import shannon_ops
+from hptp_qasm.tree.check import applied, distance_up_to_phase, require_exact
 
 
 def unitary_gates(matrix: Array) -> Gates:

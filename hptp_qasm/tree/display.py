@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from html import escape
-from typing import TYPE_CHECKING
 
 from hptp_qasm.tree.nodes import Leaf, Subtree, leaves_of
 from hptp_qasm.tree.stage import Stage
-
-if TYPE_CHECKING:
-    from hptp_qasm.tree.tree import Tree
+from hptp_qasm.tree.steps import StepSequence
 
 # A layer of noise can have thousands of factors; the first few show what they are like.
 _MOST_SHOWN = 8
@@ -20,14 +17,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def summary(tree: Tree) -> str:
+def summary(tree: StepSequence) -> str:
     return (
         f"gamma {tree.gamma:.6g}, {counted(tree.depth, 'round')}, two-qubit gates a shot: "
         f"{tree.worst_two_qubit_gates} at most, {tree.mean_two_qubit_gates:.3g} on average"
     )
 
 
-def as_text(tree: Tree) -> str:
+def as_text(tree: StepSequence) -> str:
     lines = [f"Tree on {counted(tree.num_qubits, 'qubit')}: {summary(tree)}"]
     for heading, stage in _shown(tree):
         lines += [heading] * bool(heading)
@@ -36,7 +33,7 @@ def as_text(tree: Tree) -> str:
     return "\n".join(lines)
 
 
-def as_html(tree: Tree) -> str:
+def as_html(tree: StepSequence) -> str:
     parts = [f"<p><b>Tree on {counted(tree.num_qubits, 'qubit')}</b>: {escape(summary(tree))}</p>"]
     for heading, stage in _shown(tree):
         parts += [f"<p>{escape(heading)}</p>"] * bool(heading)
@@ -51,7 +48,7 @@ def as_html(tree: Tree) -> str:
     return "\n".join(parts)
 
 
-def _shown(tree: Tree) -> Iterator[tuple[str, Stage | None]]:
+def _shown(tree: StepSequence) -> Iterator[tuple[str, Stage | None]]:
     several = len(tree.steps) > 1 or len(tree.steps[0].wires) < len(tree.input_dims)
     for k, step in enumerate(tree.steps[:_MOST_SHOWN]):
         on = ", ".join(map(str, step.wires))

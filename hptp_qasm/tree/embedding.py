@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hptp_qasm.instrument.branches import WeightedOperator
+from hptp_qasm.instrument.instrument import Instrument
 from hptp_qasm.maps.linalg import Array, frozen, polar, qubits_for
 from hptp_qasm.tree.nodes import Leaf, Node, Subtree
 from hptp_qasm.tree.stage import Stage, qubits_in
@@ -31,24 +31,18 @@ def qubit_indices(dims: tuple[int, ...], qubits: int) -> Array:
 
 
 def reshaping_on_qubits(
-    branches: Sequence[WeightedOperator], input_dims: tuple[int, ...], output_dims: tuple[int, ...]
-) -> list[WeightedOperator]:
+    instrument: Instrument, input_dims: tuple[int, ...], output_dims: tuple[int, ...]
+) -> Instrument:
     """The instrument of a map that changes shape, on qubits."""
     inputs = qubits_in(input_dims)
     qubits = max(inputs, qubits_in(output_dims))
-    columns, unused = qubit_indices(input_dims, inputs), np.eye(1 << inputs, dtype=complex)
-    unused[columns, columns] = 0
-    embedded = []
-    for branch in branches:
-        if branch.weight:
-            operator = np.zeros((1 << qubits, 1 << inputs), dtype=complex)
-            operator[np.ix_(qubit_indices(output_dims, qubits), columns)] = branch.operator
-            embedded.append(WeightedOperator(branch.weight, operator))
-        else:
-            unused[np.ix_(columns, columns)] = branch.operator
-    if unused.any():
-        embedded.append(WeightedOperator(0.0, np.kron(unused, np.eye(1 << (qubits - inputs), 1))))
-    return embedded
+    rows, columns = qubit_indices(output_dims, qubits), qubit_indices(input_dims, inputs)
+    operators = np.zeros((len(instrument.weights), 1 << qubits, 1 << inputs), dtype=complex)
+    operators[:, rows[:, None], columns] = instrument.operators
+    unused = np.eye(1 << inputs, dtype=complex)
+    unused[np.ix_(columns, columns)] = 0 if instrument.completion is None else instrument.completion
+    completion = np.kron(unused, np.eye(1 << (qubits - inputs), 1)) if unused.any() else None
+    return Instrument(operators, instrument.weights, completion)
 
 
 def tree_on_qubits(subtree: Subtree, dims: tuple[int, ...]) -> Subtree:

@@ -58,7 +58,10 @@ def leaves_of(subtree: Subtree) -> dict[str, Leaf]:
 
 
 def signed_operators(subtree: Subtree, power: int = 1) -> tuple[Array, Array]:
-    """Kraus operators and signs of the map that counts each leaf by this power of its weight."""
+    """Kraus operators and signs of the map that counts each leaf by this power of its weight.
+
+    Power 1 gives the mean of the paper's Eq. (4), and power 2 the first term of its Eq. (5).
+    """
     leaves = [leaf for leaf in leaves_of(subtree).values() if leaf.weight]
     weights = np.array([leaf.weight for leaf in leaves]) ** power
     operators = np.array([leaf.operator for leaf in leaves])

@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hptp_qasm.instrument.branches import WeightedOperator
 from hptp_qasm.instrument.coins import with_coin
+from hptp_qasm.instrument.instrument import WeightedOperator
 from hptp_qasm.maps.linalg import Array, effect, frozen
 from hptp_qasm.tree.nodes import Leaf, Node, Subtree
 

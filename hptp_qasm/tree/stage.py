@@ -11,6 +11,9 @@ from hptp_qasm.gates.gate import two_qubit_count
 from hptp_qasm.maps.linalg import qubits_for
 from hptp_qasm.tree.nodes import Leaf, Subtree, leaves_of, walk
 
+# Subsystems are padded to whole qubits, so a small map can need many: three qutrits take six.
+MOST_STAGE_QUBITS = 6
+
 
 def qubits_in(dims: tuple[int, ...]) -> int:
     """The qubits that hold these subsystems, each in binary on qubits of its own."""

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.gates.gate import Gate
+from hptp_qasm.gates.two_by_two import Matrix, matrix_of, times
 from hptp_qasm.maps.linalg import Array, effect, frozen
-from hptp_qasm.synthesis.ops import Matrix, matrix_of, times
-from hptp_qasm.tree.nodes import Leaf
+from hptp_qasm.tree.nodes import Leaf, Node, Subtree
+from hptp_qasm.tree.stage import Stage
 
 # Half of the 1e-9 x gamma that the emitted text keeps to; the rest is for the steps before.
 SYNTHESIS_ERROR = 5e-10
@@ -55,6 +56,26 @@ def leaf_error(found: Array, leaf: Leaf) -> float:
         return float(np.linalg.norm(effect(found) - effect(leaf.operator)))
     size = float(np.linalg.norm(found) + np.linalg.norm(leaf.operator))
     return distance_up_to_phase(found, leaf.operator) * size
+
+
+def gate_error(stage: Stage, advance: Callable[[int], object] = lambda _: None) -> float:
+    """How far the map that the gates run is from the leaves' operators, in units of gamma.
+
+    It bounds the trace norm of the difference on half of a maximally entangled state.
+    """
+    dimension = 1 << stage.num_qubits
+
+    def error(subtree: Subtree, so_far: Array) -> float:
+        advance(1)
+        if isinstance(subtree, Node):
+            joint = np.zeros((2 * dimension, so_far.shape[1]), dtype=complex)
+            joint[::2] = so_far
+            joint = applied(subtree.gates, joint)
+            return error(subtree.zero, joint[::2]) + error(subtree.one, joint[1::2])
+        return leaf_error(applied(subtree.gates, so_far), subtree)
+
+    start = np.eye(dimension)[:, :: dimension >> stage.input_qubits]
+    return error(stage.root, start) / int(start.shape[1])
 
 
 def require_exact(error: float) -> None:

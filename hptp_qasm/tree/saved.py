@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -11,18 +10,16 @@ import numpy as np
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, check_format, parse_json, read_text
-from hptp_qasm.compiler.compile import METHODS, MOST_STAGE_QUBITS
 from hptp_qasm.gates.gate import GATE_QUBITS, Gate
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.array_json import decode_array, encode_array
 from hptp_qasm.maps.dense import factor_from_kraus
 from hptp_qasm.maps.linalg import effect, frozen
-from hptp_qasm.synthesis.check import SYNTHESIS_ERROR
-from hptp_qasm.synthesis.dynamic import gate_error
+from hptp_qasm.tree.check import SYNTHESIS_ERROR, gate_error
 from hptp_qasm.tree.embedding import on_levels
 from hptp_qasm.tree.nodes import Leaf, Node, Subtree, leaves_of, signed_operators, walk
-from hptp_qasm.tree.stage import Stage, qubits_in
-from hptp_qasm.tree.tree import Step, Tree
+from hptp_qasm.tree.stage import MOST_STAGE_QUBITS, Stage, qubits_in
+from hptp_qasm.tree.steps import Step, StepSequence, gamma_of_steps, is_possible_bound
 
 FORMAT = "hptp-qasm-tree"
 VERSION = 1
@@ -37,7 +34,7 @@ _MOST_ROUNDS = 2 * MOST_STAGE_QUBITS + 1
 _MEAN_WEIGHT_ERROR = 1e-8
 
 
-def tree_to_dict(tree: Tree) -> dict[str, Any]:
+def tree_to_dict(tree: StepSequence) -> dict[str, Any]:
     """A repeated stage stands once. Each lists its nodes and leaves by path."""
     stages = {step.stage: None for step in tree.steps}
     numbers = {stage: k for k, stage in enumerate(stages)}
@@ -64,17 +61,17 @@ def tree_to_dict(tree: Tree) -> dict[str, Any]:
     }
 
 
-def load_tree(path: FilePath) -> Tree:
+def load_tree(path: FilePath) -> StepSequence:
     data = parse_json(read_text(path, MOST_BYTES), str(path))
     with fields.about(path):
         return tree_from_dict(data)
 
 
-def tree_from_dict(data: Any) -> Tree:
+def tree_from_dict(data: Any) -> StepSequence:
     check_format(data, FORMAT, VERSION)
     names = "method", "gamma_lower_bound", "paper_gamma", "trace_preserving", "bias_bound"
     method, bound, paper_gamma, keeps_trace, bias = fields.entries(data, "a tree", *names)
-    if fields.text(method, "method") not in METHODS:
+    if fields.text(method, "method") not in ("optimal", "paper"):
         fields.refuse("method", "'optimal' or 'paper'", method)
     keeps_trace = fields.flag(keeps_trace, "trace_preserving")
     inputs, outputs = _shape(data, "a tree")
@@ -95,15 +92,15 @@ def tree_from_dict(data: Any) -> Tree:
     if keeps_trace:
         for stage in stages:
             _check_weights(stage)
-    gamma = math.prod(step.stage.gamma for step in steps)
-    if fields.number(bound, "gamma_lower_bound", 0) > gamma:
+    gamma = gamma_of_steps(steps)
+    if not is_possible_bound(fields.number(bound, "gamma_lower_bound", 0), steps):
         raise HptpError(f"the lower bound {bound} is above gamma, {gamma}; the file is damaged")
-    return Tree(
+    return StepSequence(
         tuple(steps),
         inputs,
         outputs,
         method,
-        float(bound),
+        min(float(bound), gamma),
         fields.number(paper_gamma, "paper_gamma", 0),
         keeps_trace,
         fields.number(bias, "bias_bound", 0),
@@ -183,7 +180,7 @@ def _check_weights(stage: Stage) -> None:
         )
 
 
-def map_of(tree: Tree) -> Map:
+def map_of(tree: StepSequence) -> Map:
     """The map that a tree runs, for one that was loaded without it."""
     factors = []
     for step in tree.steps:
