@@ -1,41 +1,59 @@
-"""A device described by a few figures, and a program as it would run there."""
+"""A device: its qubits, couplers, gates, durations, noise and readout errors."""
 
 from __future__ import annotations
 
 import math
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
-from itertools import groupby
-from statistics import fmean
-from typing import Any
-
-import cirq
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import listing, settle
 from hptp_qasm._support.files import parse_json, read_text
-from hptp_qasm.circuit.listing import Apply, Branch, CirqOperation, Measure, Reset, Statement
-from hptp_qasm.emit.cirq_circuit import require_cirq_form, to_cirq
+from hptp_qasm.gates.native import Angle, Operation, Site
+from hptp_qasm.hardware.channel import Channel, MomentNoise, stretched
+from hptp_qasm.hardware.ibm_snapshot import snapshot_calibration
+from hptp_qasm.hardware.qiskit_backend import backend_calibration
+from hptp_qasm.hardware.source import (
+    Figures,
+    Misreads,
+    Moments,
+    NoiseSource,
+    UniformNoise,
+    named,
+    parts_of,
+    seconds_of,
+)
+from hptp_qasm.hardware.typical import typical_figures
 from hptp_qasm.maps.arguments import listed, real
-from hptp_qasm.maps.files.snapshot import Snapshot, parse_snapshot
-from hptp_qasm.sampling.program import Program
+from hptp_qasm.maps.files.snapshot import parse_snapshot
 
-_VIRTUAL_GATES = ("rz", "z")
+if TYPE_CHECKING:
+    import cirq
+
+__all__ = ["Channel", "Device", "MomentNoise"]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Device:
-    """Times are in seconds, or all in any one unit. What is left out is perfect.
+    """A device, from a few typed figures or from a vendor's model of one.
+
+    Times are in seconds. What is left out is perfect. A device from a snapshot or a backend has
+    typical values in these figures, and beside them those of each qubit and coupler.
 
     Attributes:
         t1: The relaxation time of the data qubits.
         t2: Their coherence time, at most 2 * t1, which is its default.
         measurement_time: How long the data qubits relax while an ancilla is measured.
         reset_time: The same for a reset.
-        misread: The chance that a tree bit is read wrongly.
+        misread: The chance that a bit is read wrongly.
         one_qubit_error: The p of (1 - p) rho + p I/d after each one-qubit gate but rz and z.
         two_qubit_error: The same after each two-qubit gate.
+
+    >>> Device(t1=2e-4, misread=0.01)
+    Device(t1=0.0002, misread=0.01)
     """
 
     t1: float = math.inf
@@ -46,110 +64,213 @@ class Device:
     one_qubit_error: float = 0.0
     two_qubit_error: float = 0.0
 
+    # These are no fields, so that dataclasses.replace gives a device of the figures alone.
+    if TYPE_CHECKING:
+        _source: NoiseSource = UniformNoise(Figures())
+        _factor: float = 1.0
+
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
-            value = getattr(self, name)
+        for name, value in self._figures._asdict().items():
             if name not in ("t1", "t2"):
                 real(value, name, 0, sys.float_info.max if name.endswith("time") else 1)
             elif value != math.inf and (name, value) != ("t2", None) and real(value, name) <= 0:
                 raise HptpError(f"{name} must be above 0, not {value!r}")
         if self.t2 is not None and self.t2 > 2 * self.t1:
             raise HptpError(f"t2 can be at most 2 * t1 = {2 * self.t1:g}, but is {self.t2:g}")
+        settle(self, _source=UniformNoise(self._figures), _factor=1.0)
+
+    @staticmethod
+    def from_cirq(noise: cirq.NOISE_MODEL_LIKE, device: cirq.Device | None = None) -> Device:
+        """Any Cirq noise model, as ``with_noise`` applies it. ``device`` adds gates and couplers.
+
+        >>> import cirq
+        >>> Device.from_cirq(cirq.depolarize(0.01))
+        <Device from a Cirq noise model, on any qubits>
+        """
+        from hptp_qasm.hardware.cirq_model import CirqNoise  # Only this source needs Cirq.
+
+        return _device(CirqNoise(noise, device), Figures())
+
+    @staticmethod
+    def from_qiskit(backend: Any, noise: Any = None) -> Device:
+        """A ``BackendV2``, qubit by qubit, with the noise that Aer would make of its figures.
+
+        With an Aer ``NoiseModel``, given or carried by an ``AerSimulator``, the noise is what Aer
+        applies. ``backend`` may then be None: the gates are the model's, on any qubits.
+
+        >>> from qiskit.providers.fake_provider import GenericBackendV2
+        >>> Device.from_qiskit(GenericBackendV2(3, coupling_map=[[0, 1], [1, 2]])).neighbours(1)
+        (0, 2)
+        """
+        calibration = backend_calibration(backend, noise)
+        return _device(calibration, typical_figures(calibration)[0])
 
     @staticmethod
     def from_snapshot(snapshot: Any, qubits: Sequence[int] | None = None) -> Device:
-        """The mean figures of some qubits, by default all, in an IBM calibration snapshot.
+        """An IBM calibration snapshot: a JSON file's path, its data, or ``backend.properties()``.
 
-        ``snapshot`` is the path of a JSON file, its data, or a back end's ``properties()``.
+        Each qubit and coupler keeps its own figures. The typical ones are the mean over
+        ``qubits``, or by default over all but the outliers.
+
+        >>> from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+        >>> Device.from_snapshot(FakeManilaV2().properties()).misreads(0)
+        (0.0158, 0.05479999999999996)
         """
         if isinstance(snapshot, str | os.PathLike):
             snapshot = parse_json(read_text(snapshot), str(snapshot))
         found = parse_snapshot(snapshot.to_dict() if hasattr(snapshot, "to_dict") else snapshot)
-        chosen = list(range(len(found.qubits))) if qubits is None else listed(qubits, "qubits")
-        times = [found.relaxation_times(qubit) for qubit in chosen]
-        calibrations = [found.qubits[qubit] for qubit in chosen]
-        readout = _mean((each.readout_length for each in calibrations), "readout_length")
-        resets = [g.length for g in found.gates if g.gate == "reset" and g.qubits[0] in chosen]
-        return Device(
-            t1=1 / fmean(1 / t1 for t1, _ in times),
-            t2=min(1 / fmean(1 / t2 for _, t2 in times), 2 / fmean(1 / t1 for t1, _ in times)),
-            measurement_time=readout,
-            # A reset is a measurement and a conditional flip.
-            reset_time=_mean(resets if any(resets) else [readout], "reset length"),
-            misread=_mean((each.readout_error for each in calibrations), "readout_error"),
-            one_qubit_error=_depolarizing(found, chosen, ("sx", "x"), 2),
-            two_qubit_error=_depolarizing(found, chosen, ("cz", "cx", "ecr"), 4),
-        )
+        chosen = None if qubits is None else listed(qubits, "qubits")
+        for qubit in chosen or ():
+            found.relaxation_times(qubit)
+        calibration = snapshot_calibration(found)
+        figures, missing = typical_figures(calibration, chosen)
+        if missing:
+            raise HptpError(
+                f"the snapshot has no {missing[0]} for these qubits; type the figures in instead"
+            )
+        return _device(calibration, figures)
 
-    def noisy_circuit(self, program: Program) -> cirq.Circuit:
-        """The program's Cirq circuit with this device's noise on its trees.
+    @property
+    def qubits(self) -> tuple[Site, ...] | None:
+        """Numbers, (row, column) pairs or names. None stands for any qubits."""
+        return self._source.qubits
 
-        Your own operations and the final measurement are left as they are.
-        """
-        if not isinstance(program, Program):
-            raise HptpError(f"program must be what build() gives, not {type(program).__name__}")
-        listing = program._listing
-        require_cirq_form(listing)
-        qids, data = listing.qids, listing.qids[: listing.qubit_registers[0].size]
-        tree_registers = {weights.register for weights in listing.manifest.maps}
+    @property
+    def size(self) -> int:
+        """The number of qubits of a device that numbers them as Qiskit does, or else 0."""
+        return self._source.size
 
-        def noisy(body: Iterable[Statement]) -> Iterator[Statement]:
-            # Measurements that stand together happen together.
-            for is_measurement, run in groupby(body, key=lambda s: isinstance(s, Measure)):
-                statements = list(run)
-                if not is_measurement:
-                    yield from (new for statement in statements for new in one(statement))
-                    continue
-                measured = [s for s in statements if isinstance(s, Measure)]
-                ancillas = [qids[s.qubit] for s in measured if s.bit.register in tree_registers]
-                if self.misread:
-                    yield from map(CirqOperation, cirq.bit_flip(self.misread).on_each(ancillas))
-                if len(ancillas) == len(measured) and listing.dynamic:
-                    yield from self._relaxation(self.measurement_time, data)
-                yield from measured
+    @property
+    def one_qubit_form(self) -> Literal["zsx", "phxz"]:
+        """How any one-qubit gate runs: as rz sx rz sx rz, or as one PhasedXZ gate."""
+        return self._source.one_qubit_form
 
-        def one(statement: Statement) -> Iterator[Statement]:
-            if isinstance(statement, Branch):
-                yield replace(
-                    statement, zero=(*noisy(statement.zero),), one=(*noisy(statement.one),)
+    @property
+    def feed_forward(self) -> bool:
+        """Whether a gate can depend on a measured bit."""
+        return self._source.feed_forward
+
+    @property
+    def mid_circuit_measurement(self) -> str:
+        """The faster "measure_2" where the device has it and Aer need not run it, or "measure"."""
+        return self._source.mid_circuit_measurement
+
+    @property
+    def dt(self) -> float | None:
+        """The seconds of which a delay must be a whole multiple, if known."""
+        return self._source.dt
+
+    @property
+    def idles_by_delay(self) -> bool:
+        """Whether a wait is noisy only if it is written as a delay."""
+        return self._source.idles_by_delay
+
+    def noise_in(self, moments: Moments, qubits: Sequence[Site]) -> list[MomentNoise]:
+        """The noise of each moment of a circuit on ``qubits``, but for `misreads`."""
+        noise = self._source.noise_in(moments, qubits)
+        if self._factor == 1:
+            return noise
+
+        def scaled(channels: Iterable[Channel]) -> tuple[Channel, ...]:
+            return tuple(Channel(c.qubits, stretched(c.transfer, self._factor)) for c in channels)
+
+        return [MomentNoise(scaled(before), scaled(after)) for before, after in noise]
+
+    def misreads(self, site: Site, measurement: str = "measure") -> Misreads:
+        """P(read 1 | 0) and P(read 0 | 1): the error of the bit, which leaves the qubit alone."""
+        one_for_zero, zero_for_one = self._source.misreads(site, measurement)
+        return min(one_for_zero * self._factor, 1.0), min(zero_for_one * self._factor, 1.0)
+
+    def duration(self, operation: Operation) -> float | None:
+        """In seconds, if known."""
+        if operation.name == "delay":
+            return seconds_of(operation)
+        times = [self._source.duration(part) for part in parts_of(operation)]
+        return max((time for time in times if time is not None), default=None)
+
+    def neighbours(self, site: Site) -> tuple[Site, ...] | None:
+        """The qubits that a working gate joins to this one. None stands for all."""
+        coupled = self._source.coupled_to(site)
+        if coupled is None:
+            return None
+        return tuple(b for b in coupled if b != site and self.two_qubit_gates(site, b))
+
+    def two_qubit_gates(self, a: Site, b: Site) -> list[Operation]:
+        """The working entangling gates on a pair, in either direction, Cliffords first."""
+        return [
+            gate
+            for gate in self._source.entanglers(a, b)
+            if self.supports(*gate[:3]) and not self._source.faults(gate)
+        ]
+
+    def supports(self, name: str, sites: Sequence[Site], params: Sequence[Angle] = ()) -> bool:
+        """Whether the device takes this operation as it is. `check` also finds dead parts."""
+        operation = Operation(name, tuple(sites), tuple(params))
+        return not self._unknown(sites) and not any(map(self._source.refusal, parts_of(operation)))
+
+    def check(self, operations: Iterable[Operation]) -> None:
+        """Raise an `HptpError` unless all of these run as they are, on parts that work."""
+        parts = (part for whole in operations for part in parts_of(whole))
+        distinct = {(*part[:3], id(part.original)): part for part in parts}.values()
+        if unknown := self._unknown(site for part in distinct for site in part.qubits):
+            raise HptpError(
+                f"the device has no qubit {listing(unknown)}; its qubits are "
+                f"{listing(self.qubits or ())}. {self._source.advice}"
+            )
+        faults: dict[str, None] = {}
+        for part in distinct:
+            if reason := self._source.refusal(part):
+                raise HptpError(
+                    f"{part.name} on {named(part.qubits)} cannot run as it is: {reason}. "
+                    + self._source.advice
                 )
-            elif isinstance(statement, Apply):
-                for gate in statement.gates:
-                    yield Apply((gate,), statement.qubits)
-                    if gate.name not in _VIRTUAL_GATES:
-                        yield from self._gate_noise(
-                            [qids[statement.qubits[k]] for k in gate.qubits]
-                        )
-            else:
-                yield statement
-                if isinstance(statement, Reset):
-                    yield from self._relaxation(self.reset_time, data)
+            faults |= dict.fromkeys(self._source.faults(part))
+        if faults:
+            raise HptpError(f"{'; '.join(faults)}. Put the circuit on other qubits.")
 
-        return to_cirq(replace(listing, body=tuple(noisy(listing.body))))
+    def scaled(self, factor: float) -> Device:
+        """The same device with every rate, and the angle of every coherent error, times this.
 
-    def _gate_noise(self, qubits: Sequence[cirq.Qid]) -> Iterator[Statement]:
-        p = self.one_qubit_error if len(qubits) == 1 else self.two_qubit_error
-        if p:  # Cirq's parameter is the chance of a Pauli other than the identity.
-            channel = cirq.depolarize(p * (1 - 4 ** -len(qubits)), n_qubits=len(qubits))
-            yield CirqOperation(channel.on(*qubits))
+        >>> Device(t1=2e-4, misread=0.01).scaled(2)
+        Device(t1=0.0001, misread=0.02)
+        """
+        figures = self._figures.scaled(real(factor, "factor", 0))
+        if isinstance(self._source, UniformNoise):
+            return Device(**figures._asdict())
+        return _device(self._source, figures, self._factor * factor)
 
-    def _relaxation(self, time: float, qubits: Sequence[cirq.Qid]) -> Iterator[Statement]:
-        dephasing_rate = 0.0 if self.t2 is None else max(1 / self.t2 - 0.5 / self.t1, 0)
-        decay, flip = -math.expm1(-time / self.t1), -math.expm1(-time * dephasing_rate) / 2
-        for channel, p in ((cirq.amplitude_damp(decay), decay), (cirq.phase_flip(flip), flip)):
-            if p:
-                yield from map(CirqOperation, channel.on_each(qubits))
+    def noisy_circuit(self, program: Any) -> cirq.Circuit:
+        """The Cirq circuit of a `Program`, with this device's noise, to simulate."""
+        if not hasattr(program, "_with_noise"):
+            raise HptpError(f"program must be what build() gives, not {type(program).__name__}")
+        circuit: cirq.Circuit = program._with_noise(self)
+        return circuit
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Device):
+            return NotImplemented
+        return vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(self._figures)
+
+    def __repr__(self) -> str:
+        if isinstance(self._source, UniformNoise):
+            pairs = zip(Figures._fields, self._figures, Figures(), strict=True)
+            return f"Device({', '.join(f'{k}={v!r}' for k, v, usual in pairs if v != usual)})"
+        where = f"{len(self.qubits)} qubits" if self.qubits else "any qubits"
+        scale = f", rates times {self._factor:g}" * (self._factor != 1)
+        return f"<Device from {self._source.origin}, on {where}{scale}>"
+
+    @property
+    def _figures(self) -> Figures:
+        return Figures(*(getattr(self, name) for name in Figures._fields))
+
+    def _unknown(self, sites: Iterable[Site]) -> list[Site]:
+        return [site for site in dict.fromkeys(sites) if self.qubits and site not in self.qubits]
 
 
-def _mean(values: Iterable[float | None], name: str) -> float:
-    known = [value for value in values if value is not None]
-    if not known:
-        raise HptpError(f"the snapshot has no {name} for these qubits; type the figures in instead")
-    return fmean(known)
-
-
-def _depolarizing(found: Snapshot, qubits: list[int], names: tuple[str, ...], dim: int) -> float:
-    """From the mean infidelity of the working gates that touch these qubits; broken ones have 1."""
-    gates = (g for g in found.gates if g.gate in names and set(g.qubits) & set(qubits))
-    infidelity = _mean((g.error for g in gates if g.error != 1), f"error of {' or '.join(names)}")
-    return min(infidelity * dim / (dim - 1), 1.0)
+def _device(source: NoiseSource, figures: Figures, factor: float = 1.0) -> Device:
+    device = Device(**figures._asdict())
+    settle(device, _source=source, _factor=factor)
+    return device

@@ -1,0 +1,112 @@
+"""Noise as Pauli transfer matrices on a device's qubits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hptp_qasm.gates.native import Site
+from hptp_qasm.maps.linalg import Array, frozen, pauli_basis
+
+# A transfer matrix on six qubits would take 134 MB.
+MOST_CHANNEL_QUBITS = 5
+# Transfer matrices that differ by no more than this differ by rounding.
+ROUNDING = 1e-12
+
+
+class Channel(NamedTuple):
+    """``transfer`` is the real Pauli transfer matrix: order I, X, Y, Z, first qubit leftmost."""
+
+    qubits: tuple[Site, ...]
+    transfer: Array
+
+
+class MomentNoise(NamedTuple):
+    """The channels before and after the operations of one moment, in the order applied."""
+
+    before: tuple[Channel, ...] = ()
+    after: tuple[Channel, ...] = ()
+
+
+def shared(transfer: Array) -> Array:
+    """A read-only copy, which is the same array for equal noise."""
+    return _from_bytes(np.asarray(transfer, float).tobytes())
+
+
+@lru_cache(maxsize=2**14)
+def _from_bytes(entries: bytes) -> Array:
+    flat = np.frombuffer(entries)
+    return frozen(flat.reshape(math.isqrt(len(flat)), -1), float)
+
+
+def is_identity(transfer: Array) -> bool:
+    return bool(np.abs(transfer - np.eye(len(transfer))).max() < 1e-15)
+
+
+def kraus_transfer(operators: Sequence[Array] | Array) -> Array:
+    stack = np.asarray(operators, complex)
+    size = stack.shape[-1]
+    paulis = pauli_basis(size.bit_length() - 1).reshape(size**2, -1)
+    action = np.einsum("kab,kcd->acbd", stack, stack.conj()).reshape(size**2, -1)
+    return shared((paulis.conj() @ action @ paulis.T).real / size)
+
+
+def transfer_kraus(transfer: Array) -> list[Array]:
+    """The Kraus operators of a completely positive channel."""
+    size = math.isqrt(len(transfer))
+    paulis = pauli_basis(size.bit_length() - 1)
+    choi = np.einsum("ij,iac,jdb->abcd", transfer, paulis, paulis, optimize=True) / size
+    values, vectors = np.linalg.eigh(choi.reshape(size**2, -1))
+    kept = np.flatnonzero(values > 1e-15)
+    return [math.sqrt(values[k]) * vectors[:, k].reshape(size, size) for k in kept]
+
+
+def relaxation(t1: float, t2: float, time: float, excited: float = 0.0) -> Array:
+    """One qubit relaxing towards the state that is 1 with the chance ``excited``."""
+    kept, coherent = math.exp(-time / t1), math.exp(-time / min(t2, 2 * t1))
+    transfer = np.diag([1.0, coherent, coherent, kept])
+    transfer[3, 0] = -math.expm1(-time / t1) * (1 - 2 * excited)
+    return shared(transfer)
+
+
+def depolarization(p: float, qubits: int) -> Array:
+    """(1 - p) rho + p I/d."""
+    return shared(np.diag([1.0] + [1.0 - p] * (4**qubits - 1)))
+
+
+def widened(channel: Channel, qubits: Sequence[Site]) -> Array:
+    """The transfer matrix on these qubits, which include the channel's own."""
+    order = [*channel.qubits, *(site for site in qubits if site not in channel.qubits)]
+    whole = np.kron(channel.transfer, np.eye(4 ** (len(order) - len(channel.qubits))))
+    axes = [order.index(site) for site in qubits]
+    tensor = whole.reshape((4,) * 2 * len(axes)).transpose(*axes, *(k + len(axes) for k in axes))
+    return tensor.reshape(whole.shape)
+
+
+def composed(channels: Sequence[Channel], qubits: Sequence[Site]) -> Array:
+    """The transfer matrix of channels applied in turn."""
+    total: Array = np.eye(4 ** len(qubits))
+    for channel in channels:
+        total = widened(channel, qubits) @ total
+    return total
+
+
+def stretched(transfer: Array, factor: float) -> Array:
+    """The channel with its generator, and so each of its rates and angles, times ``factor``."""
+    return _stretched(transfer.tobytes(), factor)
+
+
+@lru_cache(maxsize=2**14)
+def _stretched(entries: bytes, factor: float) -> Array:
+    from scipy.linalg import fractional_matrix_power
+
+    transfer = _from_bytes(entries)
+    values, identity = np.linalg.eigvals(transfer), np.eye(len(transfer))
+    if np.any((values.real < ROUNDING) & (np.abs(values.imag) < ROUNDING)):
+        # Noise this strong has no generator, so its chance of happening is scaled.
+        return shared(identity + min(factor, 1) * (transfer - identity))
+    return shared(np.real(fractional_matrix_power(transfer, factor)))

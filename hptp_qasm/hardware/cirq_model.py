@@ -1,0 +1,156 @@
+"""A live Cirq noise model, with the gates and couplers of a Cirq device."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import cirq
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import refuse
+from hptp_qasm.gates.native import Operation, Site
+from hptp_qasm.hardware.channel import MomentNoise
+from hptp_qasm.hardware.cirq_form import cirq_operation, qid_of, site_of
+from hptp_qasm.hardware.cirq_moments import added_noise, misreads_in
+from hptp_qasm.hardware.source import ENTANGLERS, Misreads, Moments, NoiseSource, named
+
+
+class CirqNoise(NoiseSource):
+    idles_by_delay = False
+    origin = "a Cirq noise model"
+    advice = (
+        "Put the circuit on the device's qubits (cirq.RouteCQC) and gates "
+        "(cirq.optimize_for_target_gateset) first."
+    )
+
+    def __init__(self, noise: Any, device: Any) -> None:
+        if isinstance(noise, cirq.devices.NoiseProperties):
+            refuse("noise", "a model, such as cirq.NoiseModelFromNoiseProperties(these)", noise)
+        try:
+            self.model = cirq.NoiseModel.from_noise_model_like(noise)
+        except (TypeError, ValueError):
+            refuse("noise", "a cirq.NoiseModel or a one-qubit channel", noise)
+        if device is not None and not isinstance(device, cirq.Device):
+            refuse("device", "a cirq.Device or None", device)
+        self.device: cirq.Device | None = device
+        self._metadata = None if device is None else device.metadata
+        self._parts = getattr(self.model, "noise_models", [self.model])
+        self._thermal = [m for m in self._parts if isinstance(m, cirq.devices.ThermalNoiseModel)]
+        known = self._thermal[0].rate_matrix_GHz if self._thermal else ()
+        qids = self._metadata.qubit_set if self._metadata else known
+        self._qids = {site_of(qid): qid for qid in sorted(qids)}
+        self.qubits = tuple(self._qids) or None
+        self._misreads: dict[Site, Misreads] = {}
+        self._entanglers: dict[tuple[Site, Site], list[Operation]] = {}
+        some = self.qubits[0] if self.qubits else 0
+        phxz = Operation("phxz", (some,), (0.1, 0.2, 0.3))
+        self.one_qubit_form = "zsx" if self._metadata and self.refusal(phxz) else "phxz"
+        self.feed_forward = not self._rejection(self._operation(phxz).with_classical_controls("m"))
+
+    def noise_in(self, moments: Moments, qubits: Sequence[Site]) -> list[MomentNoise]:
+        circuit = [
+            cirq.Moment(self._operation(each, f"m{k}_{j}") for j, each in enumerate(moment))
+            for k, moment in enumerate(moments)
+        ]
+        qids = sorted({*map(self._qid, qubits), *(q for moment in circuit for q in moment.qubits)})
+        self._require_calibrated(map(site_of, qids))
+        noise, misread = added_noise(_narrowed(self.model, set(qids)), circuit, qids)
+        for site, chances in misread:
+            if chances != self.misreads(site, "measure"):
+                raise HptpError(
+                    f"the noise model misreads {named([site])} differently from one measurement "
+                    "to another. Give each qubit one confusion matrix, or put a channel before "
+                    "the measurement."
+                )
+        return noise
+
+    def misreads(self, site: Site, measurement: str) -> Misreads:
+        if site not in self._misreads:
+            self._require_calibrated([site])
+            self._misreads[site] = misreads_in(self.model, self._qid(site))
+        return self._misreads[site]
+
+    def duration(self, operation: Operation) -> float | None:
+        found = self._operation(operation)
+        for kind, nanoseconds in (p for m in self._thermal for p in m.gate_durations_ns.items()):
+            if isinstance(found.gate, kind):
+                return nanoseconds * 1e-9
+        for family, time in (getattr(self._metadata, "gate_durations", None) or {}).items():
+            if found in family:
+                return float(time.total_nanos()) * 1e-9
+        return None
+
+    def coupled_to(self, site: Site) -> Iterable[Site] | None:
+        if self.qubits is None or not self._couplers:
+            return self.qubits
+        return [other for other in self.qubits if frozenset((site, other)) in self._couplers]
+
+    def refusal(self, operation: Operation) -> str | None:
+        if self.device is None:
+            return None
+        try:
+            return self._rejection(self._operation(operation))
+        except HptpError:
+            return "Cirq has no such gate"
+
+    def faults(self, operation: Operation) -> list[str]:
+        return [
+            f"{named([site])} is uncalibrated (the noise model has no figures for it)"
+            for site in operation.qubits
+            if any(self._qid(site) not in model.rate_matrix_GHz for model in self._thermal)
+        ]
+
+    def entanglers(self, a: Site, b: Site) -> list[Operation]:
+        """Of the gates that the device takes, those for which the model has noise on the pair."""
+        if (a, b) not in self._entanglers:
+            gates = [Operation(name, (a, b)) for name in ENTANGLERS if name != "ecr"]
+            gates = [gate for gate in gates if not self.refusal(gate) and not self.faults(gate)]
+            noisy = [gate for gate in gates if self._has_joint_noise(gate)]
+            self._entanglers[a, b] = noisy or gates
+        return self._entanglers[a, b]
+
+    def _has_joint_noise(self, gate: Operation) -> bool:
+        try:
+            ((before, after),) = self.noise_in([[gate]], gate.qubits)
+        except HptpError:  # A model need not know a gate that its device lacks.
+            return False
+        return any(len(channel.qubits) > 1 for channel in (*before, *after))
+
+    @cached_property
+    def _couplers(self) -> set[frozenset[Site]]:
+        """The device's, or else the pairs that the model has figures for."""
+        inserted = (key.qubits for m in self._parts for key in getattr(m, "ops_added", ()))
+        pairs = self._metadata.nx_graph.edges if self._metadata else inserted
+        return {frozenset(map(site_of, pair)) for pair in pairs if len(pair) == 2}
+
+    def _qid(self, site: Site) -> cirq.Qid:
+        return self._qids.get(site) or qid_of(site)
+
+    def _operation(self, operation: Operation, key: str = "m") -> cirq.Operation:
+        return cirq_operation(operation, key).with_qubits(*map(self._qid, operation.qubits))
+
+    def _rejection(self, operation: cirq.Operation) -> str | None:
+        try:
+            if self.device is not None:
+                self.device.validate_operation(operation)
+        except ValueError as error:
+            return f'the device says "{error!s:.160}"'
+        return None
+
+    def _require_calibrated(self, sites: Iterable[Site]) -> None:
+        if faults := self.faults(Operation("delay", tuple(sites))):
+            raise HptpError(f"{'; '.join(faults[:6])}. Use other qubits.")
+
+
+def _narrowed(model: cirq.NoiseModel, qids: set[cirq.Qid]) -> cirq.NoiseModel:
+    """The model without entries for other qubits, all of which Cirq would try on each operation."""
+    if type(model) is cirq.devices.InsertionNoiseModel:
+        model = copy.copy(model)
+        model.ops_added = {k: v for k, v in model.ops_added.items() if qids.issuperset(k.qubits)}
+    elif isinstance(model, cirq.NoiseModelFromNoiseProperties):
+        model = copy.copy(model)
+        model.noise_models = [_narrowed(part, qids) for part in model.noise_models]
+    return model

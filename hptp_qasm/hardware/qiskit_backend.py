@@ -1,0 +1,160 @@
+"""The calibration of a Qiskit backend, and the noise of an Aer model. Neither is imported."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import refuse
+from hptp_qasm.hardware.calibration import (
+    Calibration,
+    GateFigures,
+    Place,
+    QubitFigures,
+    StatedNoise,
+)
+from hptp_qasm.hardware.channel import Channel, shared, widened
+from hptp_qasm.hardware.source import MEASUREMENTS, Misreads, named
+from hptp_qasm.maps.linalg import Array
+
+_ANYWHERE: dict[Place, GateFigures] = {None: GateFigures()}
+
+
+def is_aer_noise(noise: object) -> bool:
+    return _is_a(noise, "qiskit_aer", "NoiseModel")
+
+
+def backend_calibration(backend: Any, noise: Any) -> Calibration:
+    if noise is None and is_aer_noise(backend):
+        backend, noise = None, backend
+    if noise is not None and not is_aer_noise(noise):
+        refuse("noise", "an Aer NoiseModel, or None for the backend's own figures", noise)
+    if backend is None and noise is not None:
+        gates = dict.fromkeys((*noise.basis_gates, "measure", "reset", "delay"), _ANYWHERE)
+        return Calibration(gates, readout=_readout_errors(noise), stated=_stated(noise))
+    target = backend if _is_a(backend, "qiskit", "Target") else getattr(backend, "target", None)
+    if not _is_a(target, "qiskit", "Target"):
+        refuse("backend", "a Qiskit BackendV2 or Target, or None with an Aer NoiseModel", backend)
+    is_aer = _is_a(backend, "qiskit_aer", "AerBackend")
+    if is_aer and noise is None:
+        noise = getattr(backend.options, "noise_model", None)
+    gates = _target_gates(target)
+    # A plain simulator's number of qubits is only what its memory holds.
+    is_plain = is_aer and all(None in places for places in gates.values())
+    is_ibm = _is_a(backend, "qiskit_ibm_runtime", "")
+    # Aer cannot run measure_2, and it is Aer that runs a fake backend.
+    on_aer = is_aer or noise is not None or _is_a(backend, "qiskit_ibm_runtime", "FakeBackendV2")
+    stated = StatedNoise() if is_aer else None
+    return Calibration(
+        gates,
+        size=0 if is_plain else target.num_qubits or 0,
+        coherence=tuple(
+            QubitFigures(getattr(qubit, "t1", None), getattr(qubit, "t2", None))
+            for qubit in target.qubit_properties or ()
+        ),
+        readout=_readout_errors(noise) if noise else {} if is_aer else _readout_figures(gates),
+        stated=stated if noise is None else _stated(noise),
+        dt=target.dt,
+        feed_forward="if_else" in target.operation_names,
+        mid_circuit_measurement="measure_2" if "measure_2" in gates and not on_aer else "measure",
+        most_rzz=math.pi / 2 if is_ibm else None,
+    )
+
+
+def _is_a(value: object, package: str, name: str) -> bool:
+    """Whether it is of that package's class, or with no name, of any of its classes."""
+    return any(
+        kind.__module__.partition(".")[0] == package and name in ("", kind.__name__)
+        for kind in type(value).__mro__
+    )
+
+
+def _target_gates(target: Any) -> dict[str, dict[Place, GateFigures]]:
+    return {
+        name: {
+            place: GateFigures() if found is None else GateFigures(found.error, found.duration)
+            for place, found in target[name].items()
+        }
+        or _ANYWHERE
+        for name in sorted(target.operation_names)
+        if not isinstance(target.operation_from_name(name), type)  # As control flow is.
+    }
+
+
+def _readout_figures(
+    gates: Mapping[str, Mapping[Place, GateFigures]],
+) -> dict[tuple[str, Place], Misreads]:
+    return {
+        (name, place): (figures.error, figures.error)
+        for name in MEASUREMENTS
+        for place, figures in gates.get(name, {}).items()
+        if figures.error
+    }
+
+
+# A NoiseModel's only public view is to_dict(), which takes seconds and leaves out its passes.
+def _readout_errors(noise: Any) -> dict[tuple[str, Place], Misreads]:
+    readout: dict[tuple[str, Place], Misreads] = {}
+    for place, error in {None: noise._default_readout_error, **noise._local_readout_errors}.items():
+        if error is not None and error.number_of_qubits > 1:
+            raise HptpError(
+                f"the noise model has a joint readout error on {named(place or ())}, and a Device "
+                "holds one for each qubit. Add a ReadoutError to each of them instead."
+            )
+        if error is not None:
+            chances = error.probabilities
+            readout["measure", place] = float(chances[0][1]), float(chances[1][0])
+    return readout
+
+
+def _stated(noise: Any) -> StatedNoise:
+    errors = {(name, None): error for name, error in noise._default_quantum_errors.items()}
+    for name, places in noise._local_quantum_errors.items():
+        errors |= {(name, place): error for place, error in places.items()}
+    return StatedNoise(_AerChannels(errors), tuple(map(_waits, noise._custom_noise_passes)))
+
+
+def _waits(noise_pass: Any) -> tuple[QubitFigures, ...]:
+    is_relaxation = _is_a(noise_pass, "qiskit_aer", "RelaxationNoisePass")
+    if not is_relaxation or [kind.__name__ for kind in noise_pass._ops] != ["Delay"]:
+        raise HptpError(
+            f"the noise model has a {type(noise_pass).__name__}, and the only pass that a Device "
+            "holds is a RelaxationNoisePass with op_types=Delay. Add that noise with "
+            "add_quantum_error instead."
+        )
+    figures = zip(noise_pass._t1s, noise_pass._t2s, noise_pass._p1s, strict=True)
+    return tuple(
+        QubitFigures(*(float(t) if np.isfinite(t) else None for t in (t1, t2)), float(excited))
+        for t1, t2, excited in figures
+    )
+
+
+class _AerChannels(Mapping[tuple[str, Place], Array]):
+    """Each error becomes a transfer matrix when it is first asked for."""
+
+    def __init__(self, errors: Mapping[Any, Any]) -> None:
+        self._errors = errors
+        self._transfers: dict[tuple[str, Place], Array] = {}
+
+    def __getitem__(self, key: tuple[str, Place]) -> Array:
+        if key not in self._transfers:
+            self._transfers[key] = _error_transfer(self._errors[key])
+        return self._transfers[key]
+
+    def __iter__(self) -> Iterator[tuple[str, Place]]:
+        return iter(self._errors)
+
+    def __len__(self) -> int:
+        return len(self._errors)
+
+
+def _error_transfer(error: Any) -> Array:
+    from qiskit.quantum_info import PTM
+
+    order = tuple(range(error.num_qubits))
+    # Qiskit has its first qubit rightmost.
+    return shared(widened(Channel(order[::-1], PTM(error.to_quantumchannel()).data.real), order))
