@@ -23,6 +23,11 @@ class Apply:
 
 
 @dataclass(frozen=True)
+class ReadoutRotation(Apply):
+    """The gates that turn the observable to Z, which are a part of the final readout."""
+
+
+@dataclass(frozen=True)
 class Native:
     """A gate that must reach the device as it is; see `Operation` for the fields."""
 

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import Apply, Measure, Statement
+from hptp_qasm.circuit.listing import Measure, ReadoutRotation, Statement
 from hptp_qasm.gates.gate import Gate, Gates
 from hptp_qasm.maps.linalg import Array, dagger, pauli_basis, qubits_for
 from hptp_qasm.runtime.manifest import Bit, Observable, Register, Term
@@ -182,7 +182,7 @@ def readout(
     new = {q: Bit(register, k) for k, q in enumerate(q for q in setting.qubits if q not in known)}
     bits = tuple(known.get(qubit) or new[qubit] for qubit in setting.qubits)
     return Readout(
-        (Apply(setting.gates, setting.qubits),) if setting.gates else (),
+        (ReadoutRotation(setting.gates, setting.qubits),) if setting.gates else (),
         tuple(Measure(qubit, bit) for qubit, bit in new.items()),
         (Register(register, len(new)),) if new else (),
         setting.observable(bits, constant, label),

@@ -65,7 +65,9 @@ class StatedNoise:
                 break
         for figures in self.waits if name == "delay" else ():
             if not isinstance(sites[0], int) or sites[0] >= len(figures):
-                raise HptpError(f"the noise model has qubits 0 to {len(figures) - 1}, not {sites[0]}")
+                raise HptpError(
+                    f"the noise model has qubits 0 to {len(figures) - 1}, not {sites[0]}"
+                )
             yield Channel(sites, figures[sites[0]].relaxed(seconds_of(operation)))
 
 
@@ -187,7 +189,9 @@ class Calibration(LocalNoise):
         for name in ("x", "sx"):
             for place, figures in self.gates.get(name, {}).items():
                 if place and figures.error == 1:
-                    bad[place[0]] = f"qubit {place[0]} is dead (the error of its {name} is given as 1)"
+                    bad[place[0]] = (
+                        f"qubit {place[0]} is dead (the error of its {name} is given as 1)"
+                    )
         return bad
 
 

@@ -226,7 +226,11 @@ def _gate_transfer(gate: cirq.Gate) -> Array | None:
     if isinstance(gate, cirq.MeasurementGate) or set(cirq.qid_shape(gate)) != {2}:
         return None
     operators = None if cirq.is_parameterized(gate) else cirq.kraus(gate, None)
-    return None if operators is None else _kraus_transfer(np.asarray(operators, complex).tobytes(), len(operators))
+    return (
+        None
+        if operators is None
+        else _kraus_transfer(np.asarray(operators, complex).tobytes(), len(operators))
+    )
 
 
 _known_transfer = lru_cache(maxsize=2**12)(_gate_transfer)

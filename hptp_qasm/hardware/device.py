@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.fields import listing, settle
+from hptp_qasm._support.fields import listing, number, sequence, settle
 from hptp_qasm._support.files import parse_json, read_text
 from hptp_qasm.gates.native import Angle, Operation, Site
 from hptp_qasm.hardware.channel import Channel, MomentNoise, stretched
@@ -27,7 +27,6 @@ from hptp_qasm.hardware.source import (
     seconds_of,
 )
 from hptp_qasm.hardware.typical import typical_figures
-from hptp_qasm.maps.arguments import listed, real
 from hptp_qasm.maps.files.snapshot import parse_snapshot
 
 if TYPE_CHECKING:
@@ -72,8 +71,8 @@ class Device:
     def __post_init__(self) -> None:
         for name, value in self._figures._asdict().items():
             if name not in ("t1", "t2"):
-                real(value, name, 0, sys.float_info.max if name.endswith("time") else 1)
-            elif value != math.inf and (name, value) != ("t2", None) and real(value, name) <= 0:
+                number(value, name, 0, sys.float_info.max if name.endswith("time") else 1)
+            elif value != math.inf and (name, value) != ("t2", None) and number(value, name) <= 0:
                 raise HptpError(f"{name} must be above 0, not {value!r}")
         if self.t2 is not None and self.t2 > 2 * self.t1:
             raise HptpError(f"t2 can be at most 2 * t1 = {2 * self.t1:g}, but is {self.t2:g}")
@@ -119,7 +118,7 @@ class Device:
         if isinstance(snapshot, str | os.PathLike):
             snapshot = parse_json(read_text(snapshot), str(snapshot))
         found = parse_snapshot(snapshot.to_dict() if hasattr(snapshot, "to_dict") else snapshot)
-        chosen = None if qubits is None else listed(qubits, "qubits")
+        chosen = None if qubits is None else sequence(qubits, "qubits")
         for qubit in chosen or ():
             found.relaxation_times(qubit)
         calibration = snapshot_calibration(found)
@@ -164,6 +163,11 @@ class Device:
     def idles_by_delay(self) -> bool:
         """Whether a wait is noisy only if it is written as a delay."""
         return self._source.idles_by_delay
+
+    @property
+    def has_figures(self) -> bool:
+        """Whether the figures stand for the noise, as they do not with a Cirq or Aer model."""
+        return self._source.has_figures
 
     def noise_in(self, moments: Moments, qubits: Sequence[Site]) -> list[MomentNoise]:
         """The noise of each moment of a circuit on ``qubits``, but for `misreads`."""
@@ -234,7 +238,7 @@ class Device:
         >>> Device(t1=2e-4, misread=0.01).scaled(2)
         Device(t1=0.0001, misread=0.02)
         """
-        figures = self._figures.scaled(real(factor, "factor", 0))
+        figures = self._figures.scaled(number(factor, "factor", 0))
         if isinstance(self._source, UniformNoise):
             return Device(**figures._asdict())
         return _device(self._source, figures, self._factor * factor)

@@ -16,7 +16,7 @@ _OUTLIER = 3
 def typical_figures(
     calibration: Calibration, chosen: Collection[int] | None = None
 ) -> tuple[Figures, list[str]]:
-    """The mean figures of the chosen qubits, or of all but outliers, and the names of those missing.
+    """The mean figures of the chosen qubits, or of all but outliers, and which are missing.
 
     A missing figure is taken as perfect.
     """

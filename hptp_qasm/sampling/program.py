@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
     from hptp_qasm.emit.targets import Target
+    from hptp_qasm.hardware.device import Device
 
 
 class Program:
@@ -101,6 +102,12 @@ class Program:
     ) -> dict[str, Estimate]:
         """The signed probability of each outcome of the final measurement."""
         return runtime.quasi_probabilities(self.manifest, results, source=source, shots=shots)
+
+    def _with_noise(self, device: Device) -> cirq.Circuit:
+        """`Device.noisy_circuit`, as a device knows nothing of programs."""
+        from hptp_qasm.emit.noisy_circuit import noisy_circuit
+
+        return noisy_circuit(self._listing, device)
 
     def __repr__(self) -> str:
         listing = self._listing
