@@ -21,6 +21,9 @@ from common import best_times, print_table, weak_noise
 import hptp_qasm as hq
 from hptp_qasm import catalogue
 
+# Random channels for each number of qubits. Each figure's median and worst are taken by itself.
+SEEDS = {1: 12, 2: 5, 3: 3}
+
 
 def text_of(tree: hq.Tree, *, dynamic: bool = True) -> str:
     gate = hq.MapGate(tree).on(*cirq.LineQubit.range(tree.num_qubits))
@@ -31,42 +34,50 @@ def our_route(choi: np.ndarray) -> str:
     return text_of(hq.compile(hq.Map.from_choi(choi, convention="cirq")))
 
 
+def figures_of(noise: hq.Map) -> list[float]:
+    """Three gammas; worst and mean gates of three trees; the gates of three static circuits."""
+    inverse = noise.inverse()
+    ours, paper = hq.compile(inverse), hq.compile(inverse, method="paper")
+    route = peers.qiskit_route(inverse.to_choi(convention="cirq"))
+    leaves = ours.steps[0].stage.leaves
+    packed = [leaf.operator for leaf in leaves.values()]
+    dilation = [0 * packed[0]] * 2**ours.depth
+    for path, leaf in leaves.items():
+        dilation[int(path.ljust(ours.depth, "0"), 2)] = leaf.operator
+    return [
+        *(ours.gamma, ours.gamma_lower_bound, paper.gamma),
+        *(ours.worst_two_qubit_gates, ours.mean_two_qubit_gates),
+        *(paper.worst_two_qubit_gates, paper.mean_two_qubit_gates),
+        *(route.worst, route.mean),
+        text_of(ours, dynamic=False).count("\ncz "),
+        *map(peers.isometry_gates, (dilation, packed)),
+    ]
+
+
 def costs() -> None:
-    cases = {
+    named = {
         "depolarizing 0.1, 2 qubits": (
             catalogue.depolarizing(0.1, 2),
-            peers.mitiq_depolarizing(0.1),
+            f"{peers.mitiq_depolarizing(0.1):.5f}",
         ),
-        "amplitude damping 0.1": (catalogue.amplitude_damping(0.1), peers.mitiq_damping(0.1)),
-        "weak random, 1 qubit": (weak_noise(1), None),
-        "weak random, 2 qubits": (weak_noise(2), None),
-        "weak random, 3 qubits": (weak_noise(3), None),
-        "photon loss 0.2, 8 levels": (catalogue.photon_loss(0.2, 8), None),
+        "amplitude damping 0.1": (
+            catalogue.amplitude_damping(0.1),
+            f"{peers.mitiq_damping(0.1):.5f}",
+        ),
+        "photon loss 0.2, 8 levels": (catalogue.photon_loss(0.2, 8), "-"),
     }
+    rows = [(name, figures_of(noise), one_norm) for name, (noise, one_norm) in named.items()]
+    for qubits, seeds in SEEDS.items():
+        table = [figures_of(weak_noise(qubits, seed)) for seed in range(seeds)]
+        name = f"weak random, {qubits} qubit{'s' * (qubits > 1)}"
+        rows.append((f"{name}, median of {seeds}", np.median(table, axis=0), "-"))
+        rows.append((f"{name}, worst of {seeds}", np.max(table, axis=0), "-"))
+
     gammas, gates = [], []
-    for name, (noise, one_norm) in cases.items():
-        inverse = noise.inverse()
-        ours, paper = hq.compile(inverse), hq.compile(inverse, method="paper")
-        route = peers.qiskit_route(inverse.to_choi(convention="cirq"))
-        figures = (ours.gamma, ours.gamma_lower_bound, paper.gamma, one_norm)
-        gammas.append([name, *("-" if x is None else f"{x:.5f}" for x in figures)])
-        leaves = ours.steps[0].stage.leaves
-        packed = [leaf.operator for leaf in leaves.values()]
-        dilation = [0 * packed[0]] * 2**ours.depth
-        for path, leaf in leaves.items():
-            dilation[int(path.ljust(ours.depth, "0"), 2)] = leaf.operator
-        gates.append(
-            [
-                name,
-                *(
-                    f"{t.worst_two_qubit_gates} / {t.mean_two_qubit_gates:.2f}"
-                    for t in (ours, paper)
-                ),
-                f"{route.worst} / {route.mean:.1f}",
-                str(text_of(ours, dynamic=False).count("\ncz ")),
-                *(str(peers.isometry_gates(each)) for each in (dilation, packed)),
-            ]
-        )
+    for name, figures, one_norm in rows:
+        gammas.append([name, *(f"{gamma:.5f}" for gamma in figures[:3]), one_norm])
+        trees = (f"{worst:g} / {mean:.2f}" for worst, mean in np.reshape(figures[3:9], (3, 2)))
+        gates.append([name, *trees, *(f"{count:g}" for count in figures[9:])])
     print("Gamma")
     print_table(["Inverse of", "Ours", "Lower bound", "Paper", "Mitiq's one-norm"], gammas)
     print("Two-qubit gates a shot, worst / mean")

@@ -32,7 +32,7 @@ LOSS, DIMENSIONS = 0.2, range(2, 17)
 # Without its symmetry the semidefinite program takes five times longer for each further level.
 MOST_LEVELS_WITHOUT_SYMMETRY = 7
 ALLOWED_STANDARD_ERRORS = 4.5
-EXACT = 1e-9
+MOST_BIAS, MOST_HAAR_GAP = 1e-13, 1e-14
 SOLVER_ACCURACY = 1e-6
 
 
@@ -125,7 +125,8 @@ def agreement(points: list[Point], sampled: float, predicted: float) -> list[str
     print(f"largest relative difference: {np.abs(table.sampled / table.predicted - 1).max():.2%}")
     print(f"exact mean - ideal value: at most {table.bias.max():.1e}")
     print(f"haar_variance against the paper's formula: within {table.haar_gap.max():.1e}")
-    return failures + ["exactness"] * bool(max(table.bias.max(), table.haar_gap.max()) > EXACT)
+    is_exact = table.bias.max() <= MOST_BIAS and table.haar_gap.max() <= MOST_HAAR_GAP
+    return failures + ["exactness"] * (not is_exact)
 
 
 def decompositions(inverse: hq.Map, levels: int) -> list[Split]:

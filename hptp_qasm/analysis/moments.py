@@ -1,8 +1,9 @@
 """The mean and the mean square of a weighted shot, from density matrices.
 
 Where a tree's branches have operators K and weights w, let M_n(rho) = sum(w^n K rho K†). The mean
-of a shot is Tr[O M_1(rho)] and its mean square Tr[O² M_2(rho)]. Successive maps multiply their
-weights, so their M_n compose, and the cost is linear in the number of maps.
+of a shot is Tr[O M_1(rho)] and its mean square Tr[O² M_2(rho)]: the paper's Eqs. (4) and (5).
+Successive maps multiply their weights, so their M_n compose, and the cost is linear in the number
+of maps.
 """
 
 from __future__ import annotations

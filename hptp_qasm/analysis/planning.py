@@ -36,8 +36,8 @@ _MANY_SHOTS = 10**15
 def variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
     """The exact variance of one shot of `estimate`, for a circuit with any number of maps.
 
-    For one map it is the paper's gamma * sum(Tr[K rho K† O²]) - <O>². A multiple of the identity
-    in O adds nothing where the trace is kept, as it is added exactly.
+    For one map it is the paper's Eq. (5), gamma * sum(Tr[K rho K† O²]) - <O>². A multiple of the
+    identity in O adds nothing where the trace is kept, as it is added exactly.
 
     >>> import hptp_qasm as hq
     >>> q, noise = cirq.LineQubit(0), cirq.amplitude_damp(0.2)
@@ -66,7 +66,14 @@ def variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
 
 
 def worst_variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
-    """A bound on `variance` for any state: gamma² for a Pauli string. Nothing is simulated."""
+    """A bound on `variance` for any state: gamma² for a Pauli string. Nothing is simulated.
+
+    >>> import hptp_qasm as hq
+    >>> q, noise = cirq.LineQubit(0), cirq.amplitude_damp(0.2)
+    >>> undo = hq.MapGate(hq.compile(hq.Map.from_cirq(noise).inverse()))
+    >>> round(worst_variance(cirq.Circuit(noise(q), undo(q)), cirq.Z(q)), 9)
+    2.25
+    """
     assembly = Assembly(circuit, None, True)
     settings = sampled_settings(observable, assembly.qids, assembly.trace_preserving)
     return variance_bound(math.prod(tree.gamma for tree in assembly.trees), settings)
@@ -77,10 +84,18 @@ def haar_variance(
 ) -> float:
     """The variance of one shot, averaged over Haar-random pure states and observables U A U†.
 
+    Where the tree undoes ``noise``, it is the paper's Eq. (7) for unital noise, and otherwise the
+    unnumbered equation before that.
+
     Args:
         tree: The compiled map.
         observable: The matrix A. By default it is like a Pauli string: Tr A = 0 and Tr A² = d.
         noise: A channel that the state passes first, such as the one that the tree undoes.
+
+    >>> import hptp_qasm as hq
+    >>> noise = hq.catalogue.amplitude_damping(0.2)
+    >>> round(haar_variance(hq.compile(noise.inverse()), noise=noise), 4)
+    1.4667
     """
     if not isinstance(tree, Tree):
         fields.refuse("tree", "a Tree, as compile() gives", tree)
@@ -120,6 +135,8 @@ def haar_variance(
 
 def shots_for(variance: float, precision: float, confidence: float = 0.95) -> int:
     """The shots after which the normal interval at this confidence is ``value ± precision``.
+
+    The mean of N shots has 1/N of the variance of one: the paper's Eq. (6).
 
     >>> shots_for(2.25, precision=0.01)
     86433

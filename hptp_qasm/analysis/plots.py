@@ -33,7 +33,13 @@ _POINTS, _FIRST_SHOTS = 50, 50
 
 
 def plot_tree(tree: Tree) -> Figure:
-    """The branches with their weights, and their probabilities for a maximally mixed input."""
+    """The branches with their weights, and their probabilities for a maximally mixed input.
+
+    >>> import hptp_qasm as hq
+    >>> figure = plot_tree(hq.compile(hq.catalogue.amplitude_damping(0.2).inverse()))
+    >>> figure.axes[0].get_xlabel()
+    'rounds'
+    """
     if not isinstance(tree, Tree):
         fields.refuse("tree", "a Tree, as compile() gives", tree)
     steps = tree.steps[:MOST_PANELS]
@@ -61,6 +67,15 @@ def plot_convergence(
     Args:
         program: A `Program` with its `cirq.Result`, or a `Batch` with one for each program.
         ideal: A value to draw as a line, like ``unmitigated``.
+
+    >>> import hptp_qasm as hq
+    >>> q, noise = cirq.LineQubit(0), cirq.amplitude_damp(0.2)
+    >>> undo = hq.MapGate(hq.compile(hq.Map.from_cirq(noise).inverse()))
+    >>> program = hq.build(cirq.Circuit(cirq.X(q), noise(q), undo(q)), cirq.Z(q))
+    >>> result = hq.BranchSampler(seed=1).run(program.to_cirq(), repetitions=1000)
+    >>> figure = plot_convergence(program, result, ideal=-1)
+    >>> [line.get_label() for line in figure.axes[0].lines]
+    ['estimate', 'ideal']
     """
     if not isinstance(program, Program | Batch):
         fields.refuse("program", "a Program or a Batch", program)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import math
+import sys
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -66,6 +67,11 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
         _check_size(factor)
     gammas = {key: gamma_of(factor.operators) for key, factor in distinct.items()}
     paper_gamma = math.prod(gammas[key] for key in keys)
+    if paper_gamma < sys.float_info.min:
+        raise HptpError(
+            "the factors of this map together scale every value below what a float holds. "
+            "Scale them up, and divide the estimate afterwards."
+        )
 
     # Changing each factor by a share x of its gamma changes the whole by ((1 + x)^n - 1) gamma.
     share = math.expm1(math.log1p(error_budget / paper_gamma) / max(len(keys), 1))

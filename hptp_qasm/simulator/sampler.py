@@ -21,6 +21,7 @@ from hptp_qasm.simulator.records import distinct_rows
 from hptp_qasm.simulator.schedule import independent_parts
 from hptp_qasm.simulator.steps import Slot
 from hptp_qasm.simulator.wiring import steps_of
+from hptp_qasm.tree.display import counted
 
 # A run returns a byte for each digit of each shot; this many take 4 GB.
 MAX_DIGITS = 2**32
@@ -31,6 +32,13 @@ class Outcomes(Named):
 
     It decodes like a result: ``decode(manifest, outcomes, shots=n)`` gives the exact value, with
     the standard error that n shots would have.
+
+    >>> q = cirq.LineQubit(0)
+    >>> found = BranchSampler().probabilities(cirq.Circuit(cirq.H(q), cirq.measure(q, key="m")))
+    >>> found
+    <Outcomes: 2 rows of m>
+    >>> found.records["m"].ravel().tolist(), found.probabilities.round(9).tolist()
+    ([0, 1], [0.5, 0.5])
     """
 
     @property
@@ -41,6 +49,9 @@ class Outcomes(Named):
     @property
     def probabilities(self) -> Array:
         return np.asarray(self.counts)
+
+    def __repr__(self) -> str:
+        return f"<Outcomes: {counted(len(self.probabilities), 'row')} of {', '.join(self.records)}>"
 
 
 class _Table(NamedTuple):
@@ -78,6 +89,10 @@ class BranchSampler(cirq.Sampler):
             ) from error
         self._rng = generator(seed)
 
+    def __repr__(self) -> str:
+        noise = "" if self._noise is cirq.NO_NOISE else f" with {self._noise!r:.200}"
+        return f"<BranchSampler{noise}>"
+
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
     ) -> Sequence[cirq.Result]:
@@ -97,7 +112,14 @@ class BranchSampler(cirq.Sampler):
         circuit: cirq.AbstractCircuit,
         param_resolver: cirq.ParamResolverOrSimilarType = None,
     ) -> Outcomes:
-        """The exact distribution of the records. Refuses more than about a million branches."""
+        """The exact distribution of the records. Refuses more than about a million branches.
+
+        >>> q = cirq.LineQubit(0)
+        >>> sampler = BranchSampler(noise=cirq.bit_flip(0.1))
+        >>> found = sampler.probabilities(cirq.Circuit(cirq.I(q), cirq.measure(q)))
+        >>> found.probabilities.round(9).tolist()
+        [0.9, 0.1]
+        """
         tables, shapes = self._tables(circuit, cirq.ParamResolver(param_resolver), None)
         tables = [_merged(table) for table in tables]
         total = math.prod(len(table.shares) for table in tables)

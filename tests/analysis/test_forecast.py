@@ -56,7 +56,7 @@ def test_the_bias_is_what_the_decoder_gives(way, options, is_factored):
                 hq.batch(circuit, "Z", shots=10**6, **options), KINGSTON.noisy_circuit
             )
             biases.append(abs(found.value - sign * (letter == axis)))
-    assert hq.forecast(map, KINGSTON).ways[way].bias == pytest.approx(max(biases), abs=1e-9)
+    assert hq.forecast(map, KINGSTON).ways[way].bias == pytest.approx(max(biases), abs=1e-14)
 
 
 def test_each_figure_does_what_it_says():

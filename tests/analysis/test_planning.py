@@ -91,7 +91,8 @@ def test_long_wide_and_classically_controlled_circuits():
 def test_haar_average_of_unital_noise_has_the_papers_closed_form(noise):
     choi, d = noise.inverse().to_choi(convention="cirq"), math.prod(noise.input_dims)
     expected = (np.linalg.norm(choi, "nuc") / d) ** 2 - 1 / (d + 1)
-    assert haar_variance(hq.compile(noise.inverse()), noise=noise) == pytest.approx(expected)
+    found = haar_variance(hq.compile(noise.inverse()), noise=noise)
+    assert found == pytest.approx(expected, rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize("kind", ["undone", "alone", "changes the trace"])

@@ -1,3 +1,5 @@
+import itertools
+
 import cirq
 import cvxpy as cp
 import numpy as np
@@ -7,8 +9,11 @@ import hptp_qasm as hq
 from tests import oracle
 from tests.cases import inverse_of, program_of, random_channel, superoperator, weak_noise
 
+# How close the docs say that gamma is to the diamond norm.
+PROMISED = 1e-6
 
-def diamond_norm(matrix):
+
+def diamond_norm(matrix, accuracy=1e-10):
     """The least largest eigenvalue of Tr_out(P + N) with P - N the Choi matrix."""
     outputs, inputs = (round(np.sqrt(size)) for size in matrix.shape)
     choi = matrix.reshape(outputs, outputs, inputs, inputs).swapaxes(1, 2)
@@ -17,7 +22,7 @@ def diamond_norm(matrix):
     total, norm = cp.Variable(choi.shape, hermitian=True), cp.Variable()
     traced = cp.partial_trace(total, (outputs, inputs), 0)
     constraints = [total >> choi, total >> -choi, norm * np.eye(inputs) >> traced]
-    return cp.Problem(cp.Minimize(norm), constraints).solve(cp.SCS, eps=1e-8)
+    return cp.Problem(cp.Minimize(norm), constraints).solve(cp.SCS, eps=accuracy)
 
 
 def difference(inputs, outputs, rank, seed):
@@ -41,8 +46,8 @@ CASES = {
 def test_gamma_is_the_diamond_norm(name):
     map, matrix = CASES[name]
     tree, norm = hq.compile(map), diamond_norm(matrix)
-    assert tree.gamma == pytest.approx(norm, rel=1e-5)
-    assert tree.gamma_lower_bound <= norm * (1 + 1e-6)
+    assert tree.gamma == pytest.approx(norm, rel=PROMISED)
+    assert tree.gamma_lower_bound <= norm * (1 + 1e-8)
     assert tree.paper_gamma == pytest.approx(hq.compile(map, method="paper").gamma)
     assert tree.gamma < tree.paper_gamma
 
@@ -51,7 +56,38 @@ def test_gamma_is_the_diamond_norm(name):
 def test_the_gap_closes_where_the_best_state_is_singular(seed):
     map, _ = difference(8, 2, 8 + seed % 5, 100 + 2 * seed)
     tree = hq.compile(map)
-    assert tree.gamma <= tree.gamma_lower_bound * (1 + 2e-6)
+    assert tree.gamma <= tree.gamma_lower_bound * (1 + PROMISED)
+
+
+@pytest.mark.parametrize("p", [1e-5, 1e-3, 0.4])
+def test_the_gap_closes_for_weak_and_strong_noise(p):
+    for dimension, seed, rank in itertools.product((2, 3), range(3), (1, 2, None)):
+        tree = hq.compile(inverse_of(weak_noise(dimension, seed, p, rank))[0])
+        assert tree.gamma <= tree.gamma_lower_bound * (1 + PROMISED)
+
+
+def test_a_wrong_bound_is_not_hidden(monkeypatch):
+    damping = hq.catalogue.amplitude_damping(0.2).inverse()
+    name = "hptp_qasm.compiler.compile.sequence_lower_bound"
+    monkeypatch.setattr(name, lambda *_: 1.5 + 1e-12)
+    tree = hq.compile(damping)
+    assert tree.gamma_lower_bound == tree.gamma
+    monkeypatch.setattr(name, lambda *_: 1.5 + 1e-8)
+    with pytest.raises(hq.HptpError, match=r"internal error.*lower bound"):
+        hq.compile(damping)
+
+
+def test_the_bound_of_overlapping_factors_is_for_what_the_budget_left():
+    noise = hq.catalogue.pauli_lindblad([("ZZ", [0, 1]), ("XX", [1, 2])], [1e-4, 0.1], 3)
+    tree = hq.compile(noise.inverse(), error_budget=1e-3)
+    assert tree.bias_bound > 0
+    assert tree.gamma_lower_bound == pytest.approx(tree.gamma, rel=1e-9)
+
+
+def test_a_gamma_that_underflows_is_refused():
+    faint = hq.Map.from_kraus([1e-4 * np.eye(2)], trace_preserving=False)
+    with pytest.raises(hq.HptpError, match="below what a float holds"):
+        hq.compile(faint.tensor(*[faint] * 50))
 
 
 def test_the_bound_multiplies_over_disjoint_factors():
@@ -71,7 +107,7 @@ def test_a_composition_costs_no_more_than_its_matrix():
     damping = hq.catalogue.amplitude_damping(0.1).tensor(hq.catalogue.identity())
     composed = damping.then(hq.catalogue.depolarizing(0.1, 2)).inverse()
     norm = diamond_norm(composed.to_superoperator(convention="cirq"))
-    assert hq.compile(composed).gamma == pytest.approx(norm, rel=1e-5)
+    assert hq.compile(composed).gamma == pytest.approx(norm, rel=PROMISED)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +126,8 @@ def test_an_error_budget_bounds_the_bias(budget):
     tree = hq.compile(noise.inverse(), error_budget=budget)
     program = program_of(tree)
     found = oracle.map_of_qasm(program.to_qasm(), program.manifest.to_dict())
-    assert diamond_norm(found - exact) <= tree.bias_bound + 1e-7 <= budget + 1e-7
+    assert diamond_norm((found - exact) / budget, 1e-7) <= tree.bias_bound / budget + 1e-6
+    assert tree.bias_bound <= budget
     assert program.manifest.bias_bound == pytest.approx(tree.bias_bound)
     np.testing.assert_allclose(np.eye(4).ravel() @ found, np.eye(4).ravel(), atol=1e-12)
     assert (

@@ -37,7 +37,7 @@ def test_levels_are_binary_and_unused_ones_are_left_alone(operators, dynamic):
     used, unused = pairs(range(levels), size), pairs(range(levels, size), size)
     assert np.abs(found[np.ix_(used, used)] - expected).max() <= EXACT * tree.gamma
     assert np.abs(found[:, unused] - np.eye(size**2)[:, unused]).max() <= EXACT * tree.gamma
-    assert tree.gamma == pytest.approx(tree.gamma_lower_bound, rel=1e-5)
+    assert tree.gamma == pytest.approx(tree.gamma_lower_bound, rel=1e-6)
 
 
 def test_each_subsystem_has_qubits_of_its_own():

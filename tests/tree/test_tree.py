@@ -62,7 +62,7 @@ DAMAGE = {
     "newer": (lambda d: d.update(version=2), "version"),
     "angle": (lambda d: node(d, "")["gates"][0].__setitem__(2, 0.5), "gates differ"),
     "weight": (lambda d: node(d, "10").update(weight=1.5), "weights of a stage average"),
-    "bound": (lambda d: d.update(gamma_lower_bound=99), "above gamma"),
+    "bound": (lambda d: d.update(gamma_lower_bound=1.5 + 1e-8), "above gamma"),
     "gate": (lambda d: node(d, "0")["gates"].append(["h", [0], None]), "not a gate"),
     "qubit": (lambda d: node(d, "0")["gates"].append(["x", [1], None]), "not a gate"),
     "node": (lambda d: d["stages"][0]["nodes"].pop("11"), '"11"'),
@@ -82,6 +82,14 @@ def test_a_damaged_file_is_refused(name, tmp_path):
     path.write_text(json.dumps(data))
     with pytest.raises(hq.HptpError, match=message):
         hq.Tree.load(path)
+
+
+def test_a_saved_bound_may_pass_gamma_by_rounding(tmp_path):
+    path = tmp_path / "tree.json"
+    hq.compile(DAMPING).save(path)
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"gamma_lower_bound": 1.5 + 1e-12}))
+    loaded = hq.Tree.load(path)
+    assert loaded.gamma_lower_bound == loaded.gamma
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
