@@ -89,6 +89,13 @@ def test_device_noise_is_tolerated_and_hopeless_noise_is_named():
     assert "too noisy" in failure(IBM, noisy(0.4))
 
 
+@pytest.mark.parametrize(("right", "passes"), [(70, True), (69, False)])
+def test_a_bit_passes_from_70_percent(right, passes):
+    [check] = known_answer_checks("portable")
+    counts = {"000111 1101": right, "100111 1101": 100 - right}
+    assert read_check(check.manifest, counts, source="qiskit").passed == passes
+
+
 def test_the_manifest_is_recognised_and_checked(tmp_path):
     path = tmp_path / "check.manifest.json"
     path.write_text(json.dumps(IBM.manifest))
