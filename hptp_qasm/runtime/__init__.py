@@ -3,8 +3,9 @@
 from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.runtime.decoder import decode, decode_observables, quasi_probabilities
 from hptp_qasm.runtime.estimate import Estimate
-from hptp_qasm.runtime.family import Family, Member
+from hptp_qasm.runtime.family import Family
 from hptp_qasm.runtime.manifest import Manifest
+from hptp_qasm.runtime.members import Member
 from hptp_qasm.runtime.readers.runs import split_results
 
 __all__ = [

@@ -12,16 +12,17 @@ import numpy as np
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, parse_json, read_text
-from hptp_qasm.runtime import family
 from hptp_qasm.runtime.estimate import Estimate, summarise
-from hptp_qasm.runtime.evidence import Evidence, Share, Tally
+from hptp_qasm.runtime.estimator import Tally, tally_terms
+from hptp_qasm.runtime.evidence import Evidence
 from hptp_qasm.runtime.family import Family
 from hptp_qasm.runtime.manifest import Manifest, Observable, Term
+from hptp_qasm.runtime.quasi import tally_outcomes
+from hptp_qasm.runtime.readers import family_json
 from hptp_qasm.runtime.readers.forms import Floats
 from hptp_qasm.runtime.readers.runs import naming_file
-from hptp_qasm.runtime.readers.table import read_table
-from hptp_qasm.runtime.tallies import tally_outcomes, tally_terms
-from hptp_qasm.runtime.weights import Weigher
+from hptp_qasm.runtime.readers.table import BitTable, read_table
+from hptp_qasm.runtime.weights import Weigher, largest_true_value
 
 ManifestLike = Manifest | Mapping[str, Any] | FilePath
 
@@ -86,8 +87,9 @@ def quasi_probabilities(
     """
     loaded = _with_outcome(manifest)
     with naming_file(results):
-        tallies = tally_outcomes(loaded, read_table(loaded, results, source, shots))
-    evidence = {key: _evidence(loaded, key, tally, 0.0) for key, tally in tallies.items()}
+        table = read_table(loaded, results, source, shots)
+        tallies = tally_outcomes(loaded, table)
+    evidence = {key: _evidence(loaded, key, table, tally) for key, tally in tallies.items()}
     next(iter(evidence.values())).warn()
     return {key: summarise(each) for key, each in evidence.items()}
 
@@ -120,7 +122,7 @@ def load_manifest(manifest: ManifestLike | Family) -> Manifest | Family:
         else parse_json(read_text(manifest), str(manifest))
     )
     with fields.about("manifest" if is_data else manifest):
-        is_family = isinstance(data, Mapping) and data.get("format") == family.FORMAT
+        is_family = isinstance(data, Mapping) and data.get("format") == family_json.FORMAT
         return Family.from_dict(data) if is_family else Manifest.from_dict(data)
 
 
@@ -172,17 +174,22 @@ def _estimates(
     with naming_file(results):
         table = read_table(manifest, results, source, shots)
         sums = [each.terms if each else None for each in observables]
-        tallies = tally_terms(manifest, table, sums)
+        tallies = tally_terms(Weigher(manifest), table, sums)
     evidence = [
-        _evidence(manifest, each and replace(each, label=""), tally, each.constant if each else 0.0)
+        _evidence(manifest, each and replace(each, label=""), table, tally)
         for each, tally in zip(observables, tallies, strict=True)
     ]
     # The warnings are about the weights, which all the observables share.
-    max(evidence, key=lambda each: each.value().step).warn()
+    max(evidence, key=lambda each: each.value.leap).warn()
     return [summarise(each) for each in evidence]
 
 
-def _evidence(manifest: Manifest, measured: object, tally: Tally, constant: float) -> Evidence:
-    subject = (manifest, measured)
-    shares = (Share(tally),)
-    return Evidence(subject, shares, constant, manifest.trace_preserving, manifest.bias_bound)
+def _evidence(
+    manifest: Manifest, measured: Observable | str | None, table: BitTable, tally: Tally
+) -> Evidence:
+    terms, constant = None, 0.0
+    if isinstance(measured, Observable):
+        terms, constant = measured.terms, measured.constant
+    biases = manifest.bias_bound, manifest.bias_bound * largest_true_value(terms)
+    subject = manifest, measured
+    return Evidence(subject, table.parameters, tally, constant, manifest.trace_preserving, *biases)

@@ -32,11 +32,16 @@ class Estimate:
     # Set on the instance by `summarise`. It is no field, so that copies with other figures lose it.
     _evidence: ClassVar[Evidence | None] = None
 
+    @property
+    def bias_bound(self) -> float:
+        """A bound on how far the value is off because a budget left something out."""
+        return 0.0 if self._evidence is None else self._evidence.bias
+
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """The range that holds the true value with this probability.
 
         With many shots it is the normal interval. It is wider where a branch too rare to have
-        been seen could matter, and by the bias of an error budget.
+        been seen could matter, and by ``bias_bound``.
         """
         if not 0 < fields.number(confidence, "confidence") < 1:
             fields.refuse("confidence", "between 0 and 1, such as 0.95", confidence)
@@ -44,7 +49,7 @@ class Estimate:
         half = z * self.standard_error
         if self._evidence is not None:
             # Wilson's interval for an event never seen reaches to z^2 occurrences of it.
-            half = math.hypot(half, z * z * self._evidence.value().step) + self._evidence.bias
+            half = math.hypot(half, z * z * self._evidence.value.step) + self.bias_bound
         return self.value - half, self.value + half
 
     def to_dict(self) -> dict[str, float]:
@@ -61,6 +66,11 @@ class Estimate:
                 "estimates are not that. For two observables, add their values; for families "
                 "that were drawn at random, average them"
             )
+        if mine.parameters != theirs.parameters:
+            raise HptpError(
+                "+ pools the shots of two runs of one program, and these ran with different values "
+                "of a swept parameter. Keep an estimate for each value, or add their values"
+            )
         return summarise(mine + theirs)
 
     def __radd__(self, other: int) -> Estimate:
@@ -69,14 +79,19 @@ class Estimate:
     def __str__(self) -> str:
         value, error = self._rounded()
         shots = f"{self.shots:,} shot{'s' * (self.shots != 1)}"
-        return f"{value} +/- {error} ({shots}, mean weight {self.mean_weight:.4g})"
+        bias = f", bias at most {self._bias()}" * bool(self._bias())
+        return f"{value} +/- {error} ({shots}, mean weight {self.mean_weight:.4g}{bias})"
 
     def _repr_html_(self) -> str:
-        titles = ("value", "standard error", "shots", "mean weight")
-        cells = (*self._rounded(), f"{self.shots:,}", f"{self.mean_weight:.4g}")
-        head = "".join(f"<th>{title}</th>" for title in titles)
-        body = "".join(f"<td>{cell}</td>" for cell in cells)
+        titles = ("value", "standard error", "shots", "mean weight", "bias at most")
+        cells = (*self._rounded(), f"{self.shots:,}", f"{self.mean_weight:.4g}", self._bias())
+        head = "".join(f"<th>{name}</th>" for name, cell in zip(titles, cells, strict=True) if cell)
+        body = "".join(f"<td>{cell}</td>" for cell in cells if cell)
         return f"<table><tr>{head}</tr><tr>{body}</tr></table>"
+
+    def _bias(self) -> str:
+        """Nothing, where the bound is only rounding."""
+        return f"{self.bias_bound:.3g}" if self.bias_bound > 1e-9 else ""
 
     def _rounded(self) -> tuple[str, str]:
         """The error to two digits, and the value to the same place."""
@@ -87,8 +102,7 @@ class Estimate:
 
 
 def summarise(evidence: Evidence) -> Estimate:
-    total = evidence.value()
-    shots = round(sum(share.tally.values.count for share in evidence.shares))
-    estimate = Estimate(total.value, total.error, shots, evidence.weight().value)
+    total, shots = evidence.value, round(evidence.tally.values.shots.sum())
+    estimate = Estimate(total.value, total.error, shots, evidence.weight.value)
     fields.settle(estimate, _evidence=evidence)
     return estimate

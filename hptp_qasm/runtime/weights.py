@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.runtime.manifest import Bit, Manifest, MapWeights, Term, first_bits
+from hptp_qasm.runtime.manifest import Bit, Manifest, MapWeights, Misread, Term, first_bits
 from hptp_qasm.runtime.readers.forms import Bits, Floats
 
 # Leaves room below the largest float for the sums and differences of the estimator.
@@ -21,21 +22,9 @@ _LOOKUP_ROUNDS = 8
 # Maps are weighed in groups of about this many (map, shot) pairs, which stay in the cache.
 _SLAB_ENTRIES = 2**15
 
-
-@dataclass(frozen=True)
-class WeightRange:
-    """The weights that a manifest allows.
-
-    ``contrast`` is the largest ratio of two weights, other than 0, within one map.
-    """
-
-    low: float
-    high: float
-    contrast: float
-
-    @property
-    def largest(self) -> float:
-        return max(abs(self.low), abs(self.high))
+_SIGNS = np.array([1.0, -1.0])
+# A table, the bits that index it, and whether they do so by their parity or as a number.
+_Lookup = tuple[Floats, list[Bit], bool]
 
 
 def check_size(size: float, what: str) -> float:
@@ -48,12 +37,18 @@ def check_size(size: float, what: str) -> float:
 
 
 class Weigher:
-    """Weighs shots. Each map's weights are divided by its gamma, so no product overflows."""
+    """Weighs shots. Each map's weights are divided by its gamma, so no product overflows.
+
+    Weights lie from ``low`` to ``high``. ``contrast`` is the largest ratio of two weights, other
+    than 0, within one map.
+    """
 
     def __init__(self, manifest: Manifest) -> None:
         gamma = check_size(manifest.gamma, "the total gamma of the program")
         self._factor = math.copysign(gamma, manifest.scale)
         self._starts = first_bits(manifest)
+        self.inverses = {each.bit: _inverse_confusion(each) for each in manifest.misreads}
+        self._lookups: dict[Term, list[_Lookup]] = {}
         by_depth: dict[int, list[MapWeights]] = {}
         low, high, contrast = self._factor, self._factor, 1.0
         for each in manifest.maps:
@@ -63,7 +58,7 @@ class Weigher:
             low, high = min(ends), max(ends)
             sizes = [abs(weight) for weight in weights if weight] or [1]
             contrast = max(contrast, max(sizes) / min(sizes))
-        self.range = WeightRange(low, high, contrast)
+        self.low, self.high, self.contrast = low, high, contrast
         self._forests = [_Forest(maps, depth, self._starts) for depth, maps in by_depth.items()]
 
     def weights(self, bits: Bits) -> Floats:
@@ -77,23 +72,55 @@ class Weigher:
         return [self._starts[bit.register] + bit.index for bit in bits]
 
     def values(self, terms: Sequence[Term], bits: Bits) -> Floats:
-        """The sum of ``terms`` for each column of ``bits``."""
+        """The sum of ``terms`` for each column of ``bits``, with misreads undone."""
         total = np.zeros(bits.shape[1])
         for term in terms:
-            rows = bits[self.rows(term.bits)]
-            if term.values is None:
-                table, index = np.array([1.0, -1.0]), np.bitwise_xor.reduce(rows, axis=0)
-            else:
-                table, index = np.array(term.values), np.zeros(bits.shape[1], np.intp)
-                for row in rows:
-                    index = 2 * index + row
-            total += (term.coefficient * table).take(index)
+            first, *others = (table.take(self._index(*at, bits)) for table, *at in self._of(term))
+            total += math.prod(others, start=first)
         return total
 
+    def largest_value(self, terms: Sequence[Term]) -> float:
+        """A bound on the size of ``values``."""
+        return sum(math.prod(float(abs(f[0]).max()) for f in self._of(term)) for term in terms)
 
-def largest_value(terms: Sequence[Term]) -> float:
-    """A bound on the size of the sum of ``terms``."""
+    def _of(self, term: Term) -> list[_Lookup]:
+        if term not in self._lookups:
+            self._lookups[term] = _lookups(term, self.inverses)
+        return self._lookups[term]
+
+    def _index(self, read: Sequence[Bit], is_parity: bool, bits: Bits) -> NDArray[Any]:
+        rows = bits[self.rows(read)]
+        if is_parity:
+            return np.asarray(np.bitwise_xor.reduce(rows, axis=0))
+        return reduce(lambda index, row: 2 * index + row, rows, np.zeros(bits.shape[1], np.intp))
+
+
+def largest_true_value(terms: Sequence[Term] | None) -> float:
+    """A bound on the sum of ``terms`` on true bits. None stands for the weight alone."""
+    if terms is None:
+        return 1.0
     return sum(abs(term.coefficient) * max(map(abs, term.values or [1])) for term in terms)
+
+
+def _inverse_confusion(misread: Misread) -> Floats:
+    """Entry [true, read] is what a reading counts for towards a true value."""
+    up, down = misread.one_for_zero, misread.zero_for_one
+    return np.array([[1 - down, -down], [-up, 1 - up]]) / (1 - up - down)
+
+
+def _lookups(term: Term, inverses: Mapping[Bit, Floats]) -> list[_Lookup]:
+    """Factors whose product has, on bits as they are read, the term's mean on the true bits."""
+    if term.values is None:
+        odd = [bit for bit, times in Counter(term.bits).items() if times % 2]
+        sound = (term.coefficient * _SIGNS, [bit for bit in odd if bit not in inverses], True)
+        return [sound, *((_SIGNS @ inverses[bit], [bit], True) for bit in odd if bit in inverses)]
+    distinct = list(dict.fromkeys(term.bits))
+    table = term.coefficient * np.reshape(term.values, (2,) * len(term.bits))
+    table = np.einsum(table, [distinct.index(bit) for bit in term.bits], range(len(distinct)))
+    for axis, bit in enumerate(distinct):
+        if bit in inverses:
+            table = np.moveaxis(np.moveaxis(table, axis, -1) @ inverses[bit], -1, axis)
+    return [(table.ravel(), distinct, False)]
 
 
 class _Forest:

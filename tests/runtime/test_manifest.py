@@ -42,7 +42,7 @@ def test_exactly_the_complete_prefix_codes_pass():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"format": "other"}, "right file"),
         ({"registers": [{"name": "tree0", "size": 1}]}, "of size 1"),
         ({"registers": [{"name": "a", "size": 2}]}, "declared"),

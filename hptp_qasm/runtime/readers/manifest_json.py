@@ -1,0 +1,106 @@
+"""The stored form of a manifest, to and from the fields of a `Manifest`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from hptp_qasm._support import fields
+from hptp_qasm._support.files import check_format
+from hptp_qasm.runtime.parts import Bit, MapWeights, Misread, Observable, Register, Term
+
+FORMAT = "hptp-qasm-manifest"
+# Version 2 has misreads, which a reader of version 1 would pass over.
+VERSION = 2
+
+_PLAIN_KEYS = ("basis", "scale", "trace_preserving", "bias_bound", "fingerprint")
+
+
+def manifest_data(parts: Mapping[str, Any]) -> dict[str, Any]:
+    """JSON data, of the oldest version that holds these fields."""
+    misreads = [vars(each) | {"bit": _write_bits((each.bit,))[0]} for each in parts["misreads"]]
+    return {
+        "format": FORMAT,
+        "version": VERSION if misreads else 1,
+        "registers": [{k: v for k, v in vars(each).items() if v} for each in parts["registers"]],
+        "maps": [vars(each) | {"leaves": dict(each.leaves)} for each in parts["maps"]],
+        "observable": parts["observable"] and _write_observable(parts["observable"]),
+        "outcome": _write_bits(parts["outcome"]),
+        **{key: parts[key] for key in _PLAIN_KEYS},
+        **({"misreads": misreads} if misreads else {}),
+    }
+
+
+def manifest_fields(data: Mapping[str, Any]) -> dict[str, Any]:
+    """The inverse of `manifest_data`."""
+    check_format(data, FORMAT, VERSION)
+    registers = tuple(map(_read_register, fields.listed(data, "registers", "a manifest")))
+    maps = tuple(
+        MapWeights(*fields.entries(each, "a map", "register", "gamma", "leaves"))
+        for each in fields.listed(data, "maps", "a manifest")
+    )
+    outcome: tuple[Bit, ...] = ()
+    if "observable" in data:
+        observable = _read_observable(data["observable"])
+    else:
+        size = next((each.size for each in registers if each.name == "result"), 0)
+        outcome = tuple(Bit("result", index) for index in range(size))
+        observable = Observable((Term(1.0, outcome),)) if outcome else None
+    if "outcome" in data:
+        outcome = _read_bits(data, "outcome", "a manifest")
+    misreads = fields.listed(data, "misreads", "a manifest") if "misreads" in data else ()
+    return {
+        "registers": registers,
+        "maps": maps,
+        "observable": observable,
+        "outcome": outcome,
+        "misreads": tuple(map(_read_misread, misreads)),
+        **{key: data[key] for key in _PLAIN_KEYS if key in data},
+    }
+
+
+def _read_register(data: Any) -> Register:
+    name, size = fields.entries(data, "a register", "name", "size")
+    return Register(name, size, data.get("key", ""))
+
+
+def _read_misread(data: Any) -> Misread:
+    pair, *chances = fields.entries(data, "a misread", "bit", "one_for_zero", "zero_for_one")
+    return Misread(_read_bit(pair, 'the "bit" of a misread'), *chances)
+
+
+def _write_bits(bits: tuple[Bit, ...]) -> list[list[str | int]]:
+    return [[bit.register, int(bit.index)] for bit in bits]
+
+
+def _read_bit(pair: Any, name: str) -> Bit:
+    if not isinstance(pair, list | tuple) or len(pair) != 2:
+        fields.refuse(name, 'a pair like ["result", 0]', pair)
+    return Bit(*pair)
+
+
+def _read_bits(data: Any, key: str, owner: str) -> tuple[Bit, ...]:
+    return tuple(_read_bit(pair, f'each of "{key}"') for pair in fields.listed(data, key, owner))
+
+
+def _write_observable(observable: Observable) -> dict[str, Any]:
+    terms = [
+        {"coefficient": term.coefficient, "bits": _write_bits(term.bits)}
+        | ({} if term.values is None else {"values": list(term.values)})
+        for term in observable.terms
+    ]
+    return {"label": observable.label, "constant": observable.constant, "terms": terms}
+
+
+def _read_observable(data: Any) -> Observable | None:
+    if data is None:
+        return None
+    terms = tuple(
+        Term(
+            fields.entries(term, "a term", "coefficient")[0],
+            _read_bits(term, "bits", "a term"),
+            term.get("values"),
+        )
+        for term in fields.listed(data, "terms", "the observable")
+    )
+    return Observable(terms, data.get("constant", 0.0), data.get("label", ""))
