@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from hptp_qasm.sampling.build import build as build
     from hptp_qasm.sampling.family import Batch as Batch
     from hptp_qasm.sampling.program import Program as Program
+    from hptp_qasm.sampling.rows import Sweep as Sweep
+    from hptp_qasm.sampling.running import RunError as RunError
     from hptp_qasm.sampling.splice import Fragment as Fragment
     from hptp_qasm.sampling.splice import fragment as fragment
     from hptp_qasm.sampling.splice import splice as splice
@@ -51,6 +53,8 @@ _HOMES = {
     "MapGate": "importers.cirq.map_gate",
     "Mitigation": "mitigation.mitigate",
     "Program": "sampling.program",
+    "RunError": "sampling.running",
+    "Sweep": "sampling.rows",
     "Target": "emit.targets",
     "Tree": "tree.tree",
     "batch": "sampling.batch",

@@ -12,7 +12,8 @@ from hptp_qasm._support.files import as_path
 from hptp_qasm.cli.output import program_files, tell, write
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.emit.targets import target_named
-from hptp_qasm.sampling.family import DEFAULT_MOST_PROGRAMS, MANIFEST_NAME
+from hptp_qasm.sampling.family import DEFAULT_MOST_PROGRAMS
+from hptp_qasm.sampling.saving import MANIFEST_NAME
 from hptp_qasm.sampling.splice import splice, splice_batch
 from hptp_qasm.tree.display import counted, summary
 from hptp_qasm.tree.saved import tree_to_dict

@@ -36,7 +36,8 @@ def run(options: Namespace) -> int:
     else:
         estimate = runtime.decode(manifest, results, **reading)
         if options.json:
-            print_json(estimate.to_dict())
+            bias = {"bias_bound": estimate.bias_bound} if estimate.bias_bound else {}
+            print_json(estimate.to_dict() | bias)
         else:
             print("{}\n95% interval: {:.6g} to {:.6g}".format(estimate, *estimate.interval()))
     return 0

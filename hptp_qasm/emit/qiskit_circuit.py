@@ -36,6 +36,7 @@ from hptp_qasm.emit.targets import TARGETS
 from hptp_qasm.gates.native import Angle, Symbol
 from hptp_qasm.gates.symbols import evaluated
 from hptp_qasm.runtime.manifest import Bit
+from hptp_qasm.runtime.readers.rows import FINGERPRINT_KEY
 
 _STANDARD = get_standard_gate_name_mapping()
 _FLAT = replace(TARGETS["ibm"], keeps="nothing", native_gates=frozenset(_STANDARD))
@@ -45,8 +46,14 @@ _NESTED = replace(_FLAT, conditions="nested", measures_in_branch=True)
 
 def to_qiskit(listing: Listing) -> qk.QuantumCircuit:
     """Conditions are flat, as IBM's devices need them, wherever the program allows."""
-    if any(_is_only_text(s) for s in walk(listing.body) if isinstance(s, HostCode)):
-        return _read_from_text(listing)
+    as_text = any(_is_only_text(s) for s in walk(listing.body) if isinstance(s, HostCode))
+    circuit = _read_from_text(listing) if as_text else _built(listing)
+    # It comes back with the results, by which a batch knows its own.
+    circuit.metadata[FINGERPRINT_KEY] = listing.manifest.fingerprint
+    return circuit
+
+
+def _built(listing: Listing) -> qk.QuantumCircuit:
     listing = adapted(listing, _NESTED, None, keeps_matrices=True)
     body: Iterable[Statement | Guarded] = listing.body
     branches = [s for s in listing.body if isinstance(s, Branch)]

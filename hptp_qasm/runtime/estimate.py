@@ -11,6 +11,9 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.runtime.evidence import Evidence
 
+# A smaller bound on the bias is rounding, and is not shown.
+BIAS_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -90,8 +93,7 @@ class Estimate:
         return f"<table><tr>{head}</tr><tr>{body}</tr></table>"
 
     def _bias(self) -> str:
-        """Nothing, where the bound is only rounding."""
-        return f"{self.bias_bound:.3g}" if self.bias_bound > 1e-9 else ""
+        return f"{self.bias_bound:.3g}" if self.bias_bound > BIAS_ROUNDING else ""
 
     def _rounded(self) -> tuple[str, str]:
         """The error to two digits, and the value to the same place."""

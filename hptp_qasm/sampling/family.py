@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.files import FilePath, as_path, write_atomically
+from hptp_qasm._support.files import FilePath, as_path
 from hptp_qasm.circuit.layout import total_bias_bound, warn_if_hopeless
 from hptp_qasm.circuit.listing import Listing
 from hptp_qasm.compiler.decomposition import SignedTree
 from hptp_qasm.compiler.mixture import decomposed_stage
+from hptp_qasm.emit.targets import Target, target_named
 from hptp_qasm.runtime import Estimate, Family, Member
+from hptp_qasm.runtime.estimate import BIAS_ROUNDING
+from hptp_qasm.sampling import running, saving
 from hptp_qasm.sampling.drawing import FEWEST_SHOTS, apportioned, picks
 from hptp_qasm.sampling.program import Program
+from hptp_qasm.sampling.rows import RowPrograms, Sweep, single_row
 from hptp_qasm.tree.tree import Step, Tree
 
-if TYPE_CHECKING:
-    from hptp_qasm.emit.targets import Target
-
-MANIFEST_NAME = "family.manifest.json"
 DEFAULT_MOST_PROGRAMS = 200
 
 # Beyond this a float cannot share out single shots.
@@ -35,16 +34,23 @@ MOST_SHOTS = 2**53
 
 @dataclass(frozen=True, repr=False)
 class Batch:
-    """Programs whose results combine into one estimate. `batch` makes one.
+    """Programs whose results combine into one estimate. `batch` and `Mitigation.batch` make one.
 
     Attributes:
-        programs: What to run.
+        programs: What to run. Those of a template's rows are made when they are asked for.
         manifest: All that decoding needs.
         gamma: The sampling cost of this way of running.
         circuit_gamma: The same with the coins in the circuit. Classical coins may raise it.
+
+    >>> import cirq, hptp_qasm as hq
+    >>> work = hq.batch(cirq.Circuit(cirq.H(cirq.q(0))), "X + Z", shots=1000)
+    >>> work
+    <Batch of 2 programs, 1000 shots, gamma 1>
+    >>> round(work.run(cirq.Simulator(seed=1)).value)
+    1
     """
 
-    programs: tuple[Program, ...]
+    programs: Sequence[Program]
     manifest: Family
     gamma: float
     circuit_gamma: float
@@ -52,10 +58,43 @@ class Batch:
     @property
     def shots(self) -> tuple[int, ...]:
         """How often to run each program."""
-        return tuple(member.shots for member in self.manifest.members)
+        return tuple(m.shots for m in self.manifest.members for _ in range(m.size))
+
+    @property
+    def sweeps(self) -> tuple[Sweep, ...]:
+        """The same programs as templates and tables. One with no template is a row of its own."""
+        if isinstance(self.programs, RowPrograms):
+            return self.programs.sweeps
+        return tuple(map(single_row, self.programs, self.shots))
+
+    @property
+    def bias_bound(self) -> float:
+        """A bound on how far the value is off because a budget left something out."""
+        return self.manifest.total_bias
+
+    @property
+    def drift(self) -> float:
+        """How far the value could move if the noise's rates were off; 0 with no noise model."""
+        return self.manifest.drift
+
+    def run(
+        self,
+        sampler: object,
+        *,
+        parameters: Mapping[Any, Any] | None = None,
+        resume: BaseException | None = None,
+    ) -> Estimate:
+        """Run every program, in few jobs, and decode.
+
+        Args:
+            sampler: A ``cirq.Sampler`` or a Qiskit ``SamplerV2``.
+            parameters: A number for each symbol of your own circuit.
+            resume: The `RunError` or the interrupt that stopped a run. Only the rest is run.
+        """
+        return running.run(self.manifest, self.sweeps, sampler, parameters, resume)
 
     def decode(self, list_of_results: object, *, source: str | None = None) -> Estimate:
-        """The estimate from one result for each program, in order, or from a folder of them."""
+        """The estimate from one result for each program or for each sweep, a job, or a folder."""
         return self.manifest.decode(list_of_results, source=source)
 
     def save(
@@ -66,32 +105,30 @@ class Batch:
         two_qubit_gate: str | None = None,
         template: FilePath | None = None,
     ) -> None:
-        """Write each program as OpenQASM, and one manifest that has the shots for each."""
-        place = as_path(folder)
-        files: dict[FilePath, str] = {
-            place / f"{member.name}.qasm": program.to_qasm(
-                target, two_qubit_gate=two_qubit_gate, template=template
-            )
-            for member, program in zip(self.manifest.members, self.programs, strict=True)
-        }
-        files[place / MANIFEST_NAME] = json.dumps(self.manifest.to_dict(), indent=1) + "\n"
-        is_new = _prepared(place)
-        try:
-            write_atomically(files)
-        except HptpError:
-            if is_new:
-                place.rmdir()
-            raise
+        """Write the programs as OpenQASM, and one manifest that has the shots for each.
+
+        A sweep is its template and a CSV table or, for a target with no parameters, a file a row.
+        """
+        reader = target if isinstance(target, Target) else target_named(target)
+        options: dict[str, Any] = {"two_qubit_gate": two_qubit_gate, "template": template}
+        text_of = partial(Program.to_qasm, target=reader, **options)
+        saving.save(as_path(folder), self.manifest, self.sweeps, reader, text_of)
 
     def __repr__(self) -> str:
         raised = self.gamma / self.circuit_gamma - 1
         note = f" ({raised:.2%} above one circuit's)" if raised >= 5e-5 else ""
         if drawn := sum(member.pool is not None for member in self.manifest.members):
             note += f"; {drawn} drawn at random, whose spread only a higher max_programs reduces"
-        return (
-            f"<Batch of {len(self.programs)} programs, {sum(self.shots)} shots, "
-            f"gamma {self.gamma:.6g}{note}>"
-        )
+        if self.bias_bound > BIAS_ROUNDING:
+            note += f"; bias at most {self.bias_bound:.3g}"
+        programs = f"{len(self.programs)} programs"
+        if isinstance(self.programs, RowPrograms):
+            programs += f" in {len(self.sweeps)} sweep{'s' * (len(self.sweeps) != 1)}"
+        return f"<Batch of {programs}, {sum(self.shots)} shots, gamma {self.gamma:.6g}{note}>"
+
+
+def member_names(count: int) -> list[str]:
+    return [f"program{k:0{len(str(count - 1))}}" for k in range(count)]
 
 
 @dataclass(frozen=True)
@@ -136,10 +173,9 @@ def family_of(
             listing = ending.listing(list(_with_choices(trees, chosen)) if mixtures else trees)
             found.append((Program(listing), sign * pick.share * scale, pick, pool))
 
-    digits = len(str(max(len(found) - 1, 0)))
     members = [
         Member(
-            f"program{k:0{digits}}",
+            name,
             program.manifest,
             coefficient,
             pick.shots,
@@ -147,7 +183,9 @@ def family_of(
             pool if pick.draws else None,
             pool,
         )
-        for k, (program, coefficient, pick, pool) in enumerate(found)
+        for name, (program, coefficient, pick, pool) in zip(
+            member_names(len(found)), found, strict=True
+        )
     ]
     keeps_trace = all(tree.trace_preserving for tree in trees)
     family = Family(members, constant, keeps_trace, total_bias_bound(trees))
@@ -173,19 +211,3 @@ def _check_arguments(shots: int, settings: int, coins: str, seed: int | None, mo
     }
     for name, (value, least) in wanted.items():
         fields.whole(value, name, least, MOST_SHOTS if name == "shots" else 2**128)
-
-
-def _prepared(folder: Path) -> bool:
-    """Make the folder if it is new. Old programs or results in it would be mixed with these."""
-    try:
-        if not folder.exists():
-            folder.mkdir()
-            return True
-        if any(folder.iterdir()):
-            raise HptpError(
-                f"{folder} is not empty, and its files could be taken for this family's. "
-                "Choose a new folder, or empty this one."
-            )
-    except OSError as error:
-        raise HptpError(f"cannot use {folder} as a folder: {error.strerror}") from None
-    return False

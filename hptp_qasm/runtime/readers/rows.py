@@ -1,4 +1,4 @@
-"""The runs of one member of a family: checked against its rows, and joined to be decoded at once."""
+"""The runs of one member of a family: checked against its rows, and joined for speed."""
 
 from __future__ import annotations
 
@@ -35,6 +35,10 @@ def _mark_weights(count: int) -> Floats:
     return np.sin(np.arange(1.0, count + 1) ** 2)
 
 
+def row_fingerprint(template: str, row: int) -> str:
+    return f"{template}:{row}"
+
+
 def member_tables(
     member: Member, results: Iterable[Any], source: str | None
 ) -> Iterator[tuple[BitTable, int, object]]:
@@ -44,7 +48,8 @@ def member_tables(
         run = joined(group)
         with naming_file(run):
             table = read_table(member.manifest, run, source, None, planned_shots=member.shots)
-            _check_fingerprint(member, table.metadata)
+            if not member.rows:
+                _check_fingerprint(member.manifest.fingerprint, table.metadata)
         yield table, len(group), run
 
 
@@ -95,7 +100,7 @@ def _checked(member: Member, rows: Rows, runs: Iterable[Any]) -> Iterator[Any]:
     """The runs, left with the user's parameters alone, as far as each can be seen to be its row."""
     marks, first, last_index = None, None, -1.0
     for row, run in enumerate(runs):
-        _check_fingerprint(member, run.metadata)
+        _check_fingerprint(member.manifest.fingerprint, run.metadata, row)
         given = dict(run.parameters)
         # A row's place in a Qiskit result rises, until the next result starts again from 0.
         index = given.pop(PARAMETER_SET, 0.0)
@@ -134,10 +139,10 @@ def _check_mark(row: int, mark: float, marks: Floats) -> None:
         )
 
 
-def _check_fingerprint(member: Member, metadata: Mapping[str, Any]) -> None:
-    wanted, found = member.manifest.fingerprint, metadata.get(FINGERPRINT_KEY)
-    if wanted and found and found != wanted:
+def _check_fingerprint(wanted: str, metadata: Mapping[str, Any], row: int = 0) -> None:
+    found = metadata.get(FINGERPRINT_KEY)
+    if wanted and found and found not in (wanted, row_fingerprint(wanted, row)):
         raise HptpError(
-            f"the result is of another program, with the fingerprint {found!s:.40} and not "
+            f"the result is of another program or row, with the fingerprint {found!s:.40} and not "
             f"{wanted:.40}. Pass the results of this batch, in the order of its programs"
         )
