@@ -1,6 +1,6 @@
 OPENQASM 3.0;
 
-// A dynamic program by hptp_qasm for the target braket (Amazon Braket's local simulators; its devices if static).
+// A dynamic program by hptp_qasm for the target braket (Amazon Braket's local simulators; its Rigetti and IQM devices if static).
 // tree0 is b[0] to b[1]
 // result is b[2] to b[2]
 // Observable: Z
@@ -14,6 +14,7 @@ OPENQASM 3.0;
 qubit[2] q;
 bit[3] b;
 
+barrier q[0];
 // tree0, round 0
 ry(1.0360140439543526) q[1];
 cz q[0], q[1];
@@ -32,4 +33,5 @@ if (b[0]) {
     y q[0];
   }
 }
+barrier q[0];
 b[2] = measure q[0];

@@ -16,6 +16,7 @@ qubit[1] anc;
 bit[2] tree0;
 bit[1] result;
 
+barrier q[0];
 // tree0, round 0
 ry(1.0360140439543526) anc[0];
 cz q[0], anc[0];
@@ -32,4 +33,5 @@ tree0[1] = measure anc[0];
 if (tree0 == 1) {
   y q[0];
 }
+barrier q[0];
 result[0] = measure q[0];

@@ -16,6 +16,7 @@ qreg anc[1];
 creg tree0[2];
 creg result[1];
 
+barrier q[0];
 // tree0, round 0
 ry(1.0360140439543526) anc[0];
 cz q[0], anc[0];
@@ -28,4 +29,5 @@ if (tree0 == 1) cz q[0], anc[0];
 if (tree0 == 1) ry(1.5707963267948966) anc[0];
 measure anc[0] -> tree0[1];
 if (tree0 == 1) y q[0];
+barrier q[0];
 measure q[0] -> result[0];

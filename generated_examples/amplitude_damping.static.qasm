@@ -15,6 +15,7 @@ qubit[2] anc;
 bit[2] tree0;
 bit[1] result;
 
+barrier q[0];
 ry(0.19494537338642237) anc[0];
 cz q[0], anc[0];
 ry(1.0360140439543524) anc[0];
@@ -29,6 +30,7 @@ ry(-0.7853981633974483) anc[1];
 cz q[0], anc[1];
 ry(-0.7853981633974483) anc[1];
 y q[0];
+barrier q[0];
 tree0[0] = measure anc[0];
 tree0[1] = measure anc[1];
 result[0] = measure q[0];

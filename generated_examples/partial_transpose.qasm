@@ -16,6 +16,7 @@ qubit[1] anc;
 bit[2] tree0;
 bit[2] result;
 
+barrier q[1];
 // tree0, round 0
 ry(1.5707963267948966) anc[0];
 tree0[0] = measure anc[0];
@@ -38,5 +39,7 @@ if (tree0[0]) {
     x q[1];
   }
 }
+barrier q[1];
+barrier q[0];
 result[0] = measure q[0];
 result[1] = measure q[1];

@@ -17,6 +17,7 @@ qubit[1] anc;
 bit[3] tree0;
 bit[2] result;
 
+barrier q[0], q[1];
 // tree0, round 0
 ry(0.7251349559968957) anc[0];
 cz q[1], anc[0];
@@ -37,9 +38,9 @@ if (tree0[0]) {
 } else {
   ry(1.2924604651398608) anc[0];
   cz q[1], anc[0];
-  ry(0.4063833413472463) anc[0];
+  ry(0.40638334134724624) anc[0];
   cz q[0], anc[0];
-  ry(-0.2972556099574896) anc[0];
+  ry(-0.2972556099574897) anc[0];
   cz q[1], anc[0];
   ry(0.5888215138351247) anc[0];
 }
@@ -71,5 +72,6 @@ if (tree0[0]) {
     }
   }
 }
+barrier q[0], q[1];
 result[0] = measure q[0];
 result[1] = measure q[1];

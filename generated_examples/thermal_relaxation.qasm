@@ -15,6 +15,7 @@ qubit[1] anc;
 bit[2] tree0;
 bit[1] result;
 
+barrier q[0];
 // tree0, round 0
 ry(0.39408478841893707) anc[0];
 tree0[0] = measure anc[0];
@@ -33,4 +34,5 @@ if (tree0[0]) {
     z q[0];
   }
 }
+barrier q[0];
 result[0] = measure q[0];

@@ -16,6 +16,7 @@ qubit[1] anc;
 bit[2] tree0;
 bit[1] result;
 
+barrier q[0];
 // tree0, round 0
 ry(1.5707963267948966) anc[0];
 tree0[0] = measure anc[0];
@@ -38,4 +39,5 @@ if (tree0[0]) {
     x q[0];
   }
 }
+barrier q[0];
 result[0] = measure q[0];

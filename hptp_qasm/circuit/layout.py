@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
-from hptp_qasm._support.errors import HptpError, HptpWarning
+from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.listing import (
     Apply,
     Branch,
     CirqOperation,
     Comment,
+    Fence,
     Measure,
     Reset,
     Statement,
@@ -113,15 +113,31 @@ class Layout:
         self._maps: list[MapWeights] = []
         self._held_back: list[Statement] = []
         self._scale = 1.0
-        self._digest = hashlib.sha256()
+        self._placed: list[tuple[bytes, tuple[int, ...]]] = []
         self.registers: list[Register] = []
 
     def place(self, placements: Iterable[Placement]) -> list[Statement]:
-        """The statements that run these trees, in this order where they share qubits."""
+        """The statements that run these trees, in this order where they share qubits.
+
+        Each tree stands between fences, even if it has no gates: a transpiler that cancelled the
+        gates around it would take away the noise that it undoes. A fence holds the qubits of one
+        tree and no others, so nothing waits for it.
+        """
+        placements = list(placements)
         jobs = [job for placement in placements for job in self._jobs(placement)]
-        if not self._dynamic:
-            return [statement for job in jobs for statement in self._static(job)]
-        return [statement for wave in self._waves(jobs) for statement in self._rounds(wave)]
+        if self._dynamic:
+            parts = [([job for job, _ in wave], self._rounds(wave)) for wave in self._waves(jobs)]
+        else:
+            parts = [([job], self._static(job)) for job in jobs]
+        body: list[Statement] = []
+        fenced: set[int] = set()
+        for together, statements in parts:
+            body += [Fence(job.data) for job in together if not fenced.issuperset(job.data)]
+            body += statements
+            body += [Fence(job.data) for job in together if job.stage.size or job.to_clear]
+            fenced.update(qubit for job in together for qubit in job.data)
+        untouched = {qubit for placement in placements for qubit in placement.qubits} - fenced
+        return body + [Fence((qubit,)) for qubit in sorted(untouched)]
 
     def final_measurements(self) -> list[Statement]:
         """The measurements that a static program holds back; they go after its last gate."""
@@ -142,7 +158,7 @@ class Layout:
     ) -> Manifest:
         """The manifest, given every bit register, these trees' included, as declared.
 
-        ``context`` describes the circuit around the trees. It goes into the fingerprint, by which
+        ``context`` is the `fingerprint` of the circuit around the trees. By the manifest's own,
         a decoder refuses to add estimates of different circuits that have the same weights.
         """
         warn_if_hopeless(self._trees)
@@ -155,9 +171,7 @@ class Layout:
             self._scale,
             all(tree.trace_preserving for tree in self._trees),
             total_bias_bound(self._trees),
-            hashlib.sha256(self._digest.digest() + context.encode(errors="replace")).hexdigest()[
-                :16
-            ],
+            fingerprint(self._placed, context),
         )
 
     def _jobs(self, placement: Placement) -> Iterator[_Job]:
@@ -175,7 +189,7 @@ class Layout:
                 weights = {path: leaf.weight for path, leaf in stage.leaves.items()}
                 self._maps.append(MapWeights(name, stage.gamma, weights))
             data = tuple(placement.qubits[k] for k in positions)
-            self._digest.update(stage.digest + repr(data).encode())
+            self._placed.append((stage.digest, data))
             to_clear = () if placement.extra_qubits_in_zero else data[inputs:]
             yield _Job(stage, data, to_clear, name, placement.qudits)
 
@@ -234,7 +248,10 @@ class Layout:
 
     def _static(self, job: _Job) -> Iterator[Statement]:
         if job.qudits:
-            raise HptpError("a static program needs qubits: use MapGate(tree) without qudits=True")
+            raise HptpError(
+                "a static program holds no qudits. Leave out dynamic=False, or put MapGate(tree), "
+                "without qudits=True, on qubits that hold each level in binary."
+            )
         for qubit in job.to_clear:
             yield Apply(_MOVE_OUT, (qubit, self._unused_ancilla()))
         stage = job.stage
@@ -283,11 +300,9 @@ def log10_gamma(trees: Iterable[Tree]) -> float:
 def warn_if_hopeless(trees: Iterable[Tree]) -> None:
     exponent = log10_gamma(trees)
     if exponent > math.log10(HOPELESS_GAMMA):
-        warnings.warn(
+        warn(
             f"the total gamma is 10^{exponent:.1f}, so a standard error of 0.01 may take "
-            f"10^{2 * exponent + 4:.0f} shots. Undo less noise, or fewer layers of it.",
-            HptpWarning,
-            stacklevel=4,
+            f"10^{2 * exponent + 4:.0f} shots. Undo less noise, or fewer layers of it."
         )
 
 

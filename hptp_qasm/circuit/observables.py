@@ -155,7 +155,7 @@ def only_setting(settings: Sequence[Setting]) -> Setting:
         raise HptpError(
             f"the observable needs {len(settings)} measurement settings, as its terms ask for "
             "different Pauli letters on one qubit, and one circuit reads one. Use batch() or "
-            "estimate() (--shots N), or give it as a matrix to have it read in its eigenbasis."
+            "estimate(), or give it as a matrix to have it read in its eigenbasis."
         )
     return settings[0] if settings else Setting((), (), ())
 

@@ -51,11 +51,16 @@ def adapted(
         raise HptpError(
             f'two_qubit_gate (--two-qubit-gate) must be "cz" or "cx"; found {two_qubit_gate!r:.60}'
         )
+    if two_qubit_gate in target.missing_gates:
+        raise HptpError(
+            f"the target {target.name} has no {two_qubit_gate}. Leave out two_qubit_gate "
+            "(--two-qubit-gate)."
+        )
     for qid in listing.qids:
         if qid.dimension != 2:
             raise HptpError(
-                f"OpenQASM has only qubits, and {qid} is a qudit. Put the map on qubits (level k "
-                "is k in binary), or use to_cirq()."
+                f"OpenQASM and Qiskit have only qubits, and {qid} is a qudit. Put the map on "
+                "qubits (level k is k in binary), or use to_cirq()."
             )
     body = listing.body
     if any(isinstance(statement, CirqOperation) for statement in body):
@@ -64,6 +69,16 @@ def adapted(
         body = lowered(listing)
     if not listing.dynamic:
         body = static_form(body)
+    elif not target.feed_forward:
+        try:
+            body = static_form(body)
+        except HptpError:
+            static = "Make the program with dynamic=False (--static)"
+            raise HptpError(
+                f"the target {target.name} has no conditions, resets or measurements before the "
+                f"end. {static if listing.manifest.maps else f'Take them out, or {USE_PORTABLE}'}."
+            ) from None
+        listing = replace(listing, dynamic=False)
     # A gate that the user asks for holds for the host's gates too, if they can all be translated.
     if two_qubit_gate and all(s.meaning is not None for s in walk(body) if isinstance(s, HostCode)):
         target = replace(target, keeps="nothing")
@@ -94,7 +109,9 @@ class _Translator:
             self._available = frozenset(
                 name for name in target.gates if QUBITS[name] == 1 or name == two_qubit_gate
             )
-        self._natives = self._available | (frozenset() if two_qubit_gate else target.native_gates)
+        self._natives = self._available | (
+            target.native_gates & {"id"} if two_qubit_gate else target.native_gates
+        )
         self.lost: dict[str, str] = {}
         # By identity, as a repeated tree shares its gates and hashing them costs as much.
         self._gates: dict[int, Gates] = {}

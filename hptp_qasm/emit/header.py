@@ -27,7 +27,7 @@ def header_of(listing: Listing, target: Target, spelling: Spelling) -> list[str]
     manifest = listing.manifest
     kind = "dynamic" if listing.dynamic else "static"
     lines = [f"A {kind} program by hptp_qasm for the target {target.name} ({target.runs_on})."]
-    if target.warning and listing.dynamic:
+    if target.warning and (listing.dynamic or not target.feed_forward):
         lines.append(target.warning)
     if target.registers == "one":
         lines += [f"{name} is {bits[0]} to {bits[-1]}" for name, bits in spelling.bits.items()]

@@ -55,7 +55,7 @@ class Line(NamedTuple):
 def lines_of(listing: Listing, target: Target, spelling: Spelling) -> list[Line]:
     writer = _Writer(target, spelling)
     inputs = [f"input float {name};" for name in spelling.parameters.values()]
-    definitions = definitions_for(listing.body)
+    definitions = definitions_for(listing.body, target.gate_names)
     writer.lines += [Line("host", "", text=text) for text in (*inputs, *definitions)]
     writer.write(
         listing.body if target.conditions == "nested" else flattened(listing, target), "", ()

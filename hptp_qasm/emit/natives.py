@@ -54,9 +54,9 @@ def _angles_text(params: Iterable[Angle]) -> str:
     return ", ".join(p.text if isinstance(p, Symbol) else number_text(p) for p in params)
 
 
-def definitions_for(body: Iterable[Statement]) -> list[str]:
-    """A ``gate`` statement for each gate that ``stdgates.inc`` lacks."""
-    gates = {s.name: s for s in walk(body) if isinstance(s, Native)}
+def definitions_for(body: Iterable[Statement], known: Container[str]) -> list[str]:
+    """A ``gate`` statement for each gate that is neither ``known`` nor in ``stdgates.inc``."""
+    gates = {s.name: s for s in walk(body) if isinstance(s, Native) and s.name not in known}
     return [_definition(gate) for name, gate in gates.items() if name not in _IN_STDGATES]
 
 

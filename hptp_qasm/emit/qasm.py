@@ -29,7 +29,8 @@ def to_qasm(
         template: A Jinja2 file that lays out the target's program in place of the built-in one.
     """
     if not isinstance(target, Target):
-        target = target_named(target)
+        way_out = " For another reader, take the nearest and give template= (--template)."
+        target = target_named(target, way_out)
     listing = adapted(listing, target, two_qubit_gate)
     check_broadcasts(listing, target)
     values = template_values(listing, target, spelling_of(listing, target))

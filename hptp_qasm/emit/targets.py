@@ -53,7 +53,9 @@ class Target:
         parameters: It has ``input float``.
         physical_qubits: A device's qubit 27 is ``$27`` ("$n"), or ``q[27]`` ("index"), or is
             named only in a "comment".
-        native_gates: Devices' gates that keep their names, with a definition if they need one.
+        native_gates: Devices' gates that are not translated. One that is neither in
+            ``stdgates.inc`` nor in ``gate_names`` gets a definition.
+        feed_forward: It runs conditions, resets and measurements before the end.
     """
 
     name: str
@@ -79,12 +81,14 @@ class Target:
     parameters: bool = False
     physical_qubits: Literal["$n", "index", "comment"] = "comment"
     native_gates: frozenset[str] = frozenset()
+    feed_forward: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 fields.refuse(f"a target's {name}", f"one of {choices}", getattr(self, name))
-        optional = sorted(QUBITS.keys() - GATE_QUBITS.keys())
+        needed = GATE_QUBITS.keys() - TWO_QUBIT_GATES | {self.two_qubit_gate}
+        optional = sorted(QUBITS.keys() - needed)
         if not all(name in optional for name in self.missing_gates):
             fields.refuse("missing_gates", f"among {', '.join(optional)}", self.missing_gates)
 
@@ -93,6 +97,11 @@ class Target:
         return frozenset(QUBITS).difference(self.missing_gates)
 
 
+_BRAKET_NAMES = {
+    **{"cx": "cnot", "ccx": "ccnot", "sdg": "si", "tdg": "ti", "sx": "v", "iswap": "iswap"},
+    **{"p": "phaseshift", "cp": "cphaseshift", "rxx": "xx", "ryy": "yy", "rzz": "zz"},
+}
+_NOT_IN_BRAKET = frozenset({"ch", "crx", "cry", "crz"})
 _ALL = (
     Target(
         "portable",
@@ -125,18 +134,30 @@ _ALL = (
     ),
     Target(
         "braket",
-        runs_on="Amazon Braket's local simulators; its devices if static",
+        runs_on="Amazon Braket's local simulators; its Rigetti and IQM devices if static",
         form="OpenQASM 3, nested if/else, one bit register, Braket's gate names",
         registers="one",
-        missing_gates=frozenset({"ch", "crx", "cry", "crz"}),
-        gate_names={
-            **{"cx": "cnot", "ccx": "ccnot", "sdg": "si", "tdg": "ti", "sx": "v"},
-            **{"p": "phaseshift", "cp": "cphaseshift"},
-        },
+        missing_gates=_NOT_IN_BRAKET | {"sx", "cy"},  # Rigetti has neither.
+        gate_names=_BRAKET_NAMES,
         measures_every_bit=True,
         barriers=True,  # It reads delay too, and passes over it.
         parameters=True,
         physical_qubits="$n",
+        native_gates=frozenset({"iswap"}),
+    ),
+    Target(
+        "braket-ionq",
+        runs_on="Amazon Braket's IonQ devices and its simulators",
+        form="as braket, but static, with IonQ's gates and no barriers",
+        warning="IonQ has no barriers, so its compiler may cancel gates across a map.",
+        registers="one",
+        two_qubit_gate="cx",
+        missing_gates=_NOT_IN_BRAKET | {"cz", "cy", "p", "cp", "ccx", "cswap"},
+        gate_names=_BRAKET_NAMES,
+        measures_every_bit=True,
+        parameters=True,
+        native_gates=frozenset({"rxx", "ryy", "rzz"}),
+        feed_forward=False,
     ),
     Target(
         "cirq",
@@ -144,6 +165,7 @@ _ALL = (
         form="OpenQASM 3, one if with && for each gate",
         conditions="conjunction",
         name_pattern=r"[A-Za-z_][A-Za-z0-9_]*",
+        native_gates=frozenset({"id"}),
         measures_every_bit=True,
     ),
     Target(
@@ -151,6 +173,7 @@ _ALL = (
         runs_on="qml.from_qasm3",
         form="OpenQASM 3, nested if/else, scalar qubits and bits",
         registers="scalars",
+        native_gates=frozenset({"id"}),
         measures_every_bit=True,
         parameters=True,
     ),
@@ -172,11 +195,10 @@ _ALL = (
 TARGETS = {target.name: target for target in _ALL}
 
 
-def target_named(name: str) -> Target:
+def target_named(name: str, way_out: str = "") -> Target:
     if not isinstance(name, str) or name not in TARGETS:
         raise HptpError(
-            f"target (--target) must be one of {', '.join(TARGETS)}; found {name!r:.60}. For "
-            "another reader, take the nearest and give template= (--template)."
+            f"target (--target) must be one of {', '.join(TARGETS)}; found {name!r:.60}.{way_out}"
         )
     return TARGETS[name]
 

@@ -92,6 +92,18 @@ def evaluated(
         raise HptpError(f"the angle {symbol.text:.80} has no value: {error}") from None
 
 
+def require_resolved(value: Any, when: str) -> None:
+    """Refuse an object of Cirq's that has symbols. ``when`` ends the advice."""
+    import cirq  # It is loaded, as the value is one of its objects.
+
+    if cirq.is_parameterized(value):
+        names = ", ".join(sorted(cirq.parameter_names(value)))
+        raise HptpError(
+            f"{value!s:.80} has unresolved parameters ({names}). Give them values with "
+            f"cirq.resolve_parameters {when}."
+        )
+
+
 def bound_angle(angle: Angle, values: Mapping[str, float]) -> Angle:
     """The angle with numbers for those of its names that ``values`` has."""
     if not isinstance(angle, Symbol):

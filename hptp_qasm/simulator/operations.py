@@ -10,6 +10,7 @@ import cirq
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.gates.symbols import require_resolved
 from hptp_qasm.importers.cirq.map_gate import MapGate
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.simulator.steps import Conditions
@@ -83,7 +84,7 @@ class Flattener:
     def _subcircuit(
         self, operation: cirq.CircuitOperation, conditions: Conditions, in_loop: bool
     ) -> Iterator[Operation]:
-        _check_resolved(operation)
+        require_resolved(operation, "first, or give the sampler a sweep")
         # Cirq has no public way to the condition under the keys that the body really measures.
         until = operation._mapped_repeat_until
         if until is None:
@@ -103,7 +104,7 @@ class Flattener:
         size = math.prod(dims)
         found = self._cached(operation, dims) if size <= DECOMPOSE_ABOVE else None
         if found is None:
-            _check_resolved(operation)
+            require_resolved(operation, "first, or give the sampler a sweep")
             parts = cirq.decompose_once(operation, None)
             if parts is not None:
                 yield from self.flatten(parts, conditions, in_loop)
@@ -170,12 +171,3 @@ def _matrices_of(source: cirq.Gate | cirq.Operation) -> _Matrices:
             "identity. Complete its Kraus operators."
         )
     return stack, next(iter(keys), None)
-
-
-def _check_resolved(operation: cirq.Operation) -> None:
-    if cirq.is_parameterized(operation):
-        names = ", ".join(sorted(cirq.parameter_names(operation)))
-        raise HptpError(
-            f"The circuit has parameters without a value: {names}. Resolve them with "
-            "cirq.resolve_parameters, or give the sampler a sweep."
-        )

@@ -171,7 +171,7 @@ def test_each_target_keeps_or_names_what_it_lacks(target):
             assert f"\n{word}" in text(statement)
         else:
             with pytest.warns(hq.HptpWarning, match=word):
-                assert word not in text(statement)
+                assert f"\n{word}" not in text(statement)
     turn = Native("rz", (0,), (Symbol("a0000"),))
     if target.parameters:
         assert "input float a0000;" in text(turn)

@@ -47,7 +47,7 @@ def test_each_target_spells_a_condition_its_own_way(target, condition):
 
 def test_the_listing_of_targets_is_complete():
     assert [row["name"] for row in describe_targets()] == [
-        *("portable", "ibm", "braket", "cirq", "pennylane", "quantinuum")
+        *("portable", "ibm", "braket", "braket-ionq", "cirq", "pennylane", "quantinuum")
     ]
 
 
@@ -137,7 +137,7 @@ def test_flat_targets_refuse_a_condition_on_two_registers(target):
 
 
 @pytest.mark.parametrize("inner", [Reset(1), Measure(1, A1)])
-@pytest.mark.parametrize("target", sorted(set(TARGETS) - {"portable"}))
+@pytest.mark.parametrize("target", sorted(set(TARGETS) - {"portable", "braket-ionq"}))
 def test_only_portable_measures_or_resets_under_a_condition(target, inner):
     program = listing(Measure(0, A0), Branch(A0, (), (inner,)), a=2)
     assert code(to_qasm(program))[1] == "if (a[0]) {"
@@ -179,7 +179,7 @@ def test_quantinuum_resets_a_measured_qubit_before_it_is_used_again():
 def test_quantinuum_keeps_a_measurement_after_the_conditions_that_read_its_register():
     program = listing(Measure(0, A0), Branch(A0, (), (X,)), Measure(1, A1), a=2)
     assert code(to_qasm(program, "quantinuum"))[2] == "barrier q[1], q[2];"
-    assert "barrier" not in layer(2).to_qasm("quantinuum")
+    assert not re.search("barrier .*,", layer(2).to_qasm("quantinuum"))
 
 
 @pytest.mark.parametrize("target", ["portable", "braket", "cirq", "pennylane"])

@@ -1,7 +1,7 @@
 import cirq
 import numpy as np
 import pytest
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import Operator, Pauli, SparsePauliOp
 
 import hptp_qasm as hq
 from tests import oracle
@@ -134,9 +134,34 @@ def test_several_observables_and_quasi_probabilities_from_the_same_bits():
         ((DENSE, [a, a]), "twice"),
         (cirq.Z, "observable must be"),
         (2, "observable must be"),
-        (SparsePauliOp("IZ"), "qubit 0 leftmost"),
+        (SparsePauliOp("Z"), "has 1 qubits, and the circuit has 2"),
+        (SparsePauliOp("IZ", 1j), "not Hermitian"),
+        (Operator(DENSE), "qubit 0 leftmost"),
     ],
 )
 def test_refusals(observable, message):
     with pytest.raises(hq.HptpError, match=message):
         hq.build(CIRCUIT, observable)
+
+
+@pytest.mark.parametrize(
+    ("qubits", "observable", "expected"),
+    [
+        (cirq.LineQubit.range(2), SparsePauliOp(["IZ", "ZI", "II"], [1, 3, 0.5]), 2.5),
+        (cirq.LineQubit.range(2), Pauli("-IZ"), 1),
+        (cirq.GridQubit.rect(1, 2, 4, 4), Pauli("IZ"), -1),
+        (cirq.LineQubit.range(3, 5), Pauli("IZ"), -1),
+        (cirq.LineQubit.range(3, 5), Pauli("IIIZIII"), -1),
+        (cirq.LineQubit.range(1, 3), Pauli("ZII"), 1),
+    ],
+)
+def test_qiskits_qubit_0_is_rightmost(qubits, observable, expected):
+    program = hq.build(cirq.Circuit(cirq.X(qubits[0]), cirq.I(qubits[1])), observable)
+    result = cirq.Simulator(seed=0).run(program.to_cirq(), repetitions=50)
+    assert program.decode(result).value == pytest.approx(expected)
+    assert program.decode_observables(result, [observable])[0].value == pytest.approx(expected)
+
+
+def test_a_qiskit_observable_that_could_mean_two_things_is_refused():
+    with pytest.raises(hq.HptpError, match=r"LineQubit\(1\), or cirq.LineQubit\(2\)"):
+        hq.build(cirq.Circuit(cirq.CZ(*cirq.LineQubit.range(1, 3))), Pauli("ZI"))

@@ -208,7 +208,7 @@ def test_portable_keeps_what_it_cannot_translate_and_others_name_the_line():
     assert code(program.to_qasm())[:6] == kept
     with pytest.raises(hq.HptpError, match=r"line 7: the target ibm .*`while \(m\[0\]\)`"):
         program.to_qasm("ibm")
-    for target in sorted(set(TARGETS) - {"portable", "ibm"}):
+    for target in sorted(set(TARGETS) - {"portable", "ibm", "braket-ionq"}):
         with pytest.raises(hq.HptpError, match=r"line 5: .*`theta`.*--target portable"):
             program.to_qasm(target)
 

@@ -10,13 +10,15 @@ from typing import Any, TypeAlias
 import cirq
 
 from hptp_qasm._support import fields
-from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.layout import Layout, Placement
 from hptp_qasm.circuit.listing import CirqOperation, Listing, Measure, Statement
 from hptp_qasm.circuit.observables import Readout, Setting, readout
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.qudits import level_bit_copy
 from hptp_qasm.circuit.static_form import not_static
+from hptp_qasm.importers.cirq.canonical import cirq_fingerprint
 from hptp_qasm.importers.cirq.map_gate import MapGate
 from hptp_qasm.importers.cirq.observables import QuditSetting
 from hptp_qasm.importers.cirq.user_circuit import (
@@ -24,6 +26,7 @@ from hptp_qasm.importers.cirq.user_circuit import (
     measured_without_feedback,
     measurements,
     opened,
+    telling_tags,
 )
 from hptp_qasm.maps.linalg import qubits_for
 from hptp_qasm.runtime.manifest import Bit, Register
@@ -50,7 +53,8 @@ class Assembly:
         self.trace_preserving = all(tree.trace_preserving for tree in self.trees)
 
         own = [part.operation for part in self._parts if isinstance(part, CirqOperation)]
-        self._description = repr([p if isinstance(p, CirqOperation) else 0 for p in self._parts])
+        outline = [part if isinstance(part, CirqOperation) else None for part in self._parts]
+        self._description = cirq_fingerprint(outline, self.qids)
         # Our registers give way to the user's keys, and to keys that look like their bits.
         keys = {key for operation in own for key in cirq.measurement_key_names(operation)}
         taken = {"q", "anc", *keys, *(stem for key in keys if (stem := _stem(key)))}
@@ -122,7 +126,11 @@ class Assembly:
             body += [*end.rotations, *layout.final_measurements(), *end.measurements]
             registers += end.registers
             manifest = layout.manifest(
-                registers, end.observable, end.outcome, end.basis, f"{self._description}{setting!r}"
+                registers,
+                end.observable,
+                end.outcome,
+                end.basis,
+                fingerprint(self._description, setting),
             )
 
         sizes = {"q": len(self.qids), "anc": len(qids) - len(self.qids)}
@@ -156,6 +164,11 @@ class Assembly:
         for operation in operations:
             gate = operation.gate
             if isinstance(gate, MapGate):
+                if tags := telling_tags(operation):
+                    warn(
+                        f"the tag {tags[0]!r:.60} of a MapGate does not pass to the gates of its "
+                        "tree. Take it off, and tag those of program.to_cirq() if you need it."
+                    )
                 inputs = gate.tree._inputs(qudits=gate.qudits)
                 qubits = tuple(self._numbers[qid] for qid in operation.qubits)
                 in_zero = touched.isdisjoint(operation.qubits[inputs:])

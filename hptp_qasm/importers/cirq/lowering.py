@@ -2,19 +2,34 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 
 import cirq
 
-from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import Apply, CirqOperation, Listing, Measure, Reset, Statement
+from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm.circuit.listing import (
+    Apply,
+    CirqOperation,
+    Delay,
+    Fence,
+    Listing,
+    Measure,
+    Native,
+    Reset,
+    Statement,
+)
 from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true, qubits_of
 from hptp_qasm.gates.gate import Gate, Gates
+from hptp_qasm.gates.symbols import require_resolved
 from hptp_qasm.importers.cirq.gates import gates_of
+from hptp_qasm.importers.cirq.user_circuit import telling_tags
 from hptp_qasm.runtime.manifest import Bit
 
 _FLIP = (Gate("x", (0,)),)
+# Cirq has no barrier. Its users keep a transformer off an operation by a tag of this name.
+_NO_COMPILE = re.compile(r"no[-_ ]?compile", re.IGNORECASE)
 
 
 def lowered(listing: Listing) -> Body:
@@ -26,6 +41,12 @@ def lowered(listing: Listing) -> Body:
             body += lowering.statements(statement.operation)
         else:
             body.append(statement)
+    if lowering.lost_tags:
+        warn(
+            f"only Cirq has tags, so {lowering.lost_tags[0]!r:.60} is lost, and its operation "
+            "becomes a plain gate. Take off the tag, or the operation if it only stands for the "
+            "device's noise; to_cirq() keeps it."
+        )
     if not lowering.flips_back:
         return tuple(body)
     # A static program may have no gate after a measurement, and none is needed on a spent qubit.
@@ -47,10 +68,18 @@ class _Lowering:
         self._times_measured: Counter[str] = Counter()
         self._gates: dict[Hashable, Gates] = {}
         self.flips_back: set[int] = set()
+        self.lost_tags: list[Hashable] = []
 
     def statements(self, operation: cirq.Operation) -> Body:
-        operation = operation.untagged
-        _require_resolved(operation)
+        body = self._untagged(operation.untagged)
+        self.lost_tags += telling_tags(operation)
+        if any(isinstance(tag, str) and _NO_COMPILE.fullmatch(tag) for tag in operation.tags):
+            fence = Fence(tuple(self._numbers[qid] for qid in operation.qubits))
+            return (fence, *body, fence) if fence.qubits else body
+        return body
+
+    def _untagged(self, operation: cirq.Operation) -> Body:
+        require_resolved(operation, "before you build it")
         if isinstance(operation, cirq.ClassicallyControlledOperation):
             body = self.statements(operation.without_classical_controls())
             for condition in sorted(operation.classical_controls, key=str, reverse=True):
@@ -69,7 +98,12 @@ class _Lowering:
             return self._measurement(gate, qubits)
         if isinstance(gate, cirq.ResetChannel):
             return (Reset(qubits[0]),)
-        if cirq.has_unitary(operation):
+        if isinstance(gate, cirq.WaitGate):
+            seconds = float(gate.duration.total_picos()) / 1e12
+            return (Delay(qubits, seconds),) if seconds else ()
+        if isinstance(gate, cirq.IdentityGate):  # It takes a gate's time, and has its noise.
+            return tuple(Native("id", (qubit,)) for qubit in qubits)
+        if cirq.has_unitary(operation) and not isinstance(gate, cirq.ParallelGate):
             gates = self._gates_of(operation)
             return (Apply(gates, qubits),) if gates else ()
         parts = cirq.decompose_once(operation, None)
@@ -140,17 +174,13 @@ class _Lowering:
         return if_true(bits, holds, body, ())
 
 
-def _require_resolved(operation: cirq.Operation) -> None:
-    if cirq.is_parameterized(operation):
-        names = ", ".join(sorted(cirq.parameter_names(operation)))
-        raise HptpError(
-            f"{operation!s:.80} has unresolved parameters ({names}), and OpenQASM needs numbers. "
-            "Call cirq.resolve_parameters on the circuit before you build it."
-        )
-
-
 def _no_form(operation: cirq.Operation) -> HptpError:
-    if cirq.has_kraus(operation) or cirq.is_measurement(operation):
+    if cirq.is_measurement(operation):
+        return HptpError(
+            f"{operation!s:.80} is noise with a result, which only Cirq can hold. Use to_cirq(), "
+            "or a plain cirq.measure if the noise stands for the device."
+        )
+    if cirq.has_kraus(operation):
         return HptpError(
             f"{operation!s:.80} is noise, which has no OpenQASM form. Leave it out of the circuit "
             "if it stands for the device, or compile it as a tree of its own: "

@@ -39,9 +39,11 @@ class MapGate(cirq.Gate):
         try:
             super().validate_args(qubits)
         except ValueError as error:
+            shape = tuple(getattr(qid, "dimension", 0) for qid in qubits)
+            fits = self._qid_shape_() != shape == self.tree._qudit_shape()
             raise HptpError(
                 f"this MapGate acts on distinct qids of dimensions {self._qid_shape_()}, but was "
-                f"given {list(qubits)}. For native qudits use MapGate(tree, qudits=True)."
+                f"given {list(qubits)}." + " For these use MapGate(tree, qudits=True)." * fits
             ) from error
 
     def _qid_shape_(self) -> tuple[int, ...]:

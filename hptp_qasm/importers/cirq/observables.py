@@ -25,6 +25,7 @@ from hptp_qasm.circuit.observables import (
     pauli_string,
     with_constant,
 )
+from hptp_qasm.importers.native import is_qiskit_observable, pauli_terms
 from hptp_qasm.maps.linalg import Array, dagger
 from hptp_qasm.tree.embedding import qubit_indices
 from hptp_qasm.tree.stage import qubits_in
@@ -60,6 +61,8 @@ def measurable(observable: Any, qids: Sequence[cirq.Qid]) -> Measurable:
     """Read an observable on a circuit with these qubits, which the settings number in order."""
     if isinstance(observable, str):
         return _from_paulis(parse_paulis(observable, range(len(qids))), qids, observable)
+    if is_qiskit_observable(observable):
+        observable = _from_qiskit(observable, qids)
     if isinstance(observable, cirq.MutablePauliString):
         observable = observable.frozen()
     if isinstance(observable, cirq.Operation) and observable.gate == cirq.I:
@@ -84,7 +87,8 @@ def on_outcome(observable: Any, listing: Listing) -> Any:
     is_text = isinstance(observable, str) and not (
         observable.isalpha() and len(observable) == len(outcome)
     )
-    if not (is_text or isinstance(observable, cirq.PauliString | cirq.PauliSum)):
+    is_cirq = isinstance(observable, cirq.PauliString | cirq.PauliSum)
+    if not (is_text or is_cirq or is_qiskit_observable(observable)):
         return observable
     wanted = measurable(observable, qids)
     terms = {"I" * len(outcome): wanted.constant}
@@ -97,6 +101,34 @@ def on_outcome(observable: Any, listing: Listing) -> Any:
                 )
             terms["".join(letters.get(qubit, "I") for qubit in outcome)] = coefficient
     return terms
+
+
+def _from_qiskit(observable: Any, qids: Sequence[cirq.Qid]) -> cirq.PauliSum:
+    """Qiskit's qubit k is LineQubit(k), or the k-th of the sorted qubits, if only one can be."""
+    width, terms = pauli_terms(observable)
+    read = {qubit for string in terms for qubit, _ in string}
+    numbered = {qid.x: qid for qid in qids if isinstance(qid, cirq.LineQubit)}
+    all_numbered = len(numbered) == len(qids)
+    on: Sequence[cirq.Qid] = qids
+    if width != len(qids):
+        if not (all_numbered and width > max(numbered)):
+            raise HptpError(
+                f"the observable has {width} qubits, and the circuit has {len(qids)}. Give one "
+                "for each of its sorted qubits or, for LineQubits, one for each of the device's."
+            )
+        on = cirq.LineQubit.range(width)
+    elif read <= numbered.keys() and (moved := [k for k in read if numbered[k] != qids[k]]):
+        k = min(moved)
+        raise HptpError(
+            f"qubit {k} of the observable may be {numbered[k]!r}, or {qids[k]!r}, which has that "
+            "place among the sorted qubits. Give it as a cirq.PauliSum, which names its qubits."
+        )
+    return cirq.PauliSum.from_pauli_strings(
+        [
+            cirq.PauliString({on[qubit]: letter for qubit, letter in string}, coefficient=value)
+            for string, value in terms.items()
+        ]
+    )
 
 
 def _from_paulis(terms: PauliSum, qids: Sequence[cirq.Qid], label: str) -> Measurable:
@@ -114,8 +146,8 @@ def _from_matrix(observable: Any, qids: list[cirq.Qid], numbers: list[int]) -> M
             matrix = np.array(observable, dtype=complex)
     if matrix.ndim != 2:
         raise HptpError(
-            "observable must be a cirq.PauliString, a cirq.PauliSum, text such as 'ZI', a "
-            "Hermitian NumPy matrix with qubit 0 leftmost, or (matrix, qubits), not "
+            "observable must be a cirq.PauliString, a cirq.PauliSum, a SparsePauliOp, text such "
+            "as 'ZI', a Hermitian NumPy matrix with qubit 0 leftmost, or (matrix, qubits), not "
             f"{observable!r:.80}"
         )
     dims = cirq.qid_shape(qids)

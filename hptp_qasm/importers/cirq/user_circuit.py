@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import cirq
@@ -18,6 +18,11 @@ MOST_UNROLLED = 1_000_000
 def as_circuit(circuit: Any) -> cirq.AbstractCircuit:
     if isinstance(circuit, cirq.AbstractCircuit):
         return circuit
+    if type(circuit).__name__ == "QuantumCircuit":
+        raise HptpError(
+            "circuit must be a cirq.Circuit. To put a tree into a QuantumCircuit, use "
+            "splice(qiskit.qasm3.dumps(circuit), tree)."
+        )
     try:
         return cirq.Circuit(circuit)
     except (TypeError, AttributeError, ValueError):
@@ -34,14 +39,27 @@ def opened(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
         if isinstance(plain.gate, MapGate) or not _holds_map(plain):
             yield operation
         elif isinstance(plain, cirq.CircuitOperation):
-            yield from opened(unrolled(plain))
+            yield from _tagged(opened(unrolled(plain)), operation)
         elif isinstance(plain.gate, cirq.ParallelGate):
-            yield from opened(cirq.Circuit(cirq.decompose_once(plain)))
+            yield from _tagged(opened(cirq.Circuit(cirq.decompose_once(plain))), operation)
         else:
             raise HptpError(
                 f"{plain!s:.80} runs a MapGate under a control or only in some shots. A shot's "
                 "weight needs every map to run: put the condition into the map itself."
             )
+
+
+def _tagged(parts: Iterable[cirq.Operation], whole: cirq.Operation) -> Iterator[cirq.Operation]:
+    return (part.with_tags(*whole.tags) for part in parts)
+
+
+def telling_tags(operation: cirq.Operation) -> list[Hashable]:
+    """The tags that tell a device or a noise model something, unlike a user's own labels."""
+    return [
+        tag
+        for tag in operation.tags
+        if isinstance(tag, cirq.VirtualTag) or type(tag).__module__.startswith("cirq_")
+    ]
 
 
 def measurements(operation: cirq.Operation) -> Iterator[tuple[str, int]]:

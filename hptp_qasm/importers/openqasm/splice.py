@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 from hptp_qasm._support.errors import HptpError, HptpWarning
+from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.layout import Layout, Placement
 from hptp_qasm.circuit.listing import HostCode, Listing, Measure, Statement
 from hptp_qasm.circuit.observables import Readout
@@ -48,8 +49,8 @@ class Splicer:
         placements = _placements(host, markers, trees, qubits)
         self._qubits = [on for _, on in placements]
         self.trees = [tree for tree, _ in placements]
-        self._description = repr([item for item in self._items if not isinstance(item, Marker)])
-        self._description += repr(self._qubits)
+        own = [None if isinstance(item, Marker) else item for item in self._items]
+        self._description = fingerprint(own, self._qubits)
 
         outputs: dict[int, None] = {}
         for tree, on in placements:
