@@ -31,7 +31,7 @@ def known_answer_checks(target: str = "portable", *, dynamic: bool = True) -> tu
         return Check(text, check_manifest(reader.name, kind), suffix)
 
     reader = target_named(target)
-    if not dynamic:
+    if not (dynamic and reader.feed_forward):
         return (check(reader, "static"),)
     main = check(reader, "register" if reader.conditions == "register" else "nested")
     if reader.name != "ibm":

@@ -99,7 +99,7 @@ def require_resolved(value: Any, when: str) -> None:
     if cirq.is_parameterized(value):
         names = ", ".join(sorted(cirq.parameter_names(value)))
         raise HptpError(
-            f"{value!s:.80} has unresolved parameters ({names}). Give them values with "
+            f"{value!s:.80} has parameters without a value: {names}. Give them values with "
             f"cirq.resolve_parameters {when}."
         )
 

@@ -66,7 +66,7 @@ def test_circuits_that_differ_have_different_fingerprints():
 
 def test_a_fingerprint_owes_nothing_to_a_repr():
     before = of(cirq.H(A), Turn(0.3)(A), Turn(T)(A))
-    with mock.patch.object(cirq.HPowGate, "__repr__", lambda _: "another"):
+    with mock.patch.object(cirq.HPowGate, "__repr__", return_value="another"):
         assert of(cirq.H(A), Turn(0.3)(A), Turn(T)(A)) == before
 
 

@@ -100,8 +100,8 @@ CASES = {
         lambda: hq.splice("qubit q; x q;", TREE).to_qiskit(),
     ),
     "dynamic=False (--static)": (
-        lambda: known_answer_checks("braket-ionq"),
-        lambda: known_answer_checks("braket-ionq", dynamic=False),
+        lambda: built(UNDO(A)).to_qasm("braket-ionq"),
+        lambda: built(UNDO(A), dynamic=False).to_qasm("braket-ionq"),
     ),
 }
 

@@ -12,6 +12,7 @@ from qiskit_aer.primitives import SamplerV2
 
 import hptp_qasm as hq
 from hptp_qasm.circuit.listing import Apply, Measure, Native
+from hptp_qasm.emit.known_answer import known_answer_checks
 from hptp_qasm.emit.qasm import to_qasm
 from hptp_qasm.emit.targets import TARGETS
 from hptp_qasm.gates.gate import Gate
@@ -152,8 +153,7 @@ def test_braket_gets_only_gates_that_its_devices_have(target, gates):
 
 def test_ionq_gets_static_programs_with_no_barrier():
     circuit = cirq.Circuit(cirq.X(A), UNDO(A))
-    with pytest.raises(hq.HptpError, match="dynamic=False"):
-        hq.build(circuit, "Z").to_qasm("braket-ionq")
+    assert [" static " in check.qasm for check in known_answer_checks("braket-ionq")] == [True]
     program = hq.build(circuit, "Z", dynamic=False)
     assert {line.split()[0].partition("(")[0] for line in code(program.to_qasm("braket-ionq"))} <= {
         *("x", "y", "z", "ry", "rz", "cnot", "b[0]", "b[1]", "b[2]")

@@ -181,7 +181,7 @@ def test_a_pauli_measurement_reads_the_parity():
         (cirq.amplitude_damp(0.1)(A), "is noise.*Leave it out.*tree of its own"),
         (cirq.depolarize(0.1)(A), "is noise"),
         (cirq.measure(A, key="m", confusion_map={(0,): np.full((2, 2), 0.5)}), "is noise"),
-        (cirq.X(A) ** sympy.Symbol("theta"), r"unresolved parameters \(theta\)"),
+        (cirq.X(A) ** sympy.Symbol("theta"), "without a value: theta"),
         (cirq.IdentityGate(qid_shape=(3,))(cirq.LineQid(5, 3)), "only qubits"),
         (cirq.MatrixGate(np.eye(64)[::-1]).on(*cirq.LineQubit.range(6)), "up to 5 qubits"),
     ],
