@@ -19,7 +19,7 @@ from hptp_qasm.importers.cirq.map_gate import MapGate
 from hptp_qasm.importers.cirq.observables import QuditSetting
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.simulator.operations import Channel, Clearing, Flattener, Reading
+from hptp_qasm.simulator.operations import Clearing, Flattener, KrausOperation, Reading
 from hptp_qasm.tree.check import applied
 from hptp_qasm.tree.embedding import level_indices, on_levels, qubit_indices
 from hptp_qasm.tree.nodes import signed_operators
@@ -56,7 +56,7 @@ def circuit_moment(
                 for qubit in part.qubits:
                     add([qubit], np.array([np.diag(row) for row in np.eye(qubit.dimension)]))
             elif (
-                isinstance(part, Channel)
+                isinstance(part, KrausOperation)
                 and not part.conditions
                 and numbers.keys() >= set(part.qubits)
             ):

@@ -23,7 +23,7 @@ MAX_MATRIX_DIM = 2**11
 COMPLETENESS_TOLERANCE = 1e-5
 
 
-class Channel(NamedTuple):
+class KrausOperation(NamedTuple):
     """Kraus operators; ``key``, if any, records which of them acted."""
 
     qubits: tuple[cirq.Qid, ...]
@@ -47,7 +47,7 @@ class Repeat(NamedTuple):
     until: cirq.Condition
 
 
-Operation: TypeAlias = Channel | Reading | Clearing | Repeat
+Operation: TypeAlias = KrausOperation | Reading | Clearing | Repeat
 _Matrices: TypeAlias = tuple[Array, str | None] | None
 
 
@@ -118,7 +118,7 @@ class Flattener:
         operators, key = found
         if key is not None:
             self._record(key, (len(operators),))
-        yield Channel(operation.qubits, operators, conditions, key)
+        yield KrausOperation(operation.qubits, operators, conditions, key)
 
     def _cached(self, operation: cirq.Operation, dims: tuple[int, ...]) -> _Matrices:
         source = operation if operation.gate is None else operation.gate

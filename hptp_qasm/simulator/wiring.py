@@ -9,7 +9,7 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.simulator.operations import Channel, Clearing, Flattener, Operation, Reading
+from hptp_qasm.simulator.operations import Clearing, Flattener, KrausOperation, Operation, Reading
 from hptp_qasm.simulator.steps import End, Loop, Step, Steps, Transform, Wire
 
 
@@ -31,7 +31,7 @@ def _wired(operations: Sequence[Operation], needed: dict[cirq.Qid, Wire]) -> lis
         elif isinstance(operation, Reading):
             survives = [qubit in needed for qubit in operation.qubits]
             backwards += reversed(_readout(operation.gate, wires(operation.qubits), survives))
-        elif not isinstance(operation, Channel):
+        elif not isinstance(operation, KrausOperation):
             held = wires(operation.qubits)
             backwards.append(Loop(held, tuple(_wired(operation.body, needed)), operation.until))
         elif operation.key is not None:
