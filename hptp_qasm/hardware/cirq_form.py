@@ -97,7 +97,7 @@ def _name_and_angles(gate: cirq.Gate) -> tuple[str, tuple[Angle, ...]]:
     if isinstance(gate, cirq.WaitGate):
         return "delay", (float(gate.duration.total_nanos()) * 1e-9,)
     if isinstance(gate, cirq.PhasedXZGate):
-        return "phxz", (gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent)  # type: ignore[return-value]
+        return "phxz", (gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent)
     for name, fixed in () if isinstance(gate, cirq.Rx | cirq.Ry | cirq.Rz) else _FIXED.items():
         if gate == fixed:
             return name, ()

@@ -6,7 +6,7 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from hptp_qasm._support.errors import HptpError
@@ -65,8 +65,8 @@ class Device:
 
     # These are no fields, so that dataclasses.replace gives a device of the figures alone.
     if TYPE_CHECKING:
-        _source: NoiseSource = UniformNoise(Figures())
-        _factor: float = 1.0
+        _source: NoiseSource = field(init=False)
+        _factor: float = field(init=False)
 
     def __post_init__(self) -> None:
         for name, value in self._figures._asdict().items():

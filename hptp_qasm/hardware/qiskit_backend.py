@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
 from hptp_qasm.hardware.calibration import (
@@ -18,6 +16,7 @@ from hptp_qasm.hardware.calibration import (
     StatedNoise,
 )
 from hptp_qasm.hardware.channel import Channel, shared, widened
+from hptp_qasm.hardware.foreign import is_a
 from hptp_qasm.hardware.source import MEASUREMENTS, Misreads, named
 from hptp_qasm.maps.linalg import Array
 
@@ -25,7 +24,7 @@ _ANYWHERE: dict[Place, GateFigures] = {None: GateFigures()}
 
 
 def is_aer_noise(noise: object) -> bool:
-    return _is_a(noise, "qiskit_aer", "NoiseModel")
+    return is_a(noise, "qiskit_aer", "NoiseModel")
 
 
 def backend_calibration(backend: Any, noise: Any) -> Calibration:
@@ -36,18 +35,18 @@ def backend_calibration(backend: Any, noise: Any) -> Calibration:
     if backend is None and noise is not None:
         gates = dict.fromkeys((*noise.basis_gates, "measure", "reset", "delay"), _ANYWHERE)
         return Calibration(gates, readout=_readout_errors(noise), stated=_stated(noise))
-    target = backend if _is_a(backend, "qiskit", "Target") else getattr(backend, "target", None)
-    if not _is_a(target, "qiskit", "Target"):
+    target: Any = backend if is_a(backend, "qiskit", "Target") else getattr(backend, "target", None)
+    if not is_a(target, "qiskit", "Target"):
         refuse("backend", "a Qiskit BackendV2 or Target, or None with an Aer NoiseModel", backend)
-    is_aer = _is_a(backend, "qiskit_aer", "AerBackend")
+    is_aer = is_a(backend, "qiskit_aer", "AerBackend")
     if is_aer and noise is None:
         noise = getattr(backend.options, "noise_model", None)
-    gates = _target_gates(target)
     # A plain simulator's number of qubits is only what its memory holds.
-    is_plain = is_aer and all(None in places for places in gates.values())
-    is_ibm = _is_a(backend, "qiskit_ibm_runtime", "")
+    is_plain = is_aer and backend.coupling_map is None
+    gates = dict.fromkeys(_target_gates(target), _ANYWHERE) if is_plain else _target_gates(target)
+    is_ibm = is_a(backend, "qiskit_ibm_runtime")
     # Aer cannot run measure_2, and it is Aer that runs a fake backend.
-    on_aer = is_aer or noise is not None or _is_a(backend, "qiskit_ibm_runtime", "FakeBackendV2")
+    on_aer = is_aer or noise is not None or is_a(backend, "qiskit_ibm_runtime", "FakeBackendV2")
     stated = StatedNoise() if is_aer else None
     return Calibration(
         gates,
@@ -62,14 +61,6 @@ def backend_calibration(backend: Any, noise: Any) -> Calibration:
         feed_forward="if_else" in target.operation_names,
         mid_circuit_measurement="measure_2" if "measure_2" in gates and not on_aer else "measure",
         most_rzz=math.pi / 2 if is_ibm else None,
-    )
-
-
-def _is_a(value: object, package: str, name: str) -> bool:
-    """Whether it is of that package's class, or with no name, of any of its classes."""
-    return any(
-        kind.__module__.partition(".")[0] == package and name in ("", kind.__name__)
-        for kind in type(value).__mro__
     )
 
 
@@ -119,7 +110,7 @@ def _stated(noise: Any) -> StatedNoise:
 
 
 def _waits(noise_pass: Any) -> tuple[QubitFigures, ...]:
-    is_relaxation = _is_a(noise_pass, "qiskit_aer", "RelaxationNoisePass")
+    is_relaxation = is_a(noise_pass, "qiskit_aer", "RelaxationNoisePass")
     if not is_relaxation or [kind.__name__ for kind in noise_pass._ops] != ["Delay"]:
         raise HptpError(
             f"the noise model has a {type(noise_pass).__name__}, and the only pass that a Device "
@@ -128,9 +119,12 @@ def _waits(noise_pass: Any) -> tuple[QubitFigures, ...]:
         )
     figures = zip(noise_pass._t1s, noise_pass._t2s, noise_pass._p1s, strict=True)
     return tuple(
-        QubitFigures(*(float(t) if np.isfinite(t) else None for t in (t1, t2)), float(excited))
-        for t1, t2, excited in figures
+        QubitFigures(_finite(t1), _finite(t2), float(excited)) for t1, t2, excited in figures
     )
+
+
+def _finite(time: float) -> float | None:
+    return float(time) if math.isfinite(time) else None
 
 
 class _AerChannels(Mapping[tuple[str, Place], Array]):
