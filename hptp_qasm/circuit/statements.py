@@ -19,6 +19,7 @@ from hptp_qasm.circuit.listing import (
     Reset,
     Statement,
 )
+from hptp_qasm.gates.definitions import is_defined
 from hptp_qasm.gates.native import Symbol
 from hptp_qasm.gates.symbols import bound_angle
 from hptp_qasm.runtime.manifest import Bit
@@ -71,6 +72,21 @@ def qubits_of(body: Iterable[Statement]) -> set[int]:
     return qubits
 
 
+def needs_cirq(statement: Statement) -> bool:
+    """Only Cirq knows all of it: an operation of its own, or a gate for which we have no name."""
+    if not isinstance(statement, Native):
+        return isinstance(statement, CirqOperation)
+    original = statement.original
+    is_gate = hasattr(original, "on")
+    return hasattr(original, "with_qubits") or (is_gate and not is_defined(statement.name))
+
+
+def placed_original(gate: Native, qids: Sequence[Any]) -> Any:
+    """The user's own Cirq gate or operation on these qubits, or None if there is none."""
+    place = getattr(gate.original, "with_qubits", None) or getattr(gate.original, "on", None)
+    return place and place(*qids)
+
+
 def symbols_of(body: Iterable[Statement]) -> Iterator[Symbol]:
     for statement in walk(body):
         if isinstance(statement, Native):
@@ -85,15 +101,14 @@ def bound(listing: Listing, values: Mapping[str, float]) -> Listing:
             return original
         import cirq  # It is loaded, as this is one of its objects.
 
-        return cirq.resolve_parameters(original, dict(values))
+        names = cirq.parameter_names(original) & values.keys()
+        return cirq.resolve_parameters(original, {name: values[name] for name in names})
 
     def with_values(statement: Statement) -> Statement:
         match statement:
-            case Native(name, qubits, params, original) if any(
-                isinstance(angle, Symbol) for angle in params
-            ):
+            case Native(name, qubits, params, original):
                 angles = tuple(bound_angle(angle, values) for angle in params)
-                if angles != params:
+                if angles != params or needs_cirq(statement):
                     return Native(name, qubits, angles, resolved(original))
             case Branch(bit, zero, one, line):
                 return Branch(

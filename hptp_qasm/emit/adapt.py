@@ -10,7 +10,6 @@ from hptp_qasm.circuit.listing import (
     Apply,
     Barrier,
     Branch,
-    CirqOperation,
     Delay,
     Fence,
     HostCode,
@@ -25,6 +24,7 @@ from hptp_qasm.circuit.statements import (
     Body,
     at_line,
     branch,
+    needs_cirq,
     qubits_of,
     walk,
 )
@@ -63,7 +63,7 @@ def adapted(
                 "qubits (level k is k in binary), or use to_cirq()."
             )
     body = listing.body
-    if any(isinstance(statement, CirqOperation) for statement in body):
+    if any(map(needs_cirq, walk(body))):
         from hptp_qasm.importers.cirq.lowering import lowered  # Cirq is slow to import.
 
         body = lowered(listing)

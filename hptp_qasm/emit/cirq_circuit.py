@@ -26,7 +26,7 @@ from hptp_qasm.circuit.listing import (
     Reset,
     Statement,
 )
-from hptp_qasm.circuit.statements import at_line, walk
+from hptp_qasm.circuit.statements import at_line, placed_original, walk
 from hptp_qasm.emit.natives import in_gates, matrix_of_original
 from hptp_qasm.emit.spelling import nanoseconds
 from hptp_qasm.gates.definitions import is_defined
@@ -221,8 +221,8 @@ class _CirqBuilder:
                         yield from self._plain(
                             Native(name, place, () if angle is None else (angle,))
                         )
-            case Native(_, qubits, _, cirq.Gate() as gate):
-                yield gate.on(*self._on(qubits))
+            case Native(_, qubits, _, cirq.Gate() | cirq.Operation()):
+                yield placed_original(statement, self._on(qubits))
             case Native(name) if name in NATIVE or is_defined(name):
                 yield from (
                     self._stock(s).on(*self._on(s.qubits)) for s in in_gates(statement, NATIVE)

@@ -38,10 +38,6 @@ def _defined_calls(gate: Native) -> list[GateCall]:
 
 def matrix_of_original(gate: Native) -> np.ndarray:
     matrix = gate.original
-    if hasattr(matrix, "on"):
-        import cirq  # It is loaded, as this is one of its gates.
-
-        matrix = cirq.unitary(matrix, None)
     if not isinstance(matrix, np.ndarray):
         raise HptpError(
             f"the gate {gate.name} has no form here, as its matrix is not known. Give its "

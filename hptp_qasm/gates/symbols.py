@@ -22,7 +22,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: operator.pos,
 }
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e}
-_FUNCTIONS = frozenset({"sin", "cos", "tan", "arcsin", "arccos", "arctan", "exp", "log", "sqrt"})
+FUNCTIONS = frozenset({"sin", "cos", "tan", "arcsin", "arccos", "arctan", "exp", "log", "sqrt"})
 
 
 def number_text(value: float) -> str:
@@ -79,7 +79,7 @@ def evaluated(
                 return _OPERATORS[type(op)](value(operand))
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)](value(left), value(right))
-            case ast.Call(ast.Name(name), [argument]) if name in _FUNCTIONS:
+            case ast.Call(ast.Name(name), [argument]) if name in FUNCTIONS:
                 inner = value(argument)
                 if call is None or isinstance(inner, float):
                     return getattr(math, name.replace("arc", "a"))(inner)
@@ -99,7 +99,7 @@ def require_resolved(value: Any, when: str) -> None:
     if cirq.is_parameterized(value):
         names = ", ".join(sorted(cirq.parameter_names(value)))
         raise HptpError(
-            f"{value!s:.80} has parameters without a value: {names}. Give them values with "
+            f"there are parameters without a value: {names:.200}. Give them values with "
             f"cirq.resolve_parameters {when}."
         )
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.gates.symbols import require_resolved
 from hptp_qasm.maps import algebra, catalogue
 from hptp_qasm.maps.arguments import Dims, check_dense
 from hptp_qasm.maps.factor import Factor
@@ -32,11 +33,7 @@ def read_cirq(x: Any, **checks: Unpack[Checks]) -> Map:
             "a map cannot hold a measurement, whose result would be lost; remove it, or write "
             "cirq.phase_damp(1) for a measurement that nobody reads"
         )
-    if cirq.is_parameterized(x):
-        raise HptpError(
-            f"the parameters {sorted(cirq.parameter_names(x))} have no values; "
-            "give them with cirq.resolve_parameters first"
-        )
+    require_resolved(x, "first")
     if isinstance(x, cirq.AbstractCircuit | cirq.Moment):
         return _read_operations(x, sorted(cirq.Circuit(x).all_qubits()), checks)
     if isinstance(x, cirq.Gate):

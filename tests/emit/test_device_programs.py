@@ -1,6 +1,7 @@
 """Native gates, symbols, barriers, delays and physical qubits, through each emitter."""
 
 import math
+from dataclasses import replace
 
 import cirq
 import cirq_google
@@ -23,6 +24,8 @@ from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.emit.targets import TARGETS
 from hptp_qasm.gates.definitions import GateCall, translated
 from hptp_qasm.gates.native import NATIVE, Symbol
+from hptp_qasm.hardware.cirq_form import operation_of
+from hptp_qasm.importers.native import native_listing
 from hptp_qasm.runtime.manifest import Bit, Manifest, Register
 from hptp_qasm.sampling.program import Program
 
@@ -196,3 +199,31 @@ def test_qiskit_nests_what_has_no_flat_form():
     program = program_of(body, (0, 1), (1,), registers=(Register("mid", 1),))
     result = SamplerV2(seed=1).run([program.to_qiskit()], shots=50).result()
     assert np.isclose(program.decode(result).value, 1)
+
+
+def test_a_cirq_gate_with_tags_or_symbols_of_its_own_survives():
+    a, b = cirq.LineQubit.range(3, 5)
+    own = [cirq.X(b).with_tags("mine"), cirq.CZ(b, a) ** sympy.Symbol("t"), cirq.CNOT(a, b) ** 0.3]
+    body = [
+        Native(name, tuple(site - 3 for site in sites), params, original)
+        for name, sites, params, original in map(operation_of, own)
+    ]
+    symbolic = listing_of(body, (3, 4))
+    assert Program(symbolic).to_cirq() == cirq.Circuit(own)
+    assert "input float t_1;" in Program(symbolic).to_qasm("ibm")
+    expected = cirq.resolve_parameters(cirq.Circuit(own), {"t": 0.4})
+    assert Program(bound(symbolic, {"t": 0.4})).to_cirq() == expected
+    found = Program(replace(symbolic, qids=(a, b), sites=())).to_qiskit().assign_parameters([0.4])
+    assert cirq.allclose_up_to_global_phase(matrix_in_qiskit(found), expected.unitary())
+
+
+def test_a_transpiled_circuit_comes_back_as_it_was():
+    backend, angles = FakeManilaV2(), qiskit.circuit.ParameterVector("θ", 2)
+    circuit = qiskit.QuantumCircuit(qiskit.QuantumRegister(2), qiskit.ClassicalRegister(2, "C"))
+    circuit.ry(2 * angles[0] - angles[1], 0)
+    circuit.cx(0, 1)
+    circuit.measure([0, 1], [1, 0])
+    circuit = qiskit.transpile(circuit, backend, initial_layout=[3, 2], seed_transpiler=0)
+    program = Program(native_listing(circuit).listing)
+    assert list(program.to_qiskit().data) == list(circuit.data)
+    assert is_isa_circuit(qiskit.qasm3.loads(program.to_qasm("ibm")), backend.target) == ""

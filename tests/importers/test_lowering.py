@@ -181,7 +181,8 @@ def test_a_pauli_measurement_reads_the_parity():
         (cirq.amplitude_damp(0.1)(A), "is noise.*Leave it out.*tree of its own"),
         (cirq.depolarize(0.1)(A), "is noise"),
         (cirq.measure(A, key="m", confusion_map={(0,): np.full((2, 2), 0.5)}), "is noise"),
-        (cirq.X(A) ** sympy.Symbol("theta"), "without a value: theta"),
+        (cirq.wait(A, nanos=sympy.Symbol("theta")), "without a value: theta"),
+        (cirq.X(A) ** sympy.floor(sympy.Symbol("theta")), r"floor\(theta\) is no angle"),
         (cirq.IdentityGate(qid_shape=(3,))(cirq.LineQid(5, 3)), "only qubits"),
         (cirq.MatrixGate(np.eye(64)[::-1]).on(*cirq.LineQubit.range(6)), "up to 5 qubits"),
     ],
@@ -189,3 +190,32 @@ def test_a_pauli_measurement_reads_the_parity():
 def test_what_openqasm_cannot_say_is_refused(operation, message):
     with pytest.raises(hq.HptpError, match=message):
         text_of(operation, hq.MapGate(undo_damping()).on(B))
+
+
+T, U = sympy.symbols("theta phi")
+
+
+@pytest.mark.parametrize(
+    "gate",
+    [
+        *(cirq.rx(T), cirq.Y ** (T / 2 + sympy.Rational(1, 2)), cirq.rz(T**2 / U), cirq.H**T),
+        *(cirq.CZ**T, cirq.CNOT**-T, cirq.ZZ**T, cirq.ISWAP**T, cirq.FSimGate(T, 0.4), cirq.CCZ**U),
+        cirq.PhasedXZGate(x_exponent=T, z_exponent=0.3, axis_phase_exponent=U - T),
+        cirq.PhasedXPowGate(exponent=T, phase_exponent=U, global_shift=0.2),
+        cirq.rz(T).controlled(),
+    ],
+    ids=str,
+)
+def test_symbols_become_parameters(gate):
+    operation = gate.on(*cirq.LineQubit.range(gate.num_qubits()))
+    values = {name: {"theta": 0.3, "phi": -0.8}[name] for name in cirq.parameter_names(gate)}
+    expected = cirq.unitary(cirq.resolve_parameters(gate, values))
+    program = hq.build(cirq.Circuit(operation))
+    for circuit in (program.to_qiskit(), qiskit.qasm3.loads(program.to_qasm("ibm"))):
+        assert Operator(circuit.assign_parameters(values)).reverse_qargs().equiv(expected)
+
+
+def test_functions_of_symbols_reach_qiskit():
+    program = hq.build(cirq.Circuit(cirq.rx(sympy.acos(T) + sympy.sqrt(T))(A)))
+    (gate,) = program.to_qiskit().assign_parameters([0.25]).data
+    assert float(gate.params[0]) == pytest.approx(np.arccos(0.25) + 0.5)

@@ -75,7 +75,7 @@ def test_cirq_circuits(circuit, factors):
     [
         (cirq.Circuit(cirq.measure(A)), "measurement"),
         (cirq.KrausChannel(list(KRAUS), key="k"), "measurement"),
-        (cirq.X ** sympy.Symbol("t"), r"\['t'\]"),
+        (cirq.X ** sympy.Symbol("t"), "without a value: t"),
         (cirq.X(A).with_classical_controls("m"), "classical control"),
         (cirq.Circuit(), "no qubits"),
         (cirq.depolarize(0.1, n_qubits=6), "limit of 32"),

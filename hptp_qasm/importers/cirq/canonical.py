@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Hashable
 from typing import Any
 
 import cirq
@@ -20,17 +19,15 @@ _MOST_LEVELS = 64
 
 def cirq_fingerprint(*parts: object) -> str:
     """`fingerprint` for data that holds Cirq's qubits, gates and operations."""
-    gates: dict[Hashable, str] = {}
+    # By identity, as hashing a gate costs as much as its matrix. Holding it keeps its id its own.
+    gates: dict[int, tuple[cirq.Gate, str]] = {}
 
     def describe(value: Any) -> object:
         if not isinstance(value, cirq.Gate):
             return _described(value)
-        with contextlib.suppress(KeyError, TypeError):  # Not every gate has a hash.
-            return gates[value]
-        found = fingerprint(_described_gate(value), describe=describe)
-        with contextlib.suppress(TypeError):
-            gates[value] = found
-        return found
+        if id(value) not in gates:
+            gates[id(value)] = value, fingerprint(_described_gate(value), describe=describe)
+        return gates[id(value)][1]
 
     return fingerprint(*parts, describe=describe)
 

@@ -47,7 +47,7 @@ _ROTATIONS: dict[str, Callable[[float], cirq.Gate]] = {
     "crz": lambda angle: cirq.rz(angle).controlled(),
 }
 # By exact type: a subclass may have another matrix.
-_ROTATION_NAMES: dict[type, str] = {
+ROTATION_NAMES: dict[type, str] = {
     **dict.fromkeys((cirq.XPowGate, cirq.Rx), "rx"),
     **dict.fromkeys((cirq.YPowGate, cirq.Ry), "ry"),
     **dict.fromkeys((cirq.ZPowGate, cirq.Rz), "rz"),
@@ -96,9 +96,9 @@ def _named(gate: cirq.Gate | None, size: int) -> Gates | None:
     for name, known in _FIXED.items():
         if known == gate:
             return (Gate(name, qubits),)
-    if isinstance(gate, cirq.EigenGate) and type(gate) in _ROTATION_NAMES:
+    if isinstance(gate, cirq.EigenGate) and type(gate) in ROTATION_NAMES:
         angle = _angle(float(gate.exponent))
-        return (Gate(_ROTATION_NAMES[type(gate)], qubits, angle),) if angle else ()
+        return (Gate(ROTATION_NAMES[type(gate)], qubits, angle),) if angle else ()
     return None
 
 

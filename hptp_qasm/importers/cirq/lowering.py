@@ -11,6 +11,7 @@ import cirq
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.listing import (
     Apply,
+    Branch,
     CirqOperation,
     Delay,
     Fence,
@@ -20,27 +21,34 @@ from hptp_qasm.circuit.listing import (
     Reset,
     Statement,
 )
-from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true, qubits_of
+from hptp_qasm.circuit.statements import (
+    MAX_TABLE_BITS,
+    Body,
+    branch,
+    if_equal,
+    if_true,
+    needs_cirq,
+    placed_original,
+    qubits_of,
+)
 from hptp_qasm.gates.gate import Gate, Gates
 from hptp_qasm.gates.symbols import require_resolved
+from hptp_qasm.hardware.cirq_form import qid_of
 from hptp_qasm.importers.cirq.gates import gates_of
+from hptp_qasm.importers.cirq.symbolic import symbolic_gate
 from hptp_qasm.importers.cirq.user_circuit import telling_tags
 from hptp_qasm.runtime.manifest import Bit
 
+_BEFORE = "before you build the circuit"
 _FLIP = (Gate("x", (0,)),)
 # Cirq has no barrier. Its users keep a transformer off an operation by a tag of this name.
 _NO_COMPILE = re.compile(r"no[-_ ]?compile", re.IGNORECASE)
 
 
 def lowered(listing: Listing) -> Body:
-    """The listing's body with every `CirqOperation` replaced, exactly."""
+    """The listing's body with all that only Cirq can read replaced, exactly."""
     lowering = _Lowering(listing)
-    body: list[Statement] = []
-    for statement in listing.body:
-        if isinstance(statement, CirqOperation):
-            body += lowering.statements(statement.operation)
-        else:
-            body.append(statement)
+    body = lowering.body(listing.body)
     if lowering.lost_tags:
         warn(
             f"only Cirq has tags, so {lowering.lost_tags[0]!r:.60} is lost, and its operation "
@@ -48,7 +56,7 @@ def lowered(listing: Listing) -> Body:
             "device's noise; to_cirq() keeps it."
         )
     if not lowering.flips_back:
-        return tuple(body)
+        return body
     # A static program may have no gate after a measurement, and none is needed on a spent qubit.
     kept: list[Statement] = []
     used: set[int] = set()
@@ -62,13 +70,29 @@ def lowered(listing: Listing) -> Body:
 
 class _Lowering:
     def __init__(self, listing: Listing) -> None:
-        self._numbers = {qid: k for k, qid in enumerate(listing.qids)}
+        self._qids = listing.qids or tuple(map(qid_of, listing.sites))
+        self._numbers = {qid: k for k, qid in enumerate(self._qids)}
         self._registers = listing.key_registers
         self._sizes = {register.name: register.size for register in listing.manifest.registers}
         self._times_measured: Counter[str] = Counter()
         self._gates: dict[Hashable, Gates] = {}
         self.flips_back: set[int] = set()
         self.lost_tags: list[Hashable] = []
+
+    def body(self, statements: Iterable[Statement]) -> Body:
+        result: list[Statement] = []
+        for statement in statements:
+            if isinstance(statement, CirqOperation):
+                result += self.statements(statement.operation)
+            elif isinstance(statement, Native) and needs_cirq(statement):
+                qids = [self._qids[qubit] for qubit in statement.qubits]
+                result += self.statements(placed_original(statement, qids))
+            elif isinstance(statement, Branch):
+                zero, one = self.body(statement.zero), self.body(statement.one)
+                result += branch(statement.bit, zero, one, statement.line)
+            else:
+                result.append(statement)
+        return tuple(result)
 
     def statements(self, operation: cirq.Operation) -> Body:
         body = self._untagged(operation.untagged)
@@ -79,7 +103,6 @@ class _Lowering:
         return body
 
     def _untagged(self, operation: cirq.Operation) -> Body:
-        require_resolved(operation, "before you build it")
         if isinstance(operation, cirq.ClassicallyControlledOperation):
             body = self.statements(operation.without_classical_controls())
             for condition in sorted(operation.classical_controls, key=str, reverse=True):
@@ -91,6 +114,7 @@ class _Lowering:
                     "a CircuitOperation with repeat_until is a loop on measured bits, which no "
                     "target runs. Give it a fixed number of repetitions, or use to_cirq()."
                 )
+            require_resolved(operation.repetitions, _BEFORE)
             return self._all(operation.mapped_circuit(deep=True).all_operations())
         qubits = tuple(self._numbers[qid] for qid in operation.qubits)
         gate = operation.gate
@@ -99,6 +123,7 @@ class _Lowering:
         if isinstance(gate, cirq.ResetChannel):
             return (Reset(qubits[0]),)
         if isinstance(gate, cirq.WaitGate):
+            require_resolved(gate, _BEFORE)
             seconds = float(gate.duration.total_picos()) / 1e12
             return (Delay(qubits, seconds),) if seconds else ()
         if isinstance(gate, cirq.IdentityGate):  # It takes a gate's time, and has its noise.
@@ -106,8 +131,13 @@ class _Lowering:
         if cirq.has_unitary(operation) and not isinstance(gate, cirq.ParallelGate):
             gates = self._gates_of(operation)
             return (Apply(gates, qubits),) if gates else ()
+        if not qubits:  # A global phase with a symbol.
+            return ()
+        if (symbolic := symbolic_gate(gate, qubits)) is not None:
+            return (symbolic,)
         parts = cirq.decompose_once(operation, None)
         if parts is None or not all(self._numbers.keys() >= set(p.qubits) for p in parts):
+            require_resolved(operation, _BEFORE)
             raise _no_form(operation)
         return self._all(parts)
 
