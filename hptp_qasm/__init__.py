@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from hptp_qasm.importers.cirq.map_gate import MapGate as MapGate
     from hptp_qasm.maps import Map as Map
     from hptp_qasm.maps import catalogue as catalogue
-    from hptp_qasm.mitigation.mitigate import Mitigation as Mitigation
-    from hptp_qasm.mitigation.mitigate import mitigate as mitigate
+    from hptp_qasm.mitigation.plan import Mitigation as Mitigation
+    from hptp_qasm.mitigation.plan import mitigate as mitigate
     from hptp_qasm.runtime import Estimate as Estimate
     from hptp_qasm.runtime import HptpError as HptpError
     from hptp_qasm.runtime import HptpWarning as HptpWarning
@@ -51,7 +51,7 @@ _HOMES = {
     "Manifest": "runtime",
     "Map": "maps",
     "MapGate": "importers.cirq.map_gate",
-    "Mitigation": "mitigation.mitigate",
+    "Mitigation": "mitigation.plan",
     "Program": "sampling.program",
     "RunError": "sampling.running",
     "Sweep": "sampling.rows",
@@ -64,7 +64,7 @@ _HOMES = {
     "estimate": "simulation",
     "forecast": "analysis.forecast",
     "fragment": "sampling.splice",
-    "mitigate": "mitigation.mitigate",
+    "mitigate": "mitigation.plan",
     "splice": "sampling.splice",
     "splice_batch": "sampling.splice",
 }

@@ -12,8 +12,8 @@ import cirq
 import numpy as np
 
 from hptp_qasm._support import fields
+from hptp_qasm._support.confidence import checked_precision, normal_quantile
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.analysis.planning import checked_precision, normal_quantile
 from hptp_qasm.importers.cirq.assembly import Ancillas
 from hptp_qasm.importers.cirq.observables import measurable
 from hptp_qasm.importers.cirq.user_circuit import as_circuit

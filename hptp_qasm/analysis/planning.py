@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from statistics import NormalDist
 from typing import Any
 
 import cirq
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hptp_qasm._support import fields
+from hptp_qasm._support.confidence import checked_precision, normal_quantile
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.analysis.moments import circuit_moment, readings, stage_moment
 from hptp_qasm.circuit.observables import Setting
@@ -144,18 +144,6 @@ def shots_for(variance: float, precision: float, confidence: float = 0.95) -> in
     variance = fields.number(variance, "variance", 0)
     ratio = Fraction(normal_quantile(confidence)) / Fraction(checked_precision(precision))
     return max(1, math.ceil(Fraction(variance) * ratio**2))
-
-
-def normal_quantile(confidence: float) -> float:
-    if not 0 < fields.number(confidence, "confidence") < 1:
-        fields.refuse("confidence", "between 0 and 1, such as 0.95", confidence)
-    return -NormalDist().inv_cdf((1 - confidence) / 2)
-
-
-def checked_precision(precision: float) -> float:
-    if fields.number(precision, "precision") <= 0:
-        fields.refuse("precision", "above 0: the half-width of the interval", precision)
-    return float(precision)
 
 
 def sampled_settings(

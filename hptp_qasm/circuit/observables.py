@@ -129,8 +129,13 @@ def pauli_settings(terms: Mapping[PauliString, float]) -> list[Setting]:
     return settings
 
 
-def matrix_settings(matrix: Array, qubits: Sequence[int]) -> list[Setting]:
-    """The one setting, if any, that reads a traceless Hermitian matrix on these qubits."""
+def matrix_settings(
+    matrix: Array, qubits: Sequence[int], *, eigenbasis: bool = True
+) -> list[Setting]:
+    """The one setting, if any, that reads a traceless Hermitian matrix on these qubits.
+
+    Without ``eigenbasis``, whose gates entangle, it is those of its Pauli strings.
+    """
     small = ROUNDING * np.abs(matrix).max()
     everything = tuple(range(len(qubits)))
     if not matrix.any():
@@ -143,7 +148,7 @@ def matrix_settings(matrix: Array, qubits: Sequence[int]) -> list[Setting]:
             f"a matrix observable on {len(qubits)} qubits must be diagonal; the limit for others "
             f"is {MOST_MATRIX_QUBITS} qubits. Give it as a sum of Pauli strings."
         )
-    if len(settings := pauli_settings(_pauli_terms(matrix, qubits, small))) == 1:
+    if len(settings := pauli_settings(_pauli_terms(matrix, qubits, small))) == 1 or not eigenbasis:
         return settings
     values, vectors = np.linalg.eigh(matrix)
     gates = gates_up_to_diagonal(dagger(vectors))

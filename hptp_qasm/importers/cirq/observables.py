@@ -57,7 +57,7 @@ class Measurable:
         return [first, *self.settings[1:]] if first.terms else [], constant
 
 
-def measurable(observable: Any, qids: Sequence[cirq.Qid]) -> Measurable:
+def measurable(observable: Any, qids: Sequence[cirq.Qid], *, eigenbasis: bool = True) -> Measurable:
     """Read an observable on a circuit with these qubits, which the settings number in order."""
     if isinstance(observable, str):
         return _from_paulis(parse_paulis(observable, range(len(qids))), qids, observable)
@@ -78,7 +78,9 @@ def measurable(observable: Any, qids: Sequence[cirq.Qid]) -> Measurable:
     if isinstance(observable, tuple) and len(observable) == 2 and _are_qids(observable[1]):
         observable, on = observable
     on = [on] if isinstance(on, cirq.Qid) else list(on)
-    return _from_matrix(observable, on, _numbered(on, {qid: k for k, qid in enumerate(qids)}))
+    return _from_matrix(
+        observable, on, _numbered(on, {qid: k for k, qid in enumerate(qids)}), eigenbasis
+    )
 
 
 def on_outcome(observable: Any, listing: Listing) -> Any:
@@ -138,7 +140,9 @@ def _from_paulis(terms: PauliSum, qids: Sequence[cirq.Qid], label: str) -> Measu
     return Measurable(pauli_settings(terms), terms.get((), 0.0), label)
 
 
-def _from_matrix(observable: Any, qids: list[cirq.Qid], numbers: list[int]) -> Measurable:
+def _from_matrix(
+    observable: Any, qids: list[cirq.Qid], numbers: list[int], eigenbasis: bool
+) -> Measurable:
     matrix: Array = np.zeros(0, dtype=complex)
     # Other libraries' operators turn into arrays too, but in their own order of qubits.
     if isinstance(observable, np.ndarray | list | tuple):
@@ -171,7 +175,9 @@ def _from_matrix(observable: Any, qids: list[cirq.Qid], numbers: list[int]) -> M
     if np.abs(matrix).max() <= ROUNDING * largest:
         return Measurable([], constant, "matrix")
     if set(dims) == {2}:
-        return Measurable(matrix_settings(matrix, numbers), constant, "matrix")
+        return Measurable(
+            matrix_settings(matrix, numbers, eigenbasis=eigenbasis), constant, "matrix"
+        )
 
     values, turn = matrix.diagonal().real, None
     if np.abs(matrix - np.diag(values)).max() > ROUNDING * largest:

@@ -1,0 +1,134 @@
+"""A circuit as layers: one-qubit gates on every qubit, then steps that run as they were written."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from hptp_qasm.circuit.layout import Placement
+from hptp_qasm.circuit.listing import Delay, Statement
+from hptp_qasm.gates.native import Operation, Site
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.runtime.manifest import Register
+
+# Steps of different kinds never share a layer: noise models and devices keep them apart.
+Kind: TypeAlias = Literal["gate", "measurement", "condition", "map"]
+
+
+class LayerStep(NamedTuple):
+    """What to emit, what to ask the noise about, and the matrix if it is a known unitary."""
+
+    statement: Statement | Placement
+    qubits: tuple[int, ...]
+    kind: Kind = "gate"
+    operations: tuple[Operation, ...] = ()
+    unitary: Array | None = None
+
+
+@dataclass(eq=False)
+class Layer:
+    """``turns`` has a 2 x 2 unitary for each qubit. ``key`` is what the user's noise calls it.
+
+    ``asleep`` qubits have not been used yet and get no gate. ``waits`` fill the others' idle time.
+    """
+
+    turns: Array
+    kind: Kind = "gate"
+    steps: list[LayerStep] = field(default_factory=list)
+    key: Hashable = None
+    asleep: frozenset[int] = frozenset()
+    waits: Sequence[Delay] = ()
+
+    @property
+    def couplings(self) -> list[Operation]:
+        """Its gates on several qubits."""
+        gates = (step for step in self.steps if self.kind == "gate" and len(step.qubits) > 1)
+        return [each for step in gates for each in step.operations if each.name != "delay"]
+
+    @property
+    def awake(self) -> list[int]:
+        return [qubit for qubit in range(len(self.turns)) if qubit not in self.asleep]
+
+
+@dataclass(frozen=True, eq=False)
+class Layered:
+    """A user's circuit. The last layer has no steps: the observable is measured there.
+
+    Attributes:
+        measured: The qubits whose final measurement was taken out.
+        layout: The device's qubit for each qubit of the circuit before it was transpiled.
+    """
+
+    layers: Sequence[Layer]
+    sites: tuple[Site, ...]
+    measured: frozenset[int] = frozenset()
+    registers: tuple[Register, ...] = ()
+    key_registers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    qids: tuple[Any, ...] = ()
+    device_size: int = 0
+    layout: tuple[int, ...] | None = None
+    parameters: frozenset[str] = frozenset()
+
+    @property
+    def steps(self) -> Iterable[LayerStep]:
+        return (step for layer in self.layers for step in layer.steps)
+
+
+class Layering:
+    """Puts each step in the first layer that barriers and earlier steps allow."""
+
+    def __init__(self, qubits: int) -> None:
+        self._pending = identities(qubits)
+        self._free_from = [0] * qubits
+        self._layers: list[Layer] = []
+        self._last_of: dict[Kind, int] = {}
+
+    def turn(self, qubit: int, unitary: Array) -> None:
+        self._pending[qubit] = unitary @ self._pending[qubit]
+
+    def barrier(self, qubits: Iterable[int] | None = None) -> None:
+        chosen = range(len(self._pending)) if qubits is None else list(qubits)
+        level = max((self._free_from[qubit] for qubit in chosen), default=0)
+        for qubit in chosen:
+            self._free_from[qubit] = level
+
+    def add_keyed(self, steps: Sequence[LayerStep], key: Hashable) -> None:
+        """Steps that the noise knows together, by this key."""
+        self.barrier()
+        for step in steps:
+            self.add(step)
+        if not steps:
+            self._layers.append(Layer(identities(len(self._pending))))
+        self._layers[-1].key = key
+        self._free_from = [len(self._layers)] * len(self._pending)
+
+    def add(self, step: LayerStep) -> None:
+        level = max(self._free_from[qubit] for qubit in step.qubits)
+        # A condition reads bits, which measurements on any qubit may write.
+        if step.kind in ("measurement", "condition"):
+            level = max(level, self._last_of.get("condition", -1) + 1)
+        if step.kind == "condition":
+            level = max(level, self._last_of.get("measurement", -1) + 1)
+        while level < len(self._layers) and self._layers[level].kind != step.kind:
+            level += 1
+        if level == len(self._layers):
+            self._layers.append(Layer(identities(len(self._pending)), step.kind))
+        layer = self._layers[level]
+        layer.steps.append(step)
+        self._last_of[step.kind] = max(level, self._last_of.get(step.kind, 0))
+        for qubit in step.qubits:
+            layer.turns[qubit], self._pending[qubit] = self._pending[qubit], _IDENTITY
+            self._free_from[qubit] = level + 1
+
+    def finished(self) -> list[Layer]:
+        return [*self._layers, Layer(self._pending, "measurement")]
+
+
+_IDENTITY = np.eye(2)
+
+
+def identities(count: int) -> Array:
+    return np.tile(np.eye(2, dtype=complex), (count, 1, 1))

@@ -1,0 +1,198 @@
+"""Where the noise strikes in the template: it is asked about exactly what will be emitted."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.listing import CirqOperation, Delay
+from hptp_qasm.gates.native import NATIVE, Operation, Site
+from hptp_qasm.hardware.channel import ROUNDING, Channel, MomentNoise, is_identity
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.mitigation.layers import Layer, LayerStep, identities
+from hptp_qasm.mitigation.noise import PlanNoise
+from hptp_qasm.mitigation.paulis import strength, transfer_of
+from hptp_qasm.mitigation.twirl import Piece, Place, Remainder, TwirledLayer, product, twirled_layer
+
+_PULSE = transfer_of(NATIVE["sx"].matrix())
+_PHASE = transfer_of(NATIVE["rz"].matrix(1.0))
+
+# Waits shorter than this, in seconds, are rounding.
+_NO_TIME = 1e-13
+
+
+class Locator:
+    """Sorts the noise of a circuit's layers by their places."""
+
+    def __init__(self, sites: Sequence[Site], noise: PlanNoise) -> None:
+        self._sites, self._noise = sites, noise
+        self._numbers = {site: k for k, site in enumerate(sites)}
+
+    def twirled(self, layers: Sequence[Layer]) -> list[TwirledLayer]:
+        """The layers with their noise. Noise before the first gate gets a layer of its own."""
+        everyone = frozenset(range(len(self._sites)))
+        asleep = everyone if self._noise.writes_waits else frozenset()
+        timed = [Layer(identities(len(everyone)), asleep=everyone)]
+        for layer in layers[:-1]:
+            asleep = asleep.difference(*(step.qubits for step in layer.steps))
+            timed.append(self._with_waits(replace(layer, asleep=asleep)))
+        timed.append(layers[-1])
+        self._require_fixed_noise()
+
+        pieces = self._pieces(timed)
+        start = pieces[0].pop(Place.AFTER, [])
+        pieces[0][Place.AFTER], left = _on_zeros(start)
+        found = [
+            self._twirled(*pair, pair[0] is timed[-1]) for pair in zip(timed, pieces, strict=True)
+        ]
+        found[0].remainders += left
+        has_conditions = any(layer.kind == "condition" for layer in layers)
+        for each in found[:-1]:
+            each.remainders += self._classical(each.layer, has_conditions)
+        return found if start else found[1:]
+
+    def repeated(self, layer: Layer, steps: Sequence[LayerStep]) -> TwirledLayer:
+        """A further layer in which these steps of a layer run again, while the others wait."""
+        turns = identities(len(self._sites))
+        again = self._with_waits(Layer(turns, steps=list(steps), asleep=layer.asleep))
+        pieces = self._pieces([again, Layer(turns, asleep=layer.asleep)])
+        return twirled_layer(again, pieces[0], {})
+
+    def _twirled(
+        self, layer: Layer, pieces: dict[Place, list[Piece]], is_last: bool
+    ) -> TwirledLayer:
+        known, channels = self._noise.of_layer(layer, self._sites)
+        pieces[Place.AFTER] += self._numbered(channels)
+        return twirled_layer(layer, pieces, known, is_last=is_last)
+
+    def _with_waits(self, layer: Layer) -> Layer:
+        """A model may count only written waits, but a real qubit relaxes in any wait."""
+        device = self._noise.device
+        if device is None or not self._noise.writes_waits or layer.kind in ("condition", "map"):
+            return layer
+        busy = dict.fromkeys(layer.awake, 0.0)
+        for step in layer.steps:
+            busy.update(dict.fromkeys(step.qubits, device.duration(step.operations[0]) or 0.0))
+        longest = max(busy.values())
+        waits = [
+            Delay((q,), longest - time) for q, time in busy.items() if longest - time > _NO_TIME
+        ]
+        return replace(layer, waits=waits)
+
+    def _moments(self, layer: Layer) -> tuple[list[list[Operation]], list[list[Operation]]]:
+        """Those of the turns, and those of the rest."""
+        turns = [self._noise.form.operations(self._sites[qubit]) for qubit in layer.awake]
+        steps = [operation for step in layer.steps for operation in self._asked(step)]
+        if layer.kind == "measurement" and not layer.steps:
+            steps = [Operation("measure", (site,)) for site in self._sites]
+        waits = [Operation("delay", (self._sites[w.qubits[0]],), (w.seconds,)) for w in layer.waits]
+        return [list(each) for each in zip(*turns, strict=True)], [m for m in (steps, waits) if m]
+
+    def _asked(self, step: LayerStep) -> Sequence[Operation]:
+        if step.kind != "condition":
+            return step.operations
+        if self._noise.per_operation or not isinstance(step.statement, CirqOperation):
+            return ()
+        sites = tuple(self._sites[qubit] for qubit in step.qubits)
+        return [Operation("condition", sites, (), step.statement.operation)]
+
+    def _pieces(self, layers: Sequence[Layer]) -> list[dict[Place, list[Piece]]]:
+        pieces: list[dict[Place, list[Piece]]] = [defaultdict(list) for _ in layers]
+        if self._noise.noise_in([], self._sites) is None:
+            return pieces
+        moments = [self._moments(layer) for layer in layers]
+        whole = [moment for turns, rest in moments for moment in (*turns, *rest)]
+        noise = iter(self._noise.noise_in(whole, self._sites) or ())
+        for k, (turns, rest) in enumerate(moments):
+            own = pieces[k]
+            if of_turns := [next(noise) for _ in turns]:
+                if k:
+                    pieces[k - 1][Place.AFTER] += self._numbered(of_turns[0].before)
+                if self._noise.form.has_pulses:
+                    self._add_pulses(own, of_turns)
+                own[Place.BEFORE] += self._numbered(of_turns[-1].after)
+            for place, (before, after) in enumerate(next(noise) for _ in rest):
+                own[Place.AFTER if place else Place.BEFORE] += self._numbered(before)
+                own[Place.AFTER] += self._numbered(after)
+        pieces[-1].pop(Place.AFTER, None)
+        return pieces
+
+    def _add_pulses(self, pieces: dict[Place, list[Piece]], noise: Sequence[MomentNoise]) -> None:
+        """All noise between two angles, as it acts after the pulse there."""
+        for place, k in ((Place.FIRST_PULSE, 1), (Place.SECOND_PULSE, 3)):
+            totals: dict[tuple[int, ...], Array] = {}
+            early, late = (
+                (*noise[k - 1].after, *noise[k].before),
+                (*noise[k].after, *noise[k + 1].before),
+            )
+            for count, (qubits, transfer) in enumerate(self._numbered((*early, *late))):
+                if len(qubits) > 1:
+                    raise HptpError(
+                        "this noise joins several qubits in the midst of their one-qubit gates, "
+                        "where it cannot be undone. Describe it as part of a layer's noise."
+                    )
+                moved = _PULSE @ transfer @ _PULSE.T if count < len(early) else transfer
+                totals[qubits] = moved @ totals[qubits] if qubits in totals else moved
+            for qubits, total in totals.items():
+                # If it commutes with the last rz, it is twirled in full with what follows.
+                is_late = k == 3 and np.abs(total @ _PHASE - _PHASE @ total).max() < ROUNDING
+                pieces[Place.BEFORE if is_late else place].append(Piece(qubits, total))
+
+    def _numbered(self, channels: Iterable[Channel]) -> list[Piece]:
+        try:
+            return [Piece(tuple(self._numbers[s] for s in sites), t) for sites, t in channels]
+        except KeyError as error:
+            raise HptpError(
+                f"the noise acts on the qubit {error}, which the circuit does not use. Add an "
+                "identity gate there."
+            ) from None
+
+    def _require_fixed_noise(self) -> None:
+        """Rows differ in their angles, so the noise must not."""
+        site = self._sites[0]
+        answers = []
+        for angles in ((0.3, 0.7, 0.2), (1.0, 0.0, 0.5), (0.0, 0.0, 0.0)):
+            moments = [[each] for each in self._noise.form.operations(site, angles)]
+            noise = self._noise.noise_in(moments, [site]) or ()
+            answers.append([product(self._numbered(side), (0,)) for each in noise for side in each])
+        if answers[0] and np.ptp(answers, axis=0).max() > 1e3 * ROUNDING:
+            raise HptpError(
+                "the noise of a one-qubit gate depends on its angles in this model, and a twirl "
+                "changes them from row to row. Use plan.circuit, which keeps your gates."
+            )
+
+    def _classical(self, layer: Layer, has_conditions: bool) -> Iterator[Remainder]:
+        """What happens only in some shots cannot be undone by a row, which is the same in all."""
+        device = self._noise.device
+        for step in layer.steps:
+            if step.kind == "measurement" and has_conditions and device is not None:
+                chance = sum(max(device.misreads(self._sites[qubit])) for qubit in step.qubits)
+                if chance:
+                    yield Remainder("misread bits that a condition tests", step.qubits, 2 * chance)
+            elif step.kind == "condition" and not self._asked(step):
+                noise = self._noise.noise_in([[each] for each in step.operations], self._sites)
+                sizes = (
+                    strength(c.transfer) for each in noise or () for side in each for c in side
+                )
+                if size := sum(sizes):
+                    yield Remainder("noise of gates under a condition", step.qubits, size)
+        if layer.kind == "condition" and self._noise.writes_waits:
+            yield Remainder("the wait for a condition", tuple(layer.awake), None)
+
+
+def _on_zeros(pieces: Sequence[Piece]) -> tuple[list[Piece], list[Remainder]]:
+    """On the state 0, one qubit's noise is a chance of a flip, and perhaps a tilt."""
+    if any(len(piece.qubits) > 1 for piece in pieces):
+        return list(pieces), []
+    flips, tilts = [], []
+    for qubits in dict.fromkeys(piece.qubits for piece in pieces):
+        _, x, y, z = product((p for p in pieces if p.qubits == qubits), qubits) @ [1, 0, 0, 1]
+        if not is_identity(flip := np.diag([1, 1, z, z])):
+            flips.append(Piece(qubits, flip))
+        if (tilt := float(np.hypot(x, y) / max(z, ROUNDING))) > ROUNDING:
+            tilts.append(Remainder("a coherent error before the first gate", qubits, tilt))
+    return flips, tilts

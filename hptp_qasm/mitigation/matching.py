@@ -1,0 +1,69 @@
+"""Learned noise matched to a circuit's layers, by their gates and qubits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from hptp_qasm._support import fields
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.gates.native import Site
+from hptp_qasm.hardware.learned import LayerNoise, layer_key, learned_layers
+from hptp_qasm.hardware.learned_keys import NamedGate
+from hptp_qasm.mitigation.layers import Layer
+from hptp_qasm.mitigation.paulis import LETTERS, Generators
+from hptp_qasm.mitigation.twirl import Place
+
+
+def no_model(layer: Layer, advice: str) -> HptpError:
+    gates = (f"{each.name}{each.qubits}" for each in layer.couplings)
+    return HptpError(f"the noise has no model for the layer {fields.listing(gates)}. {advice}")
+
+
+class LearnedLayers:
+    """``readout`` says whether a learned layer of measurements is to be used for the last ones."""
+
+    def __init__(self, noise: Any, circuit: Any, *, readout: bool) -> None:
+        self._noise, self._circuit, self._readout = noise, circuit, readout
+        self._models: dict[frozenset[NamedGate] | None, LayerNoise] = {}
+        self._generators: dict[LayerNoise, Generators] = {}
+        self.has_readout = False
+
+    def generators(self, layer: Layer, sites: Sequence[Site]) -> dict[Place, Generators]:
+        if not self._models:
+            self._models = {m.gates: m for m in learned_layers(self._noise, self._circuit, sites)}
+        if (model := self._model(layer, sites)) is None:
+            return {}
+        if model not in self._generators:
+            self._generators[model] = _generators(model, sites)
+        return {Place.BEFORE if model.before else Place.AFTER: self._generators[model]}
+
+    def _model(self, layer: Layer, sites: Sequence[Site]) -> LayerNoise | None:
+        if layer.kind == "measurement" and not layer.steps:
+            read = layer_key([("measure", sites)])
+            overlaps = {model: len(read & gates) for gates, model in self._models.items() if gates}
+            self.has_readout = self._readout and any(overlaps.values())
+            return max(overlaps, key=overlaps.__getitem__) if self.has_readout else None
+        if layer.kind == "measurement":
+            return self._models.get(layer_key(o for step in layer.steps for o in step.operations))
+        if not layer.couplings:
+            return None
+        model = self._models.get(layer_key(layer.couplings), self._models.get(None))
+        if model is None:
+            raise no_model(
+                layer,
+                "Learn that layer too, or put barriers so that the circuit's layers are those that "
+                "were learned.",
+            )
+        return model
+
+
+def _generators(model: LayerNoise, sites: Sequence[Site]) -> Generators:
+    """Letters on qubits that the circuit does not use change nothing."""
+    numbers = {site: k for k, site in enumerate(sites)}
+    strings = [
+        [(numbers[site], LETTERS.index(letter)) for site, letter in each if site in numbers]
+        for each in model.generators
+    ]
+    found = Generators.listed(strings, model.rates, model.rate_errors)
+    return found.only(found.letters.max(axis=1) > 0)

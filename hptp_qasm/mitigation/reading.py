@@ -1,0 +1,259 @@
+"""A user's circuit, from Cirq, Qiskit or OpenQASM, sorted into layers."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import cirq
+import numpy as np
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.layout import Placement
+from hptp_qasm.circuit.listing import (
+    Barrier,
+    Branch,
+    CirqOperation,
+    Comment,
+    Delay,
+    Measure,
+    Native,
+    Reset,
+    Statement,
+)
+from hptp_qasm.circuit.statements import qubits_of, split_final_measurements, symbols_of, walk
+from hptp_qasm.gates.native import NATIVE, Operation, Site, Symbol
+from hptp_qasm.hardware.cirq_form import operation_of, site_of
+from hptp_qasm.importers.cirq.assembly import Assembly
+from hptp_qasm.importers.cirq.map_gate import MapGate
+from hptp_qasm.importers.cirq.user_circuit import as_circuit, inner_operations, opened
+from hptp_qasm.importers.native import injected_noise, native_listing
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.mitigation.cirq_noise import flattened
+from hptp_qasm.mitigation.layers import Kind, Layered, Layering, LayerStep
+from hptp_qasm.mitigation.noise import PlanNoise
+
+# Stands for a user's parameter when the noise is asked about its gate.
+_ANY_ANGLE = 0.37
+
+
+def is_native(circuit: Any) -> bool:
+    """Whether it is Qiskit's or OpenQASM, and not for Cirq to read."""
+    return isinstance(circuit, str | os.PathLike) or hasattr(circuit, "find_bit")
+
+
+def layered(circuit: Any, noise: PlanNoise) -> Layered:
+    return (
+        _from_native(circuit, noise)
+        if is_native(circuit)
+        else _from_cirq(as_circuit(circuit), noise)
+    )
+
+
+class _Sorter(Layering):
+    """Merges each one-qubit gate into the turns, unless that would hide its noise."""
+
+    def __init__(self, sites: Sequence[Site], noise: PlanNoise) -> None:
+        super().__init__(len(sites))
+        self._noise = noise
+        self.operations: list[Operation] = []
+        self._turn_is_noisy = cache(lambda q: noise.is_noisy(noise.form.operations(sites[q])))
+        self._is_noisy: dict[Any, bool] = {}
+
+    def place(self, step: LayerStep) -> None:
+        self.operations += step.operations
+        if step.unitary is not None and len(step.qubits) == 1 and self._merges(step):
+            self.turn(step.qubits[0], step.unitary)
+        elif step.qubits:
+            self.add(step)
+
+    def _merges(self, step: LayerStep) -> bool:
+        [operation] = step.operations
+        if operation.name == "delay":
+            return False
+        if self._turn_is_noisy(step.qubits[0]):
+            return True
+        key = *operation[:3], id(operation.original)
+        if key not in self._is_noisy:
+            self._is_noisy[key] = self._noise.is_noisy([operation])
+        return not self._is_noisy[key]
+
+    def check(self) -> None:
+        if self._noise.device is not None:
+            self._noise.device.check(self.operations)
+
+
+def _from_native(circuit: Any, noise: PlanNoise) -> Layered:
+    listing, layout = native_listing(circuit, dt=noise.device.dt if noise.device else None)
+    sites = listing.sites
+    body, final = split_final_measurements(listing.body)
+    sorter = _Sorter(sites, noise)
+    for statement in body:
+        if isinstance(statement, Barrier):
+            sorter.barrier(statement.qubits)
+        elif isinstance(statement, Comment):
+            if injected_noise(statement):  # A box with a model of its own is a layer of its own.
+                sorter.barrier()
+        else:
+            for step in _native_steps(statement, sites):
+                sorter.place(step)
+    sorter.check()
+    written = {s.bit.register for s in walk(body) if isinstance(s, Measure | Branch)}
+    return Layered(
+        sorter.finished(),
+        sites,
+        frozenset(measure.qubit for measure in final),
+        tuple(register for register in listing.manifest.registers if register.name in written),
+        device_size=(noise.device.size if noise.device else 0) or listing.device_size,
+        layout=layout,
+        parameters=frozenset(name for each in symbols_of(body) for name in each.free_names),
+    )
+
+
+def _native_steps(statement: Statement, sites: Sequence[Site]) -> Iterator[LayerStep]:
+    match statement:
+        case Native(name, qubits, params, original):
+            is_known = not any(isinstance(angle, Symbol) for angle in params)
+            operation = Operation(name, tuple(sites[k] for k in qubits), _numbers(params), original)
+            unitary = _matrix(name, params) if name in NATIVE and is_known else original
+            yield LayerStep(statement, qubits, "gate", (operation,), unitary if is_known else None)
+        case Delay(qubits, seconds):
+            for qubit in qubits:
+                operation = Operation("delay", (sites[qubit],), (seconds,))
+                yield LayerStep(Delay((qubit,), seconds), (qubit,), "gate", (operation,), np.eye(2))
+        case Measure(qubit) | Reset(qubit):
+            name = "measure" if isinstance(statement, Measure) else "reset"
+            kind: Kind = "measurement" if name == "measure" else "gate"
+            yield LayerStep(statement, (qubit,), kind, (Operation(name, (sites[qubit],)),))
+        case Branch():
+            inner = (s for s in walk([statement]) if not isinstance(s, Branch | Barrier | Comment))
+            operations = (
+                o for s in inner for step in _native_steps(s, sites) for o in step.operations
+            )
+            yield LayerStep(
+                statement, tuple(sorted(qubits_of([statement]))), "condition", (*operations,)
+            )
+        case _:
+            raise TypeError(f"no step for {statement!r}")
+
+
+@cache
+def _fixed_matrix(name: str) -> Array:
+    return NATIVE[name].matrix()
+
+
+def _matrix(name: str, params: Sequence[Any]) -> Array:
+    return NATIVE[name].matrix(*params) if params else _fixed_matrix(name)
+
+
+def _numbers(params: Sequence[Any]) -> tuple[float, ...]:
+    return tuple(_ANY_ANGLE if isinstance(angle, Symbol) else angle for angle in params)
+
+
+def _from_cirq(circuit: cirq.AbstractCircuit, noise: PlanNoise) -> Layered:
+    qids = sorted(circuit.all_qubits())
+    if qudits := [qid for qid in qids if qid.dimension != 2]:
+        raise HptpError(f"{qudits[0]} is a qudit, and a twirl needs qubits. Use plan.circuit.")
+    if not qids:
+        raise HptpError("the circuit has no qubits: put at least one operation in it")
+    moments = list(flattened(circuit))
+    final = _final_measurements(moments)
+    reader, sorter = _CirqSteps(qids), _Sorter([site_of(qid) for qid in qids], noise)
+    unknown = []
+    for k, moment in enumerate(moments):
+        operations = [op for op in moment if (k, op.qubits) not in final]
+        steps = [step for operation in operations for step in reader.steps(operation)]
+        unknown += [s.statement.operation for s in steps if isinstance(s.statement, CirqOperation)]
+        if noise.is_key(moment):
+            sorter.operations += [each for step in steps for each in step.operations]
+            sorter.add_keyed([step for step in steps if step.qubits], moment)
+            continue
+        for step in steps:
+            sorter.place(step)
+        sorter.barrier()
+    sorter.check()
+    named = Assembly([cirq.I(qids[0]), *filter(cirq.is_measurement, unknown)], None, True).listing(
+        None
+    )
+    return Layered(
+        sorter.finished(),
+        tuple(map(site_of, qids)),
+        frozenset(reader.numbers[qid] for _, on in final for qid in on),
+        named.manifest.registers,
+        named.key_registers,
+        tuple(qids),
+        noise.device.size if noise.device else 0,
+        parameters=frozenset(name for op in unknown for name in cirq.parameter_names(op)),
+    )
+
+
+def _final_measurements(moments: Sequence[cirq.Moment]) -> set[tuple[int, tuple[cirq.Qid, ...]]]:
+    """The moment and the qubits of each plain measurement that nothing later depends on."""
+    final = set()
+    used: set[Any] = set()
+    for k, moment in reversed(list(enumerate(moments))):
+        for operation in moment:
+            gate = operation.gate
+            is_plain = isinstance(gate, cirq.MeasurementGate) and not gate.confusion_map
+            if is_plain and used.isdisjoint([*operation.qubits, *cirq.measurement_key_objs(gate)]):
+                final.add((k, operation.qubits))
+            else:
+                used.update(operation.qubits, () if gate else cirq.control_keys(operation))
+    return final
+
+
+class _CirqSteps:
+    def __init__(self, qids: Sequence[cirq.Qid]) -> None:
+        self.numbers = {qid: k for k, qid in enumerate(qids)}
+        self._sites = [site_of(qid) for qid in qids]
+        self._gates: dict[Any, tuple[Operation, Array | None]] = {}
+
+    def steps(self, operation: cirq.Operation) -> Iterator[LayerStep]:
+        qubits, gate = tuple(self.numbers[qid] for qid in operation.qubits), operation.gate
+        if isinstance(gate, MapGate):
+            yield LayerStep(Placement(gate.tree, qubits), qubits, "map")
+        elif len(qubits) > 1 and (single := _on_each(gate)) is not None:
+            yield from (step for qid in operation.qubits for step in self.steps(single.on(qid)))
+        elif gate is None or cirq.is_measurement(gate):
+            yield self._classical(operation, qubits)
+        else:
+            yield self._gate(operation, gate, qubits)
+
+    def _gate(
+        self, operation: cirq.Operation, gate: cirq.Gate, qubits: tuple[int, ...]
+    ) -> LayerStep:
+        key = None if operation.tags else gate if isinstance(gate, Hashable) else id(gate)
+        if key is None or (type(gate), key) not in self._gates:
+            unitary = cirq.unitary(gate, None)
+            names = cirq.parameter_names(gate)
+            asked = cirq.resolve_parameters(operation, dict.fromkeys(names, _ANY_ANGLE))
+            self._gates[type(gate), key] = operation_of(asked), unitary
+        (name, _, params, original), unitary = self._gates[type(gate), key]
+        statement: Statement = CirqOperation(operation)
+        if name in NATIVE and unitary is not None and not operation.tags:
+            statement = Native(name, qubits, params, original)
+        described = Operation(name, tuple(self._sites[k] for k in qubits), params, original)
+        return LayerStep(statement, qubits, "gate", (described,), unitary)
+
+    def _classical(self, operation: cirq.Operation, qubits: tuple[int, ...]) -> LayerStep:
+        list(opened(cirq.Circuit(operation)))  # It refuses a map that runs only in some shots.
+        if operation.gate is not None:
+            return LayerStep(
+                CirqOperation(operation), qubits, "measurement", (operation_of(operation),)
+            )
+        inner = (
+            step for each in inner_operations(operation) if each.gate for step in self.steps(each)
+        )
+        asked = tuple(each for step in inner for each in step.operations)
+        return LayerStep(CirqOperation(operation), qubits, "condition", asked)
+
+
+def _on_each(gate: cirq.Gate | None) -> cirq.Gate | None:
+    """The one-qubit gate that a wider one repeats."""
+    if isinstance(gate, cirq.ParallelGate):
+        return gate.sub_gate
+    if isinstance(gate, cirq.WaitGate):
+        return cirq.WaitGate(gate.duration)
+    return cirq.I if isinstance(gate, cirq.IdentityGate) else None

@@ -1,0 +1,62 @@
+"""What a plan will cost and what it leaves undone, as text."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+from hptp_qasm._support import fields
+from hptp_qasm._support.confidence import normal_quantile
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.mitigation.work import Aim, NoisyCircuit
+
+
+def report_of(
+    noisy: NoisyCircuit, aim: Aim, about: str, precision: float, confidence: float
+) -> str:
+    circuit = noisy.circuit
+    gates = sum(len(layer.couplings) for layer in circuit.layers)
+    counts = {
+        "qubit": len(circuit.sites),
+        "layer": len(circuit.layers) - 1,
+        "two-qubit gate": gates,
+    }
+    sizes = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    log_gamma = max((each.reach.within(0).log_gamma for each in aim.readings), default=0)
+    left = list(_left_out(noisy, aim)) or ["nothing"]
+    lines = [
+        ("gamma", f"{math.exp(min(log_gamma, 700)) * noisy.maps.gamma:.4g}"),
+        (f"for +/-{precision:g} at {confidence * 100:g}%", _need(aim, precision, confidence)),
+        ("if the rates are off", f"the value moves by at most {aim.drift:.2g}"),
+        *zip(["not undone", *[""] * len(left)], left, strict=False),
+    ]
+    return "\n".join([f"Plan for {about}: {sizes}", *(f"{name:22}{text}" for name, text in lines)])
+
+
+def _need(aim: Aim, precision: float, confidence: float) -> str:
+    quantile = normal_quantile(confidence)
+    try:
+        budget, shots, rows = aim.costing.need(precision, quantile, None)
+    except HptpError as error:
+        return str(error)
+    each = " a setting" * (len(aim.readings) > 1)
+    return f"{shots:,} shots in {rows:,} rows{each}" + f", with bias_budget={budget:.2g}" * (
+        budget > 0
+    )
+
+
+def _left_out(noisy: NoisyCircuit, aim: Aim) -> Iterator[str]:
+    biases: dict[str, float] = defaultdict(float)
+    qubits: dict[str, set[int]] = defaultdict(set)
+    for reading in aim.readings:
+        for (what, on, size), part in reading.reach.remainders:
+            biases[what] += math.nan if size is None else size * part * noisy.maps.gamma
+            qubits[what].update(on)
+    for what, bias in biases.items():
+        where = fields.listing(noisy.circuit.sites[qubit] for qubit in sorted(qubits[what]))
+        bound = "of unknown size" if math.isnan(bias) else f"a bias of about {bias:.1g} at most"
+        yield f"{what}, on {where}: {bound}"
+    yield from noisy.maps.left_out
+    if readout := noisy.noise.readout_left():
+        yield f"{readout} (see device=)"

@@ -1,0 +1,80 @@
+"""How many corrections each row gets.
+
+The inverse of generators of total rate R is a Poisson number K of corrections, with mean R. Most of
+the spread between rows comes from K, whose probabilities are known exactly. So rows are drawn for
+each K apart, in proportion to its probability times the spread that is left within it.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.sampling.drawing import apportioned
+
+# A stratum needs a few rows to show its spread.
+FEWEST_ROWS = 4
+
+# A guess at the spread of a value of size 1 between rows with corrections. It only shares out rows.
+_TYPICAL_SPREAD = 0.6
+
+# Rows without corrections carry most of the weight, so they keep this share whatever their spread.
+_CALM_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Stratum:
+    """``rows`` rows, each with one of ``counts`` corrections."""
+
+    counts: Array
+    chances: Array
+    rows: int
+
+    @property
+    def probability(self) -> float:
+        return float(self.chances.sum())
+
+    @property
+    def is_calm(self) -> bool:
+        """Its rows differ by their twirl alone."""
+        return not self.counts.any()
+
+    def drawn(self, generator: np.random.Generator) -> Array:
+        return generator.choice(self.counts, self.rows, p=self.chances / self.probability)
+
+
+def strata_for(rate: float, rows: int, shots: int, twirl_spread: float) -> list[Stratum]:
+    """Strata with ``rows`` rows in all, of ``shots`` shots each."""
+    counts = np.arange(int(rate + 12 * math.sqrt(rate) + 30))
+    chances = np.exp(xlogy(counts, rate) - rate - gammaln(counts + 1))
+    counts, chances = counts[chances > 0], chances[chances > 0]
+    spreads = np.where(counts, _TYPICAL_SPREAD, min(twirl_spread, _TYPICAL_SPREAD))
+    claims = chances * np.hypot(spreads, shots**-0.5)
+    if counts[0] == 0:
+        claims[0] = max(claims[0], _CALM_SHARE * chances[0] * claims.sum())
+    fair = rows * claims / claims.sum()
+
+    alone = fair >= FEWEST_ROWS
+    alone[0] |= chances[0] > 0.5
+    groups = [counts == count for count in counts[alone]]
+    # An odd count gives a row the other sign, so the rest is parted by that if it has the rows.
+    halves = [~alone & (counts % 2 == parity) for parity in (0, 1)]
+    groups += halves if min(fair[half].sum() for half in halves) >= FEWEST_ROWS else [~alone]
+    groups = [group for group in groups if group.any()]
+    if len(groups) * FEWEST_ROWS > rows:
+        groups = [np.ones(len(counts), bool)]
+    shares = apportioned(
+        rows, [claims[group].sum() for group in groups], [min(FEWEST_ROWS, rows)] * len(groups)
+    )
+    return [Stratum(counts[g], chances[g], share) for g, share in zip(groups, shares, strict=True)]
+
+
+def variances(strata: list[Stratum], twirl_spread: float) -> tuple[float, float]:
+    """Bounds for a value of size 1: from the drawing of rows, and from one shot in each row."""
+    shares = [(each.probability**2 / each.rows, each.is_calm) for each in strata]
+    between = sum(share * (min(twirl_spread, 1) ** 2 if calm else 1) for share, calm in shares)
+    return between, sum(share for share, _ in shares)
