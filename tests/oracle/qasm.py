@@ -21,9 +21,9 @@ def map_of_qasm(text, manifest, input_qubits=None, output_qubits=None):
     return superoperator(branches, weights, data[:output_qubits])
 
 
-def outcomes_of_qasm(text):
+def outcomes_of_qasm(text, inputs=None):
     """The probability of each string of all bits, as declared, with every qubit starting in 0."""
-    program = Parsed(text)
+    program = Parsed(text, inputs, compact=True)
     bits = [bit for register in program.bits.values() for bit in register]
     outcomes = defaultdict(float)
     for branch in _run(program, []):
@@ -32,9 +32,9 @@ def outcomes_of_qasm(text):
     return dict(outcomes)
 
 
-def expectation_of_qasm(text, manifest):
+def expectation_of_qasm(text, manifest, inputs=None):
     """The exact weighted mean of the manifest's observable, with every qubit starting in 0."""
-    program = Parsed(text)
+    program = Parsed(text, inputs, compact=True)
     _check_registers(program, manifest)
     observable = manifest["observable"]
     total = observable.get("constant", 0.0)

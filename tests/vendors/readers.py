@@ -54,13 +54,17 @@ def run_cirq(text, shots):
     return cirq.Simulator(seed=SEED).run(circuit_from_qasm(text), repetitions=shots)
 
 
-def run_pennylane(text, shots):
+def run_pennylane(text, shots, **inputs):
     program = qml.from_qasm3(text)
 
     @qml.set_shots(shots)
     @qml.qnode(qml.device("default.qubit", seed=SEED), mcm_method="one-shot")
     def circuit():
-        return {name: qml.sample(bit.val) for name, bit in program().vars.items()}
+        return {
+            name: qml.sample(bit.val)
+            for name, bit in program(**inputs).vars.items()
+            if name not in inputs
+        }
 
     return circuit()
 

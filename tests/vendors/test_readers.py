@@ -1,6 +1,7 @@
 """Our text on each vendor's own simulator, and its raw result through our decoder."""
 
 import itertools
+from dataclasses import replace
 from functools import cache
 
 import cirq
@@ -8,21 +9,26 @@ import numpy as np
 import pyqasm
 import pytest
 import qiskit.qasm3
+import sympy
+from braket.devices import LocalSimulator
+from braket.ir.openqasm import Program
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.listing import Apply, Measure, Reset
+from hptp_qasm.circuit.listing import Apply, Fence, Measure, Native, Reset
 from hptp_qasm.circuit.statements import if_equal
 from hptp_qasm.emit.qasm import to_qasm
 from hptp_qasm.gates.gate import GATE_QUBITS, Gate
+from hptp_qasm.gates.native import NATIVE
 from hptp_qasm.gates.standard import QUBITS, WITH_ANGLE, inverse, reduced
 from hptp_qasm.runtime.manifest import Bit
 from hptp_qasm.runtime.readers.table import bit_table
+from hptp_qasm.synthesis import unitary_gates
 from tests.emit.examples import gate, listing, pauli_mean, undamped, undo_damping
 from tests.oracle import outcomes_of_qasm
 from tests.oracle.branches import weight
-from tests.vendors.readers import READERS, SEED
+from tests.vendors.readers import READERS, SEED, run_braket, run_pennylane, run_qdk
 
 A, B = cirq.LineQubit.range(2)
 BEFORE = cirq.Circuit(cirq.ry(2.3)(A), cirq.ry(0.7)(B), cirq.CNOT(A, B))
@@ -84,6 +90,18 @@ def test_two_successive_maps(reader, dynamic):
     assert_right(program, reader.run(program.to_qasm(reader.target), reader.shots), exact_value())
 
 
+def test_two_successive_maps_for_ionq():
+    program = two_maps(dynamic=False)
+    assert_right(program, run_braket(program.to_qasm("braket-ionq"), 2000), exact_value())
+
+
+@both_kinds
+def test_two_successive_maps_as_a_qiskit_circuit(dynamic):
+    program = two_maps(dynamic)
+    result = AerSimulator(seed_simulator=SEED).run(program.to_qiskit(), shots=2000).result()
+    assert_right(program, result, exact_value())
+
+
 @each_reader
 def test_a_deep_tree_written_with_cx(reader):
     rng = np.random.default_rng(2)
@@ -135,6 +153,35 @@ def test_every_standard_gate_means_the_same_to_each_reader(reader):
     bits, counts = bit_table(program.manifest, reader.run(to_qasm(program, reader.target), 40))
     assert counts.sum() == 40
     assert not bits.any()
+
+
+@each_reader
+def test_every_native_gate_means_the_same_to_each_reader(reader):
+    """Likewise, on a device's qubits, with each gate undone by a synthesis of its matrix."""
+    rng, body = np.random.default_rng(1), []
+    for name, (size, count, matrix) in NATIVE.items():
+        turn = tuple(Gate(g, (k,), rng.uniform(0.7, 2.4)) for k in range(2) for g in ("ry", "rz"))
+        on, angles = (1, 0)[:size], tuple(rng.uniform(0.3, 1.4, count))
+        undo = Apply(unitary_gates(matrix(*angles).conj().T), on)
+        body += [Apply(turn, (0, 1)), Native(name, on, angles), Fence(on), undo]
+        body.append(Apply(inverse(turn), (0, 1)))
+    body += [gate("x", 1), *(Measure(k, Bit("out", k)) for k in range(2))]
+    program = replace(listing(*body, qubits=2, dynamic=False, out=2), sites=(5, 3))
+    text = to_qasm(program, reader.target)
+    bits, _ = bit_table(program.manifest, reader.run(text, 20))
+    assert {tuple(row) for row in bits} == {(0, 1)}
+    if reader.run is run_qdk:
+        assert outcomes_of_qasm(text)["01"] == pytest.approx(1)
+        pyqasm.loads(text).validate()
+
+
+def test_each_reader_with_parameters_binds_them():
+    circuit = cirq.Circuit(cirq.X(A) ** (2 * sympy.Symbol("half")))
+    program, values = hq.build(circuit, "Z", dynamic=False), {"half": 0.5}
+    assert outcomes_of_qasm(program.to_qasm(), values)["1"] == pytest.approx(1)
+    task = LocalSimulator().run(Program(source=program.to_qasm("braket"), inputs=values), shots=30)
+    assert program.decode(task.result()).value == -1
+    assert program.decode(run_pennylane(program.to_qasm("pennylane"), 30, **values)).value == -1
 
 
 def random_logic(rng):
