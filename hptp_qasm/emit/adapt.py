@@ -30,6 +30,7 @@ from hptp_qasm.circuit.statements import (
 )
 from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.emit.natives import in_gates
+from hptp_qasm.emit.spelling import physical_sites
 from hptp_qasm.emit.targets import TWO_QUBIT_GATES, USE_PORTABLE, Target
 from hptp_qasm.gates.definitions import is_defined
 from hptp_qasm.gates.gate import GATE_QUBITS, Gate, Gates
@@ -95,7 +96,7 @@ def adapted(
         body = _fenced(body, {weights.register for weights in listing.manifest.maps})
     listing = replace(listing, body=body)
     if target.measures_every_bit and translator.all_bits_known:
-        listing = _measure_remaining(listing, translator.measured)
+        listing = _measure_remaining(listing, target, translator.measured)
     return listing
 
 
@@ -246,16 +247,22 @@ def _not_leading_to(qubit: int, statement: Apply | Native) -> set[int]:
     return late
 
 
-def _measure_remaining(listing: Listing, measured: set[Bit]) -> Listing:
+def _measure_remaining(listing: Listing, target: Target, measured: set[Bit]) -> Listing:
     """Read a qubit in 0 into each bit that nothing else writes."""
     bits = [Bit(r.name, k) for r in listing.manifest.registers for k in range(r.size)]
     missing = [bit for bit in bits if bit not in measured]
     if not missing:
         return listing
+    if physical_sites(listing, target):  # No qubit of the device is known to be spare.
+        if target.registers == "one":
+            raise HptpError(
+                f"nothing is measured into {missing[0].register}[{missing[0].index}], and the "
+                f"target {target.name} would drop it from the results. Take that bit out of your "
+                f"circuit, or {USE_PORTABLE}."
+            )
+        return listing
     count = sum(register.size for register in listing.qubit_registers)
-    if listing.sites:
-        return listing  # A device's program has no qubit to spare, and its reader needs none.
-    if listing.dynamic and listing.manifest.maps:
+    if listing.dynamic and listing.manifest.maps and not listing.sites:
         last = count - 1  # The trees' ancilla, which is free by now.
         return replace(
             listing, body=(*listing.body, Reset(last), *(Measure(last, b) for b in missing))

@@ -34,8 +34,7 @@ from hptp_qasm.gates.native import NATIVE, Angle, Operation
 from hptp_qasm.hardware.cirq_form import cirq_operation, qid_of
 from hptp_qasm.runtime.manifest import Bit
 
-_FIXED: dict[str, cirq.Gate] = {"x": cirq.X, "y": cirq.Y, "z": cirq.Z, "cz": cirq.CZ}
-_ROTATIONS = {"rz": cirq.rz, "ry": cirq.ry}
+_KEYLESS = (cirq.EigenGate, cirq.PhasedXZGate, cirq.FSimGate, cirq.WaitGate)
 
 
 def require_cirq_form(listing: Listing) -> None:
@@ -117,9 +116,6 @@ def _scheduled(items: Iterable[cirq.Operation | tuple[cirq.Qid, ...]]) -> list[c
     return [cirq.Moment.from_ops(*operations) for operations in moments]
 
 
-_KEYLESS = (cirq.EigenGate, cirq.PhasedXZGate, cirq.FSimGate, cirq.WaitGate)
-
-
 def _apart(moments: Iterable[cirq.Moment]) -> Iterator[cirq.Moment]:
     """Several of Cirq's noise models refuse a moment that holds measurements and gates."""
     for moment in moments:
@@ -150,7 +146,7 @@ class _CirqBuilder:
             if r.name not in trees
         }
         self._measured: set[Bit] = set()
-        self._gates: dict[tuple[str, tuple[Angle, ...]], cirq.Gate] = {}
+        self._gates: dict[tuple[str, tuple[Angle, ...]], Any] = {}
 
     def operations(
         self, body: Iterable[Statement], conditions: tuple[cirq.Condition, ...]
@@ -213,42 +209,29 @@ class _CirqBuilder:
         match statement:
             case Apply(gates, qubits):
                 for name, on, angle in gates:
-                    place = tuple(qubits[k] for k in on)
-                    if name in _FIXED or name in _ROTATIONS:
-                        gate = _FIXED[name] if angle is None else _ROTATIONS[name](angle)
-                        yield gate.on(*self._on(place))
-                    else:
-                        yield from self._plain(
-                            Native(name, place, () if angle is None else (angle,))
-                        )
+                    place, angles = tuple(qubits[k] for k in on), () if angle is None else (angle,)
+                    yield from self._stock(Native(name, place, angles))
             case Native(_, qubits, _, cirq.Gate() | cirq.Operation()):
                 yield placed_original(statement, self._on(qubits))
-            case Native(name) if name in NATIVE or is_defined(name):
-                yield from (
-                    self._stock(s).on(*self._on(s.qubits)) for s in in_gates(statement, NATIVE)
-                )
+            case Native(name) if is_defined(name):
+                yield from self._stock(statement)
             case Native(name, qubits):
-                yield cirq.MatrixGate(matrix_of_original(statement), name=name).on(
-                    *self._on(qubits)
-                )
+                gate = cirq.MatrixGate(matrix_of_original(statement), name=name)
+                yield gate.on(*self._on(qubits))
             case CirqOperation(operation):
                 yield operation
             case Reset(qubit):
                 yield cirq.reset(self.qids[qubit])
             case Delay(qubits, seconds):
-                yield from cirq.WaitGate(cirq.Duration(nanos=nanoseconds(seconds))).on_each(
-                    self._on(qubits)
-                )
+                yield from (cirq.wait(qid, nanos=nanoseconds(seconds)) for qid in self._on(qubits))
             case Comment() | Fence():
                 pass
             case _:
                 raise TypeError(f"no Cirq form for {statement!r}")
 
-    def _stock(self, native: Native) -> cirq.Gate:
-        key = native.name, native.params
-        if key not in self._gates:
-            on = tuple(range(len(native.qubits)))
-            gate = cirq_operation(Operation(native.name, on, native.params)).gate
-            assert gate is not None
-            self._gates[key] = gate
-        return self._gates[key]
+    def _stock(self, native: Native) -> Iterator[cirq.Operation]:
+        for part in in_gates(native, NATIVE):
+            if (key := (part.name, part.params)) not in self._gates:
+                operation = cirq_operation(Operation(part.name, part.qubits, part.params))
+                self._gates[key] = operation.gate
+            yield self._gates[key].on(*self._on(part.qubits))

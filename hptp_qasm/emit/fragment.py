@@ -20,16 +20,27 @@ from hptp_qasm.runtime.manifest import Manifest, Register
 from hptp_qasm.tree.tree import Tree
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Fragment:
     """Text to paste: ``declarations`` among the program's own, and ``body`` where the map goes.
 
     ``manifest`` knows the trees' registers only; `manifest_for` adds the program's.
+
+    >>> import hptp_qasm as hq
+    >>> piece = hq.fragment(hq.compile(hq.catalogue.amplitude_damping(0.2).inverse()))
+    >>> piece
+    <Fragment of gamma 1.5: tree0[2]>
+    >>> piece.manifest_for({"c": 1, "tree0": 2}, "c").observable.label
+    'the parity of c[0]'
     """
 
     declarations: str
     body: str
     manifest: Manifest
+
+    def __repr__(self) -> str:
+        registers = ", ".join(f"{each.name}[{each.size}]" for each in self.manifest.registers)
+        return f"<Fragment of gamma {self.manifest.gamma:.6g}: {registers or 'no bits':.200}>"
 
     def manifest_for(self, registers: Mapping[str, int], observable: str) -> Manifest:
         """The manifest of the whole program.
@@ -74,6 +85,11 @@ def fragment(
             list or as ``"work[3]"``: a dynamic fragment resets them, a static one needs them in 0.
         register: The name of the bit register to declare; several trees get ``_0``, ``_1``, ...
             after it. Braket allows only one, so there ``"b[2]"`` uses the bits of ``b`` from 2 on.
+
+    >>> import hptp_qasm as hq
+    >>> tree = hq.compile(hq.catalogue.amplitude_damping(0.2).inverse())
+    >>> fragment(tree, ["data[2]"], ancilla="work").declarations.splitlines()[-2:]
+    ['qubit[1] work;', 'bit[2] tree0;']
     """
     if not isinstance(tree, Tree):
         raise HptpError(f"tree must be a Tree, as compile(map) gives; found {tree!r:.60}")

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from itertools import takewhile
 from typing import Any
 
 from qiskit import circuit as qk
@@ -38,6 +39,8 @@ from hptp_qasm.gates.symbols import evaluated
 from hptp_qasm.runtime.manifest import Bit
 from hptp_qasm.runtime.readers.rows import FINGERPRINT_KEY
 
+# A larger number is a label, and not a place on a device.
+_MOST_QUBITS = 10_000
 _STANDARD = get_standard_gate_name_mapping()
 _FLAT = replace(TARGETS["ibm"], keeps="nothing", native_gates=frozenset(_STANDARD))
 # IBM's devices refuse what has no flat form, but Qiskit holds it and Aer runs it.
@@ -93,6 +96,17 @@ def _read_from_text(listing: Listing) -> qk.QuantumCircuit:
         ) from None
 
 
+def _line_numbers(listing: Listing) -> list[int]:
+    """LineQubit(n) is qubit n. Ancillas that the user did not number follow the highest."""
+    found: list[Any] = [getattr(qid, "x", None) for qid in listing.qids]
+    numbers = list(takewhile(lambda x: x is not None, found))
+    if not qubit_names(listing) or len(numbers) < listing.qubit_registers[0].size:
+        return []
+    if min(numbers) < 0 or (highest := max(numbers)) >= _MOST_QUBITS:
+        return []
+    return [*numbers, *range(highest + 1, highest + 1 + len(listing.qids) - len(numbers))]
+
+
 @cache
 def _gate_class(name: str) -> Any:
     return _STANDARD[name].base_class
@@ -103,7 +117,7 @@ class _QiskitBuilder:
         self._registers = {
             r.name: qk.ClassicalRegister(r.size, r.name) for r in listing.manifest.registers
         }
-        sites = numbered_sites(listing)
+        sites = numbered_sites(listing) or _line_numbers(listing)
         sizes = {r.name: r.size for r in listing.qubit_registers if r.size}
         if sites:
             sizes = {"q": max(listing.device_size, max(sites) + 1)}

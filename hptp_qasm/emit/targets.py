@@ -26,7 +26,7 @@ _CHOICES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Target:
     """The description of a target, whose template is ``templates/<name>.qasm.j2``.
 
@@ -56,6 +56,9 @@ class Target:
         native_gates: Devices' gates that are not translated. One that is neither in
             ``stdgates.inc`` nor in ``gate_names`` gets a definition.
         feed_forward: It runs conditions, resets and measurements before the end.
+
+    >>> Target("acme", runs_on="Acme's devices", form="OpenQASM 3", conditions="register")
+    <Target acme for Acme's devices: OpenQASM 3>
     """
 
     name: str
@@ -91,6 +94,9 @@ class Target:
         optional = sorted(QUBITS.keys() - needed)
         if not all(name in optional for name in self.missing_gates):
             fields.refuse("missing_gates", f"among {', '.join(optional)}", self.missing_gates)
+
+    def __repr__(self) -> str:
+        return f"<Target {self.name} for {self.runs_on}: {self.form}>"
 
     @property
     def gates(self) -> frozenset[str]:

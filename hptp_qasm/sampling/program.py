@@ -22,7 +22,17 @@ if TYPE_CHECKING:
 
 
 class Program:
-    """Exactly one circuit. `build` and `splice` make one."""
+    """Exactly one circuit. `build` and `splice` make one.
+
+    >>> import cirq, hptp_qasm as hq
+    >>> q, tree = cirq.LineQubit(0), hq.compile(hq.catalogue.amplitude_damping(0.2).inverse())
+    >>> program = hq.build(cirq.Circuit(cirq.X(q), hq.MapGate(tree).on(q)), "Z")
+    >>> program
+    <Program, dynamic: q[1], anc[1], tree0[2], result[1]>
+    >>> result = cirq.Simulator(seed=0).run(program.to_cirq(), repetitions=100)
+    >>> round(program.decode(result).value, 6)
+    -1.5
+    """
 
     def __init__(self, listing: Listing) -> None:
         self._listing = listing
@@ -42,6 +52,11 @@ class Program:
         """The circuit for Qiskit, with conditions in the flat form that IBM's devices take.
 
         A program that was made for a device is as wide as the device, and needs no transpiling.
+
+        >>> import cirq, hptp_qasm as hq
+        >>> circuit = hq.build(cirq.Circuit(cirq.X(cirq.LineQubit(3))), "Z").to_qiskit()
+        >>> circuit.num_qubits, [each.name for each in circuit.data]
+        (4, ['x', 'measure'])
         """
         if find_spec("qiskit") is None:
             raise HptpError(
@@ -64,6 +79,11 @@ class Program:
             target: The reader to write for; ``hptp-qasm targets`` lists them.
             two_qubit_gate: ``"cz"`` or ``"cx"``, to have no other gate on several qubits.
             template: A Jinja2 file that lays out the text in place of the built-in one.
+
+        >>> import cirq, hptp_qasm as hq
+        >>> text = hq.build(cirq.Circuit(cirq.X(cirq.LineQubit(0))), "Z").to_qasm("quantinuum")
+        >>> text.splitlines()[-2:]
+        ['x q[0];', 'measure q[0] -> result[0];']
         """
         return to_qasm(self._listing, target, two_qubit_gate=two_qubit_gate, template=template)
 

@@ -1,7 +1,6 @@
 """Native gates, symbols, barriers, delays and physical qubits, through each emitter."""
 
 import math
-from dataclasses import replace
 
 import cirq
 import cirq_google
@@ -213,7 +212,7 @@ def test_a_cirq_gate_with_tags_or_symbols_of_its_own_survives():
     assert "input float t_1;" in Program(symbolic).to_qasm("ibm")
     expected = cirq.resolve_parameters(cirq.Circuit(own), {"t": 0.4})
     assert Program(bound(symbolic, {"t": 0.4})).to_cirq() == expected
-    found = Program(replace(symbolic, qids=(a, b), sites=())).to_qiskit().assign_parameters([0.4])
+    found = program_of(body, (0, 1)).to_qiskit().assign_parameters([0.4])
     assert cirq.allclose_up_to_global_phase(matrix_in_qiskit(found), expected.unitary())
 
 
@@ -227,3 +226,11 @@ def test_a_transpiled_circuit_comes_back_as_it_was():
     program = Program(native_listing(circuit).listing)
     assert list(program.to_qiskit().data) == list(circuit.data)
     assert is_isa_circuit(qiskit.qasm3.loads(program.to_qasm("ibm")), backend.target) == ""
+
+
+def test_a_bit_that_is_never_measured_takes_no_qubit_of_the_device():
+    program = program_of([Native("x", (0,))], (7,), (0,), registers=(Register("unused", 1),))
+    assert program.to_qasm("portable").count("measure") == 1
+    assert program.to_qasm("cirq").count("measure") == 2
+    with pytest.raises(hq.HptpError, match=r"unused\[0\]"):
+        program.to_qasm("braket")

@@ -100,7 +100,12 @@ def test_the_text_names_the_qubits_that_were_meant(qubits, names):
     program = hq.build(cirq.Circuit(cirq.CZ(*qubits), UNDO(qubits[1])), "ZZ", dynamic=False)
     for target in TARGETS:
         assert all(f" is qubit {name}\n" in program.to_qasm(target) for name in names)
-    assert program.to_qiskit().metadata["qubits"][:2] == names
+    circuit = program.to_qiskit()
+    if isinstance(qubits[0], cirq.LineQubit):
+        assert [circuit.find_bit(qubit).index for qubit in circuit.data[0].qubits] == [27, 28]
+        assert circuit.num_qubits == 31
+    else:
+        assert circuit.metadata["qubits"][:2] == names
 
 
 def test_qubits_numbered_from_zero_need_no_word():

@@ -22,6 +22,10 @@ class MapGate(cirq.Gate):
         tree: What `compile` gave.
         qudits: Act on one Cirq qudit for each subsystem, rather than on qubits that hold its
             level in binary. Such a program has no OpenQASM form.
+
+    >>> import hptp_qasm as hq
+    >>> print(cirq.Circuit(MapGate(hq.compile(hq.catalogue.transpose())).on(cirq.LineQubit(0))))
+    0: ───Map(gamma=2)───
     """
 
     tree: Tree
