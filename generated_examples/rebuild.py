@@ -1,6 +1,7 @@
 """Rewrite the files of this folder: python generated_examples/rebuild.py"""
 
 import json
+import tempfile
 from pathlib import Path
 
 import cirq
@@ -41,7 +42,54 @@ measurement of Z on every qubit.
 
 The first map is also written for the other targets ({targets}) and as a
 [static program]({name}.static.qasm). Its one manifest serves them all.
+
+## For a device
+
+These run on a made-up [device](device.json): three qubits in a line, with IBM's gates.
+
+| Example | Files |
+|---|---|
+| A Bell pair's ZZ, twirled, with the device's noise undone: one template, and a row of angles for each run | {twirled} |
 """
+
+BELL = """\
+OPENQASM 3.0;
+include "stdgates.inc";
+rz(pi / 2) $1; sx $1; rz(pi / 2) $1;
+rz(pi / 2) $2; sx $2; rz(pi / 2) $2;
+cz $1, $2;
+rz(pi / 2) $2; sx $2; rz(pi / 2) $2;
+"""
+
+
+def snapshot() -> dict[str, object]:
+    """In the form of IBM's calibration snapshots."""
+
+    def figures(**values: float) -> list[dict[str, object]]:
+        return [
+            {"name": name, "unit": "" if "error" in name else "us", "value": value}
+            for name, value in values.items()
+        ]
+
+    def gate(name: str, qubits: list[int], error: float, length: float) -> dict[str, object]:
+        parameters = figures(gate_error=error, gate_length=length)
+        return {"gate": name, "qubits": qubits, "parameters": parameters}
+
+    singles = [("rz", 0, 0), ("sx", 2e-4, 0.03), ("x", 2e-4, 0.03), ("reset", 0, 1.5)]
+    gates = [gate(name, [k], error, length) for k in range(3) for name, error, length in singles]
+    gates += [gate("cz", pair, 4e-3, 0.07) for pair in ([0, 1], [1, 0], [1, 2], [2, 1])]
+    qubit = figures(T1=250, T2=180, readout_length=1.5, readout_error=0.01)
+    return {"backend_name": "line", "qubits": [qubit] * 3, "gates": gates}
+
+
+def twirled_files(device: hq.Device) -> dict[str, str]:
+    work = hq.mitigate(BELL, device).batch("ZZ", shots=12_000, max_programs=12, seed=0)
+    with tempfile.TemporaryDirectory() as folder:
+        work.save(folder, "ibm")
+        return {
+            f"twirled/{file.name}": file.read_text("utf-8")
+            for file in sorted(Path(folder).iterdir())
+        }
 
 
 def files() -> dict[str, str]:
@@ -62,10 +110,16 @@ def files() -> dict[str, str]:
         figures = f"{tree.gamma:.4g} | {tree.depth} | {tree.worst_two_qubit_gates}"
         rows.append(f"| {meaning} | {figures} | {links} |")
     targets = ", ".join(f"[{target}]({IN_EVERY_TARGET}.{target}.qasm)" for target in OTHER_TARGETS)
-    index = INDEX.format(rows="\n".join(rows), targets=targets, name=IN_EVERY_TARGET)
-    return written | {"README.md": index}
+    written["device.json"] = json.dumps(snapshot()) + "\n"
+    device = hq.Device.from_snapshot(snapshot())
+    twirled = twirled_files(device)
+    links = ", ".join(f"[{Path(name).name}]({name})" for name in twirled)
+    index = INDEX.format(rows="\n".join(rows), targets=targets, name=IN_EVERY_TARGET, twirled=links)
+    return written | twirled | {"README.md": index}
 
 
 if __name__ == "__main__":
     for file_name, text in files().items():
-        Path(__file__).with_name(file_name).write_text(text, encoding="utf-8")
+        path = Path(__file__).parent / file_name
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text, encoding="utf-8")

@@ -87,8 +87,8 @@ def adapted(
     body = translator.body(body, None)
     for lost, consequence in translator.lost.items():
         warn(
-            f"the target {target.name} has no {lost}, so those of your circuit are left out, and "
-            f"{consequence}. Take them out yourself, or {USE_PORTABLE}, which keeps them."
+            f"the target {target.name} has no {lost}, so the program's are left out, and "
+            f"{consequence}. To keep them, {USE_PORTABLE}."
         )
     if target.resets_after_measurement:
         body = _reset_before_reuse(body)

@@ -44,7 +44,8 @@ def header_of(listing: Listing, target: Target, spelling: Spelling) -> list[str]
     if manifest.observable is not None and manifest.observable.label:
         label = manifest.observable.label
         lines.append(f"Observable: {label[:_MAX_LABEL]}{'...' * (len(label) > _MAX_LABEL)}")
-    lines.append(f"gamma = {_total_gamma(manifest)}")
+    if manifest.maps or not listing.sites:  # The gamma of twirled rows is their batch's.
+        lines.append(f"gamma = {_total_gamma(manifest)}")
     if manifest.scale != 1:
         lines.append(f"Every shot has a further weight of {manifest.scale:.12g}.")
     if manifest.maps:

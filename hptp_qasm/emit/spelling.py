@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.listing import HostCode, Listing
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
@@ -89,8 +90,9 @@ def _parameters(listing: Listing, target: Target, taken: set[str]) -> dict[str, 
     if names and not target.parameters:
         raise HptpError(
             f"the target {target.name} has no parameters, and the program has unresolved ones "
-            f"({', '.join(names):.80}). Give them values first (in Cirq, with "
-            f"cirq.resolve_parameters before you build it), or {USE_PORTABLE}."
+            f"({fields.listing(names)}). Give your own their values before you make the program "
+            "(cirq.resolve_parameters, assign_parameters); for a sweep's rows take the batch's "
+            f"programs. Or {USE_PORTABLE}."
         )
     taken |= target.native_gates
     spelled = {name: name for name in names if accepts(name, target) and name not in taken}
