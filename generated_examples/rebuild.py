@@ -49,7 +49,7 @@ These run on a made-up [device](device.json): three qubits in a line, with IBM's
 
 | Example | Files |
 |---|---|
-| A Bell pair's ZZ, twirled, with the device's noise undone: one template, and a row of angles for each run | {twirled} |
+| A Bell pair's ZZ with the noise undone: a twirled template and its table | {twirled} |
 """
 
 BELL = """\
@@ -83,7 +83,7 @@ def snapshot() -> dict[str, object]:
 
 
 def twirled_files(device: hq.Device) -> dict[str, str]:
-    work = hq.mitigate(BELL, device).batch("ZZ", shots=12_000, max_programs=12, seed=0)
+    work = hq.mitigate(BELL, device).batch("ZZ", shots=40_000, max_programs=40, seed=0)
     with tempfile.TemporaryDirectory() as folder:
         work.save(folder, "ibm")
         return {

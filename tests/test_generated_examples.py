@@ -7,7 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import qiskit.qasm3
+from qiskit_aer.primitives import SamplerV2
 
+import hptp_qasm as hq
 from tests import oracle
 
 FOLDER = Path(__file__).parents[1] / "generated_examples"
@@ -25,7 +28,8 @@ def stored(name):
 
 
 def test_the_index_and_the_list_of_files_are_current(fresh):
-    assert {path.name for path in FOLDER.iterdir() if path.is_file()} == {*fresh, "rebuild.py"}
+    paths = (path for path in FOLDER.rglob("*.*") if path.suffix != ".pyc")
+    assert {path.relative_to(FOLDER).as_posix() for path in paths} == {*fresh, "rebuild.py"}
     assert stored("README.md") == fresh["README.md"]
 
 
@@ -54,3 +58,14 @@ def test_each_target_is_current(target, fresh):
     assert re.sub(NUMBER, "", stored(name)) == re.sub(NUMBER, "", fresh[name])
     old, new = ([float(x) for x in re.findall(NUMBER, t)] for t in (stored(name), fresh[name]))
     assert old == pytest.approx(new)
+
+
+def test_the_twirled_template_runs_with_its_table_and_decodes(fresh):
+    name = "twirled/program0.qasm"
+    assert stored(name) == fresh[name]
+    circuit = qiskit.qasm3.loads(stored(name))
+    table = np.loadtxt(FOLDER / "twirled/program0.table.csv", delimiter=",", skiprows=1)
+    result = SamplerV2(seed=0).run([(circuit, table)], shots=1000).result()
+    found = hq.runtime.Family.load(FOLDER / "twirled/family.manifest.json").decode(result)
+    # This simulator is perfect, so two misread bits of 1 % and a CZ's noise are undone in vain.
+    assert 1 / 0.98**2 < found.value < 1.01 / 0.98**2

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from hptp_qasm.circuit.listing import Listing
+from hptp_qasm.circuit.listing import Branch, Listing
 from hptp_qasm.emit.spelling import Spelling, physical_sites, qubit_names
 from hptp_qasm.emit.targets import Target
 from hptp_qasm.runtime.manifest import Manifest, MapWeights
@@ -25,9 +25,10 @@ def comment_text(text: str) -> str:
 
 def header_of(listing: Listing, target: Target, spelling: Spelling) -> list[str]:
     manifest = listing.manifest
+    branches = any(isinstance(statement, Branch) for statement in listing.body)
     kind = "dynamic" if listing.dynamic else "static"
     lines = [f"A {kind} program by hptp_qasm for the target {target.name} ({target.runs_on})."]
-    if target.warning and (listing.dynamic or not target.feed_forward):
+    if target.warning and (branches or not target.feed_forward):
         lines.append(target.warning)
     if target.registers == "one":
         lines += [f"{name} is {bits[0]} to {bits[-1]}" for name, bits in spelling.bits.items()]
