@@ -76,8 +76,11 @@ class Fence(Barrier):
 
 @dataclass(frozen=True)
 class Delay:
+    """A wait is in ``seconds``, or else in ``steps`` of a device's dt whose length is not known."""
+
     qubits: tuple[int, ...]
     seconds: float
+    steps: float = 0
 
 
 @dataclass(frozen=True)
@@ -96,10 +99,13 @@ class CirqOperation:
 class HostCode:
     """A statement of an OpenQASM host, for targets that can keep its ``text``.
 
+    In the text, ``$k`` stands for the listing's qubit k.
+
     Attributes:
         meaning: What the others get instead, or None, and then ``obstacle`` says why.
         qubits: The qubits that it acts on, or None where that is not known.
         classical: It is control flow or computation, not a gate, a definition or a delay.
+        reader: The vendor whose targets alone take the text, if it is a vendor's own.
     """
 
     text: str
@@ -108,6 +114,7 @@ class HostCode:
     qubits: tuple[int, ...] | None = ()
     classical: bool = False
     obstacle: str = ""
+    reader: str = ""
 
 
 Statement: TypeAlias = (

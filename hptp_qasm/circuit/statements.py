@@ -157,7 +157,8 @@ def split_final_measurements(body: Sequence[Statement]) -> tuple[list[Statement]
 
 
 def without(wait: Any, qubits: Container[int]) -> Delay:
-    return Delay(tuple(qubit for qubit in wait.qubits if qubit not in qubits), wait.seconds)
+    on = tuple(qubit for qubit in wait.qubits if qubit not in qubits)
+    return Delay(on, wait.seconds, wait.steps)
 
 
 def branch(bit: Bit, zero: Body, one: Body, line: int | None = None) -> Body:

@@ -94,9 +94,11 @@ def adapted(
         body = _reset_before_reuse(body)
     if target.fences_measurements:
         body = _fenced(body, {weights.register for weights in listing.manifest.maps})
+    # The ancillas of a program that was spliced into text are new qubits, as spare ones may be.
+    is_placed = bool(listing.sites) and not any(isinstance(s, HostCode) for s in listing.body)
     listing = replace(listing, body=body)
     if target.measures_every_bit and translator.all_bits_known:
-        listing = _measure_remaining(listing, target, translator.measured)
+        listing = _measure_remaining(listing, target, translator.measured, is_placed)
     return listing
 
 
@@ -169,13 +171,16 @@ class _Translator:
 
     def _host_code(self, code: HostCode, within: Branch | None) -> Body:
         keeps = self._target.keeps
+        if code.reader:
+            keeps = "everything" if self._target.name.startswith(code.reader) else "nothing"
         if keeps == "everything" or (keeps == "gates" and not code.classical):
             self.all_bits_known &= code.qubits is not None
             return (code,)
         if code.meaning is None:
+            use = USE_PORTABLE.replace("portable", code.reader or "portable")
             raise HptpError(
                 f"{at_line(code.line)}the target {self._target.name} has no form for "
-                f"{code.obstacle}. Take it out of the host, or {USE_PORTABLE}, which keeps it."
+                f"{code.obstacle}. Take it out of your program, or {use}, which keeps it."
             )
         return self.body(code.meaning, within)
 
@@ -247,13 +252,17 @@ def _not_leading_to(qubit: int, statement: Apply | Native) -> set[int]:
     return late
 
 
-def _measure_remaining(listing: Listing, target: Target, measured: set[Bit]) -> Listing:
+def _measure_remaining(
+    listing: Listing, target: Target, measured: set[Bit], is_placed: bool
+) -> Listing:
     """Read a qubit in 0 into each bit that nothing else writes."""
     bits = [Bit(r.name, k) for r in listing.manifest.registers for k in range(r.size)]
     missing = [bit for bit in bits if bit not in measured]
     if not missing:
         return listing
-    if physical_sites(listing, target):  # No qubit of the device is known to be spare.
+    if is_placed and physical_sites(
+        listing, target
+    ):  # No qubit of the device is known to be spare.
         if target.registers == "one":
             raise HptpError(
                 f"nothing is measured into {missing[0].register}[{missing[0].index}], and the "
@@ -262,7 +271,7 @@ def _measure_remaining(listing: Listing, target: Target, measured: set[Bit]) -> 
             )
         return listing
     count = sum(register.size for register in listing.qubit_registers)
-    if listing.dynamic and listing.manifest.maps and not listing.sites:
+    if listing.dynamic and listing.manifest.maps and not is_placed:
         last = count - 1  # The trees' ancilla, which is free by now.
         return replace(
             listing, body=(*listing.body, Reset(last), *(Measure(last, b) for b in missing))
@@ -272,5 +281,8 @@ def _measure_remaining(listing: Listing, target: Target, measured: set[Bit]) -> 
     spare = Register(free_name("spare", taken), 1 if listing.dynamic else len(missing))
     reads = (Measure(count + k % spare.size, bit) for k, bit in enumerate(missing))
     return replace(
-        listing, qubit_registers=(*listing.qubit_registers, spare), body=(*listing.body, *reads)
+        listing,
+        qubit_registers=(*listing.qubit_registers, spare),
+        body=(*listing.body, *reads),
+        sites=listing.sites if is_placed or not listing.sites else tuple(range(count + spare.size)),
     )

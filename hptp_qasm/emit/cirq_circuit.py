@@ -38,7 +38,7 @@ _KEYLESS = (cirq.EigenGate, cirq.PhasedXZGate, cirq.FSimGate, cirq.WaitGate)
 
 
 def require_cirq_form(listing: Listing) -> None:
-    has_text = any(isinstance(statement, HostCode) for statement in listing.body)
+    has_text = any(isinstance(s, HostCode) or getattr(s, "steps", 0) for s in listing.body)
     if has_text or not (listing.qids or listing.sites):
         raise HptpError(
             "this program was made from OpenQASM text, so it has no Cirq form. Use to_qasm() or "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from hptp_qasm.circuit.listing import (
 from hptp_qasm.emit.conditions import Guarded, flattened
 from hptp_qasm.emit.header import comment_text
 from hptp_qasm.emit.natives import definitions_for
-from hptp_qasm.emit.spelling import Spelling, nanoseconds
+from hptp_qasm.emit.spelling import Spelling, duration_of
 from hptp_qasm.emit.targets import Target
 from hptp_qasm.gates.native import Symbol
 from hptp_qasm.gates.symbols import number_text, respelled
@@ -97,12 +98,14 @@ class _Writer:
             elif isinstance(statement, Barrier):
                 add(Line("barrier", indent, qubit=", ".join(qubits[k] for k in statement.qubits)))
             elif isinstance(statement, Delay):
-                name = f"delay[{number_text(nanoseconds(statement.seconds)).removesuffix('.0')}ns]"
+                length, unit = duration_of(statement)
+                name = f"delay[{number_text(length).removesuffix('.0')}{unit}]"
                 add(Line("gates", indent, tests, [(name, "", qubits[k]) for k in statement.qubits]))
             elif isinstance(statement, Comment):
                 add(Line("comment", indent, text=comment_text(statement.text)))
             elif isinstance(statement, HostCode):
-                self.lines += [Line("host", indent, text=t) for t in statement.text.split("\n")]
+                text = re.sub(r"\$(\d+)", lambda found: qubits[int(found[1])], statement.text)
+                self.lines += [Line("host", indent, text=t) for t in text.split("\n")]
             else:
                 raise TypeError(f"no OpenQASM form for {statement!r}")
 

@@ -32,7 +32,7 @@ from hptp_qasm.emit.adapt import adapted
 from hptp_qasm.emit.conditions import Guarded, flattened
 from hptp_qasm.emit.natives import matrix_of_original
 from hptp_qasm.emit.qasm import to_qasm
-from hptp_qasm.emit.spelling import nanoseconds, numbered_sites, qubit_names
+from hptp_qasm.emit.spelling import duration_of, numbered_sites, qubit_names
 from hptp_qasm.emit.targets import TARGETS
 from hptp_qasm.gates.native import Angle, Symbol
 from hptp_qasm.gates.symbols import evaluated
@@ -159,9 +159,9 @@ class _QiskitBuilder:
                     add(qk.Reset(), [qubit])
                 case Barrier(qubits):
                     add(qk.Barrier(len(qubits)), qubits)
-                case Delay(qubits, seconds):
+                case Delay(qubits):
                     for qubit in qubits:
-                        add(qk.Delay(nanoseconds(seconds), "ns"), [qubit])
+                        add(qk.Delay(*duration_of(statement)), [qubit])
                 case Guarded(values, then):
                     [(operand, value)] = values.items()
                     result.append(self._if(operand, value, [then]))

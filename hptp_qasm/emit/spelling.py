@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import HostCode, Listing
+from hptp_qasm.circuit.listing import Delay, Listing
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
-from hptp_qasm.circuit.statements import symbols_of, walk
+from hptp_qasm.circuit.statements import symbols_of
 from hptp_qasm.emit.targets import USE_PORTABLE, Target
 from hptp_qasm.runtime.manifest import Register
 
@@ -61,12 +61,10 @@ def numbered_sites(listing: Listing) -> list[int]:
 
 
 def physical_sites(listing: Listing, target: Target) -> list[int]:
-    """The numbers that the text's operands carry. Statements kept as written have their own."""
+    """The numbers that the text's operands carry."""
     if target.physical_qubits == "comment" or not listing.sites:
         return []
-    return (
-        [] if any(isinstance(s, HostCode) for s in walk(listing.body)) else numbered_sites(listing)
-    )
+    return numbered_sites(listing)
 
 
 def qubit_names(listing: Listing) -> list[str]:
@@ -83,6 +81,13 @@ def qubit_names(listing: Listing) -> list[str]:
 def nanoseconds(seconds: float) -> float:
     """Without the last digit's rounding, by which 50 us would not be 50000 ns."""
     return float(f"{seconds * 1e9:.15g}")
+
+
+def duration_of(delay: Delay) -> tuple[float, str]:
+    """Its length and the unit."""
+    if delay.steps:
+        return int(delay.steps) if delay.steps % 1 == 0 else delay.steps, "dt"
+    return nanoseconds(delay.seconds), "ns"
 
 
 def _parameters(listing: Listing, target: Target, taken: set[str]) -> dict[str, str]:

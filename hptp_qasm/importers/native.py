@@ -40,7 +40,12 @@ def native_listing(
     if isinstance(circuit, str | os.PathLike):
         from hptp_qasm.importers.openqasm.native import read_native
 
-        return NativeCircuit(physical_listing(*read_native(circuit, dt), keep), None)
+        host = read_native(circuit)
+        body = host.statements
+        if len(body) < len(host.body):
+            raise HptpError("the circuit has a marker of a map, which is for splice(); take it out")
+        size = 0 if host.physical else len(host.qubit_names)
+        return NativeCircuit(physical_listing(body, host.bit_registers, size, keep, dt), None)
     if not _is_qiskit(circuit, "circuit", "QuantumCircuit"):
         raise HptpError(
             "circuit must be a cirq.Circuit, a QuantumCircuit, OpenQASM text or a Path to it; "
@@ -48,7 +53,7 @@ def native_listing(
         )
     from hptp_qasm.importers.qiskit_circuit import read_circuit
 
-    listing = physical_listing(*read_circuit(circuit, dt), circuit.num_qubits, keep)
+    listing = physical_listing(*read_circuit(circuit), circuit.num_qubits, keep, dt)
     layout = None if circuit.layout is None else tuple(circuit.layout.final_index_layout())
     return NativeCircuit(listing, layout)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -33,9 +32,20 @@ MAX_ORIGINAL_QUBITS = 3
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
-def seconds_of(duration: float, unit: str, dt: float | None) -> float:
-    """NaN for want of ``dt``, which matters only if the qubit turns out to be in use."""
-    return duration * ((dt or math.nan) if unit == "dt" else _SECONDS[unit])
+def delay_of(qubits: tuple[int, ...], duration: float, unit: str) -> Delay:
+    return (
+        Delay(qubits, 0.0, duration) if unit == "dt" else Delay(qubits, duration * _SECONDS[unit])
+    )
+
+
+def in_seconds(delay: Delay, dt: float | None) -> Delay:
+    """``dt`` is the device's time step, if it has one."""
+    if delay.steps and not dt:
+        raise HptpError(
+            "the circuit has a delay in units of dt, and the length of dt is not known. Give a "
+            "device that has one, or write the delay in ns or us."
+        )
+    return Delay(delay.qubits, delay.seconds + delay.steps * (dt or 0))
 
 
 def native_name(name: str, matrix: Array | None, angles: Sequence[float]) -> str:
@@ -51,7 +61,11 @@ def native_name(name: str, matrix: Array | None, angles: Sequence[float]) -> str
 
 
 def physical_listing(
-    body: Sequence[Statement], registers: Sequence[Register], device_size: int, keep: Iterable[int]
+    body: Sequence[Statement],
+    registers: Sequence[Register],
+    device_size: int,
+    keep: Iterable[int],
+    dt: float | None,
 ) -> Listing:
     """A qubit with only barriers and delays is left out, unless it is among ``keep``."""
     used = set(keep)
@@ -65,14 +79,14 @@ def physical_listing(
     sites = tuple(sorted(used))
     return Listing(
         (Register("q", len(sites)),),
-        _renumbered(body, {site: k for k, site in enumerate(sites)}),
+        _renumbered(body, {site: k for k, site in enumerate(sites)}, dt),
         Manifest(tuple(registers), ()),
         sites=sites,
         device_size=device_size,
     )
 
 
-def _renumbered(body: Iterable[Statement], place: Mapping[int, int]) -> Body:
+def _renumbered(body: Iterable[Statement], place: Mapping[int, int], dt: float | None) -> Body:
     result: list[Statement] = []
     for each in body:
         if isinstance(each, Native):
@@ -82,15 +96,11 @@ def _renumbered(body: Iterable[Statement], place: Mapping[int, int]) -> Body:
         elif isinstance(each, Measure | Reset):
             result.append(replace(each, qubit=place[each.qubit]))
         elif isinstance(each, Branch):
-            sides = _renumbered(each.zero, place), _renumbered(each.one, place)
+            sides = _renumbered(each.zero, place, dt), _renumbered(each.one, place, dt)
             result += branch(each.bit, *sides, each.line)
         elif not isinstance(each, Barrier | Delay):
             result.append(each)
         elif qubits := tuple([place[qubit] for qubit in each.qubits if qubit in place]):
-            if isinstance(each, Delay) and math.isnan(each.seconds):
-                raise HptpError(
-                    "the circuit has a delay in units of dt, and the length of dt is not known. "
-                    "Give a device that has one, or write the delay in ns or us."
-                )
-            result.append(replace(each, qubits=qubits))
+            each = replace(each, qubits=qubits)
+            result.append(in_seconds(each, dt) if isinstance(each, Delay) else each)
     return tuple(result)

@@ -13,11 +13,11 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import Barrier, Comment, Delay, Measure, Native, Reset, Statement
+from hptp_qasm.circuit.listing import Barrier, Comment, Measure, Native, Reset, Statement
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
 from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true
 from hptp_qasm.gates.native import NATIVE, Angle, Symbol
-from hptp_qasm.importers.physical import MAX_ORIGINAL_QUBITS, native_name, seconds_of
+from hptp_qasm.importers.physical import MAX_ORIGINAL_QUBITS, delay_of, native_name
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Bit, Register
 
@@ -37,7 +37,7 @@ _OPERATORS: dict[str, Callable[..., int]] = {
 _Bits = Mapping[Any, Bit]
 
 
-def read_circuit(circuit: Any, dt: float | None) -> tuple[list[Statement], list[Register]]:
+def read_circuit(circuit: Any) -> tuple[list[Statement], list[Register]]:
     """The statements and the bit registers. Bits that lie in no register get one."""
     registers: list[Register] = []
     bits: dict[Any, Bit] = {}
@@ -49,12 +49,11 @@ def read_circuit(circuit: Any, dt: float | None) -> tuple[list[Statement], list[
             taken.add(name)
             registers.append(Register(name, len(new), "" if name == own else own))
             bits.update({bit: Bit(name, k) for k, bit in enumerate(new)})
-    return _CircuitReader(dt).body(circuit, range(circuit.num_qubits), bits), registers
+    return _CircuitReader().body(circuit, range(circuit.num_qubits), bits), registers
 
 
 class _CircuitReader:
-    def __init__(self, dt: float | None) -> None:
-        self._dt = dt
+    def __init__(self) -> None:
         self._matrices: dict[tuple[str, tuple[Angle, ...]], Array | None] = {}
 
     def body(self, circuit: Any, on: Any, bits: _Bits) -> list[Statement]:
@@ -89,7 +88,7 @@ class _CircuitReader:
                     f"a delay lasts {duration!s:.60}, and its noise needs a number. Assign its "
                     "parameters, or write it with a fixed duration."
                 )
-            return (Delay(qubits, seconds_of(duration, operation.unit, self._dt)),)
+            return (delay_of(qubits, duration, operation.unit),)
         if name in ("box", "if_else"):
             outer = [bits[bit] for bit in step.clbits]
             sides = [

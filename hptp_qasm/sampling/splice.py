@@ -7,8 +7,6 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.files import read_text
 from hptp_qasm.emit.fragment import Fragment, fragment
 from hptp_qasm.sampling.family import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
 from hptp_qasm.sampling.program import Program
@@ -18,9 +16,6 @@ if TYPE_CHECKING:
     from hptp_qasm.importers.openqasm.splice import Splicer
 
 __all__ = ["Fragment", "fragment", "splice", "splice_batch"]
-
-# About 200,000 statements, whose syntax tree takes minutes and a gigabyte or more to build.
-MAX_HOST_BYTES = 4 * 2**20
 
 
 def splice(
@@ -44,7 +39,7 @@ def splice(
             The default is the parity of the host's final measurements or, if it has none, Z on
             each qubit of the map.
         qubits: Where the map goes if no marker says, as names or numbers. The default is the
-            host's first qubits.
+            host's first qubits or, if it is transpiled, the first that it uses.
         dynamic: False gives a program with no feed-forward.
     """
     splicer = _splicer(host, trees, observable, qubits, dynamic)
@@ -83,17 +78,7 @@ def splice_batch(
 
 
 def _splicer(host: object, *arguments: Any) -> Splicer:
-    from hptp_qasm.importers.openqasm.splice import Splicer  # The parser is slow to import.
+    from hptp_qasm.importers.openqasm.source import read_host  # The parser is slow to import.
+    from hptp_qasm.importers.openqasm.splice import Splicer
 
-    if isinstance(host, os.PathLike):
-        host = read_text(host, MAX_HOST_BYTES)
-    if not isinstance(host, str):
-        raise HptpError(f"host must be OpenQASM text or a Path; found {host!r:.60}")
-    if host.endswith(".qasm") and ";" not in host:
-        raise HptpError(f"host must be OpenQASM text; for a file, pass Path({host!r:.80})")
-    if len(host) > MAX_HOST_BYTES:
-        raise HptpError(
-            f"host has {len(host):,} characters, and the limit is {MAX_HOST_BYTES:,}. Paste a "
-            "fragment() into it instead."
-        )
-    return Splicer(host, *arguments)
+    return Splicer(read_host(host), *arguments)

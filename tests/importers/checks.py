@@ -1,10 +1,19 @@
+from functools import cache
+
+import numpy as np
 import qiskit
 import qiskit.qasm3
 from qiskit_aer import AerSimulator
 
+import hptp_qasm as hq
 from tests.oracle import expectation_of_qasm
 
 HEAD = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
+
+
+@cache
+def identity():
+    return hq.compile(hq.Map.from_kraus([np.eye(2)]))
 
 
 def translated(program):

@@ -199,7 +199,7 @@ def test_portable_keeps_what_it_cannot_translate_and_others_name_the_line():
     kept = [
         "input float[64] theta;",
         "rz(theta / 2) q[0];",
-        "delay[20.0ns] q[0];",
+        "delay[20ns] q[0];",
         "while (m[0]) {",
         "m[0] = measure q[0];",
         "}",

@@ -1,7 +1,6 @@
 """The meaning that we give a host is the one that Qiskit, or plain Python, gives it."""
 
 import itertools
-from functools import cache
 
 import cirq
 import numpy as np
@@ -10,17 +9,11 @@ import qiskit.qasm2
 import qiskit.qasm3
 from qiskit.quantum_info import Operator
 
-import hptp_qasm as hq
 from hptp_qasm.sampling.splice import splice
-from tests.importers.checks import HEAD, translated
+from tests.importers.checks import HEAD, identity, translated
 from tests.oracle import outcomes_of_qasm
 
 OLD_HEAD = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
-
-
-@cache
-def identity():
-    return hq.compile(hq.Map.from_kraus([np.eye(2)]))
 
 
 def assert_means(host, circuit):

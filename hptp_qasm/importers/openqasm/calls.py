@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import cache
+from itertools import groupby
 from typing import Any
 
 from openqasm3 import ast
 
-from hptp_qasm.circuit.listing import Apply, HostCode, Statement
+from hptp_qasm.circuit.listing import Apply, Barrier, HostCode, Statement
 from hptp_qasm.circuit.qasm_names import free_name
-from hptp_qasm.importers.openqasm.gates import EXTRA_DEFINITIONS, GateTable, distinct
+from hptp_qasm.gates.gate import Gates, moved
+from hptp_qasm.importers.openqasm.gates import GateTable, distinct, require_qubits, require_size
 from hptp_qasm.importers.openqasm.grammar import parsed
 from hptp_qasm.importers.openqasm.scope import Scope, literal
 from hptp_qasm.importers.openqasm.syntax import (
+    BARRIER,
     Invalid,
     Untranslatable,
+    gates_called,
     line_of,
     names_a_routine,
     names_in,
@@ -23,6 +28,10 @@ from hptp_qasm.importers.openqasm.syntax import (
     rewritten,
     text_of,
 )
+from hptp_qasm.importers.openqasm.vendor_gates import NAMED_GATES, WRITTEN_IN_GATES
+from hptp_qasm.importers.physical import delay_of
+
+WAIT = "a delay whose length is not a plain number"
 
 
 class Calls:
@@ -30,6 +39,8 @@ class Calls:
 
     def __init__(self) -> None:
         self.qubit_names: list[str] = []
+        # A program on physical qubits has only those that it names.
+        self.all_qubits: list[int] = []
         # What the user calls each gate that could not keep its name.
         self.own_names: dict[str, str] = {}
         self.table = GateTable()
@@ -37,17 +48,25 @@ class Calls:
         self.inlined: set[str] = set()
         self.gate_count = 0
 
-    def extra_definitions(self, statements: list[Any]) -> list[HostCode]:
-        """Define the gates that the host calls, and that neither it nor stdgates.inc defines."""
-        defined = {s.name.name for s in statements if isinstance(s, ast.QuantumGateDefinition)}
-        missing = sorted((_gates_called(statements) - defined) & EXTRA_DEFINITIONS.keys())
-        extras = parsed("".join(f"gate {name}{EXTRA_DEFINITIONS[name]}" for name in missing))
-        return [self.define(node, Scope()) for node in extras.statements]
+    def count(self, more: int) -> None:
+        self.gate_count += more
+        require_size(self.gate_count)
+
+    def extra_definitions(self, missing: Collection[str]) -> list[HostCode]:
+        """Define those that vendors leave undefined, and give the definitions to write."""
+        written = []
+        for name in sorted(missing):
+            if name in NAMED_GATES:
+                written.append(self.define(_vendor_definition(name), Scope()))
+            elif name in WRITTEN_IN_GATES:
+                self.table.define(_vendor_definition(name), Scope())
+                self.inlined.add(name)
+        return written
 
     def define(self, node: Any, scope: Scope) -> HostCode:
         self.table.define(node, scope)
         has_barrier = any(isinstance(part, ast.QuantumBarrier) for part in node.body)
-        if has_barrier or _computes(node) or _gates_called(node) & self.inlined:
+        if has_barrier or _computes(node) or gates_called(node) & self.inlined:
             self.inlined.add(node.name.name)
         own = [argument.name for argument in (*node.arguments, *node.qubits)]
         text = text_of(_with_sorted_parameters(scope.substituted(node, own)))
@@ -64,19 +83,39 @@ class Calls:
             gates, obstacle = self.table.called(node, scope).gates, ""
         except Untranslatable as error:
             gates, obstacle = (), str(error)
-        self.gate_count += len(gates) * len(rows)
-        if not obstacle and (isinstance(node, ast.QuantumPhase) or node.name.name in self.inlined):
+        self.count(max(len(gates), 1) * len(rows))
+        if obstacle:
+            head = _head(node, scope)
+            return [
+                HostCode(self._text(head, row), line, None, row, obstacle=obstacle) for row in rows
+            ]
+        # Readers differ on the phase of U, which a modifier shows.
+        if isinstance(node, ast.QuantumPhase) or (node.modifiers and node.name.name == "U"):
             return [Apply(gates, row) for row in rows]
-        return [
-            HostCode(
-                self._text(node, scope, row),
-                line,
-                None if obstacle else (Apply(gates, row),),
-                row,
-                obstacle=obstacle,
-            )
-            for row in rows
-        ]
+        name, head = node.name.name, _head(node, scope)
+        return [each for row in rows for each in self._call(name, head, gates, row, line)]
+
+    def plain_gate(
+        self, name: str, angles: tuple[float, ...], head: str, qubits: tuple[int, ...], line: int
+    ) -> list[Statement]:
+        """A call with no modifier. ``head`` is its text up to the operands."""
+        gates, size, _ = self.table.plain(name, angles)
+        require_qubits(size, len(qubits))
+        self.count(len(gates) or 1)
+        return self._call(name, head, gates, qubits, line)
+
+    def _call(
+        self, name: str, head: str, gates: Gates, row: tuple[int, ...], line: int
+    ) -> list[Statement]:
+        if name not in self.inlined:
+            return [HostCode(self._text(head, row), line, (Apply(gates, row),), row)]
+        statements: list[Statement] = []
+        for is_barrier, part in groupby(gates, lambda gate: gate.name == BARRIER):
+            if is_barrier:
+                statements += [Barrier(gate.qubits) for gate in moved(part, row)]
+            else:
+                statements.append(Apply(tuple(part), row))
+        return statements
 
     def rows(self, node: Any, scope: Scope) -> list[tuple[int, ...]]:
         """The qubits of each gate that one call makes on whole registers."""
@@ -86,27 +125,33 @@ class Calls:
             raise Invalid("the registers of one gate must have the same size")
         return [distinct(operand[k % len(operand)] for operand in operands) for k in range(width)]
 
-    def operands(self, node: Any, scope: Scope) -> tuple[int, ...]:
-        qubits = tuple(qubit for operand in node.qubits for qubit in scope.qubits(operand))
-        return qubits or tuple(range(len(self.qubit_names)))
-
     def timing(self, node: Any, scope: Scope, line: int) -> Statement:
-        """A barrier, which a target may drop, or a delay, which it may not."""
-        qubits = self.operands(node, scope)
-        text = self._text(node, scope, qubits)
+        """A barrier or a delay. With no operand, it is on every qubit that the program has."""
+        named = dict.fromkeys(qubit for operand in node.qubits for qubit in scope.qubits(operand))
+        qubits = tuple(named or self.all_qubits)
+        self.count(len(qubits))
         if isinstance(node, ast.QuantumBarrier):
-            return HostCode(text, line)
-        return HostCode(text, line, None, qubits, obstacle="a delay")
+            return Barrier(qubits)
+        if isinstance(node.duration, ast.DurationLiteral):
+            return delay_of(qubits, node.duration.value, node.duration.unit.name)
+        return HostCode(self._text(_head(node, scope), qubits), line, None, qubits, obstacle=WAIT)
 
-    def _text(self, node: Any, scope: Scope, qubits: Sequence[int]) -> str:
-        """The statement on single qubits, with no name that only holds in its own scope."""
-        call = copy.copy(node)
-        call.qubits = []
-        if isinstance(call, ast.QuantumGate):
-            call.arguments = [_simplified(argument, scope) for argument in call.arguments]
-        call = scope.substituted(call)
-        call.qubits = [ast.Identifier(self.qubit_names[qubit]) for qubit in qubits]
-        return text_of(call)
+    def _text(self, head: str, qubits: Sequence[int]) -> str:
+        return f"{head} {', '.join([self.qubit_names[qubit] for qubit in qubits])};"
+
+
+def _head(node: Any, scope: Scope) -> str:
+    """A call up to its operands, with no name that only holds in its own scope."""
+    call = copy.copy(node)
+    call.qubits = []
+    if isinstance(call, ast.QuantumGate):
+        call.arguments = [_simplified(argument, scope) for argument in call.arguments]
+    return text_of(scope.substituted(call)).rstrip("; ")
+
+
+@cache
+def _vendor_definition(name: str) -> Any:
+    return parsed(f"gate {name}{(NAMED_GATES | WRITTEN_IN_GATES)[name]}").statements[0]
 
 
 def _with_sorted_parameters(definition: ast.QuantumGateDefinition) -> ast.QuantumGateDefinition:
@@ -130,10 +175,6 @@ def _simplified(angle: Any, scope: Scope) -> Any:
         return literal(scope.number(angle, angle=True)) if _computes(angle) else angle
     except Untranslatable:
         return angle
-
-
-def _gates_called(value: object) -> set[str]:
-    return {node.name.name for node in nodes_in(value) if isinstance(node, ast.QuantumGate)}
 
 
 def _computes(value: object) -> bool:

@@ -11,7 +11,7 @@ from openqasm3 import ast
 from hptp_qasm.gates.gate import Gate, Gates, moved
 from hptp_qasm.gates.standard import QUBITS, WITH_ANGLE, inverse
 from hptp_qasm.importers.openqasm.scope import Scope
-from hptp_qasm.importers.openqasm.syntax import Invalid, Unitary, Untranslatable
+from hptp_qasm.importers.openqasm.syntax import BARRIER, Invalid, Unitary, Untranslatable
 
 # Loops and definitions can multiply a short text without bound.
 MAX_HOST_GATES = 1_000_000
@@ -43,29 +43,13 @@ _COMPOSITE: dict[str, tuple[int, Callable[..., Unitary]]] = {
 _ALIASES = {"CX": "cx", "u1": "p", "phase": "p", "cphase": "cp"}
 STANDARD_NAMES = frozenset({*QUBITS, *_COMPOSITE, *_ALIASES})
 
-# Gates that exporters use without defining them, and that stdgates.inc lacks.
-EXTRA_DEFINITIONS = {
-    "u": "(theta, phi, lam) a { U(theta, phi, lam) a; }",
-    "u0": "(idle) a { id a; }",
-    "sxdg": " a { sx a; x a; }",
-    "cnot": " a, b { cx a, b; }",
-    "cu1": "(lam) a, b { cp(lam) a, b; }",
-    "cu3": "(theta, phi, lam) a, b { cu(theta, phi, lam, 0.0) a, b; }",
-    "csx": " a, b { h b; cp(pi / 2) a, b; h b; }",
-    "rzz": "(theta) a, b { cx a, b; rz(theta) b; cx a, b; }",
-    "rxx": "(theta) a, b { cx a, b; rx(theta) a; cx a, b; }",
-    "rccx": " a, b, c { h c; t c; cx b, c; tdg c; cx a, c; t c; cx b, c; tdg c; h c; }",
-    "rc3x": " a, b, c, d { h d; t d; cx c, d; tdg d; h d; cx a, d; t d; cx b, d; tdg d; cx a, d; "
-    "t d; cx b, d; tdg d; h d; t d; cx c, d; tdg d; h d; }",
-    "c3x": " a, b, c, d { ctrl(3) @ x a, b, c, d; }",
-    "c3sqrtx": " a, b, c, d { h d; ctrl(3) @ s a, b, c, d; h d; }",
-    "c4x": " a, b, c, d, f { ctrl(4) @ x a, b, c, d, f; }",
-}
-
 
 def require_size(count: int) -> None:
     if count > MAX_HOST_GATES:
-        raise Invalid(f"unrolled, the host passes the limit of {MAX_HOST_GATES:,} statements")
+        raise Invalid(
+            f"unrolled, the program passes the limit of {MAX_HOST_GATES:,} statements. For a map, "
+            "paste a fragment() into it instead."
+        )
 
 
 class GateTable:
@@ -74,6 +58,10 @@ class GateTable:
     def __init__(self) -> None:
         self._definitions: dict[str, tuple[ast.QuantumGateDefinition, Scope]] = {}
         self._expanded: dict[tuple[str, tuple[float, ...]], Unitary] = {}
+        # Whether U is known to have a real first entry, as Braket's has.
+        self.textbook_u = False
+        # How many standard gates each definition calls in the end.
+        self.sizes: dict[str, int] = {}
 
     def define(self, definition: ast.QuantumGateDefinition, scope: Scope) -> None:
         name = definition.name.name
@@ -83,6 +71,10 @@ class GateTable:
             if isinstance(call, ast.QuantumGate):
                 self.require_known(call.name.name)
         self._definitions[name] = (definition, scope.inner({}))
+        self.sizes[name] = sum(map(self.size_of, definition.body))
+
+    def size_of(self, call: Any) -> int:
+        return self.sizes.get(call.name.name, 1) if isinstance(call, ast.QuantumGate) else 1
 
     def require_known(self, name: str) -> None:
         if name not in self._definitions and name not in STANDARD_NAMES:
@@ -112,8 +104,7 @@ class GateTable:
             from hptp_qasm.importers.openqasm.modifiers import controlled  # Cirq is slow to import.
 
             unitary = controlled(unitary, controls)
-        if unitary.size not in (0, len(call.qubits)):
-            raise Invalid(f"this gate takes {unitary.size} qubits; found {len(call.qubits)}")
+        require_qubits(unitary.size or len(call.qubits), len(call.qubits))
         return unitary
 
     def plain(self, name: str, angles: tuple[float, ...]) -> Unitary:
@@ -121,11 +112,15 @@ class GateTable:
         if name in self._definitions:
             _require_angles(name, len(self._definitions[name][0].arguments), angles)
             if (name, angles) not in self._expanded:
+                require_size(self.sizes[name])
                 self._expanded[name, angles] = self._inlined(*self._definitions[name], angles)
             return self._expanded[name, angles]
         if name in _COMPOSITE:
             _require_angles(name, _COMPOSITE[name][0], angles)
-            return _COMPOSITE[name][1](*angles)
+            unitary = _COMPOSITE[name][1](*angles)
+            if name == "U" and self.textbook_u:
+                return unitary._replace(phase=(angles[1] + angles[2]) / 2)
+            return unitary
         known = _ALIASES.get(name, name)
         _require_angles(name, int(known in WITH_ANGLE), angles)
         return Unitary((Gate(known, tuple(range(QUBITS[known])), *angles),), QUBITS[known])
@@ -141,6 +136,8 @@ class GateTable:
         phase: float | None = 0.0
         for call in definition.body:
             if isinstance(call, ast.QuantumBarrier):
+                on = [scope.qubits(qubit)[0] for qubit in call.qubits or definition.qubits]
+                gates.append(Gate(BARRIER, tuple(dict.fromkeys(on))))
                 continue
             if not isinstance(call, ast.QuantumGate | ast.QuantumPhase):
                 raise Untranslatable(
@@ -163,6 +160,11 @@ def distinct(qubits: Iterable[int]) -> tuple[int, ...]:
     if len(set(found)) < len(found):
         raise Invalid("the same qubit is given twice")
     return found
+
+
+def require_qubits(size: int, found: int) -> None:
+    if size != found:
+        raise Invalid(f"this gate takes {size} qubits; found {found}")
 
 
 def _require_angles(name: str, count: int, angles: Sequence[float]) -> None:

@@ -17,9 +17,11 @@ from hptp_qasm.importers.openqasm.syntax import line_of, refusal
 
 def parsed(text: str, lines_before: int = 0) -> ast.Program:
     # The parser fails on a text with no statement, so there is one more to take off again.
-    padded = "\n" * lines_before + text + "\nbarrier;"
+    padded = text + "\nbarrier;"
     try:
-        program = _parsed_quickly(padded) or _parsed_fully(padded)
+        program = _parsed_quickly(padded, lines_before) or _parsed_fully(
+            "\n" * lines_before + padded
+        )
     except QASM3ParsingError as error:
         line, message = _explained(error, lines_before + text.rstrip().count("\n") + 1)
         raise refusal(line, f"not valid OpenQASM: {message}") from None
@@ -34,7 +36,7 @@ class _StopAtAnError:
         raise QASM3ParsingError("unknown character")
 
 
-def _parsed_quickly(text: str) -> ast.Program | None:
+def _parsed_quickly(text: str, lines_before: int = 0) -> ast.Program | None:
     """ANTLR's SLL mode, which gives the same tree or none, and is far faster on gate calls.
 
     ``openqasm3.parse`` has no option for it. Whatever fails here, the full parser decides.
@@ -42,6 +44,7 @@ def _parsed_quickly(text: str) -> ast.Program | None:
     with contextlib.suppress(Exception):
         antlr, parts = map(importlib.import_module, ("antlr4", "openqasm3.parser"))
         lexer = parts.qasm3Lexer(antlr.InputStream(text))
+        lexer.line += lines_before
         parser = parts.qasm3Parser(antlr.CommonTokenStream(lexer))
         lexer.removeErrorListeners()
         lexer.addErrorListener(_StopAtAnError())

@@ -58,7 +58,9 @@ def fractional_power(unitary: Unitary, exponent: float) -> Unitary:
 def _matrix(unitary: Unitary) -> np.ndarray:
     if unitary.phase is None:
         raise Untranslatable("a control or a root of U, u2 or u3, on whose phase readers differ")
-    return np.asarray(matrix_of(unitary.gates, unitary.size) * cmath.exp(1j * unitary.phase))
+    return np.asarray(
+        matrix_of(unitary.without_barriers, unitary.size) * cmath.exp(1j * unitary.phase)
+    )
 
 
 def _synthesised(gate: cirq.Gate) -> Unitary:

@@ -2,43 +2,41 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from openqasm3 import ast
 
-from hptp_qasm.circuit.listing import Barrier, Branch, Delay, HostCode, Native, Statement
+from hptp_qasm.circuit.listing import Branch, HostCode, Native, Statement
 from hptp_qasm.gates.native import NATIVE, Angle, Symbol
 from hptp_qasm.importers.cirq.gates import matrix_of
 from hptp_qasm.importers.openqasm.calls import Calls
-from hptp_qasm.importers.openqasm.reader import Item, Marker, read_host
+from hptp_qasm.importers.openqasm.gates import require_qubits
+from hptp_qasm.importers.openqasm.reader import Host, Item
 from hptp_qasm.importers.openqasm.scope import Scope
-from hptp_qasm.importers.openqasm.syntax import Invalid, Untranslatable, names_in, refusal, text_of
+from hptp_qasm.importers.openqasm.source import read_host
+from hptp_qasm.importers.openqasm.syntax import Untranslatable, names_in, refusal, text_of
 from hptp_qasm.importers.physical import (
     MAX_ORIGINAL_QUBITS,
     TRIAL_ANGLES,
     native_name,
-    seconds_of,
 )
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.manifest import Register
+
+# About a million gates.
+_MAX_BYTES = 2**25
 
 
-def read_native(
-    source: str | os.PathLike[str], dt: float | None
-) -> tuple[list[Statement], list[Register], int]:
-    """The statements, the bit registers, and the device's size if the program declares it."""
-    host = read_host(source, _NativeCalls(dt))
-    size = 0 if host.physical else len(host.qubit_names)
-    return list(_runnable(host.body)), host.bit_registers, size
+def read_native(source: object) -> Host:
+    """The program with its gates as `Native`, and with its markers."""
+    host = read_host(source, _NativeCalls(), _MAX_BYTES)
+    host.body = list(_runnable(host.body))
+    return host
 
 
-def _runnable(items: Iterable[Item]) -> Iterator[Statement]:
+def _runnable(items: Iterable[Item]) -> Iterator[Any]:
     for item in items:
-        if isinstance(item, Marker):
-            raise refusal(item.line or 1, "markers of maps are for splice(); take this one out")
         if isinstance(item, Branch):
             yield replace(item, zero=tuple(_runnable(item.zero)), one=tuple(_runnable(item.one)))
         elif not isinstance(item, HostCode):
@@ -54,9 +52,8 @@ def _runnable(items: Iterable[Item]) -> Iterator[Statement]:
 
 
 class _NativeCalls(Calls):
-    def __init__(self, dt: float | None) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._dt = dt
         self._names: dict[tuple[str, int, int], str] = {}
 
     def gate(self, node: Any, scope: Scope, line: int) -> list[Statement]:
@@ -67,8 +64,13 @@ class _NativeCalls(Calls):
         angles = tuple(_angle(argument, scope) for argument in node.arguments)
         return [self._native(node.name.name, angles, row) for row in self.rows(node, scope)]
 
+    def plain_gate(
+        self, name: str, angles: tuple[float, ...], head: str, qubits: tuple[int, ...], line: int
+    ) -> list[Statement]:
+        return [self._native(name, angles, qubits)]
+
     def _native(self, called: str, angles: tuple[Angle, ...], qubits: tuple[int, ...]) -> Native:
-        self.gate_count += 1
+        self.count(1)
         if (key := (called, len(angles), len(qubits))) not in self._names:
             trial = [TRIAL_ANGLES[k % len(TRIAL_ANGLES)] for k in range(len(angles))]
             matrix = self._matrix(called, trial, len(qubits))
@@ -84,17 +86,8 @@ class _NativeCalls(Calls):
 
     def _matrix(self, name: str, angles: Sequence[float], size: int) -> Array | None:
         unitary = self.table.plain(name, tuple(angles))
-        if unitary.size != size:
-            raise Invalid(f"this gate takes {unitary.size} qubits; found {size}")
-        return matrix_of(unitary.gates, size) if size <= MAX_ORIGINAL_QUBITS else None
-
-    def timing(self, node: Any, scope: Scope, line: int) -> Statement:
-        qubits = self.operands(node, scope)
-        if isinstance(node, ast.QuantumBarrier):
-            return Barrier(qubits)
-        if not isinstance(node.duration, ast.DurationLiteral):
-            raise Untranslatable(f"a delay of `{text_of(node.duration):.60}`")
-        return Delay(qubits, seconds_of(node.duration.value, node.duration.unit.name, self._dt))
+        require_qubits(unitary.size, size)
+        return matrix_of(unitary.without_barriers, size) if size <= MAX_ORIGINAL_QUBITS else None
 
 
 def _angle(node: Any, scope: Scope) -> Angle:

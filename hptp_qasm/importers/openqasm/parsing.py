@@ -1,21 +1,26 @@
 """A host's text as an OpenQASM 3 syntax tree in one dialect.
 
-In that dialect every qubit and bit lies in a register, no name is reserved, and each marker is a
-call of the gate `MARKER`. Nothing here moves a statement to another line.
+In that dialect every bit and each qubit that is not physical lies in a register, no name is
+reserved, and each marker is a call of the gate `MARKER`. Nothing here moves a statement to another
+line.
 """
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from openqasm3 import ast
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.qasm_names import KEYWORDS, RESERVED, free_name
 from hptp_qasm.importers.openqasm.gates import STANDARD_NAMES
 from hptp_qasm.importers.openqasm.grammar import parsed
+from hptp_qasm.importers.openqasm.plain import Passage, Plain, pieces_of
 from hptp_qasm.importers.openqasm.syntax import (
+    gates_called,
     line_of,
     names_a_routine,
     names_in,
@@ -34,63 +39,115 @@ _TOKEN = re.compile(
     re.DOTALL | re.VERBOSE,
 )
 _VERSION = re.compile(r"(?:\s|//[^\n]*\n|/\*.*?\*/)*+OPENQASM\s+(\d+(?:\.\d+)*)", re.DOTALL)
+_OLD_INCLUDE = re.compile(r'"(?:qelib1|hqslib1(?:_dev)?)\.inc"')
+_ASSIGNMENT = re.compile(r"(?<![=!<>])=(?!=)")
 _VERSION_2_KEYWORDS = {"OPENQASM", "include", "qreg", "creg", "gate", "if", "reset", "measure"}
 _NEW_KEYWORDS = KEYWORDS - _VERSION_2_KEYWORDS - {"barrier", "pragma"}
 
 
-@dataclass(frozen=True)
+# What exporters write that OpenQASM 3 spells otherwise, or that its readers would misread.
+# Each is a word that the text must hold, a pattern and its replacement.
+_RESPELLINGS = (
+    # Qiskit's OpenQASM 2 gives each length of delay a name, and no unit; its reader takes dt.
+    ("opaque delay", r"\bopaque delay(?:_\d+)?\(\w+\) \w+;", ""),
+    ("opaque delay", r"\bdelay_\d+\(", "delay("),
+    ("opaque delay", r"\bdelay\((\d+)(?:\.0*)?\)", r"delay[\1dt]"),
+    # Qiskit's OpenQASM 3 with no include relies on its own phase of U.
+    ("gate cx", r"(gate cx c, t \{\s*)ctrl @ U\((pi|3.141592653589793), 0(?:\.0)?, \2\)", r"\1CX"),
+    ("hqslib1_dev.inc", r"\b(?:order|group)\d+ ", "barrier "),
+    ("hqslib1_dev.inc", r"\bsleep\(([\d.e+-]+)\)", r"delay[\1s]"),
+)
+_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+# The full parser takes minutes and a gigabyte or more for this many characters.
+MAX_PARSED_SIZE = 4 * 2**20
+
+
 class ParsedHost:
-    """``renamed`` gives the new name of each register or variable that could not keep its own."""
+    """A program's statements: syntax trees, and plain ones that need none.
 
-    statements: list[Any]
-    tree_names: list[str | None]
-    renamed: dict[str, str]
-    own_gate_names: dict[str, str]
-    physical: bool
+    Attributes:
+        renamed: The new name of each register or variable that could not keep its own.
+        gates: The same for gates.
+        physical: The numbers of the physical qubits that it names.
+        undefined_gates: Those that it calls and does not define.
+    """
 
-
-def parse_host(text: str) -> ParsedHost:
-    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    declared = _VERSION.match(text)
-    version = declared[1].split(".")[0] if declared else "2" if '"qelib1.inc"' in text else "3"
-    if declared and version not in ("2", "3"):
-        line = text.count("\n", 0, declared.end()) + 1
-        raise refusal(line, f"a host must be OpenQASM 2 or 3; found version {declared[1]:.20}")
-    parser = _Parser(text, version == "2")
-    if declared:
-        text = text[: declared.start(1)] + "3" + text[declared.end(1) :]
-    program = parser.with_markers(parsed(_TOKEN.sub(parser.token, text)))
-    if parser.version_2:
-        program = rewritten(program, _real_angles)
-    physical = any(name.startswith("$") for name in names_in(program))
-    program = _in_registers(parser.with_free_names(program))
-    own = {new: old for old, new in parser.gates.items()}
-    return ParsedHost(program.statements, parser.tree_names, parser.renamed, own, physical)
-
-
-class _Parser:
     def __init__(self, text: str, version_2: bool) -> None:
-        self._taken = set(re.findall(r"\w+", text))
-        self.version_2 = version_2
+        self._text = text
+        self._version_2 = version_2
+        self._taken: set[str] = set()
         self.tree_names: list[str | None] = []
         self.renamed: dict[str, str] = {}
         self.gates: dict[str, str] = {}
+        numbers = re.findall(r"\$(\d{1,9})\b", _COMMENT.sub("", text)) if "$" in text else ()
+        self.physical = sorted(set(map(int, set(numbers))))
 
-    def token(self, match: re.Match[str]) -> str:
+        pieces = list(pieces_of(text))
+        passages = [piece for piece in pieces if isinstance(piece, Passage)]
+        if sum(len(passage.text) for passage in passages) > MAX_PARSED_SIZE:
+            raise HptpError(
+                f"the program passes the limit of {MAX_PARSED_SIZE:,} characters for statements "
+                "other than gates with plain numbers. Give it as a QuantumCircuit."
+            )
+        programs = [self._parsed(passage) for passage in passages]
+        self._scalars = self._note_names([s for each in programs for s in each.statements])
+        blocks = [self._in_dialect(program) for program in programs]
+        self.trees = [statement for block in blocks for statement in block]
+        following = iter(blocks)
+        self.statements = [
+            statement
+            for piece in pieces
+            for statement in ((piece,) if isinstance(piece, Plain) else next(following))
+        ]
+        plain_names = {piece.found["name"] for piece in pieces if isinstance(piece, Plain)}
+        self.names = names_in(self.trees) | plain_names
+        defined = {s.name.name for s in self.trees if isinstance(s, ast.QuantumGateDefinition)}
+        self.undefined_gates = (gates_called(self.trees) | plain_names) - defined
+
+    def tree_of(self, plain: Plain) -> Any:
+        return self._in_dialect(self._parsed(Passage(plain.found["text"], plain.line)))[0]
+
+    def _parsed(self, passage: Passage) -> ast.Program:
+        text = _TOKEN.sub(partial(self._token, passage.line), passage.text)
+        program = parsed(text, passage.line - 1)
+        if program.version is not None and not self._text.startswith(passage.text):
+            line = passage.line + text.count("\n", 0, text.index("OPENQASM"))
+            raise refusal(line, "a second program starts here; give one at a time")
+        return self._with_markers(program)
+
+    def _token(self, first_line: int, match: re.Match[str]) -> str:
         """Turns markers into calls, and OpenQASM 2's words into those of OpenQASM 3."""
         word, pragma = match["word"], (match["pragma"] or "").strip()
+        text, start = match.string, match.start()
         if pragma.lower().startswith("hptp"):
-            return self._marker(pragma, match.string.count("\n", 0, match.start()) + 1)
-        if word == "opaque" and self.version_2:
-            line = match.string.count("\n", 0, match.start()) + 1
-            raise refusal(line, "an opaque gate has no OpenQASM 3 form; give it a definition")
-        if word is None or not self.version_2:
+            return self._marker(pragma, first_line + text.count("\n", 0, start))
+        if word is None or not self._version_2:
             return match[0]
-        if word in _NEW_KEYWORDS:
+        if word == "opaque":
+            raise refusal(
+                first_line + text.count("\n", 0, start),
+                "an opaque gate has no OpenQASM 3 form; give it a definition with `gate`",
+            )
+        if word == "delay" and re.match(r"\[[^]]*(?:dt|s)]", text[match.end() : match.end() + 40]):
+            return word
+        if word == "delay" and text.startswith("(", match.end()) and not self._declares(word):
+            raise refusal(
+                first_line + text.count("\n", 0, start),
+                "this delay has no unit, and is no whole number of dt. Export the circuit as "
+                "OpenQASM 3, which keeps the unit.",
+            )
+        if word in _NEW_KEYWORDS and (word != "gphase" or self._declares(word)):
             return self.renamed.get(word) or self.renamed.setdefault(word, self._free(word))
+        # In an assignment, which is pytket's addition to the language, ^ is exclusive or.
+        if word == "^" and _ASSIGNMENT.search(text, text.rfind(";", 0, start) + 1, start):
+            return word
         return {"^": "**", "ln": "log"}.get(word, word)
 
+    def _declares(self, word: str) -> bool:
+        return re.search(rf"\b(?:gate|qreg|creg)\s+{word}\b", self._text) is not None
+
     def _free(self, name: str) -> str:
+        self._taken = self._taken or set(re.findall(r"\w+", self._text))
         name = free_name(name, self._taken)
         self._taken.add(name)
         return name
@@ -100,10 +157,10 @@ class _Parser:
         if found is None:
             raise refusal(line, f"{text!r:.60} is not a marker. Write {_MARKER_HELP}.")
         self.tree_names.append(None if found["name"] is None else found["name"].strip())
-        qubits = _TOKEN.sub(self.token, found["qubits"].strip())
+        qubits = _TOKEN.sub(partial(self._token, line), found["qubits"].strip())
         return f"{MARKER}({len(self.tree_names) - 1}) {MARKER}{', ' if qubits else ''}{qubits};"
 
-    def with_markers(self, program: ast.Program) -> ast.Program:
+    def _with_markers(self, program: ast.Program) -> ast.Program:
         """Follow each statement that is annotated with a marker by that marker's call."""
         for node in list(nodes_in(program)):
             for block in vars(node).values():
@@ -127,23 +184,59 @@ class _Parser:
             markers.append(call)
         return markers
 
-    def with_free_names(self, program: ast.Program) -> ast.Program:
-        """Rename registers, variables and gates that are named like standard gates."""
-        gates = self.gates
-        for statement in program.statements:
+    def _note_names(self, statements: Sequence[Any]) -> set[str | None]:
+        """Find new names for those of standard gates, and give the lone qubits and bits.
+
+        These become registers, as vendors' results leave lone bits out.
+        """
+        scalars = set()
+        for statement in statements:
+            name = declared_name(statement)
             if isinstance(statement, ast.QuantumGateDefinition):
                 if statement.name.name in STANDARD_NAMES:
-                    gates[statement.name.name] = self._free(statement.name.name)
-            elif (name := declared_name(statement)) is not None and name in RESERVED:
-                self.renamed[name] = self._free(name)
+                    self.gates[statement.name.name] = self._free(statement.name.name)
+            elif name is not None and name in RESERVED:
+                name = self.renamed.setdefault(name, self._free(name))
+            sized: Any = getattr(statement, "type", statement)
+            is_wire = isinstance(sized, ast.QubitDeclaration | ast.BitType)
+            if is_wire and not sized.size and not isinstance(statement, ast.ConstantDeclaration):
+                sized.size = ast.IntegerLiteral(1)
+                scalars.add(name)
+        return scalars
 
+    def _in_dialect(self, program: ast.Program) -> list[Any]:
         def rename(node: Any, parent: Any, field: str) -> Any:
             if not isinstance(node, ast.Identifier):
                 return None
-            names = gates if names_a_routine(parent, field) else self.renamed
+            names = self.gates if names_a_routine(parent, field) else self.renamed
             return ast.Identifier(names.get(node.name, node.name))
 
-        return rewritten(program, rename) if gates or self.renamed else program
+        def index(node: Any, parent: Any, field: str) -> Any:
+            if isinstance(node, ast.QuantumGateDefinition | ast.SubroutineDefinition):
+                return node
+            declares = field == "identifier" or isinstance(parent, ast.QubitDeclaration)
+            if not isinstance(node, ast.Identifier) or declares or field in ("name", "collection"):
+                return None
+            is_scalar = node.name in self._scalars
+            return ast.IndexedIdentifier(node, [[ast.IntegerLiteral(0)]]) if is_scalar else None
+
+        steps = (_real_angles, self._version_2), (rename, self.gates or self.renamed)
+        for step, is_needed in (*steps, (index, self._scalars)):
+            program = rewritten(program, step) if is_needed else program
+        return program.statements
+
+
+def parse_host(text: str) -> ParsedHost:
+    declared = _VERSION.match(text)
+    version = declared[1].split(".")[0] if declared else "2" if _OLD_INCLUDE.search(text) else "3"
+    if declared and version not in ("2", "3"):
+        line = text.count("\n", 0, declared.end()) + 1
+        raise refusal(line, f"a program must be OpenQASM 2 or 3; found version {declared[1]:.20}")
+    if declared:
+        text = text[: declared.start(1)] + "3" + text[declared.end(1) :]
+    for pattern, replacement in [rest for word, *rest in _RESPELLINGS if word in text]:
+        text = re.sub(pattern, replacement, text)
+    return ParsedHost(text, version == "2")
 
 
 def declared_name(statement: object) -> str | None:
@@ -170,34 +263,3 @@ def _real_angles(node: Any, parent: Any, field: str) -> Any:
         return ast.FloatLiteral(float(str(part.value))) if is_integer else None
 
     return rewritten(node, real)
-
-
-def _in_registers(program: ast.Program) -> ast.Program:
-    """Make registers of lone bits, which vendors' results leave out, and of lone qubits."""
-    names = names_in(program)
-    physical = {name: int(name[1:]) for name in names if name.startswith("$")}
-    register = ast.Identifier(free_name("q", names))
-    scalars = set()
-    for statement in program.statements:
-        sized: Any = getattr(statement, "type", statement)
-        is_register = not isinstance(statement, ast.ConstantDeclaration)
-        if is_register and isinstance(sized, ast.QubitDeclaration | ast.BitType) and not sized.size:
-            sized.size = ast.IntegerLiteral(1)
-            scalars.add(declared_name(statement))
-
-    def index(node: Any, parent: Any, field: str) -> Any:
-        if isinstance(node, ast.QuantumGateDefinition | ast.SubroutineDefinition):
-            return node
-        declares = field == "identifier" or isinstance(parent, ast.QubitDeclaration)
-        if not isinstance(node, ast.Identifier) or declares or field in ("name", "collection"):
-            return None
-        if node.name in physical:
-            return ast.IndexedIdentifier(register, [[ast.IntegerLiteral(physical[node.name])]])
-        return (
-            ast.IndexedIdentifier(node, [[ast.IntegerLiteral(0)]]) if node.name in scalars else None
-        )
-
-    if physical:
-        size = ast.IntegerLiteral(max(physical.values()) + 1)
-        program.statements.insert(0, ast.QubitDeclaration(register, size))
-    return rewritten(program, index) if physical or scalars else program

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import copy
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, cast
 
 from openqasm3 import ast
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.files import read_text
-from hptp_qasm.circuit.listing import HostCode, Measure, Reset, Statement
+from hptp_qasm.circuit.listing import Barrier, HostCode, Measure, Reset, Statement
+from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import Body, qubits_of, walk
+from hptp_qasm.importers.openqasm.braket import ResultType, pragma_statement, verbatim_box
 from hptp_qasm.importers.openqasm.calls import Calls
 from hptp_qasm.importers.openqasm.conditions import bits_read, under
-from hptp_qasm.importers.openqasm.gates import distinct, require_size
-from hptp_qasm.importers.openqasm.parsing import MARKER, ParsedHost, declared_name, parse_host
+from hptp_qasm.importers.openqasm.gates import distinct
+from hptp_qasm.importers.openqasm.parsing import MARKER, ParsedHost, declared_name
+from hptp_qasm.importers.openqasm.plain import Plain, PlainReader
 from hptp_qasm.importers.openqasm.scope import Scope, Value
 from hptp_qasm.importers.openqasm.syntax import (
     Invalid,
@@ -25,6 +27,7 @@ from hptp_qasm.importers.openqasm.syntax import (
     line_of,
     names_in,
     nodes_in,
+    on_line,
     refusal,
     text_of,
 )
@@ -32,7 +35,9 @@ from hptp_qasm.runtime.manifest import Bit, Register
 
 # Far beyond any device, and small enough to list.
 MAX_REGISTER_SIZE = 100_000
-_LIBRARIES = ("stdgates.inc", "qelib1.inc")
+_LIBRARIES = ("stdgates.inc", "qelib1.inc", "hqslib1.inc", "hqslib1_dev.inc")
+_BRAKET = re.compile(r"\s*braket\s+(\w+)(.*?)\s*(?://.*)?$")
+_DEFINING = ast.Include | ast.QuantumGateDefinition
 _DECLARATIONS = ast.ClassicalDeclaration | ast.ConstantDeclaration | ast.IODeclaration
 _PULSES = ast.CalibrationDefinition | ast.CalibrationStatement | ast.CalibrationGrammarDeclaration
 
@@ -60,36 +65,65 @@ class Host:
         self.qubit_registers: list[Register] = []
         self.bit_registers: list[Register] = []
         self.qubit_names = calls.qubit_names
-        self.physical = parsed.physical
-        self.names = names_in(parsed.statements)
+        self.names = parsed.names
         self.renamed = parsed.renamed
+        self.result_types: list[ResultType] = []
         self.scope = Scope()
-        self._tree_names = parsed.tree_names
+        self._parsed = parsed
         self._calls = calls
-        calls.own_names = parsed.own_gate_names
+        self._plain_reader = PlainReader(calls, self.scope, parsed.renamed, parsed.gates)
         self._subroutines: dict[str, ast.SubroutineDefinition] = {}
         self._marked = {MARKER}
-        self._assigned = _assigned_names(parsed.statements)
-        self._steps = 0
+        self._assigned = _assigned_names(parsed.trees)
+        self._verbatim = False
         # Declarations that translated code has written in, and only code kept whole needs.
         self._folded: set[int] = set()
-        extras = self._calls.extra_definitions(parsed.statements)
-        body = [item for statement in parsed.statements for item in self._top_level(statement)]
-        statements = [item for item in body if not isinstance(item, Marker)]
-        whole = any(isinstance(s, HostCode) and s.meaning is None for s in walk(statements))
-        self.body: list[Item] = [
-            *extras,
-            *(item for item in body if whole or id(item) not in self._folded),
-        ]
+
+        calls.own_names = {new: old for old, new in parsed.gates.items()}
+        # Braket includes and defines nothing.
+        calls.table.textbook_u = not any(isinstance(s, _DEFINING) for s in parsed.trees)
+        if parsed.physical:
+            self._declare_physical(parsed.physical)
+        body: list[Item] = [*calls.extra_definitions(parsed.undefined_gates)]
+        for each in parsed.statements:
+            body += self._plain(each) if isinstance(each, Plain) else self._top_level(each)
+        # All its qubits are a device's, and qubit k is the device's qubit k.
+        self.physical = bool(parsed.physical) and len(self.qubit_registers) == 1
+        self.body = body
+        meanings = (getattr(each, "meaning", ()) for each in walk(self.statements))
+        if self._folded and all(meaning is not None for meaning in meanings):
+            self.body = [item for item in body if id(item) not in self._folded]
+
+    @property
+    def statements(self) -> list[Statement]:
+        """The body without its markers."""
+        return [item for item in self.body if not isinstance(item, Marker)]
+
+    def _declare_physical(self, numbers: Sequence[int]) -> None:
+        if numbers[-1] >= MAX_REGISTER_SIZE:
+            raise HptpError(f"physical qubits end below ${MAX_REGISTER_SIZE}; found ${numbers[-1]}")
+        self.qubit_registers.append(Register(free_name("q", self.names), numbers[-1] + 1))
+        self.qubit_names += [f"${number}" for number in range(numbers[-1] + 1)]
+        self.scope.names.update({f"${number}": (number,) for number in numbers})
+        self._calls.all_qubits += numbers
+
+    def _plain(self, plain: Plain) -> Sequence[Item]:
+        try:
+            known = None if self._verbatim else self._plain_reader.statements(plain)
+        except (Invalid, Untranslatable):
+            known = None
+        return self._top_level(self._parsed.tree_of(plain)) if known is None else known
 
     def _top_level(self, node: Any) -> Sequence[Item]:
         line = line_of(node)
-        with _on_line(line):
+        with on_line(line):
             name = declared_name(node)
             if name is not None and name in self.scope.names:
                 raise Invalid(f"`{name}` is declared twice")
             if any(isinstance(part, ast.EndStatement | _PULSES) for part in nodes_in(node)):
                 raise Invalid("a host cannot hold `end` or pulse calibrations; take them out")
+            if self._verbatim and not isinstance(node, ast.Box):
+                raise Invalid("`#pragma braket verbatim` must be followed by a box")
             try:
                 return self._declaration(node, line)
             except Untranslatable as obstacle:
@@ -101,18 +135,31 @@ class Host:
                     ) from None
                 if name is not None:
                     self.scope.names.setdefault(name, None)
-                return [HostCode(text_of(node), line, None, None, True, str(obstacle))]
+                text = text_of(node)
+                # It leaves qubits and bits alone if it names none, and calls no subroutine.
+                words = set(re.findall(r"[$\w]+", text))
+                is_apart = not words & {"barrier", "delay", *self._subroutines} and not any(
+                    isinstance(self.scope.names.get(word), tuple) for word in words
+                )
+                return [HostCode(text, line, None, () if is_apart else None, True, str(obstacle))]
 
     def _declaration(self, node: Any, line: int) -> Sequence[Item]:
         if isinstance(node, ast.Include):
             if node.filename not in _LIBRARIES:
                 raise Invalid(f"{node.filename!r:.60} is not read; paste its gates into the host")
             return []
+        if isinstance(node, ast.Pragma) and (found := _BRAKET.match(node.command)):
+            return self._braket_pragma(found[1], found[2], line)
+        if isinstance(node, ast.Box) and self._verbatim:
+            self._verbatim = False
+            body: Any = self._block(node.body, self.scope.inner({}))
+            return [verbatim_box(text_of(node), body, self.qubit_names, line)]
         if isinstance(node, ast.QubitDeclaration):
             name, size, first = node.qubit.name, self._size(node.size), len(self.qubit_names)
             self.qubit_registers.append(Register(name, size))
             self.qubit_names += [f"{name}[{k}]" for k in range(size)]
             self.scope.names[name] = tuple(range(first, first + size))
+            self._calls.all_qubits += range(first, first + size)
             return []
         if isinstance(node, ast.QuantumGateDefinition):
             if MARKER in names_in(node):
@@ -142,6 +189,15 @@ class Host:
         self._folded.add(id(code))
         return [code]
 
+    def _braket_pragma(self, kind: str, rest: str, line: int) -> Sequence[Item]:
+        if kind == "verbatim":
+            self._verbatim = True
+        elif kind == "result":
+            self.result_types.append(ResultType(rest.strip(), line))
+        else:
+            return [pragma_statement(kind, rest, self.qubit_names, line)]
+        return []
+
     def _size(self, node: Any) -> int:
         try:
             size = self.scope.integer(node)
@@ -168,29 +224,33 @@ class Host:
     def _block(self, nodes: Sequence[Any], scope: Scope) -> list[Item]:
         items: list[Item] = []
         for node in nodes:
-            with _on_line(line_of(node)):
+            with on_line(line_of(node)):
                 items += self._statement(node, scope, line_of(node))
         return items
 
     def _statement(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
-        self._steps += 1
-        require_size(self._steps + self._calls.gate_count)
+        self._calls.count(not isinstance(node, ast.QuantumGate))
         match node:
             case ast.QuantumGate() if node.name.name == MARKER:
                 qubits = distinct(q for operand in node.qubits[1:] for q in scope.qubits(operand))
-                return [Marker(self._tree_names[scope.integer(node.arguments[0])], qubits, line)]
+                return [
+                    Marker(self._parsed.tree_names[scope.integer(node.arguments[0])], qubits, line)
+                ]
             case ast.QuantumGate() | ast.QuantumPhase():
                 return self._calls.gate(node, scope, line)
             case ast.QuantumBarrier() | ast.DelayInstruction():
                 return [self._calls.timing(node, scope, line)]
             case ast.QuantumReset():
-                return [Reset(qubit, line) for qubit in scope.qubits(node.qubits)]
+                self._calls.count(len(qubits := scope.qubits(node.qubits)))
+                return [Reset(qubit, line) for qubit in qubits]
             case ast.QuantumMeasurementStatement(ast.QuantumMeasurement(qubit)) if node.target:
                 return self._measurement(qubit, scope.bits(node.target), scope, line)
             case ast.BranchingStatement():
                 return self._branch(node, scope, line)
             case ast.ForInLoop():
                 return self._loop(node, scope, line)
+            case ast.Box() if node.duration is None:
+                return self._box(node, scope, line)
             case ast.CompoundStatement():
                 return self._block(node.statements, scope.inner({}))
             case ast.ExpressionStatement(ast.FunctionCall()):
@@ -212,6 +272,7 @@ class Host:
         qubits = scope.qubits(operand)
         if len(qubits) != len(bits):
             raise Invalid(f"{len(qubits)} qubits are measured into {len(bits)} bits")
+        self._calls.count(len(qubits))
         return tuple(Measure(qubit, bit, line) for qubit, bit in zip(qubits, bits, strict=True))
 
     def _branch(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
@@ -230,16 +291,30 @@ class Host:
         body = under(node.condition, then, otherwise, scope, line)
         # A side is repeated for each path that leads to it.
         for _ in walk(body):
-            self._steps += 1
-            require_size(self._steps)
+            self._calls.count(1)
         return body
+
+    def _box(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
+        """A box of gates is kept where it can be. Opened, it has a barrier at each edge."""
+        items = self._block(node.body, scope.inner({}))
+        qubits = qubits_of(item for item in items if not isinstance(item, Marker))
+        edge = [Barrier(tuple(sorted(qubits)))] if qubits else []
+        opened = [*edge, *items, *edge]
+        if not all(isinstance(item, HostCode) and item.meaning is not None for item in items):
+            if node.annotations:
+                raise Untranslatable("a box with annotations")
+            return opened
+        codes = cast(list[HostCode], items)
+        empty = copy.copy(node)
+        empty.body = []
+        text = _around(text_of(empty), codes)
+        return [HostCode(text, line, cast(Body, tuple(opened)), tuple(sorted(qubits)), True)]
 
     def _loop(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
         name = node.identifier.name
         rounds = []
         for value in scope.sequence(node.set_declaration):
-            self._steps += 1
-            require_size(self._steps)
+            self._calls.count(1)
             rounds.append(
                 self._block(node.block, scope.inner({name: scope.cast(value, node.type)}))
             )
@@ -249,8 +324,7 @@ class Host:
         if not items or len(codes) < len(items) or name in names_in(node.block):
             return items
         empty = replace(node, set_declaration=scope.substituted(node.set_declaration), block=[])
-        once = [f"  {text}" for code in codes[: len(rounds[0])] for text in code.text.split("\n")]
-        text = "\n".join([text_of(empty).split("\n")[0], *once, "}"])
+        text = _around(text_of(empty), codes[: len(rounds[0])])
         return [HostCode(text, line, tuple(codes), tuple(sorted(qubits_of(codes))), True)]
 
     def _call(self, call: Any, result: Sequence[Bit] | None, scope: Scope) -> Sequence[Item]:
@@ -278,26 +352,9 @@ class Host:
         raise Untranslatable(f"the value that `{name}` returns")
 
 
-def read_host(source: str | os.PathLike[str], calls: Calls) -> Host:
-    text = read_text(source) if isinstance(source, os.PathLike) else source
-    try:
-        host = Host(parse_host(text), calls)
-    except RecursionError:
-        raise HptpError(
-            "the host nests blocks, brackets or calls too deeply to read. Does a subroutine call "
-            "itself?"
-        ) from None
-    if not host.qubit_names:
-        raise HptpError("the host declares no qubits. Is this the right file?")
-    return host
-
-
-@contextmanager
-def _on_line(line: int) -> Iterator[None]:
-    try:
-        yield
-    except Invalid as error:
-        raise refusal(line, error) from None
+def _around(empty_block: str, codes: Sequence[HostCode]) -> str:
+    lines = [f"  {text}" for code in codes for text in code.text.split("\n")]
+    return "\n".join([empty_block.removesuffix("}").rstrip(), *lines, "}"])
 
 
 def _assigned_names(statements: Sequence[Any]) -> set[str]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import dropwhile
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import Measure, Statement
+from hptp_qasm.circuit.listing import Branch, Measure, Statement
 from hptp_qasm.circuit.observables import (
+    PauliSum,
     Readout,
     only_setting,
     parse_paulis,
@@ -19,8 +21,10 @@ from hptp_qasm.circuit.observables import readout as readout_of
 from hptp_qasm.circuit.operands import bits_named, parity_of, words_of
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import is_opaque, split_final_measurements, walk
+from hptp_qasm.importers.openqasm.braket import asked_for
+from hptp_qasm.importers.openqasm.placing import names_of
 from hptp_qasm.importers.openqasm.reader import Host
-from hptp_qasm.importers.openqasm.syntax import refusal
+from hptp_qasm.importers.openqasm.syntax import on_line, refusal
 from hptp_qasm.runtime.manifest import Bit, Register
 
 _PAULI_TEXT = re.compile(r"[\sIXYZE0-9.*+-]+", re.IGNORECASE)
@@ -52,23 +56,28 @@ def wanted_from(
     trace_preserving: bool,
 ) -> Wanted:
     """``outputs`` are the qubits that the maps leave their results on, in the maps' order."""
-    own = {each.name for each in host.bit_registers}
+    # Nothing before the first measurement matters here, and there may be much of it.
+    body = list(dropwhile(_is_gate, body))
     _, final = split_final_measurements(body)
     measured = {s.bit for s in walk(body) if isinstance(s, Measure)}
     if any(map(is_opaque, body)):
         measured = set(_every_bit(host.bit_registers))
 
-    if observable is None and final:
+    asked = _result_type(host) if observable is None else None
+    if observable is None and final and not asked:
         last = {measurement.bit for measurement in final}
         return _parity([bit for bit in _every_bit(host.bit_registers) if bit in last])
-    if observable is None:
+    qubits: Sequence[int]
+    if asked:
+        text, qubits = host.result_types[0].text, ()
+    elif observable is None:
         text, qubits = "Z" * len(outputs), outputs
     elif not isinstance(observable, str):
         raise HptpError(
             'observable must be text: Pauli strings such as "ZI", or the host\'s bits such as '
             f'"c[0], c[2]"; found {observable!r:.60}'
         )
-    elif _is_pauli(observable, {*own, *host.renamed}):
+    elif is_pauli(host, observable):
         text, qubits = observable, _qubits_for(observable, host, outputs)
     else:
         bits = bits_named(observable, host.bit_registers, host.renamed)
@@ -79,14 +88,14 @@ def wanted_from(
             )
         return _parity(bits)
 
-    terms = parse_paulis(text, qubits)
+    terms = asked or parse_paulis(text, qubits)
     settings = pauli_settings(terms)
     first, constant = with_constant(
         only_setting(settings[:1]), terms.get((), 0.0), trace_preserving
     )
     settings = [first, *settings[1:]]
     name = free_name("result", host.names)
-    label = f"{text} on {', '.join(host.qubit_names[qubit] for qubit in qubits)}"
+    label = text if asked else f"{text} on {names_of(host, qubits)}"
     readouts = [
         _sharing_bits(readout_of(s, name, label=label), host, final, name) for s in settings
     ]
@@ -101,10 +110,35 @@ def _parity(bits: Sequence[Bit]) -> Wanted:
     return Wanted([Readout((), (), (), parity_of(bits), tuple(bits), "Z" * len(bits))])
 
 
-def _is_pauli(text: str, registers: set[str]) -> bool:
+def _is_gate(statement: Statement) -> bool:
+    return not isinstance(statement, Measure | Branch) and not is_opaque(statement)
+
+
+def _result_type(host: Host) -> PauliSum | None:
+    if not host.result_types:
+        return None
+    with on_line(host.result_types[0].line):
+        return asked_for(host.result_types, host.qubit_names)
+
+
+def is_pauli(host: Host, observable: object) -> bool:
     """Capital Pauli letters always are; ``z`` is a register if the host has one."""
-    names_bits = not text.isupper() and registers.intersection(words_of(text))
-    return _PAULI_TEXT.fullmatch(text) is not None and not names_bits
+    if not isinstance(observable, str):
+        return False
+    registers = {*(each.name for each in host.bit_registers), *host.renamed}
+    names_bits = not observable.isupper() and registers.intersection(words_of(observable))
+    return _PAULI_TEXT.fullmatch(observable) is not None and not names_bits
+
+
+def qubits_read(host: Host, observable: str | None) -> set[int]:
+    """Those that the observable names by itself, wherever the maps go."""
+    every = range(len(host.qubit_names))
+    terms = _result_type(host) if observable is None else None
+    if observable and is_pauli(host, observable):
+        letters = re.search("[IXYZ]+", observable.upper())
+        if letters and len(letters[0]) == len(every):
+            terms = parse_paulis(observable, every)
+    return {qubit for string in terms or () for qubit, _ in string}
 
 
 def _qubits_for(text: str, host: Host, outputs: Sequence[int]) -> Sequence[int]:
@@ -114,7 +148,7 @@ def _qubits_for(text: str, host: Host, outputs: Sequence[int]) -> Sequence[int]:
         return every
     if len(letters[0]) == len(outputs):
         return outputs
-    mapped = ", ".join(host.qubit_names[qubit] for qubit in outputs)
+    mapped = names_of(host, outputs)
     raise HptpError(
         f"observable (--observable): {letters[0]!r:.60} has {len(letters[0])} letters. Give one "
         f"for each of the host's {len(every)} qubits, or for each of the map's ({mapped:.80})."

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
-from hptp_qasm._support.errors import HptpError, HptpWarning
+from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.layout import Layout, Placement
 from hptp_qasm.circuit.listing import HostCode, Listing, Measure, Statement
@@ -16,13 +16,19 @@ from hptp_qasm.circuit.statements import (
     at_line,
     is_opaque,
     qubits_of,
-    split_final_measurements,
     walk,
 )
 from hptp_qasm.circuit.static_form import static_form
-from hptp_qasm.importers.openqasm.calls import Calls
-from hptp_qasm.importers.openqasm.reader import Host, Item, Marker, read_host
-from hptp_qasm.importers.openqasm.readout import wanted_from
+from hptp_qasm.importers.openqasm.placing import (
+    acts,
+    default_qubits,
+    names_of,
+    qubits_in_use,
+    split_ending,
+    stranded_measurements,
+)
+from hptp_qasm.importers.openqasm.reader import Host, Item, Marker
+from hptp_qasm.importers.openqasm.readout import is_pauli, qubits_read, wanted_from
 from hptp_qasm.runtime.manifest import Bit, Register
 from hptp_qasm.tree.stage import qubits_in
 from hptp_qasm.tree.tree import Tree
@@ -31,26 +37,44 @@ from hptp_qasm.tree.tree import Tree
 class Splicer:
     """A host that is read once, and gives a listing for each readout and each choice of trees.
 
-    The arguments are those of `hptp_qasm.sampling.splice.splice`.
+    ``host`` comes from `read_host`, or from `read_native` to have its gates as `Native`. The other
+    arguments are those of `hptp_qasm.sampling.splice.splice`.
+
+    Attributes:
+        items: The statements, with a marker for each map, on the numbers of ``host.qubit_names``.
+            In a transpiled program these are the device's own.
+        trees: The tree of each marker, in order.
+        qubits: The qubits of each marker.
+        in_use: The qubits that the program acts on or the observable names, idle ones left out.
     """
 
     def __init__(
         self,
-        host_text: str,
+        host: Host,
         trees: Tree | Mapping[str, Tree],
         observable: str | None,
         qubits: str | Sequence[int | str] | None,
         dynamic: bool,
     ) -> None:
-        self._host = host = read_host(host_text, Calls())
+        self.host = host
         self._dynamic = dynamic
-        self._items = _with_marker(host)
-        markers = [item for item in self._items if isinstance(item, Marker)]
-        placements = _placements(host, markers, trees, qubits)
-        self._qubits = [on for _, on in placements]
+        ends_in_paulis = is_pauli(host, observable)
+        marks = [k for k, item in enumerate(host.body) if isinstance(item, Marker)]
+        start = marks[-1] + 1 if marks else 0
+        ending: Any = host.body[start:]
+        rest, final = split_ending(ending, drop_resets=not ends_in_paulis)
+        self.items: list[Item] = (
+            [*host.body[:start], *rest, *final]
+            if marks
+            else [*rest, Marker(None, (), None), *final]
+        )
+        self.in_use = qubits_in_use(host, host.statements) | qubits_read(host, observable)
+        markers = [item for item in self.items if isinstance(item, Marker)]
+        placements = _placements(host, markers, trees, qubits, self.in_use, final)
+        self.qubits = [on for _, on in placements]
         self.trees = [tree for tree, _ in placements]
-        own = [None if isinstance(item, Marker) else item for item in self._items]
-        self._description = fingerprint(own, self._qubits)
+        own = [None if isinstance(i, Marker) else getattr(i, "text", i) for i in self.items]
+        self._description = fingerprint(own, self.qubits)
 
         outputs: dict[int, None] = {}
         for tree, on in placements:
@@ -58,18 +82,53 @@ class Splicer:
                 outputs.pop(qubit, None)
             outputs.update(dict.fromkeys(on[: qubits_in(tree.output_dims)]))
         # To the choice of a readout, a map is just something that uses its qubits.
-        used = iter(self._qubits)
+        used = iter(self.qubits)
         outline = [
-            HostCode("", 0, (), next(used)) if isinstance(i, Marker) else i for i in self._items
+            HostCode("", 0, (), next(used)) if isinstance(i, Marker) else i for i in self.items
         ]
         keeps_trace = all(tree.trace_preserving for tree in self.trees)
         self.wanted = wanted_from(host, outline, list(outputs), observable, keeps_trace)
-        for readout in self.wanted.readouts:
-            if readout.outcome and not readout.measurements:
-                _warn_if_too_late(self._items, readout.outcome)
+        # A static program refuses such measurements.
+        stranded = stranded_measurements(rest, final) if dynamic else []
+        if doubt := self._doubt(bool(marks), observable, stranded):
+            warn(doubt)
+
+    def _doubt(self, marked: bool, observable: str | None, stranded: Sequence[Measure]) -> str:
+        """Why the map may not act on what the user wants to read, if there is a reason."""
+        host, readouts = self.host, self.wanted.readouts
+        mark = "Put `pragma hptp.map qubits` where the map belongs"
+        bits = {bit for readout in readouts for bit in readout.outcome}
+        added = [s for readout in readouts for s in readout.measurements]
+        if bits and not added and _all_measured_before_the_maps(self.items, bits):
+            return (
+                "every bit of the observable is measured before the first map, so the map changes "
+                f"nothing but the variance. {mark}."
+            )
+        for each in stranded:
+            where = f"{at_line(each.line)}something follows this measurement"
+            name = host.qubit_names[each.qubit]
+            if not marked and each.qubit in self.qubits[0] and not is_pauli(host, observable):
+                return (
+                    f"{where} of {name}, so it is not final and the map comes after it. {mark}, "
+                    "and name the bits to read with observable= (--observable)."
+                )
+            if observable is None and not added and not host.result_types:
+                return (
+                    f"{where} of {name}, so the parity of the final measurements leaves it out. "
+                    "Name the bits to read with observable= (--observable)."
+                )
+        seen = self.in_use | qubits_of(added)
+        for tree, on in zip(self.trees, self.qubits, strict=True):
+            if bits and seen.isdisjoint(on) and acts(tree):
+                return (
+                    f"a map is on {names_of(host, on)}, which the program leaves idle and the "
+                    f"observable does not read. It uses {names_of(host, sorted(seen)):.200}; in a "
+                    "transpiled program these are the device's numbers."
+                )
+        return ""
 
     def listing(self, readout: Readout, trees: Sequence[Tree]) -> Listing:
-        host, count = self._host, len(self._host.qubit_names)
+        host, count = self.host, len(self.host.qubit_names)
         ancillas: list[int] = []
 
         def new_ancilla() -> int:
@@ -81,17 +140,20 @@ class Splicer:
             new_ancilla=new_ancilla,
             register_name=lambda k: free_name(f"tree{k}", host.names),
         )
-        placements = zip(trees, self._qubits, strict=True)
+        placements = zip(trees, self.qubits, strict=True)
         body: list[Statement] = []
         used: set[int] = set()
-        for item in self._items:
+        checked = 0
+        for item in self.items:
             if isinstance(item, Marker):
                 tree, on = next(placements)
-                extra_in_zero = used.isdisjoint(on[qubits_in(tree.input_dims) :])
-                body += layout.place([Placement(tree, on, extra_in_zero)])
+                extra = on[qubits_in(tree.input_dims) :]
+                if extra:
+                    used |= qubits_in_use(host, body[checked:])
+                    checked = len(body)
+                body += layout.place([Placement(tree, on, used.isdisjoint(extra))])
                 used.update(on)
             else:
-                used.update(range(count) if is_opaque(item) else qubits_of([item]))
                 body.append(item)
         body += [*readout.rotations, *layout.final_measurements(), *readout.measurements]
         if not self._dynamic:
@@ -102,15 +164,13 @@ class Splicer:
             registers, readout.observable, readout.outcome, readout.basis, self._description
         )
         added_qubits = [Register(free_name("anc", host.names), len(ancillas))] if ancillas else []
-        return Listing((*host.qubit_registers, *added_qubits), tuple(body), manifest, self._dynamic)
-
-
-def _with_marker(host: Host) -> list[Item]:
-    statements = [item for item in host.body if not isinstance(item, Marker)]
-    if len(statements) < len(host.body):
-        return host.body
-    rest, final = split_final_measurements(statements)
-    return [*rest, Marker(None, (), None), *final]
+        return Listing(
+            (*host.qubit_registers, *added_qubits),
+            tuple(body),
+            manifest,
+            self._dynamic,
+            sites=tuple(range(count + len(ancillas))) if host.physical else (),
+        )
 
 
 def _placements(
@@ -118,6 +178,8 @@ def _placements(
     markers: Sequence[Marker],
     trees: Tree | Mapping[str, Tree],
     qubits: str | Sequence[int | str] | None,
+    in_use: Collection[int],
+    final: Sequence[Measure],
 ) -> list[tuple[Tree, tuple[int, ...]]]:
     if qubits is not None and all(marker.qubits for marker in markers):
         raise HptpError(
@@ -127,12 +189,11 @@ def _placements(
     given = None if qubits is None else qubits_named(qubits, host.qubit_registers, host.renamed)
     placements = []
     for marker, tree in zip(markers, _trees_for(markers, trees), strict=True):
-        on = marker.qubits or given or tuple(range(min(tree.num_qubits, len(host.qubit_names))))
+        on = marker.qubits or given or default_qubits(host, tree, in_use, final)
         if len(on) != tree.num_qubits:
-            found = ", ".join(host.qubit_names[qubit] for qubit in on)
             raise HptpError(
                 f"{at_line(marker.line)}the map acts on {tree.num_qubits} qubits, and is given "
-                f"{len(on)}: {found:.80}."
+                f"{len(on)}: {names_of(host, on):.80}."
             )
         placements.append((tree, on))
     return placements
@@ -175,14 +236,8 @@ def _trees_for(markers: Sequence[Marker], trees: Tree | Mapping[str, Tree]) -> l
     return [trees[name] for name in chosen if name is not None]
 
 
-def _warn_if_too_late(items: Sequence[Item], outcome: Sequence[Bit]) -> None:
+def _all_measured_before_the_maps(items: Sequence[Item], bits: set[Bit]) -> bool:
     first = next(k for k, item in enumerate(items) if isinstance(item, Marker))
     later = [item for item in items[first:] if not isinstance(item, Marker)]
     written = {s.bit for s in walk(later) if isinstance(s, Measure)}
-    if not written.intersection(outcome) and not any(map(is_opaque, later)):
-        warnings.warn(
-            "every bit of the observable is measured before the first map, so the map changes "
-            "nothing but the variance. Put `pragma hptp.map qubits` where the map belongs.",
-            HptpWarning,
-            stacklevel=5,
-        )
+    return written.isdisjoint(bits) and not any(map(is_opaque, later))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from openqasm3 import ast, dumps
@@ -17,12 +18,20 @@ _Node = TypeVar("_Node", bound=ast.QASMNode)
 Replacer = Callable[[Any, Any, str], Any]
 
 
+# Stands among the gates of a definition that holds a barrier.
+BARRIER = "barrier"
+
+
 class Unitary(NamedTuple):
     """``gates`` times exp(i ``phase``). The phase is None where readers disagree on it."""
 
     gates: Gates
     size: int
     phase: float | None = 0.0
+
+    @property
+    def without_barriers(self) -> Gates:
+        return tuple(gate for gate in self.gates if gate.name != BARRIER)
 
 
 class Invalid(Exception):
@@ -43,6 +52,15 @@ def refusal(line: int, message: object) -> HptpError:
     return HptpError(f"{at_line(line)}{message}")
 
 
+@contextmanager
+def on_line(line: int) -> Iterator[None]:
+    """Says where a fault is."""
+    try:
+        yield
+    except Invalid as error:
+        raise refusal(line, error) from None
+
+
 def text_of(node: ast.QASMNode) -> str:
     return dumps(node).rstrip("\n")
 
@@ -59,6 +77,10 @@ def nodes_in(value: object) -> Iterator[ast.QASMNode]:
 
 def names_in(value: object) -> set[str]:
     return {node.name for node in nodes_in(value) if isinstance(node, ast.Identifier)}
+
+
+def gates_called(value: object) -> set[str]:
+    return {node.name.name for node in nodes_in(value) if isinstance(node, ast.QuantumGate)}
 
 
 def rewritten(node: _Node, replace: Replacer) -> _Node:

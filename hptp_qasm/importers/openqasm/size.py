@@ -1,0 +1,92 @@
+"""Counting what a program unrolls to, so that one past the limit is refused before the work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from openqasm3 import ast
+
+from hptp_qasm.circuit.listing import Statement
+from hptp_qasm.importers.openqasm.calls import Calls
+from hptp_qasm.importers.openqasm.gates import MAX_HOST_GATES
+from hptp_qasm.importers.openqasm.parsing import ParsedHost
+from hptp_qasm.importers.openqasm.plain import Plain
+from hptp_qasm.importers.openqasm.reader import Host, Item
+from hptp_qasm.importers.openqasm.scope import Scope
+from hptp_qasm.importers.openqasm.syntax import names_in, nodes_in, on_line
+from hptp_qasm.runtime.manifest import Bit
+
+_MULTIPLYING = ast.ForInLoop | ast.SubroutineDefinition | ast.QuantumGateDefinition
+# The field by which each kind of node decides how many statements run.
+_STEERING: dict[type, str] = {
+    ast.ForInLoop: "set_declaration",
+    ast.BranchingStatement: "condition",
+    ast.ClassicalDeclaration: "init_expression",
+    ast.ConstantDeclaration: "init_expression",
+}
+
+
+def check_size(parsed: ParsedHost) -> None:
+    if any(isinstance(node, _MULTIPLYING) for node in nodes_in(parsed.trees)):
+        _Rehearsal(parsed, _CountedCalls())
+
+
+class _CountedCalls(Calls):
+    """Counts the gates of a call, and expands none."""
+
+    def gate(self, node: Any, scope: Scope, line: int) -> list[Statement]:
+        width = max((len(scope.qubits(operand)) for operand in node.qubits), default=1)
+        self.count(width * self.table.size_of(node))
+        return []
+
+
+class _Rehearsal(Host):
+    """Reads a loop's round, or a subroutine, only once if its variables cannot change its size."""
+
+    def __init__(self, parsed: ParsedHost, calls: Calls) -> None:
+        self._steering: dict[int, set[str]] = {}
+        self._sizes: dict[str, int] = {}
+        super().__init__(parsed, calls)
+
+    def _plain(self, plain: Plain) -> Sequence[Item]:
+        if size := self._calls.table.sizes.get(plain.found["name"]):
+            with on_line(plain.line):
+                self._calls.count(size)
+        return []
+
+    def _loop(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
+        name, values = node.identifier.name, scope.sequence(node.set_declaration)
+        values = values[: MAX_HOST_GATES + 1]
+        alike = name not in self._steered_by(node.block)
+        for value in values[:1] if alike else values:
+            before = self._calls.gate_count
+            self._block(node.block, scope.inner({name: scope.cast(value, node.type)}))
+            size = self._calls.gate_count - before
+            self._calls.count(len(values) * (size + 1) - size if alike else 1)
+        return []
+
+    def _call(self, call: Any, result: Sequence[Bit] | None, scope: Scope) -> Sequence[Item]:
+        name, before = call.name.name, self._calls.gate_count
+        if name in self._sizes:
+            self._calls.count(self._sizes[name])
+            return []
+        super()._call(call, result, scope)
+        if not self._steered_by(self._subroutines[name].body):
+            self._sizes[name] = self._calls.gate_count - before
+        return []
+
+    def _steered_by(self, block: Sequence[Any]) -> set[str]:
+        if id(block) not in self._steering:
+            self._steering[id(block)] = set()  # A subroutine may call itself.
+            self._steering[id(block)] = names_in(list(self._deciding_parts(block)))
+        return self._steering[id(block)]
+
+    def _deciding_parts(self, block: Sequence[Any]) -> Iterator[Any]:
+        for node in nodes_in(block):
+            if type(node) in _STEERING:
+                yield getattr(node, _STEERING[type(node)])
+            elif isinstance(node, ast.FunctionCall):
+                routine = self._subroutines.get(node.name.name)
+                if routine and self._steered_by(routine.body):
+                    yield node.arguments
