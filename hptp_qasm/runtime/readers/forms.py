@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -20,6 +22,10 @@ Parameters = tuple[tuple[str, float | str], ...]
 
 # Qiskit returns no values, so its runs have this one parameter: their flat index in the array.
 PARAMETER_SET = "parameter set"
+# Each run is a Python object, and a few compressed bytes can declare any number of them.
+MAX_PARAMETER_SETS = 100_000
+# The title of a sheet's row labels, where they have none.
+INDEX = "index"
 
 
 @dataclass(frozen=True)
@@ -45,10 +51,17 @@ class Labelled:
     """What results say of a run besides its bits.
 
     ``parameters`` are the swept values, sorted by name, and ``metadata`` is the circuit's own.
+    ``source`` tells the bit order, and ``shots`` how many are behind probabilities.
     """
 
     parameters: Parameters = ()
     metadata: Mapping[str, Any] = field(default_factory=dict)
+    source: str | None = None
+    shots: int | None = None
+
+    def __repr__(self) -> str:
+        values = fields.listing(f"{name}={value}" for name, value in self.parameters)
+        return f"<results with {values}>" if self.parameters else "<results of one run>"
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,33 +81,61 @@ class Named(Labelled):
 class Plain(Labelled):
     """A run whose outcomes each hold all the bits.
 
-    ``source`` is the bit order, and ``registers`` the names and sizes as declared, where the
-    results themselves tell them.
+    ``registers`` are the names and sizes as declared, where the results themselves tell them.
     """
 
     outcomes: Any
     counts: Any = None
-    source: str | None = None
     registers: Sequence[tuple[str, int]] = ()
-    shots: int | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.outcomes, Block) or is_list(self.outcomes)):
             fields.refuse("the shots of a result", "a list", self.outcomes)
-        if self.shots is not None:
-            fields.whole(self.shots, "the number of shots in the results", 1)
         sizes = [fields.whole(size, "the size of a register", 1) for _, size in self.registers]
         fields.whole(sum(sizes), "the number of bits in the results", 0, MAX_BITS)
 
 
 @dataclass(frozen=True, repr=False)
 class Sheet(Labelled):
-    """Delimited text, whose columns get their meaning from a manifest."""
+    """A table of titles and their cells, whose columns get their meaning from a manifest.
 
-    text: str
+    That of a text file has cells of bytes, and ``line`` gives the line of each row.
+    """
+
+    columns: Sequence[tuple[Any, Any]]
+    line: Callable[[int], int] | None = None
 
 
 Run = Named | Plain | Sheet
+
+
+class Numbered(Mapping[str, Any]):
+    """A JSON object with the keys "0", "1", "2" and so on, which are not stored."""
+
+    def __init__(self, cells: Any) -> None:
+        self.cells = cells
+
+    def __getitem__(self, key: str) -> Any:
+        if not (isinstance(key, str) and key.isdecimal() and int(key) < len(self)):
+            raise KeyError(key)
+        return as_list(self.cells[int(key) : int(key) + 1])[0]
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, range(len(self)))
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def values(self) -> Any:
+        return self.cells
+
+
+def check_run_count(count: int) -> None:
+    if count > MAX_PARAMETER_SETS:
+        raise HptpError(
+            f"the results hold {count:,} parameter sets; the limit is {MAX_PARAMETER_SETS:,}. "
+            "Pass a slice of them"
+        )
 
 
 def parameters_of(values: Mapping[Any, Any] | None) -> Parameters:
@@ -108,6 +149,33 @@ def parameters_of(values: Mapping[Any, Any] | None) -> Parameters:
 
 def is_list(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def is_flat(cells: Any) -> bool:
+    """Whether each cell of a column is a number or a string, and not a list."""
+    return not (len(cells) and is_list(cells[0]))
+
+
+def is_name(key: object) -> bool:
+    return isinstance(key, str) and re.match(r"[^\W\d]", key) is not None
+
+
+def as_list(cells: Any) -> list[Any]:
+    """Python's own values. The bytes in which a file's text is held are strings again."""
+    if not isinstance(cells, np.ndarray):
+        return list(cells)
+    values: list[Any] = cells.tolist()
+    return (
+        list(map(bytes.decode, values)) if cells.dtype.kind == "S" and cells.ndim == 1 else values
+    )
+
+
+def columns_of(rows: Any, count: int) -> list[Any]:
+    if isinstance(rows, np.ndarray) and rows.shape[1:2] == (count,):
+        return list(rows.swapaxes(0, 1))
+    if set(map(len, rows)) - {count}:
+        raise HptpError(f"each row of the results must have {count} cells, and some do not")
+    return [[row[k] for row in rows] for k in range(count)]
 
 
 def digit_block(array: NDArray[Any], name: str) -> Block:
@@ -132,13 +200,19 @@ def packed_block(array: Bits, width: int) -> Block:
     """Rows of big-endian bytes, whose least significant bit is bit 0."""
     if array.dtype != np.uint8 or array.shape[1] != (width + 7) // 8:
         raise HptpError(f"{array.shape[1]} values of type {array.dtype} do not pack {width} bits")
-    index = np.arange(width)
-    byte, shift = array.shape[1] - 1 - index // 8, (index % 8).astype(np.uint8)[:, None]
 
     def take(rows: slice) -> Bits:
+        byte, shift = _packing(width)
         bits: Bits = np.ascontiguousarray(array[rows].T)[byte]
         bits >>= shift
         bits &= 1
         return bits
 
     return Block(len(array), width, take)
+
+
+@lru_cache(maxsize=16)
+def _packing(width: int) -> tuple[NDArray[Any], Bits]:
+    """The byte of each bit, and its place in it."""
+    index = np.arange(width)
+    return (width - 1) // 8 - index // 8, (index % 8).astype(np.uint8)[:, None]

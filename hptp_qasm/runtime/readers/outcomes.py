@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import json
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.runtime.readers.forms import Block, digit_block, is_list
+from hptp_qasm.runtime.readers.forms import Block, as_list, digit_block, is_list
 
 
 class Order(Enum):
@@ -33,6 +32,7 @@ SOURCES = {
     "qdk": Order.FORWARD,
     "pennylane": Order.FORWARD,
     "pytket": Order.BY_NAME,
+    "quantinuum": Order.BY_NAME,
     "mqt": Order.BACKWARD,
     "left-to-right": Order.FORWARD,
     "right-to-left": Order.BACKWARD,
@@ -41,7 +41,7 @@ _ALIASES = {
     **dict.fromkeys(("ibm", "ibmq", "aer", "qiskit-aer"), "qiskit"),
     **dict.fromkeys(("aws", "amazon", "amazon-braket"), "braket"),
     **dict.fromkeys(("qsharp", "q#", "microsoft"), "qdk"),
-    **dict.fromkeys(("quantinuum", "tket"), "pytket"),
+    "tket": "pytket",
     **dict.fromkeys(("qml", "xanadu"), "pennylane"),
     "google": "cirq",
 }
@@ -61,6 +61,22 @@ def source_name(source: object) -> str | None:
     return name
 
 
+def order_of(source: str | None, width: int, example: object) -> Order:
+    if source is None and width > 1:
+        spaced = isinstance(example, str) and " " in example.strip()
+        raise HptpError(
+            f"the bit order of outcomes like {example!r:.60} differs between tools and is never "
+            f"guessed; pass source (--source), one of: {', '.join(SOURCES)}"
+            + (". Qiskit puts spaces between registers like this" if spaced else "")
+        )
+    return SOURCES[source or "left-to-right"]
+
+
+def is_raw_string(source: str | None, outcome: object) -> bool:
+    """Whether this is Quantinuum's own string, with bit 0 rightmost, and not pytket's tuple."""
+    return source == "quantinuum" and isinstance(outcome, str) and outcome[:1] not in "(["
+
+
 def from_qdk(outcome: Any) -> bool:
     """Whether an outcome is made of the QDK's ``Zero`` and ``One``."""
     while is_list(outcome) and len(outcome):
@@ -68,12 +84,19 @@ def from_qdk(outcome: Any) -> bool:
     return not isinstance(outcome, int) and re.search("Zero|One|Loss", str(outcome)) is not None
 
 
-def parse_printed(text: str) -> Any:
-    """Nested lists from the way Python prints tuples and lists of bits; None if it is not that."""
-    text = _NUMPY_SCALAR.sub(r"\1", text).translate(str.maketrans("()'", '[]"'))
-    text = re.sub(r'"?(Zero|One|Loss)"?', r'"\1"', re.sub(r",\s*]", "]", text))
+def printed_as_json(text: str) -> str:
+    """The way Python prints tuples, lists and dicts of bits, as JSON."""
+    if "np." in text:
+        text = _NUMPY_SCALAR.sub(r"\1", text)
+    text = text.translate(str.maketrans("()'", '[]"')).replace(",]", "]").replace(", ]", "]")
+    for word in ("Zero", "One", "Loss"):
+        text = text.replace(f'"{word}"', word).replace(word, f'"{word}"')
+    return text
+
+
+def _parse_printed(text: str) -> Any:
     with contextlib.suppress(ValueError, RecursionError):
-        return json.loads(text)
+        return json.loads(printed_as_json(text))
     return None
 
 
@@ -117,7 +140,8 @@ class OutcomeFormat:
         advice = "Check that the manifest belongs to this program"
         if width < sum(self.sizes) and len(self.sizes) > 1:
             advice = (
-                "Pass all registers of each shot together, not counts taken register by register. "
+                "Pass all registers of each shot together, the tree's too, not a histogram or "
+                "counts taken register by register. "
                 "If the device does not return mid-circuit bits, run a static program"
             )
         raise HptpError(
@@ -132,13 +156,12 @@ class OutcomeFormat:
         return (numbers.astype(np.uint64) >> shifts).astype(np.uint8) & 1
 
     def _bits(self, outcomes: Any) -> NDArray[Any]:
-        outcomes = outcomes.tolist() if isinstance(outcomes, np.ndarray) else outcomes
-        self._digits(outcomes[0])
-        if isinstance(outcomes[0], str):
-            bits = _uniform_strings(outcomes)
-            if bits is not None:
-                return bits
-        elif is_list(outcomes[0]) and not from_qdk(outcomes[0]):
+        (first,) = as_list(outcomes[:1])
+        self._digits(first)
+        if isinstance(first, str) and (bits := _uniform_strings(first, outcomes)) is not None:
+            return bits
+        outcomes = as_list(outcomes)
+        if is_list(outcomes[0]) and not from_qdk(outcomes[0]):
             with contextlib.suppress(ValueError):
                 array = np.asarray(outcomes)
                 if array.ndim == 2 and array.dtype.kind in "biuf":
@@ -163,7 +186,7 @@ class OutcomeFormat:
             if _PREFIXED.fullmatch(text):
                 return self._binary(int(text, 0), outcome)
             parts = (
-                parse_printed(text) if text.startswith(("(", "[")) else text.strip("|>⟩").split()
+                _parse_printed(text) if text.startswith(("(", "[")) else text.strip("|>⟩").split()
             )
         groups = [_group(part) for part in (parts if is_list(parts) else [parts])]
         digits = "".join(groups)
@@ -171,6 +194,8 @@ class OutcomeFormat:
             if "Loss" in digits:
                 raise HptpError(f"{self.name}: a shot lost a qubit, so its weight is unknown")
             need = "a bitstring, a whole number or a list of bits"
+            if is_list(outcome):
+                need += " (for a histogram by key, pass the whole result, with the tree's too)"
             fields.refuse(f"each outcome in {self.name}", need, outcome)
         sizes = tuple(map(len, groups))
         if len(digits) != sum(self.sizes):
@@ -190,7 +215,8 @@ class OutcomeFormat:
         if number < 0 or number.bit_length() > width:
             raise HptpError(
                 f"wrong width: a number in {self.name} must fit {width} bits ({self.wanted}); "
-                f"found {outcome!r:.80}. If it is a bitstring, pass it as a string"
+                f"found {outcome!r:.80}. If it is a bitstring, pass it as a string, with its "
+                "leading zeros (in pandas, read it with dtype=str)"
             )
         return f"{number:0{width}b}" if width else ""
 
@@ -205,16 +231,20 @@ def _symbol(bit: Any) -> str:
     return "?" if is_list(bit) else _QDK_BITS.get(str(bit), str(bit))
 
 
-def _uniform_strings(strings: Sequence[Any]) -> NDArray[Any] | None:
+def _uniform_strings(first: str, strings: Any) -> NDArray[Any] | None:
     """The bits of strings that are all spaced like the first, without a loop in Python."""
-    if strings[0].strip("01 "):
+    if first.strip("01 "):
         return None
-    try:
-        characters = np.frombuffer(("\n".join(strings) + "\n").encode("ascii"), np.uint8)
-    except (TypeError, UnicodeError):
-        return None
-    if len(characters) != len(strings) * (len(strings[0]) + 1):
-        return None
+    if isinstance(strings, np.ndarray) and strings.dtype.kind == "S":
+        characters = np.frombuffer(strings.tobytes(), np.uint8)
+    else:
+        try:
+            joined = ("\n".join(as_list(strings)) + "\n").encode("ascii")
+        except (TypeError, UnicodeError):
+            return None
+        if len(joined) != len(strings) * (len(first) + 1):
+            return None
+        characters = np.frombuffer(joined, np.uint8)
     table = characters.reshape(len(strings), -1)
     is_digit = table[0] >= ord("0")
     if not ((table | is_digit) == (table[0] | is_digit)).all():

@@ -3,49 +3,90 @@
 from __future__ import annotations
 
 import contextlib
+import csv
 import os
-import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import PurePosixPath
 from tokenize import TokenError
 from typing import Any
 
-import numpy as np
-
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.files import decode_text, parse_json, read_bytes
-from hptp_qasm._support.payloads import Unpacker, read_npy
-from hptp_qasm.runtime.readers.forms import Named, Plain, Run, Sheet, is_list
-from hptp_qasm.runtime.readers.outcomes import parse_printed, source_name, with_decimals_read
-from hptp_qasm.runtime.readers.vendors import READERS, revive_qiskit
+from hptp_qasm._support.file_kinds import refuse_other_kinds
+from hptp_qasm._support.files import as_path, decode_text, read_bytes
+from hptp_qasm._support.payloads import Unpacker
+from hptp_qasm.runtime.readers.files import delimited, json, numpy
+from hptp_qasm.runtime.readers.forms import Run, Sheet
+from hptp_qasm.runtime.readers.sheets import split_sheet
+from hptp_qasm.runtime.readers.vendors import (
+    azure,
+    braket,
+    builtin,
+    cirq,
+    ibm_executor,
+    pandas,
+    pytket,
+    qiskit,
+    quantinuum,
+)
+from hptp_qasm.runtime.readers.vendors.shapes import Origin
+
+# The readers, each asked in turn until one gives something other than None. That of a file takes
+# its content and name and gives data. That of data gives a list of runs, or of data to read again.
+READERS: dict[str, tuple[Callable[[Any, Any], Any], ...]] = {
+    "bytes": (numpy.read,),
+    "text": (json.read, delimited.read),
+    "data": (
+        cirq.read,
+        qiskit.read,
+        ibm_executor.read,
+        braket.read,
+        pytket.read,
+        quantinuum.read,
+        azure.read,
+        pandas.read,
+        builtin.read,
+    ),
+}
 
 # What Python, NumPy and the decompressors raise on data that is not laid out as it claims.
 _DAMAGE = (
     *(LookupError, TypeError, ValueError, AttributeError, OverflowError, RuntimeError),
-    *(EOFError, SyntaxError, TokenError, zlib.error, zipfile.BadZipFile),
+    *(EOFError, SyntaxError, TokenError, csv.Error, zlib.error, zipfile.BadZipFile),
 )
-_NAME = re.compile(r"[^\W\d]")
 
 
-def split_results(results: object) -> list[object]:
-    """One item for each circuit and parameter set of a job, in order, each ready for ``decode``."""
-    return list(read_runs(results))
+def split_results(results: object, *, by: str | Sequence[str] = ()) -> list[object]:
+    """One item for each circuit and parameter set of a job, in order, each ready for ``decode``.
+
+    The rows of a table are split by the values in the parameter columns that ``by`` names.
+
+    >>> table = {"angle": [0.1, 0.1, 0.2], "tree0": [0, 1, 0], "result": [1, 1, 0]}
+    >>> split_results(table, by="angle")
+    [<results with angle=0.1>, <results with angle=0.2>]
+    """
+    titles = (by,) if isinstance(by, str) else fields.items(by, "by", str)
+    runs = read_runs(results)
+    if titles and not all(isinstance(run, Sheet) for run in runs):
+        fields.refuse("by", "left out, as these results are not a table with such a column", by)
+    with naming_file(results), refusing_damage():
+        return [
+            part
+            for run in runs
+            for part in (split_sheet(run, titles) if isinstance(run, Sheet) else [run])
+        ]
 
 
 def read_runs(results: Any) -> list[Run]:
-    with naming_file(results):
-        try:
-            is_file = isinstance(results, str | os.PathLike)
-            return _runs(_load(results) if is_file else results, Unpacker())
-        except HptpError:
-            raise
-        except _DAMAGE as error:
-            raise HptpError(
-                f"the results are damaged or incomplete ({type(error).__name__}: {error!s:.200}); "
-                "fetch or save them again"
-            ) from None
+    if isinstance(results, Run):
+        return [results]
+    path = results if isinstance(results, str | os.PathLike) else None
+    with naming_file(results), refusing_damage():
+        origin = Origin(Unpacker(), partial(_neighbour, path))
+        return list(_runs(results if path is None else _load(path), origin))
 
 
 @contextlib.contextmanager
@@ -55,107 +96,51 @@ def naming_file(results: object) -> Iterator[None]:
         yield
 
 
-def _load(path: Any) -> Any:
-    data, name = read_bytes(path), str(path)
-    if data.startswith(b"\x1f\x8b"):
-        data = bytes(Unpacker().inflate(data))
-    if data.startswith(b"\x93NUMPY"):
-        return read_npy(data)
-    if data.startswith(b"PK\x03\x04"):
-        arrays = Unpacker().archive(data)
-        return arrays["arr_0"] if list(arrays) == ["arr_0"] else arrays
-    text = decode_text(data, name)
-    start = text.lstrip()[:1]
-    if start not in ("{", "[", "(") and not (start and name.lower().endswith(".json")):
-        return Sheet(text)
+@contextlib.contextmanager
+def refusing_damage() -> Iterator[None]:
     try:
-        return parse_json(text, name)
+        yield
     except HptpError:
-        # The QDK's shots have no JSON form, so people print them: as one list, or one to a line.
-        lines = [line for line in text.split("\n") if line.strip()]
-        for printed in (text if start == "[" else "", f"[{','.join(lines)}]"):
-            shots = parse_printed(printed) if start in "[(" and "{" not in text else None
-            if shots is not None:
-                return shots
         raise
-
-
-def _runs(results: Any, unpacker: Unpacker) -> list[Run]:
-    if isinstance(results, Run):
-        return [results]
-    if isinstance(results, Mapping) and "__type__" in results:
-        results = revive_qiskit(results, unpacker)
-    for reader in READERS:
-        runs = reader(results)
-        if runs is not None:
-            return runs
-    if isinstance(results, Mapping):
-        return [_mapping(results)]
-    if hasattr(results, "columns") and hasattr(results, "to_numpy"):
-        return [Named({str(name): results[name].to_numpy() for name in results.columns})]
-    if hasattr(results, "to_dict") and hasattr(results, "index"):
-        fields.refuse("results", "a dict or a list (use to_dict or tolist)", type(results))
-    if not is_list(results):
-        if callable(getattr(results, "result", None)):
-            fields.refuse("results", "what the job's result() returns", type(results))
-        if not hasattr(results, "__iter__") or isinstance(results, str | bytes | set | np.ndarray):
-            fields.refuse("results", "a vendor's result, counts, shots or a file's path", results)
-        results = list(results)
-    if len(results) == 0:
-        return []
-    if len(results) > 1 and all(map(_is_record, results)):
-        return [Named({name: [shot[name] for shot in results] for name in results[0]})]
-    if _holds_runs(results[0]):
-        return [run for each in results for run in _runs(each, unpacker)]
-    return [Plain(results)]
-
-
-def _is_record(shot: Any) -> bool:
-    """Whether this is one shot, as a dict with an outcome for each register."""
-    return (
-        type(shot) is dict
-        and _has_names(shot)
-        and all(
-            isinstance(value, int | str) or (isinstance(value, list) and np.ndim(value) == 1)
-            for value in shot.values()
-        )
-    )
-
-
-def _holds_runs(item: Any) -> bool:
-    if isinstance(item, np.ndarray):
-        return item.ndim > 1
-    while isinstance(item, list | tuple) and item:
-        item = item[0]
-    marks = ("items", "records", "join_data", "num_bits", "get_counts", "measured_qubits")
-    return isinstance(item, Run) or any(hasattr(type(item), m) or hasattr(item, m) for m in marks)
-
-
-def _has_names(data: Mapping[Any, Any]) -> bool:
-    return any(isinstance(key, str) and _NAME.match(key) for key in data)
-
-
-def _mapping(data: Mapping[Any, Any]) -> Run:
-    if str(data.get("format")).startswith("hptp-qasm"):
-        raise HptpError(f"this is a {data['format']}, not results; the manifest comes first")
-    for key in ("counts", "probabilities"):
-        if isinstance(data.get(key), Mapping):
-            return _counts(data[key], source_name(data.get("source")), data.get("shots"))
-    nested = [value for value in data.values() if isinstance(value, Mapping)]
-    if len(data) == len(nested) == 1:
-        return _counts(nested[0])
-    if nested:
+    except _DAMAGE as error:
         raise HptpError(
-            f"the results hold separate counts for {fields.listing(data)}. Counts taken register "
-            "by register have lost which bits came from the same shot: pass the whole result, "
-            "or join_data().get_counts()"
+            f"the results are damaged or incomplete ({type(error).__name__}: {error!s:.200}); "
+            "fetch or save them again"
+        ) from None
+
+
+def _first_answer(kind: str, content: Any, about: Any) -> Any:
+    answers = (reader(content, about) for reader in READERS[kind])
+    return next((answer for answer in answers if answer is not None), None)
+
+
+def _load(path: Any) -> Any:
+    content: Any = read_bytes(path)
+    if content.startswith(b"\x1f\x8b"):
+        content = bytes(Unpacker().inflate(content))
+    refuse_other_kinds(content, "results", "results", "cirq")
+    data = _first_answer("bytes", content, str(path))
+    if data is None:
+        content = decode_text(content, str(path))
+        data = _first_answer("text", content, str(path))
+    return data
+
+
+def _neighbour(path: Any, name: str) -> Any:
+    """The data of a file that the results name. It must lie in their folder or below."""
+    relative = PurePosixPath(name)
+    is_below = not relative.is_absolute() and ".." not in relative.parts and "\\" not in name
+    if path is None or not is_below or not os.path.isfile(as_path(path).parent / name):
+        raise HptpError(
+            f"the shots are in other files, such as {name!r:.80}. Download the task's whole folder "
+            "and pass the path of its results.json, or pass what the task's result() returns"
         )
-    if any(map(is_list, data.values())):
-        return Named({str(name): column for name, column in data.items()})
-    return _counts(data)
+    return _load(as_path(path).parent / name)
 
 
-def _counts(
-    counts: Mapping[Any, Any], source: str | None = None, shots: int | None = None
-) -> Plain:
-    return Plain(with_decimals_read(list(counts)), list(counts.values()), source, shots=shots)
+def _runs(results: Any, origin: Origin) -> Iterator[Run]:
+    if isinstance(results, Run):
+        yield results
+    else:
+        for item in _first_answer("data", results, origin):
+            yield from _runs(item, origin)

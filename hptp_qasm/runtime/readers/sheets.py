@@ -1,213 +1,361 @@
-"""Results as CSV or plain text, as people and spreadsheets save them."""
+"""What each column of a sheet is: a register, an outcome, a count, a parameter or a remark."""
 
 from __future__ import annotations
 
-import csv
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from hptp_qasm._support import fields
-from hptp_qasm._support.errors import HptpError
-from hptp_qasm.runtime.readers.forms import Named, Plain
-from hptp_qasm.runtime.readers.outcomes import with_decimals_read
+from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm.runtime.readers.columns import SheetColumn, is_data
+from hptp_qasm.runtime.readers.counts import as_probabilities
+from hptp_qasm.runtime.readers.forms import (
+    INDEX,
+    Named,
+    Plain,
+    Sheet,
+    as_list,
+    check_run_count,
+    is_list,
+    parameters_of,
+)
+from hptp_qasm.runtime.readers.registers import check_no_corrections
 
-# A spreadsheet keeps this many digits of a number and turns the rest into zeros.
-SPREADSHEET_DIGITS = 15
-
-_COUNT_TITLE = re.compile(r"counts?|shots|n|freq(uency)?|occurrences|prob(ability|abilities)?|p")
-_INDEX_TITLE = re.compile(r"|#|id|index|no\.?|row|shot|repetition|unnamed: 0")
-_DATA = re.compile(r"[-+]?[\d.,][\d\s.,'%]*(e[-+]?\d+)?|0x[\da-f]+|0b[01]+|[(\[|].*", re.I)
-_SINGLE_BIT = re.compile(r"([01])(?:[.,]0+)?(?:e\+00)?", re.I)
-_BROKEN = re.compile(r"#(n/a|[a-z/0]+[!?]|##+)$|(n/?a|nan|null|none|-?inf(inity)?)$", re.I)
-_NO_DATA_LINE = re.compile(r'\s*($|"?sep=|```|#(?![,;\t]|N/A|[A-Z/0]+[!?]|##+(,|;|\t|$)))')
-_Row = tuple[int, list[str]]
-_WORDS = {"true": "1", "false": "0", "one": "1", "zero": "0"}
-_AS_TEXT = "Format the column as text before the data goes in, or start each bitstring with 0b"
-
-
-@dataclass(frozen=True)
-class _Column:
-    title: str
-    cells: list[str]
-    lines: list[int]
-
-    def refuse(self, row: int, problem: str) -> HptpError:
-        return HptpError(f"line {self.lines[row]}: {self.cells[row]!r:.80} {problem}")
+# Titles, in lower case and with a blank for each run of other signs. The first that fits counts.
+ROLES = {
+    "probability": r"(\w+ )?(probs?|probabilit\w+|proportions?|fractions?|percent\w*|pct)( \w+)?"
+    r"|p|shares?|chances?|rel(ative)? freq\w*",
+    "count": r"((n|no|num|number|total)( of)? ?)?(counts?|shots|occurrences|hits)|n|freq\w*|tally",
+    "index": r"id|index|idx|no|row|level 0|(shot|repetition)( ?(id|index|no|number))?|unnamed 0.*",
+    "outcome": r"(outcome|bit ?string|state|sample|measurement|readout|result)s?|bits|memory",
+    "remark": r"(note|remark|comment|label)s?|.*(time ?stamp|date|duration|std ?err\w*|std|seed)"
+    r"|(job|task)( ?id)?|backend|device",
+}
+# Titles of counts that a parameter, a total or a row's number may have as well.
+_DOUBTFUL = ("p", "n", "shots", "total shots")
+# Repeats are looked for in this many rows.
+_SAMPLED_ROWS = 2**12
+# Probabilities beside counts may be rounded to whole percent.
+_PERCENT_ROUNDING = 0.0051
 
 
-def read_sheet(text: str, widths: Mapping[str, int], width: int) -> Named | Plain:
-    """``widths`` has each name that a register or bit goes by, and ``width`` counts all bits."""
-    columns = _columns(text, widths, width)
-    if not columns:
+@dataclass
+class _Layout:
+    """``outcomes`` are the registers if ``named``, and else the parts of each shot side by side."""
+
+    outcomes: list[SheetColumn]
+    named: bool
+    tallies: list[SheetColumn]
+    others: list[SheetColumn]
+    swept: list[str] = field(default_factory=list)
+
+
+def read_sheet(
+    sheet: Sheet, sizes: Mapping[str, int], width: int, source: str | None
+) -> Named | Plain:
+    """``sizes`` has each name that a register or bit goes by, and ``width`` counts all bits."""
+    layout = _layout(sheet, sizes, width)
+    if layout is None:
         return Plain([])
-    titled = any(column.title for column in columns)
-    tallies = [c for c in columns if c.title not in widths and _is(_COUNT_TITLE, c.title)]
-    data = [
-        column
-        for column in columns
-        if column not in tallies
-        and (column.title in widths or not titled or not _is(_INDEX_TITLE, column.title))
-    ] or columns[:1]
-    # Counts are exact where probabilities beside them may be rounded.
-    tallies.sort(key=lambda column: column.title.lower().startswith("p"))
-    if len(tallies) > 1 and not tallies[1].title.lower().startswith("p"):
-        titles = fields.listing(column.title for column in tallies)
-        raise HptpError(f"there are several columns of counts ({titles}); keep one")
-    counts = _counts(tallies[0]) if tallies else None
-    if len(data) == 1:
-        return Plain(_outcomes(data[0], width, decimal=bool(tallies)), counts)
-    named = [column for column in data if column.title in widths]
-    if named:
-        fields.check_distinct((column.title for column in named), "column")
-        for column in data:
-            # It might be counts, and taking each row for one shot would be wrong.
-            if column not in named and not tallies and "".join(column.cells).strip("01 "):
-                raise HptpError(
-                    f"column {column.title!r} is not a register of the manifest; title it "
-                    '"count" if it holds counts, and otherwise remove it'
-                )
-        return Named({c.title: _outcomes(c, widths[c.title], decimal=True) for c in named}, counts)
-    bits = [[_bit(cell) for cell in column.cells] for column in data]
-    if len(data) == width and all(set(column) <= {"0", "1"} for column in bits):
-        return Plain(["".join(row) for row in zip(*bits, strict=True)], counts)
-    if len(data) == 2 and not tallies:
-        return Plain(_outcomes(data[0], width, decimal=False), _counts(data[1]))
-    raise HptpError(
-        f"cannot tell what the {len(columns)} columns hold (titles: "
-        f"{fields.listing(c.title for c in columns if c.title)}). Give an outcome of {width} bits "
-        f'and its "count", or title the columns with the registers: {fields.listing(widths)}'
-    )
-
-
-def _is(pattern: re.Pattern[str], title: str) -> bool:
-    return pattern.fullmatch(title.lower()) is not None
-
-
-def _bit(cell: str) -> str:
-    found = _SINGLE_BIT.fullmatch(cell)
-    return found[1] if found else _WORDS.get(cell.lower(), cell)
-
-
-def _is_data(cell: str) -> bool:
-    return _DATA.fullmatch(_bit(cell)) is not None
-
-
-def _rows(text: str, width: int) -> list[_Row]:
-    """Each row that holds something, with its line number."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), 1)
-        if not _NO_DATA_LINE.match(line)
+    if layout.swept:
+        by = layout.swept[0] if len(layout.swept) == 1 else layout.swept
+        raise HptpError(
+            f"column {fields.listing(map(repr, layout.swept))} is not a register of the manifest, "
+            "and has several values. If it is a parameter, its rows must not be pooled: pick from "
+            f"runtime.split_results(results, by={by!r:.200}), or with --circuit K. If it holds "
+            'counts, title it "count", and otherwise remove it'
+        )
+    values: dict[str, Any] = dict(sheet.parameters)
+    for column in layout.others:
+        if (column.text != column.text[0]).any():
+            warn(
+                f"column {column.title!r} is not a register of the manifest, and is passed over. "
+                f"If it is a parameter, use runtime.split_results(results, by={column.title!r}); "
+                "otherwise remove it"
+            )
+        elif isinstance(value := _value(column, 0), float):
+            values[column.title] = value
+    titles = [column.title for column in layout.outcomes]
+    # Decimal numbers are outcomes only where a title shows which column is the counts.
+    decimal = layout.named or any(c.title for c in layout.tallies) or _role(titles[0]) == "index"
+    cells = [
+        c.outcomes(sizes[c.title] if layout.named else width, source, layout.named, decimal)
+        for c in (layout.outcomes if layout.named or len(layout.outcomes) == 1 else ())
     ]
-    sample = [re.sub('"[^"]*"', "", line).strip(" ") for _, line in lines[-20:]]
-    shares = {mark: sum(mark in line for line in sample) for mark in "\t;,|"}
-    delimiter = next((mark for mark, share in shares.items() if 2 * share > len(sample)), None)
-    if delimiter is None and any(len("".join(line.split())) != width for line in sample[-1:]):
-        spaced = [(number, line.replace(":", " ").split()) for number, line in lines]
-        # What comes before a count is one outcome, whose registers may be set apart by spaces.
-        parts = [
-            (number, [" ".join(row[:-1]), row[-1]] if len("".join(row[:-1])) == width else row)
-            for number, row in spaced
-        ]
-    else:
-        parts = []
-        for number, line in lines:
-            try:
-                (row,) = csv.reader([line], delimiter=delimiter or ",", skipinitialspace=True)
-            except csv.Error as error:
-                raise HptpError(f"line {number} is not CSV: {error}") from None
-            parts.append((number, row))
-    # Spreadsheets protect text as ="0101" or '0101.
-    rows = [(n, [cell.strip().lstrip("=").strip("\"' ") for cell in row]) for n, row in parts]
-    return [(number, row) for number, row in rows if any(row)]
+    counts, shots = _tally(layout.tallies)
+    said: dict[str, Any] = {"parameters": parameters_of(values), "metadata": sheet.metadata}
+    # Quantinuum's strings are those of registers, even where one holds all the bits.
+    if layout.named or (source == "quantinuum" and cells and titles[0] and not _role(titles[0])):
+        return Named(dict(zip(titles, cells, strict=True)), counts, shots=shots, **said)
+    return Plain(cells[0] if cells else _side_by_side(layout.outcomes), counts, shots=shots, **said)
 
 
-def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
-    """The titles of the columns and the rows of data, without any preamble or total."""
-    if rows and rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]:
-        rows = rows[1:]  # How pandas titles columns that have no names.
-    if rows and re.match(r"(grand )?(total|sum)\b", rows[-1][1][0], re.I):
-        rows = rows[:-1]
-    # Damaged data must not pass for a title, as its shots would be lost without a word.
-    firsts = (next(cell for cell in row if cell) for _, row in rows)
-    found = (k for k, c in enumerate(firsts) if c[0].isdigit() or _is_data(c) or _BROKEN.match(c))
-    start = next(found, len(rows))
-    if start and any(map(_is_data, rows[start - 1][1])):
-        start -= 1
-    return rows[start - 1][1] if start else [], rows[start:]
+def swept_titles(sheet: Sheet, sizes: Mapping[str, int], width: int) -> list[str]:
+    """The columns that are taken for parameters with several values."""
+    layout = _layout(sheet, sizes, width)
+    return layout.swept if layout else []
 
 
-def _columns(text: str, widths: Mapping[str, int], width: int) -> list[_Column]:
-    header, rows = _split_header(_rows(text, width))
-    if not rows:
-        return []
-    lines = [number for number, _ in rows]
+def split_sheet(sheet: Sheet, by: Sequence[str]) -> list[Sheet]:
+    """The rows of each value of some columns, in the order in which the values first occur."""
+    titled = {str(title): cells for title, cells in sheet.columns if is_list(cells)}
+    if not by or not any(map(len, titled.values())):
+        return [sheet]
+    if not titled.keys() >= set(by):
+        fields.refuse("by", f"among the columns ({fields.listing(filter(None, titled))})", by)
+    keys = [SheetColumn(title, titled[title], sheet.line) for title in by]
+    groups = np.unique(np.hstack([key.codes for key in keys]), axis=0, return_inverse=True)[1]
+    order = np.argsort(groups.ravel(), kind="stable")
+    check_run_count(groups.max() + 1)
+    rest = [(t, cells) for t, cells in sheet.columns if str(t) not in by and is_list(cells)]
+    return [
+        replace(
+            sheet,
+            columns=[(title, _taken(cells, rows)) for title, cells in rest],
+            line=sheet.line and (lambda row, rows=rows: sheet.line(int(rows[row]))),  # type: ignore[arg-type,misc]
+            parameters=parameters_of(
+                dict(sheet.parameters) | {key.title: _value(key, rows[0]) for key in keys}
+            ),
+        )
+        for rows in sorted(np.split(order, np.bincount(groups.ravel()).cumsum()[:-1]), key=np.min)
+    ]
+
+
+def _taken(cells: Any, rows: Any) -> Any:
+    return cells[rows] if isinstance(cells, np.ndarray) else [cells[row] for row in rows]
+
+
+def _value(column: SheetColumn, row: int) -> float | str:
+    text: str = column.text[row].decode()
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return text
+
+
+def _words(title: str) -> str:
+    return re.sub(r"[\W_]+", " ", title.lower().replace("%", " percent ")).strip()
+
+
+def _role(title: str) -> str | None:
+    words = "index" if title == "#" else _words(title)
+    return next((role for role, titles in ROLES.items() if re.fullmatch(titles, words)), None)
+
+
+def _columns(sheet: Sheet, sizes: Mapping[str, int]) -> list[SheetColumn]:
+    """Those that hold data, with no title where pandas gave them a number."""
+    check_no_corrections(title for title, _ in sheet.columns if title not in sizes)
+    given = [(str(t), cells) for t, cells in sheet.columns if is_list(cells) and len(cells)]
+    numbers = [title for title, _ in given if is_data(title)]
+    if numbers != list(map(str, range(len(numbers)))):
+        raise HptpError(
+            f"the columns are titled with outcomes ({fields.listing(numbers)}); give each outcome "
+            "a row, with its count. In pandas, transpose the frame"
+        )
     columns = []
-    for k in range(max(len(header), *(len(row) for _, row in rows))):
-        title = header[k] if k < len(header) else ""
-        title = title.lower() if title not in widths and title.lower() in widths else title
-        cells = [row[k] if k < len(row) else "" for _, row in rows]
-        expected = title in widths or _is(_COUNT_TITLE, title) or (not title and any(cells))
-        if not expected and not any(map(_is_data, cells)):
-            continue  # Remarks, or nothing.
-        if "" in cells:
-            line = lines[cells.index("")]
+    for k, (title, cells) in enumerate(given):
+        title = title.lower() if title not in sizes and title.lower() in sizes else title
+        column = SheetColumn("" if title in numbers else title, cells, sheet.line)
+        if sheet.line and (cells == b"").any():
+            if not title and (cells == b"").all():
+                continue
+            expected = title in sizes or _role(title) in ("count", "probability") or not title
+            if not expected and (
+                _role(title) == "remark" or not any(map(is_data, column.distinct()))
+            ):
+                continue
+            line = sheet.line(int(np.argmax(cells == b"")))
             raise HptpError(f"line {line} has nothing in column {k + 1}; fill it or remove the row")
-        columns.append(_Column(title, cells, lines))
-    if sum(bool(column.title) for column in columns) == 1 < len(columns) and columns[0].title:
-        # One cell above several columns is the title of the table, not of a column.
-        return [_Column("", column.cells, lines) for column in columns]
+        columns.append(column)
+    titles = [column.title for column in columns if column.title]
+    if sheet.line and len(columns) > 1 and titles == [columns[0].title] != [INDEX]:
+        # One cell above several columns is the title of the table, and may say what the last is.
+        last = "probability" if re.search("probabilit|percent", _words(titles[0])) else ""
+        columns = [replace(c, title=last if c is columns[-1] else "") for c in columns]
     return columns
 
 
-def _outcomes(column: _Column, width: int, *, decimal: bool) -> list[str] | list[int]:
-    cells = [_bit(cell) for cell in column.cells]
-    numbers = with_decimals_read(cells)
-    if decimal and isinstance(numbers[0], int):
-        return numbers
-    for row, cell in enumerate(cells):
-        if re.fullmatch(r"[\d.,]+e\+?\d+", cell, re.I):
-            raise column.refuse(row, f"is a bitstring that a spreadsheet has rounded. {_AS_TEXT}")
-        if cell.strip("01 ") and not re.match(r"0[xb]|[(\[|]", cell, re.I):
-            raise column.refuse(
-                row, 'is not a bitstring; if it is a count, title its column "count"'
-            )
-    if any(cell.strip("01") or (cell[0] == "0" and len(cell) > 1) for cell in cells):
-        return cells
-    # No cell starts with a needless 0, so they may all have been taken for numbers.
-    lengths = list(map(len, cells))
-    longest = lengths.index(max(lengths))
-    if lengths[longest] < width:
-        problem = f"has fewer than the manifest's {width} bits (wrong width)"
-        raise column.refuse(longest, f"{problem}. Did a spreadsheet drop leading zeros? {_AS_TEXT}")
-    if width > SPREADSHEET_DIGITS and not any("1" in cell[SPREADSHEET_DIGITS:] for cell in cells):
-        problem = f"may have lost all but {SPREADSHEET_DIGITS} digits in a spreadsheet"
-        raise column.refuse(longest, f"{problem}. {_AS_TEXT}")
-    return [cell.zfill(width) for cell in cells]
+def _layout(sheet: Sheet, sizes: Mapping[str, int], width: int) -> _Layout | None:
+    columns = _columns(sheet, sizes)
+    if not columns:
+        return None
+    by_role: dict[str | None, list[SheetColumn]] = {}
+    for column in columns:
+        role = "register" if column.title in sizes else _role(column.title)
+        by_role.setdefault(role if role != "outcome" else None, []).append(column)
+    registers, unknown, index = (by_role.get(role, []) for role in ("register", None, "index"))
+    tallies = by_role.get("count", []) + by_role.get("probability", [])
+    if len(unknown) > 1 and not index and not unknown[0].title and _counts_rows(unknown[0]):
+        index = [unknown.pop(0)]
+    repeated = _repeats(registers + unknown)
+    # In a table of single shots, they are no counts.
+    doubtful = [c for c in tallies if _words(c.title) in _DOUBTFUL and repeated]
+    doubtful = [c for c in doubtful if _counts_rows(c) or _in_blocks(c)]
+    # Parameters stand before the outcomes, and what was worked out from these stands after them.
+    leading = columns[: min(map(columns.index, registers or unknown[-1:]), default=0)]
+    doubtful += [
+        c for c in leading if c.title in ("p", "n") and len(tallies) > 1 and c not in doubtful
+    ]
+    tallies = [column for column in tallies if column not in doubtful]
+    layout = _chosen(registers, unknown, index, tallies, sizes, width)
+    rows = len(layout.outcomes[0])
+    if any(len(column) != rows for column in layout.tallies):
+        raise HptpError(f"there must be a count for each of the {rows:,} outcomes")
+    doubtful = [c for c in doubtful if len(c.title) == 1 and not _counts_rows(c)]
+    others = [c for c in layout.others + doubtful if c.is_flat and len(c) == rows]
+    layout.others = [column for column in others if not _is_remark(column)]
+    layout.swept = [
+        column.title for column in layout.others if _is_swept(column, layout, column in leading)
+    ]
+    return layout
 
 
-def _counts(column: _Column) -> list[int | float]:
-    counts: list[int | float] = []
-    for row, cell in enumerate(column.cells):
-        text = re.sub(r"[\s']", "", cell)
-        if re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})+", text):
-            text = re.sub("[.,]", "", text)
-        if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
-            raise column.refuse(
-                row, "may be thousands or a fraction; save counts with no separator"
-            )
-        if re.fullmatch(r"0\d+", text):
-            raise column.refuse(row, "looks like a bitstring, not a count; title the columns")
-        rounded = re.fullmatch(r"\d[.,](\d+)e\+?(\d{1,3})", text, re.I)
-        if rounded and len(rounded[1]) < int(rounded[2]):
-            raise column.refuse(
-                row, "is a count that has been rounded; save it with all its digits"
-            )
-        try:
-            number = float(text.removesuffix("%").replace(",", "."))
-        except ValueError:
-            raise column.refuse(row, "is not a count or a probability") from None
-        exact = text.isdecimal() and number.is_integer()
-        counts.append(int(number) if exact else number / 100 if text.endswith("%") else number)
-    return counts
+def _chosen(
+    registers: list[SheetColumn],
+    unknown: list[SheetColumn],
+    index: list[SheetColumn],
+    tallies: list[SheetColumn],
+    sizes: Mapping[str, int],
+    width: int,
+) -> _Layout:
+    """The columns that hold the outcomes, and their counts where no title tells."""
+    if len(registers) == 1 and _is_whole_shot(registers[0], sizes[registers[0].title], width):
+        registers, unknown = [], registers + unknown
+    if registers:
+        fields.check_distinct((column.title for column in registers), "column")
+        return _Layout(registers, True, tallies, unknown)
+    if not unknown and index:
+        return _Layout(index[-1:], False, tallies, [])
+    if len(unknown) == 1 and index and not tallies and _labels_counts(index[-1], unknown[0], width):
+        return _Layout(index[-1:], False, unknown, [])
+    if len(unknown) == 1 or _are_parts(unknown, width):
+        return _Layout(unknown, False, tallies, [])
+    *parts, last = unknown or [None]
+    if last and not tallies and len(parts) > 1 and _are_parts(parts, width) and not last.fits(1):
+        return _Layout(parts, False, [last], [])
+    titled = [column for column in unknown if _role(column.title) == "outcome"]
+    rest = [column for column in unknown if column not in titled and not _is_remark(column)]
+    if len(titled) == 1 and (tallies or len(rest) != 1 or _repeats(titled)):
+        return _Layout(titled, False, tallies, rest)
+    if len(titled + rest) == 1:
+        return _Layout(rest, False, tallies, [])
+    if len(titled + rest) == 2 and not tallies:
+        outcome, count = titled + rest
+        return _Layout([outcome], False, [replace(count, title="")], [])
+    found = fields.listing(column.title for column in unknown + tallies if column.title)
+    raise HptpError(
+        f"cannot tell what the {len(unknown + tallies)} columns hold (titles: {found}). Give an "
+        f'"outcome" of {width} bits and its "count", or title the columns with the registers: '
+        f"{fields.listing(sizes)}"
+    )
+
+
+def _is_whole_shot(column: SheetColumn, size: int, width: int) -> bool:
+    """Whether a title such as "result" is only a word for the outcome."""
+    return column.is_flat and (not column.fits(size) if size < width else column.line is not None)
+
+
+def _labels_counts(index: SheetColumn, column: SheetColumn, width: int) -> bool:
+    """Whether the index of a lone column is outcomes, and not the numbers of its shots."""
+    if width > 1 and index.is_spelled(width):
+        return True
+    if column.is_spelled(width) or not index.fits(width) or _role(column.title) == "outcome":
+        return False
+    if column.fits(width):
+        raise HptpError(
+            "cannot tell whether the numbers in this column are counts or shots; title it "
+            '"count" or "outcome"'
+        )
+    return True
+
+
+def _are_parts(columns: Sequence[SheetColumn], width: int) -> bool:
+    """Whether the columns are bitstrings that fill a shot between them."""
+    if not all(c.is_flat and c.is_bits and c.longest and c.codes[:, -1].all() for c in columns):
+        return False
+    return len(set(map(len, columns))) == 1 and sum(c.longest for c in columns) == width
+
+
+def _side_by_side(columns: Sequence[SheetColumn]) -> Any:
+    if all(column.longest == 1 for column in columns):
+        bits = np.hstack([column.codes for column in columns])
+        return np.bitwise_and(bits, 1, out=bits)
+    blank = np.full((len(columns[0]), 1), ord(" "), np.uint8)
+    codes = np.hstack([part for column in columns for part in (blank, column.codes)][1:])
+    return np.ascontiguousarray(codes).view(f"S{codes.shape[1]}")[:, 0]
+
+
+def _sample(column: SheetColumn) -> list[str]:
+    return list(map(str, as_list(column.cells[:_SAMPLED_ROWS])))
+
+
+def _repeats(columns: Iterable[SheetColumn]) -> bool:
+    rows = list(zip(*map(_sample, columns), strict=False))
+    return len(set(rows)) < len(rows)
+
+
+def _counts_rows(column: SheetColumn) -> bool:
+    cells = _sample(column)
+    starts = (0, 1) if len(cells) > 2 else ()
+    return any(cells == list(map(str, range(k, k + len(cells)))) for k in starts)
+
+
+def _in_blocks(column: SheetColumn) -> bool:
+    """Whether each value lasts for several rows, as a parameter's does and a measured bit's not."""
+    changes = np.concatenate([[True], column.text[1:] != column.text[:-1], [True]])
+    return not (changes[1:] & changes[:-1]).any()
+
+
+def _is_remark(column: SheetColumn) -> bool:
+    """Whether it is words that differ in each row, or the bitstrings of someone else's register."""
+    if not column.is_flat or not column.title:
+        return False
+    if not any(map(is_data, _sample(column))) and len(column) > 1:
+        return not _repeats([column])
+    is_strings = column.line is None and isinstance(column.cells[0], str | bytes)
+    return (
+        is_strings
+        and column.is_bits
+        and _role(column.title) != "outcome"
+        and not _in_blocks(column)
+    )
+
+
+def _is_swept(column: SheetColumn, layout: _Layout, is_leading: bool) -> bool:
+    """Whether a column of unknown meaning is too likely to matter to be passed over."""
+    if not (column.text != column.text[0]).any():
+        return False
+    repeated = _repeats(layout.outcomes)
+    if layout.tallies:
+        return repeated or is_leading or _in_blocks(column)
+    are_numbers = any(map(is_data, _sample(column)))
+    # Whole numbers in a frame of single shots are a register, as Cirq writes it.
+    is_register = column.is_bits or (column.is_whole and column.line is None and repeated)
+    return _in_blocks(column) or (are_numbers and not is_register)
+
+
+def _tally(columns: Sequence[SheetColumn]) -> tuple[list[Any] | None, int | None]:
+    """The counts or probabilities of the rows, and the number of shots if that is given too."""
+    chances = [column for column in columns if _role(column.title) == "probability"]
+    counted = [column for column in columns if column not in chances]
+    if len(counted) > 1:
+        titles = fields.listing(column.title for column in counted)
+        raise HptpError(f"there are several columns of counts ({titles}); keep one")
+    counts = counted[0].counts(fractions=False) if counted else None
+    if not chances:
+        return counts, None
+    shares = chances[0].counts(fractions=True)
+    if counts is not None:
+        # Counts are exact where probabilities beside them may be rounded.
+        ours, theirs = (np.array(each, float) for each in (counts, shares))
+        gaps = np.abs(ours * theirs.sum() - theirs * ours.sum())
+        if gaps.max() <= _PERCENT_ROUNDING * ours.sum() * theirs.sum() * 2:
+            return counts, None
+        if len(set(counts)) > 1:
+            titles = f"{counted[0].title!r} and {chances[0].title!r}"
+            raise HptpError(f"the columns {titles} disagree; keep the one with the raw results")
+    return as_probabilities(shares, chances[0].title), counts[0] if counts else None

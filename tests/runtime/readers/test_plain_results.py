@@ -54,7 +54,7 @@ def test_self_describing_data():
 def test_named_bitstrings_need_a_source():
     named = {"tree0": [s[:2][::-1] for s in SHOTS], "result": [s[2:][::-1] for s in SHOTS]}
     check(decode(LOPSIDED, named, source="right-to-left"))
-    for source in (None, "quantinuum"):
+    for source in (None, "pytket"):
         with pytest.raises(HptpError, match="right-to-left"):
             decode(LOPSIDED, named, source=source)
 

@@ -1,0 +1,1 @@
+"""Each kind of file, read as plain data or as a sheet."""

@@ -1,0 +1,154 @@
+"""Finding each register of a manifest among those that the results name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from hptp_qasm._support import fields
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.runtime.manifest import Manifest, Register, first_bits, needed_bits
+from hptp_qasm.runtime.readers.counts import EMPTY
+from hptp_qasm.runtime.readers.forms import Block, Named, as_list, is_list
+from hptp_qasm.runtime.readers.outcomes import SOURCES, Order, OutcomeFormat, order_of
+
+# Blocks of bits, each with the place of its first among all of the manifest's.
+Parts = list[tuple[int, Block]]
+
+# What a register may be called once Qiskit has exported its program, and once it has imported it.
+_EXPORTED: tuple[Callable[[str], str], ...] = (
+    lambda name: name,
+    lambda name: re.sub(r"\W", "_", name, flags=re.ASCII),
+    lambda name: "reg_" + re.sub(r"\W", "_", name, flags=re.ASCII),
+    lambda name: "_" + re.sub(r"\W", "_", name, flags=re.ASCII),
+    lambda name: "_" + re.sub(r"\W", "_", name),
+)
+_IMPORTED = ("", "esc_")
+# Data beside the registers that changes what their bits mean, and what to do about it.
+_CORRECTIONS = {
+    "measurement.?flips": "flips that must be undone. Pass the executor's own result, or give "
+    'each as "measurement_flips.NAME" in a dict of arrays with bit k in column k',
+    "pauli.?signs": "signs of their own, from noise that was injected; run without that",
+}
+
+
+def check_no_corrections(names: Iterable[object]) -> None:
+    for name in map(str, names):
+        for pattern, advice in _CORRECTIONS.items():
+            if re.match(pattern, name, re.IGNORECASE):
+                raise HptpError(f"with {name!r:.80}, these shots carry {advice}")
+
+
+@lru_cache(maxsize=8)
+def _spellings(registers: tuple[Register, ...]) -> dict[str, list[str]]:
+    """The names that each register may go by in results, the surest first."""
+    taken = {each.name for each in registers} | {each.key for each in registers}
+    spellings = {}
+    for register in registers:
+        own = list(filter(None, (register.key, register.name)))
+        changed = [prefix + f(name) for name in own for f in _EXPORTED for prefix in _IMPORTED]
+        spellings[register.name] = own + [n for n in dict.fromkeys(changed) if n not in taken]
+    return spellings
+
+
+def _bit_names(register: str, index: int) -> tuple[str, str]:
+    return f"{register}_{index}", f"{register}[{index}]"
+
+
+@lru_cache(maxsize=1)
+def known_names(registers: tuple[Register, ...]) -> dict[str, int]:
+    """The size of each register and bit, under each of its names."""
+    sizes = {each.name: each.size for each in registers}
+    bits = {name: 1 for r, size in sizes.items() for k in range(size) for name in _bit_names(r, k)}
+    others = {name: sizes[r] for r, names in _spellings(registers).items() for name in names}
+    return sizes | {name: size for name, size in (bits | others).items() if name not in sizes}
+
+
+def named_parts(manifest: Manifest, run: Named, source: str | None, every: bool) -> Parts:
+    """``every`` asks for the registers that the manifest does not read as well."""
+    columns, starts = run.columns, first_bits(manifest)
+    check_no_corrections(name for name in columns if name not in starts)
+    if len(columns) == 1 and starts and not known_names(manifest.registers).keys() & columns.keys():
+        # A target with one bit register holds every bit in it.
+        ((name, _),) = columns.items()
+        registers = [(each.name, each.size) for each in manifest.registers]
+        if _width(columns[name]) in (None, sum(size for _, size in registers)):
+            return [(0, _column(run, name, sum(size for _, size in registers), source))]
+    needed: dict[str, set[int]] = {}
+    for bit in needed_bits(manifest):
+        needed.setdefault(bit.register, set()).add(bit.index)
+    present, missing, spellings = [], [], _spellings(manifest.registers)
+    for register in manifest.registers:
+        name, wanted = register.name, needed.get(register.name, set())
+        key = next((key for key in spellings[name] if key in columns), None)
+        if key is not None and (wanted or (every and _width(columns[key]) == register.size)):
+            present.append((starts[name], key, register.size))
+            continue
+        for index in range(register.size) if every else sorted(wanted):
+            keys = [key for key in _bit_names(name, index) if key in columns and key not in starts]
+            if keys:
+                present.append((starts[name] + index, keys[0], 1))
+            elif index in wanted:
+                missing.append(f"{name}[{index}]")
+    if missing:
+        raise HptpError(
+            f"the results lack the bits {fields.listing(missing)}; the registers found are "
+            f"{_found(columns)}. Pass the whole result of the program that this manifest belongs "
+            "to; if the device does not return mid-circuit bits, run a static program"
+        )
+    return [(first, _column(run, key, size, source)) for first, key, size in present]
+
+
+def _width(column: Any) -> int | None:
+    if isinstance(column, Block):
+        return column.width
+    return column.shape[-1] if isinstance(column, np.ndarray) and column.ndim > 1 else None
+
+
+def _found(columns: Mapping[str, Any]) -> str:
+    return fields.listing(
+        name if _width(column) is None else f"{name or 'bits'} ({_width(column)} bits)"
+        for name, column in columns.items()
+    )
+
+
+def _column(run: Named, name: str, size: int, source: str | None) -> Block:
+    """One register, with bit 0 first."""
+    column = run.columns[name]
+    spelling = OutcomeFormat((size,), f"register {name!r}", "as the manifest says")
+    if _width(column) not in (None, size):
+        spelling.check_width(_width(column) or 0, f"the registers {_found(run.columns)}")
+    if isinstance(column, Block):
+        return column
+    if not is_list(column):
+        fields.refuse(spelling.name, "a list with an outcome for each shot", column)
+    if not len(column):
+        raise HptpError(EMPTY)
+    if isinstance(column, np.ndarray) and column.ndim > 2:
+        if column.shape[1:-1] != (1,):
+            raise HptpError(
+                f"{spelling.name} must be measured once a shot, in one circuit; found an array of "
+                f"shape {column.shape}. Give each measurement a key of its own"
+            )
+        column = column[:, 0]
+    if run.indexed or size == 1:
+        return spelling.block(column)
+    if is_list(column[0]):
+        if source and SOURCES[source] is Order.BACKWARD:
+            raise HptpError(
+                f"{source} has arrays with bit 0 first and with bit 0 last. Pass the whole result, "
+                f"or put bit 0 of {spelling.name} in column 0 and leave source out"
+            )
+        return spelling.block(column)
+    # A register of Quantinuum's, as a string or as a number, has bit 0 rightmost.
+    order = order_of(
+        "right-to-left" if source == "quantinuum" else source, size, as_list(column[:1])[0]
+    )
+    if order is Order.BY_NAME:
+        need = "quantinuum, left-to-right or right-to-left, to say at which end bit 0 is"
+        fields.refuse("source", need, source)
+    return spelling.block(column).select(slice(None, None, -1 if order is Order.BACKWARD else 1))

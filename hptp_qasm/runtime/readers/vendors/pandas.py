@@ -1,0 +1,114 @@
+"""pandas: a ``DataFrame`` or a ``Series``, live or in any orient of ``to_json`` and ``to_dict``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.runtime.readers.forms import INDEX, Numbered, Sheet, columns_of, is_name
+from hptp_qasm.runtime.readers.outcomes import with_decimals_read
+from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed
+
+_Columns = list[tuple[Any, Any]]
+
+
+def read(results: Any, origin: Origin) -> list[Any] | None:
+    if has(results, "to_numpy") and (has(results, "columns") or has(results, "index")):
+        return [Sheet(_live(results))]
+    if keyed(results, "schema", "data"):
+        return [results["data"]]
+    if keyed(results, "data") and ("columns" in results or "name" in results):
+        return [Sheet(_split(results))]
+    if not isinstance(results, Mapping) or not results:
+        return None
+    if all(isinstance(value, Mapping) and value for value in results.values()):
+        columns = _nested(results)
+        return [Sheet(columns)] if columns else None
+    if "0" in results or 0 in results:
+        # A series of shots. One of numbers cannot be told from counts, and is taken for them.
+        shots = _cells(results)
+        return [shots] if all(isinstance(shot, str | bytes) for shot in shots) else None
+    return None
+
+
+def _live(frame: Any) -> _Columns:
+    if not has(frame, "index"):
+        return [(title, frame[title].to_numpy()) for title in frame.columns]
+    index = frame.index
+    levels = [(name, index.get_level_values(k).to_numpy()) for k, name in enumerate(index.names)]
+    if not has(frame, "columns"):
+        return [*_labels(levels), (frame.name or "", frame.to_numpy())]
+    return [*_labels(levels), *((title, column.to_numpy()) for title, column in frame.items())]
+
+
+def _labels(levels: _Columns) -> _Columns:
+    """The levels of an index as columns. Those of ``value_counts`` have the frame's titles."""
+    unnamed = INDEX if len(levels) == 1 else ""
+    return [(unnamed if name is None else name, cells) for name, cells in levels]
+
+
+def _split(saved: Mapping[str, Any]) -> _Columns:
+    index = [(INDEX, saved["index"])] if "index" in saved else []
+    if "columns" not in saved:
+        return [*index, (saved["name"] or "", saved["data"])]
+    names = saved.get("index_names", ())
+    if index and any(name is not None for name in names):
+        levels = columns_of(saved["index"], len(names)) if len(names) > 1 else [saved["index"]]
+        index = _labels(list(zip(names, levels, strict=True)))
+    titles = saved["columns"]
+    return [*index, *zip(titles, columns_of(saved["data"], len(titles)), strict=True)]
+
+
+def _nested(saved: Mapping[Any, Mapping[Any, Any]]) -> _Columns | None:
+    """A dict for each column, keyed by row, or the other way round."""
+    first = next(iter(saved.values()))
+    if saved.keys() <= {"counts", "probabilities"} or any(
+        len(each) != len(first) or any(a != b for a, b in zip(each, first, strict=True))
+        for each in saved.values()
+    ):
+        return None
+    lines = list(saved.values())
+    if _is_by_row(saved, first):
+        return [(INDEX, _keys(saved)), *((k, [row[k] for row in lines]) for k in first)]
+    cells = list(map(_cells, lines))
+    if _are_counts(cells):
+        return None
+    return [(INDEX, _keys(first)), *zip(saved, cells, strict=True)]
+
+
+def _cells(mapping: Mapping[Any, Any]) -> Any:
+    return mapping.cells if isinstance(mapping, Numbered) else list(mapping.values())
+
+
+def _keys(mapping: Mapping[Any, Any]) -> Any:
+    if isinstance(mapping, Numbered):
+        return np.arange(len(mapping), dtype=np.min_scalar_type(len(mapping)))
+    return with_decimals_read(list(mapping))
+
+
+def _is_by_row(saved: Mapping[Any, Mapping[Any, Any]], first: Mapping[Any, Any]) -> bool:
+    if any(map(is_name, saved)) or any(map(is_name, first)):
+        return not any(map(is_name, saved))
+    # With no titles, a column is of one type, and there are more rows than columns.
+    across = [next(iter(each.values())) for each in islice(saved.values(), 2)]
+    is_mixed = [len(set(map(type, line))) > 1 for line in (islice(first.values(), 2), across)]
+    if is_mixed[0] != is_mixed[1]:
+        return is_mixed[0]
+    if len(saved) == len(first) > 1:
+        raise HptpError(
+            'cannot tell the rows of this table from its columns; save it with orient="split"'
+        )
+    return len(saved) > len(first)
+
+
+def _are_counts(columns: Sequence[Any]) -> bool:
+    """Whether each is a register's own counts: they are positive, and add up to the same."""
+    if not all(isinstance(cell, Real) and cell > 0 for cells in columns for cell in cells):
+        return False
+    varied = any(len(set(cells)) > 1 or len(cells) <= 2 for cells in columns)
+    return len(columns) > 1 and varied and len({round(sum(map(float, c)), 6) for c in columns}) == 1

@@ -1,0 +1,25 @@
+"""Quantinuum's raw results: for each register a bitstring a shot, with bit 0 rightmost."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.runtime.readers.vendors.shapes import Origin, keyed
+
+
+def read(results: Any, origin: Origin) -> list[Any] | None:
+    """The registers alone do not say whose they are; the job around them does, as does Azure."""
+    if keyed(results, "job", "status") and not keyed(results, "counts"):
+        if isinstance(results.get("results"), Mapping):
+            return [{**results["results"], "source": "quantinuum"}]
+        if not any(isinstance(value, list | Mapping) for value in results.values()):
+            raise HptpError(
+                f"the job holds no results (status: {results['status']!s:.40}); fetch it again "
+                "once it is completed"
+            )
+    if keyed(results, "access_token"):
+        registers = {name: value for name, value in results.items() if name != "access_token"}
+        return [registers | {"source": "quantinuum"}]
+    return None

@@ -1,0 +1,165 @@
+"""Frames and series, live and in each form that pandas saves by default."""
+
+import io
+
+import cirq
+import numpy as np
+import pandas as pd
+import pytest
+import sympy
+
+from hptp_qasm.runtime import HptpError, HptpWarning, decode, split_results
+from hptp_qasm.runtime.readers.files import delimited, json
+from hptp_qasm.runtime.readers.table import read_table, runs_for
+from tests.runtime.cases import COUNTS, LOPSIDED, ROWS, SHOTS, check
+
+BITS = ["tree0_0", "tree0_1", "result_0", "result_1", "result_2"]
+STRINGS = pd.DataFrame({"result": [s[2:] for s in SHOTS], "tree0": [s[:2] for s in SHOTS]})
+NUMBERS = STRINGS.map(lambda bits: int(bits, 2))
+FRAMES = {
+    "counts": pd.DataFrame(COUNTS.items()),
+    "titled counts": pd.DataFrame(COUNTS.items(), columns=["bitstring", "counts"]),
+    "counts by index": pd.DataFrame.from_dict(COUNTS, orient="index"),
+    "bits": pd.DataFrame(ROWS),
+    "titled bits": pd.DataFrame(ROWS, columns=BITS)[BITS[::-1]],
+    "booleans": pd.DataFrame(ROWS, columns=BITS).astype(bool),
+    "floats": pd.DataFrame(ROWS, columns=BITS).astype(float),
+    "shots": pd.DataFrame(SHOTS),
+    "titled shots": pd.DataFrame({"memory": SHOTS}),
+    "shuffled": pd.DataFrame({"memory": SHOTS}).sample(frac=1, random_state=0),
+    "strings": STRINGS,
+    "numbers": NUMBERS,
+    "with a parameter": NUMBERS.assign(theta=0.25),
+    "with a parameter p": NUMBERS.assign(p=0.25),
+    "with the total": STRINGS.assign(shots=100),
+    "grouped": STRINGS.value_counts().reset_index(),
+    "grouped numbers": NUMBERS.value_counts().reset_index(),
+    "series": pd.Series(SHOTS),
+    "series of counts": pd.Series(COUNTS),
+    "value counts": pd.Series(SHOTS, name="bits").value_counts(),
+    "bare value counts": pd.Series(SHOTS).value_counts(),
+    "histogram": pd.Series({int(bits, 2): count for bits, count in COUNTS.items()}),
+}
+
+
+@pytest.fixture(params=[None, 64], ids=["whole", "in pieces"])
+def saved(request, tmp_path, monkeypatch):
+    if request.param:
+        monkeypatch.setattr(json, "PIECE_CHARACTERS", request.param)
+        monkeypatch.setattr(delimited, "PIECE_CHARACTERS", request.param)
+
+    def save(text):
+        (tmp_path / "results").write_text(text)
+        return tmp_path / "results"
+
+    return save
+
+
+@pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
+def test_every_default(frame, saved):
+    orients = ["split", "index", "table", *["columns"] * (frame.ndim == 2)]
+    texts = [frame.to_csv(), frame.to_csv(sep="\t")]
+    texts += [frame.to_string()] * (frame is not FRAMES["histogram"])
+    texts += [frame.to_json(orient=orient) for orient in orients]
+    if isinstance(frame.index, pd.RangeIndex):
+        texts += [frame.to_csv(index=False), frame.to_json(orient="records")]
+        texts += [frame.to_json(orient="records", lines=True)] * (frame.ndim == 2)
+    for text in texts:
+        check(decode(LOPSIDED, saved(text), source="cirq"))
+    # Read back with the defaults, the index is a column and the bitstrings are numbers.
+    for results in (frame, frame.to_dict(), pd.read_csv(io.StringIO(frame.to_csv()))):
+        check(decode(LOPSIDED, results, source="cirq"))
+
+
+@pytest.mark.parametrize("frame", [STRINGS, NUMBERS, pd.DataFrame(ROWS), FRAMES["titled bits"]])
+def test_value_counts(frame, saved):
+    counts, shares = frame.value_counts(), frame.value_counts(normalize=True)
+    for results in (counts, saved(counts.to_csv()), counts.to_frame().to_dict("tight")):
+        check(decode(LOPSIDED, results, source="cirq"))
+    check(decode(LOPSIDED, saved(shares.to_csv()), source="cirq", shots=100))
+    with pytest.raises(HptpError, match="pass shots"):
+        decode(LOPSIDED, shares, source="cirq")
+
+
+def test_rows_without_titles(saved):
+    for name in ("counts", "bits", "shots"):
+        check(decode(LOPSIDED, saved(FRAMES[name].to_json(orient="values")), source="cirq"))
+        check(decode(LOPSIDED, saved(FRAMES[name].to_csv(header=False)), source="cirq"))
+    for results in (COUNTS.items(), STRINGS.to_records(), FRAMES["titled counts"].to_dict("list")):
+        check(decode(LOPSIDED, results, source="cirq"))
+
+
+def test_numbers_that_may_be_bitstrings():
+    """0010 is two, and ten once pandas has read it."""
+    manifest = {**LOPSIDED.to_dict(), "observable": None, "outcome": [], "basis": ""}
+    manifest["registers"] = [{"name": "tree0", "size": 4}]
+    text = "tree0\n0000\n0010\n0001\n0001\n" + "0000\n" * 96
+    with pytest.raises(HptpError, match="dtype=str"):
+        decode(manifest, pd.read_csv(io.StringIO(text)), source="qiskit")
+    estimate = decode(manifest, pd.read_csv(io.StringIO(text), dtype=str), source="qiskit")
+    assert estimate.value == pytest.approx((97 * 1.5 + 1.3 - 2 * 1.1) / 100)
+
+
+def swept(name, values):
+    """Cirq's frame, in which the first bit of the result follows the parameter."""
+    q = cirq.LineQubit.range(5)
+    circuit = cirq.Circuit(
+        cirq.X(q[2]) ** sympy.Symbol(name),
+        cirq.X(q[1]),
+        cirq.measure(*q[:2], key="tree0"),
+        cirq.measure(*q[2:], key="result"),
+    )
+    params = [{name: value} for value in values]
+    return cirq.Simulator(seed=0).sample(circuit, repetitions=30, params=params)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"), [("t", (0, 1)), ("p", (2.0, 1.0)), ("n", (2, 3)), ("theta", (1e-9, 1.0))]
+)
+def test_a_parameter_column_is_never_pooled(name, values, saved):
+    frame = swept(name, values)
+    forms = [frame.to_csv, lambda: frame.to_json(orient="records"), lambda: cirq.to_json(frame)]
+    forms += [frame.value_counts(sort=False).to_csv]
+    for form in (None, *forms):
+        results = saved(form()) if form else frame
+        with pytest.raises(HptpError, match=rf"split_results\(results, by='{name}'\)"):
+            decode(LOPSIDED, results, source="cirq")
+        for runs in (split_results(results, by=name), runs_for(LOPSIDED, results)):
+            found = [decode(LOPSIDED, run, source="cirq").value for run in runs]
+            assert found == pytest.approx([0.5 + 1.3, 0.5 + 1.3 * 11])
+            assert [run.parameters for run in runs] == [((name, value),) for value in values]
+    assert read_table(LOPSIDED, frame[:30], "cirq", None).parameters == ((name, values[0]),)
+
+
+def test_other_columns():
+    rng = np.random.default_rng(0)
+    quiet = {"timestamp": rng.random(100), "backend": "local", "own": rng.choice(["01", "10"], 100)}
+    check(decode(LOPSIDED, STRINGS.assign(**quiet), source="cirq"))
+    with pytest.warns(HptpWarning, match="'own'.*passed over"):
+        check(decode(LOPSIDED, NUMBERS.assign(own=rng.integers(0, 4, 100)), source="cirq"))
+    for column in (rng.choice([0.1, 0.2], 100), ["X"] * 50 + ["Z"] * 50):
+        with pytest.raises(HptpError, match="'setting'"):
+            decode(LOPSIDED, STRINGS.assign(setting=column), source="cirq")
+    grouped = STRINGS.value_counts().reset_index(name="times seen")
+    with pytest.raises(HptpError, match='title it "count"'):
+        decode(LOPSIDED, grouped, source="cirq")
+    check(decode(LOPSIDED, grouped.rename(columns={"times seen": "count"}), source="cirq"))
+
+
+@pytest.mark.parametrize(
+    ("results", "cause"),
+    [
+        (pd.DataFrame([COUNTS]), "transpose"),
+        (pd.Series([3, 0, 2, 1]), "counts or shots"),
+        (NUMBERS[["result"]], r"lack the bits tree0\[0\]"),
+        (NUMBERS["result"].value_counts(), r"lack the bits tree0\[0\]"),
+        (NUMBERS["result"].value_counts().to_dict(), "histogram of one register"),
+        (pd.DataFrame(np.eye(5, dtype=int)).to_dict(), 'orient="split"'),
+        ({"tree0": {0: 7, 1: 3}, "result": {0: 4, 1: 6}}, "register by register"),
+        (STRINGS.mask(NUMBERS == 3), "a bitstring"),
+        (STRINGS[:0], "empty"),
+    ],
+)
+def test_refusals(results, cause):
+    with pytest.raises(HptpError, match=cause):
+        decode(LOPSIDED, results, source="cirq")
