@@ -10,6 +10,8 @@ from hptp_qasm._support import fields
 from hptp_qasm.cli.output import print_json
 from hptp_qasm.runtime.decoder import load_manifest
 from hptp_qasm.runtime.readers.known_answer import is_check, read_check
+from hptp_qasm.runtime.readers.runs import read_runs
+from hptp_qasm.runtime.readers.table import runs_for
 
 
 def run(options: Namespace) -> int:
@@ -21,7 +23,11 @@ def run(options: Namespace) -> int:
             f"this manifest is of one program, so it takes one file of results, not {len(results)}"
         )
     if options.circuit is not None:
-        runs = runtime.split_results(results)
+        runs = (
+            runs_for(manifest, results)
+            if isinstance(manifest, runtime.Manifest)
+            else read_runs(results)
+        )
         results = runs[fields.whole(options.circuit, "--circuit", 0, len(runs) - 1)]
     if manifest is None:
         report = read_check(options.manifest, results, **reading)

@@ -68,6 +68,17 @@ class SheetColumn:
         return _mapped(cells, lambda cell: write(cell).encode(), hashable=self.is_flat)
 
     @cached_property
+    def values(self) -> NDArray[Any]:
+        """The cells in a form that is quick to compare."""
+        is_numeric = isinstance(self.cells, np.ndarray) and self.cells.dtype.kind in "iuf"
+        is_ready = is_numeric and self.is_flat and not np.isnan(self.cells).any()
+        return np.asarray(self.cells) if is_ready else self.text
+
+    @property
+    def varies(self) -> bool:
+        return bool((self.values != self.values[0]).any())
+
+    @cached_property
     def codes(self) -> NDArray[np.uint8]:
         """The text's characters, of shape (rows, longest cell). A shorter cell ends in zeros."""
         codes = self.text.view(np.uint8).reshape(len(self), -1)

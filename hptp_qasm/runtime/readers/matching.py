@@ -12,7 +12,9 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import as_path
 from hptp_qasm.runtime.members import Member
-from hptp_qasm.runtime.readers.runs import read_runs
+from hptp_qasm.runtime.readers.forms import Run, Sheet
+from hptp_qasm.runtime.readers.runs import read_runs, refusing_damage
+from hptp_qasm.runtime.readers.sheets import split_sheet
 
 TABLE_SUFFIX = ".table.csv"
 _RESULT_SUFFIXES = (".json", ".csv", ".tsv", ".txt", ".npy", ".npz", ".gz")
@@ -54,7 +56,7 @@ def _in_order(members: Sequence[Member], items: Iterable[object]) -> Iterator[It
 
     def every_run() -> Iterator[object]:
         for item in items:
-            runs = read_runs(item)
+            runs = _row_runs(members, item)
             lengths.append(len(runs))
             yield from runs
 
@@ -79,10 +81,22 @@ def _in_order(members: Sequence[Member], items: Iterable[object]) -> Iterator[It
     check()
 
 
+def _row_runs(members: Sequence[Member], item: object) -> list[Run]:
+    """A table with a column for each parameter, such as Cirq's ``sample`` gives, has many rows."""
+    runs = read_runs(item)
+    if len(runs) == 1 and isinstance(sheet := runs[0], Sheet):
+        titles = {title for title, _ in sheet.columns}
+        for member in members:
+            if member.rows and member.rows.parameters and titles >= set(member.rows.parameters):
+                with refusing_damage():
+                    return list(split_sheet(sheet, member.rows.parameters, member.shots))
+    return runs
+
+
 def _runs_of(member: Member, items: Sequence[object]) -> Iterator[object]:
     each = member.size // len(items)
     for item in items:
-        runs = read_runs(item)
+        runs = _row_runs([member], item)
         if len(runs) != each:
             where = item if isinstance(item, str | os.PathLike) else "the result"
             raise HptpError(f"{where} must hold {each:,} of its rows; found {len(runs):,}")

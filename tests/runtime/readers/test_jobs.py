@@ -138,7 +138,7 @@ def test_cirq_parameters(saved):
 def test_histogram_of_one_register():
     result = cirq.ResultDict(measurements={"tree0": ARRAY[:, :2], "result": ARRAY[:, 2:]})
     for key in ("result", "tree0"):
-        with pytest.raises(HptpError, match="histogram of one register.*tree0, result"):
+        with pytest.raises(HptpError, match=r"histogram of one register.*tree0, result"):
             decode(LOPSIDED, result.histogram(key=key), source="cirq")
     with pytest.raises(HptpError, match="tree's too"):
         decode(LOPSIDED, result.multi_measurement_histogram(keys=["result"]), source="cirq")
@@ -218,7 +218,7 @@ def test_braket_program_set_in_a_folder(program_set_data, saved):
 def test_braket_sets_that_are_refused(program_set_data):
     failure = {"inputsIndex": 1, "failureMetadata": {"failureReason": "timed out"}}
     program_set_data["programResults"][0]["executableResults"][1] = failure
-    with pytest.raises(HptpError, match="failed.*timed out"):
+    with pytest.raises(HptpError, match=r"failed.*timed out"):
         split_results(program_set_data)
     turned = CircuitBinding(Circuit().h(0), observables=[observables.X(0)])
     with pytest.raises(HptpError, match="observables"):

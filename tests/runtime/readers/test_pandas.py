@@ -8,8 +8,11 @@ import pandas as pd
 import pytest
 import sympy
 
-from hptp_qasm.runtime import HptpError, HptpWarning, decode, split_results
+from hptp_qasm.cli import main
+from hptp_qasm.runtime import Family, HptpError, HptpWarning, Member, decode, split_results
+from hptp_qasm.runtime.members import Rows
 from hptp_qasm.runtime.readers.files import delimited, json
+from hptp_qasm.runtime.readers.rows import marks_of
 from hptp_qasm.runtime.readers.table import read_table, runs_for
 from tests.runtime.cases import COUNTS, LOPSIDED, ROWS, SHOTS, check
 
@@ -129,6 +132,27 @@ def test_a_parameter_column_is_never_pooled(name, values, saved):
             assert found == pytest.approx([0.5 + 1.3, 0.5 + 1.3 * 11])
             assert [run.parameters for run in runs] == [((name, value),) for value in values]
     assert read_table(LOPSIDED, frame[:30], "cirq", None).parameters == ((name, values[0]),)
+
+
+def test_the_command_picks_a_value_of_the_parameter(tmp_path, capsys):
+    LOPSIDED.save(tmp_path / "m.json")
+    swept("t", (0, 1)).to_csv(tmp_path / "r.csv")
+    command = ["decode", str(tmp_path / "m.json"), str(tmp_path / "r.csv"), "--source", "cirq"]
+    assert main(command) == 2
+    assert "--circuit K" in capsys.readouterr().err
+    assert main([*command, "--circuit", "1", "--json"]) == 0
+    assert '"value": 14.8' in capsys.readouterr().out
+
+
+def test_a_frame_holds_the_rows_of_a_sweep(saved):
+    values = np.array([[0.0], [0.0], [1.0], [0.0]])
+    rows = Rows([1, 1, 10, 1], [-1] * 4, parameters=("t",), marks=lambda: marks_of(values))
+    family = Family([Member("a", LOPSIDED, 1.0, 30, rows=rows)], trace_preserving=False)
+    frame = swept("t", values[:, 0])
+    for results in (frame, saved(frame.to_csv())):
+        assert family.decode(results, source="cirq").value == pytest.approx(1.3 * (4.5 + 115))
+    with pytest.raises(HptpError, match="angles of row"):
+        family.decode(frame[::-1], source="cirq")
 
 
 def test_other_columns():

@@ -108,7 +108,7 @@ def _is_by_row(saved: Mapping[Any, Mapping[Any, Any]], first: Mapping[Any, Any])
 
 def _are_counts(columns: Sequence[Any]) -> bool:
     """Whether each is a register's own counts: they are positive, and add up to the same."""
-    if not all(isinstance(cell, Real) and cell > 0 for cells in columns for cell in cells):
+    if not all(isinstance(cell, Real) and float(cell) > 0 for cells in columns for cell in cells):
         return False
     varied = any(len(set(cells)) > 1 or len(cells) <= 2 for cells in columns)
     return len(columns) > 1 and varied and len({round(sum(map(float, c)), 6) for c in columns}) == 1
