@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import cirq
@@ -49,7 +50,7 @@ def ghz(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
     """X on each qubit gives 1."""
     hadamard = turn(cirq.unitary(cirq.H))
     moments = [cirq.Moment(hadamard.on_each(qubits))]
-    for a, b in zip(qubits, qubits[1:], strict=False):
+    for a, b in pairwise(qubits):
         moments += [cirq.Moment(cirq.CZ(a, b)), cirq.Moment(hadamard(b))]
     return merged(moments)
 

@@ -1,0 +1,178 @@
+"""Whole circuits from Qiskit and OpenQASM, under Aer's noise."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit.circuit import Parameter
+from qiskit.quantum_info import SparsePauliOp, Statevector, random_unitary
+from qiskit_aer import noise as aer
+from qiskit_aer.primitives import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke, FakeTorino
+from qiskit_ibm_runtime.utils.utils import is_isa_circuit
+
+import hptp_qasm as hq
+from tests.mitigation.exact import MANY, assert_near, exactly, over_all_rows, under_aer
+
+
+@cache
+def manila():
+    backend = FakeManilaV2()
+    return backend, aer.NoiseModel.from_backend(backend)
+
+
+def random_circuit(qubits, depth, seed):
+    circuit, generator = QuantumCircuit(qubits), np.random.default_rng(seed)
+    for layer in range(depth + 1):
+        for qubit in range(qubits):
+            circuit.unitary(random_unitary(2, generator), qubit)
+        for qubit in range(layer % 2 * (qubits > 2), qubits - 1, 2) if layer < depth else ():
+            circuit.cz(qubit, qubit + 1)
+    return circuit
+
+
+def placed(circuit, backend, layout):
+    return transpile(
+        circuit, backend, initial_layout=layout, optimization_level=1, seed_transpiler=0
+    )
+
+
+def truth(circuit, observable):
+    return Statevector(circuit).expectation_value(observable).real
+
+
+def sampler(model):
+    return SamplerV2(seed=1, options={"backend_options": {"noise_model": model}})
+
+
+def test_all_rows_sum_to_the_ideal_value():
+    backend, model = manila()
+    circuit, observable = random_circuit(2, 1, seed=1), SparsePauliOp("IY")
+    plan = hq.mitigate(placed(circuit, backend, [2, 1]), hq.Device.from_qiskit(backend, model))
+    undone, left = (
+        over_all_rows(plan, observable, under_aer(model), *how) for how in ((1,), (0, 1.0))
+    )
+    assert (
+        abs(undone - truth(circuit, observable))
+        < 1e-4
+        < 2e-3
+        < abs(left - truth(circuit, observable))
+    )
+
+
+def test_noise_inside_one_qubit_gates_is_undone_exactly():
+    model = aer.NoiseModel()
+    tilt = aer.coherent_unitary_error(np.diag([1, np.exp(0.02j)]))
+    model.add_all_qubit_quantum_error(aer.amplitude_damping_error(0.01).compose(tilt), "sx")
+    model.add_all_qubit_quantum_error(aer.pauli_error([("X", 0.004), ("I", 0.996)]), "rz")
+    model.add_all_qubit_readout_error([[0.97, 0.03], [0.1, 0.9]])
+    circuit = random_circuit(1, 0, seed=4)
+    plan = hq.mitigate(transpile(circuit, basis_gates=["rz", "sx"]), model)
+    found = over_all_rows(plan, "X", under_aer(model), 4)
+    assert (
+        abs(found - truth(circuit, SparsePauliOp("X")))
+        <= plan.batch("X", shots=100).bias_bound + 1e-7
+    )
+    assert plan.batch("X", shots=100).bias_bound < 5e-3
+
+
+@pytest.mark.parametrize("layout", [[0, 1, 2], [4, 3, 2]])
+def test_a_pauli_sum_follows_the_layout(layout):
+    backend, model = manila()
+    circuit = random_circuit(3, 3, seed=2)
+    observable = SparsePauliOp(["ZZI", "IXY", "III"], [2, -1, 0.5])
+    isa = placed(circuit, backend, layout)
+    plan = hq.mitigate(isa, hq.Device.from_qiskit(backend, model))
+    options = {"shots": MANY, "max_programs": 1500, "seed": 1}
+    work = plan.batch(observable.apply_layout(isa.layout), **options)
+    assert_near(exactly(work, under_aer(model)), truth(circuit, observable), 0.004)
+    for same in (observable, "2*IZZ - YXI + 0.5"):
+        pairs = zip(plan.batch(same, **options).sweeps, work.sweeps, strict=True)
+        assert all(np.array_equal(mine.values, theirs.values) for mine, theirs in pairs)
+
+
+@pytest.mark.parametrize(
+    ("kind", "layout"), [(FakeTorino, [26, 27, 28]), (FakeSherbrooke, [29, 30, 31])]
+)
+def test_rows_run_as_they_are(kind, layout):
+    backend = kind()
+    isa = placed(random_circuit(3, 3, seed=0), backend, layout)
+    work = hq.mitigate(isa, backend).batch("ZZZ", shots=1000, max_programs=20, seed=0)
+    pairs = [each.operation.name for each in isa.data if each.operation.num_qubits == 2]
+    for program in (work.sweeps[0].program, *work.programs):
+        assert is_isa_circuit(program.to_qiskit(), backend.target) == ""
+    for circuit in (program.to_qiskit(), qasm3.loads(program.to_qasm("ibm"))):
+        again = transpile(
+            circuit, backend, initial_layout=range(circuit.num_qubits), optimization_level=3
+        )
+        assert again.count_ops()[pairs[0]] == len(pairs)
+
+
+def test_aer_runs_it():
+    backend, model = manila()
+    circuit = QuantumCircuit(3)
+    circuit.h(0)
+    circuit.cx([0, 1], [1, 2])
+    work = hq.mitigate(
+        placed(circuit, backend, [1, 2, 3]), hq.Device.from_qiskit(backend, model)
+    ).batch("XXX", shots=200_000, max_programs=40, seed=0)
+    assert_near(work.run(sampler(model)), 1, 0.01)
+
+
+def test_rzz_is_decomposed():
+    model = aer.NoiseModel(["rz", "sx", "rzz"])
+    damping = aer.amplitude_damping_error(0.03)
+    model.add_all_qubit_quantum_error(damping.tensor(aer.phase_damping_error(0.05)), "rzz")
+    model.add_all_qubit_quantum_error(aer.thermal_relaxation_error(1, 1, 0.004), "sx")
+    circuit = random_circuit(3, 0, seed=1)
+    circuit.rzz(0.7, 1, 0)
+    circuit.compose(random_circuit(3, 0, seed=2), inplace=True)
+    observable = SparsePauliOp(["IZX", "YII"])
+    isa = transpile(circuit, basis_gates=["rz", "sx", "rzz"], optimization_level=1)
+    work = hq.mitigate(isa, model).batch(observable, shots=MANY, max_programs=5000, seed=1)
+    assert_near(exactly(work, under_aer(model)), truth(circuit, observable), 0.004)
+
+
+def test_parameters_and_conditions_survive():
+    backend, model = manila()
+    theta = Parameter("theta")
+    circuit = QuantumCircuit(5, 1)
+    circuit.sx(0)
+    circuit.rz(theta, 0)
+    circuit.sx(0)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(1)
+    plan = hq.mitigate(circuit, model)
+    assert "misread bits that a condition tests" in str(plan)
+    work = plan.batch("IZ", shots=8000, max_programs=20, seed=0)
+    assert theta in work.sweeps[0].program.to_qiskit().parameters
+    assert_near(work.run(sampler(model), parameters={theta: 0.6}), -np.cos(0.6), 0.02)
+
+
+@pytest.mark.parametrize("dumps", [qasm2.dumps, qasm3.dumps])
+def test_openqasm_is_the_same_circuit(dumps):
+    backend, model = manila()
+    circuit = random_circuit(2, 2, seed=5)
+    measured = circuit.measure_all(inplace=False)
+    text = dumps(placed(measured, backend, [3, 4]))
+    plan = hq.mitigate(text, hq.Device.from_qiskit(backend, model))
+    work = plan.batch("ZI", shots=MANY, max_programs=500, seed=1)
+    assert_near(exactly(work, under_aer(model)), truth(circuit, SparsePauliOp("IZ")), 0.002)
+    with pytest.raises(hq.HptpError, match="Take the final measurements out"):
+        plan.batch("XI", shots=100)
+
+
+def test_what_does_not_fit_is_refused():
+    backend, _ = manila()
+    with pytest.raises(hq.HptpError, match="transpile"):
+        hq.mitigate(random_circuit(2, 1, seed=0), backend)
+    plan = hq.mitigate(placed(random_circuit(2, 1, seed=0), backend, [3, 4]), backend)
+    with pytest.raises(hq.HptpError, match="apply_layout"):
+        plan.batch(SparsePauliOp("IIIZZ"), shots=100)
+    with pytest.raises(hq.HptpError, match="is on 3 qubits"):
+        plan.batch("ZZZ", shots=100)
+    whole = hq.mitigate(placed(random_circuit(5, 1, seed=0), backend, [4, 3, 2, 1, 0]), backend)
+    with pytest.raises(hq.HptpError, match="could be for"):
+        whole.batch("ZIIII", shots=100)
