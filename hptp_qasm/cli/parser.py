@@ -9,6 +9,9 @@ from hptp_qasm import __version__
 from hptp_qasm.maps import names
 
 _EXAMPLES = {
+    "mitigate": """\
+  hptp-qasm mitigate circuit.qasm --device device.json --observable ZZ --shots 100000 -o rows
+  hptp-qasm mitigate circuit.qasm --noise learned.json --observable ZZ --precision 0.02""",
     "compile": """\
   hptp-qasm compile amplitude-damping:0.2 --inverse --observable Z -o undo.qasm
   hptp-qasm compile noise.npy --form choi --convention qiskit --inverse \\
@@ -38,7 +41,7 @@ class _OneLineParser(ArgumentParser):
 
 
 def make_parser() -> ArgumentParser:
-    first_examples = "\n".join(_EXAMPLES[name].splitlines()[0] for name in list(_EXAMPLES)[:4])
+    first_examples = "\n".join(_EXAMPLES[name].splitlines()[0] for name in list(_EXAMPLES)[:5])
     parser = _OneLineParser(
         prog="hptp-qasm",
         description="Run maps that are not physical, such as the inverse of noise, as circuits.",
@@ -63,6 +66,7 @@ def make_parser() -> ArgumentParser:
             _add_map(added)
         return added
 
+    _add_mitigate(command("mitigate", "write the rows that undo the noise of a whole circuit"))
     _add_compile(command("compile", "write a map as OpenQASM with its manifest", takes_map=True))
     _add_decode(command("decode", "turn returned bits into an estimate"))
     _add_inspect(command("inspect", "show a map's tree and what it will cost", takes_map=True))
@@ -116,6 +120,22 @@ def _add_trial(parser: ArgumentParser) -> None:
     add("--state", help="0, 1, +, -, i or -i for each qubit, as in --state=-i,0; by default 1")
     add("--observable", metavar="PAULIS", help="such as ZI or '0.5*XX - ZZ'; by default Z on each")
     _add_json(parser)
+
+
+def _add_mitigate(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("circuit", metavar="CIRCUIT.qasm", help="OpenQASM on the device's own qubits and gates")
+    add("--device", metavar="FILE", help="a saved device, an IBM snapshot, or typed figures")
+    add("--noise", metavar="FILE", help="learned layers, as JSON; --device then adds readout")
+    add("--observable", metavar="PAULIS", help="a letter for each qubit in use, the lowest first")
+    add("--shots", type=int, metavar="N", help="the total over all rows")
+    add("--precision", type=float, metavar="E", help="in place of --shots: for +/-E at 95%%")
+    add("--bias-budget", type=float, default=0.0, metavar="B", help="leave noise within this bias")
+    add("--max-programs", type=int, metavar="N", help="the most rows a setting; by default 1000")
+    add("--seed", type=int, metavar="N", help="makes the rows repeatable")
+    add("--target", default="portable", metavar="NAME", help="see `hptp-qasm targets`")
+    add("-o", "--output", metavar="FOLDER", help="without it, only the plan is printed")
+    parser.set_defaults(device_qubits=None)
 
 
 def _add_compile(parser: ArgumentParser) -> None:

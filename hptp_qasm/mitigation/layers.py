@@ -78,22 +78,25 @@ class Layered:
 
 
 class Layering:
-    """Puts each step in the first layer that barriers and earlier steps allow."""
+    """Puts each step in the first layer that barriers and earlier steps allow.
+
+    One-qubit gates go as late as they can, so that a qubit stays in 0 until it is needed.
+    """
 
     def __init__(self, qubits: int) -> None:
-        self._pending = identities(qubits)
+        self._pending: dict[int, Array] = {}
         self._free_from = [0] * qubits
         self._layers: list[Layer] = []
+        self._next_turns = identities(qubits)
         self._last_of: dict[Kind, int] = {}
 
     def turn(self, qubit: int, unitary: Array) -> None:
-        self._pending[qubit] = unitary @ self._pending[qubit]
+        self._pending[qubit] = unitary @ self._pending[qubit] if qubit in self._pending else unitary
 
     def barrier(self, qubits: Iterable[int] | None = None) -> None:
-        chosen = range(len(self._pending)) if qubits is None else list(qubits)
+        chosen = range(len(self._free_from)) if qubits is None else list(qubits)
         level = max((self._free_from[qubit] for qubit in chosen), default=0)
-        for qubit in chosen:
-            self._free_from[qubit] = level
+        self._settle(chosen, level, level)
 
     def add_keyed(self, steps: Sequence[LayerStep], key: Hashable) -> None:
         """Steps that the noise knows together, by this key."""
@@ -101,9 +104,9 @@ class Layering:
         for step in steps:
             self.add(step)
         if not steps:
-            self._layers.append(Layer(identities(len(self._pending))))
+            self._open("gate")
         self._layers[-1].key = key
-        self._free_from = [len(self._layers)] * len(self._pending)
+        self._free_from = [len(self._layers)] * len(self._free_from)
 
     def add(self, step: LayerStep) -> None:
         level = max(self._free_from[qubit] for qubit in step.qubits)
@@ -115,19 +118,26 @@ class Layering:
         while level < len(self._layers) and self._layers[level].kind != step.kind:
             level += 1
         if level == len(self._layers):
-            self._layers.append(Layer(identities(len(self._pending)), step.kind))
-        layer = self._layers[level]
-        layer.steps.append(step)
+            self._open(step.kind)
+        self._layers[level].steps.append(step)
         self._last_of[step.kind] = max(level, self._last_of.get(step.kind, 0))
-        for qubit in step.qubits:
-            layer.turns[qubit], self._pending[qubit] = self._pending[qubit], _IDENTITY
-            self._free_from[qubit] = level + 1
+        self._settle(step.qubits, level, level + 1)
 
     def finished(self) -> list[Layer]:
-        return [*self._layers, Layer(self._pending, "measurement")]
+        self.barrier()
+        self._open("measurement")
+        return self._layers
 
+    def _open(self, kind: Kind) -> None:
+        self._layers.append(Layer(self._next_turns, kind))
+        self._next_turns = identities(len(self._free_from))
 
-_IDENTITY = np.eye(2)
+    def _settle(self, qubits: Iterable[int], level: int, free_from: int) -> None:
+        turns = self._layers[level].turns if level < len(self._layers) else self._next_turns
+        for qubit in qubits:
+            if qubit in self._pending:
+                turns[qubit] = self._pending.pop(qubit) @ turns[qubit]
+            self._free_from[qubit] = free_from
 
 
 def identities(count: int) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -38,7 +39,8 @@ class Locator:
         asleep = everyone if self._noise.writes_waits else frozenset()
         timed = [Layer(identities(len(everyone)), asleep=everyone)]
         for layer in layers[:-1]:
-            asleep = asleep.difference(*(step.qubits for step in layer.steps))
+            turned = np.flatnonzero((layer.turns != np.eye(2)).any(axis=(1, 2))).tolist()
+            asleep = asleep.difference(turned, *(step.qubits for step in layer.steps))
             timed.append(self._with_waits(replace(layer, asleep=asleep)))
         timed.append(layers[-1])
         self._require_fixed_noise()
@@ -124,23 +126,24 @@ class Locator:
     def _add_pulses(self, pieces: dict[Place, list[Piece]], noise: Sequence[MomentNoise]) -> None:
         """All noise between two angles, as it acts after the pulse there."""
         for place, k in ((Place.FIRST_PULSE, 1), (Place.SECOND_PULSE, 3)):
-            totals: dict[tuple[int, ...], Array] = {}
-            early, late = (
-                (*noise[k - 1].after, *noise[k].before),
-                (*noise[k].after, *noise[k + 1].before),
-            )
-            for count, (qubits, transfer) in enumerate(self._numbered((*early, *late))):
+            found: dict[tuple[int, ...], list[Array]] = defaultdict(list)
+            for qubits, transfer in self._numbered((*noise[k - 1].after, *noise[k].before)):
+                found[qubits].append(_PULSE @ transfer @ _PULSE.T if len(qubits) == 1 else transfer)
+            for qubits, transfer in self._numbered((*noise[k].after, *noise[k + 1].before)):
+                found[qubits].append(transfer)
+            for qubits, transfers in found.items():
                 if len(qubits) > 1:
                     raise HptpError(
                         "this noise joins several qubits in the midst of their one-qubit gates, "
                         "where it cannot be undone. Describe it as part of a layer's noise."
                     )
-                moved = _PULSE @ transfer @ _PULSE.T if count < len(early) else transfer
-                totals[qubits] = moved @ totals[qubits] if qubits in totals else moved
-            for qubits, total in totals.items():
-                # If it commutes with the last rz, it is twirled in full with what follows.
-                is_late = k == 3 and np.abs(total @ _PHASE - _PHASE @ total).max() < ROUNDING
-                pieces[Place.BEFORE if is_late else place].append(Piece(qubits, total))
+                # What commutes with the last rz is twirled in full with what follows.
+                late: list[Piece] = []
+                while place == Place.SECOND_PULSE and transfers and _ignores_phase(transfers[-1]):
+                    late.insert(0, Piece(qubits, transfers.pop()))
+                pieces[Place.BEFORE] += late
+                if transfers:
+                    pieces[place].append(Piece(qubits, reduce(np.matmul, reversed(transfers))))
 
     def _numbered(self, channels: Iterable[Channel]) -> list[Piece]:
         try:
@@ -182,6 +185,10 @@ class Locator:
                     yield Remainder("noise of gates under a condition", step.qubits, size)
         if layer.kind == "condition" and self._noise.writes_waits:
             yield Remainder("the wait for a condition", tuple(layer.awake), None)
+
+
+def _ignores_phase(transfer: Array) -> bool:
+    return bool(np.abs(transfer @ _PHASE - _PHASE @ transfer).max() < ROUNDING)
 
 
 def _on_zeros(pieces: Sequence[Piece]) -> tuple[list[Piece], list[Remainder]]:

@@ -60,6 +60,7 @@ class _Sorter(Layering):
         self._noise = noise
         self.operations: list[Operation] = []
         self._turn_is_noisy = cache(lambda q: noise.is_noisy(noise.form.operations(sites[q])))
+        self._checked: set[int] = set()
         self._is_noisy: dict[Any, bool] = {}
 
     def place(self, step: LayerStep) -> None:
@@ -73,6 +74,9 @@ class _Sorter(Layering):
         [operation] = step.operations
         if operation.name == "delay":
             return False
+        if step.qubits[0] not in self._checked:  # Noise is asked only of qubits that are there.
+            self._checked.add(step.qubits[0])
+            self.check([operation])
         if self._turn_is_noisy(step.qubits[0]):
             return True
         key = *operation[:3], id(operation.original)
@@ -80,9 +84,9 @@ class _Sorter(Layering):
             self._is_noisy[key] = self._noise.is_noisy([operation])
         return not self._is_noisy[key]
 
-    def check(self) -> None:
+    def check(self, operations: Sequence[Operation]) -> None:
         if self._noise.device is not None:
-            self._noise.device.check(self.operations)
+            self._noise.device.check(operations)
 
 
 def _from_native(circuit: Any, noise: PlanNoise) -> Layered:
@@ -99,7 +103,7 @@ def _from_native(circuit: Any, noise: PlanNoise) -> Layered:
         else:
             for step in _native_steps(statement, sites):
                 sorter.place(step)
-    sorter.check()
+    sorter.check(sorter.operations)
     written = {s.bit.register for s in walk(body) if isinstance(s, Measure | Branch)}
     return Layered(
         sorter.finished(),
@@ -173,7 +177,7 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: PlanNoise) -> Layered:
         for step in steps:
             sorter.place(step)
         sorter.barrier()
-    sorter.check()
+    sorter.check(sorter.operations)
     named = Assembly([cirq.I(qids[0]), *filter(cirq.is_measurement, unknown)], None, True).listing(
         None
     )

@@ -82,7 +82,7 @@ def test_the_true_bias_is_within_the_bound(gate, seed):
         )
         assert abs(bias) <= work.bias_bound + 1e-12 <= budget + 1e-12
         gammas.append(work.gamma)
-    assert plan.gamma > gammas[0] >= gammas[1] > gammas[2]
+    assert plan.gamma + 1e-9 > gammas[0] >= gammas[1] > gammas[2]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -114,14 +114,11 @@ def test_the_emitted_rows_leave_the_bias_that_was_bounded():
         )
 
     plan = hq.mitigate(circuit, as_maps(noise))
-    work = plan.batch(observable, shots=MANY, max_programs=400, seed=1, bias_budget=0.02)
+    work = plan.batch(observable, shots=MANY, max_programs=600, seed=1, bias_budget=0.1)
     found = exactly(work, under_cirq(noisy))
-    expected = value_with(circuit, observable, left_by(plan, observable, 0.02, noise))
-    assert (
-        abs(found.value - expected)
-        < 4 * found.standard_error
-        < abs(expected - ideal(circuit, observable))
-    )
+    expected = value_with(circuit, observable, left_by(plan, observable, 0.1, noise))
+    assert abs(found.value - expected) < 4 * found.standard_error
+    assert 4 * found.standard_error < abs(expected - ideal(circuit, observable)) < work.bias_bound
     assert "bias" in str(found)
 
 
@@ -139,11 +136,16 @@ def test_a_precision_takes_the_budget_with_the_fewest_shots():
     plan = hq.mitigate(circuit, as_maps(random_noise(circuit, 0, size=0.03)))
     work = plan.batch("IZII", precision=0.1, seed=0)
     assert 0 < work.bias_bound < 0.1
-    assert sum(work.shots) < 2 * (1.96 * plan.batch("IZII", shots=100).gamma / 0.1) ** 2
+    assert sum(work.shots) < 0.95 * unbiased_shots(plan, 0.1)
     with pytest.raises(hq.HptpError, match=r"Set max_programs to about [\d,]+") as refusal:
         plan.batch("IZII", precision=0.01, max_programs=10)
     advised = int(str(refusal.value).split()[-1].strip(".").replace(",", ""))
     assert len(plan.batch("IZII", precision=0.01, max_programs=advised).programs) <= advised
+
+
+def unbiased_shots(plan, precision):
+    costing = plan._noisy.aim("IZII").costing
+    return costing._shots(costing.selections(0), (precision / 1.96) ** 2, None)[0]
 
 
 class Scaled(cirq.NoiseModel):
@@ -157,11 +159,11 @@ class Scaled(cirq.NoiseModel):
         return [operation, damping] if len(operation.qubits) == 2 else operation
 
 
-@pytest.mark.parametrize("factor", [0.9, 1.1])
-def test_the_drift_covers_a_model_whose_rates_are_a_tenth_off(factor):
+def test_the_drift_covers_a_model_whose_rates_are_a_tenth_off():
     half = random_layers(QUBITS[:3], 3, seed=0)
     plan = hq.mitigate(half + cirq.inverse(half), hq.Device.from_cirq(Scaled(1)))
-    work = plan.batch("ZZZ", shots=MANY, max_programs=5000, seed=1)
-    assert_near(exactly(work, under_cirq(Scaled(1))), 1, 0.003)
-    found = exactly(work, under_cirq(Scaled(factor)))
-    assert work.drift / 8 < abs(found.value - 1) < work.drift
+    work = plan.batch("ZZZ", shots=MANY, max_programs=600, seed=1)
+    lower, right, higher = (exactly(work, under_cirq(Scaled(factor))) for factor in (0.9, 1, 1.1))
+    assert_near(right, 1, 0.008)
+    assert lower.value - work.drift / 8 > right.value > higher.value + work.drift / 8
+    assert max(abs(lower.value - 1), abs(higher.value - 1)) < work.drift

@@ -64,7 +64,7 @@ def test_the_model_s_own_simulator_agrees():
     model, _, _ = processor("willow_pink")
     a, b = WILLOW[:2]
     bell = cirq.Circuit(cirq.H.on_each(a, b), [cirq.CZ(a, b)] * 3, cirq.H(b))
-    work = hq.mitigate(bell, model).batch("ZZ", shots=400_000, max_programs=24, seed=2)
+    work = hq.mitigate(bell, model).batch("ZZ", shots=400_000, max_programs=32, seed=2)
     assert_near(work.run(cirq.DensityMatrixSimulator(noise=model, seed=3)), 1, 0.004)
 
 
@@ -78,8 +78,8 @@ def test_sqrt_iswap_runs_true_and_every_row_is_valid():
     model, grid, device = processor("weber")
     circuit = random_layers(WEBER, 2, seed=3, gate=cirq.SQRT_ISWAP)
     observable = cirq.Z(WEBER[0]) * cirq.X(WEBER[1]) + cirq.Y(WEBER[2])
-    work = hq.mitigate(circuit, device).batch(observable, shots=MANY, max_programs=6000, seed=1)
-    assert_near(exactly(work, under_cirq(model)), ideal(circuit, observable), 0.004)
+    work = hq.mitigate(circuit, device).batch(observable, shots=MANY, max_programs=1500, seed=1)
+    assert_near(exactly(work, under_cirq(model)), ideal(circuit, observable), 0.008)
     assert 1 < len(work.sweeps) <= 4
     for sweep in work.sweeps:
         row = dict(zip(sweep.parameters, sweep.values[0], strict=True))

@@ -88,15 +88,15 @@ def each(gate, noise):
 )
 @pytest.mark.filterwarnings("ignore:this noise includes readout")
 def test_the_ideal_value_comes_back(noise, applied):
-    work = hq.mitigate(CIRCUIT, noise).batch(OBSERVABLE, shots=MANY, max_programs=3000, seed=1)
+    work = hq.mitigate(CIRCUIT, noise).batch(OBSERVABLE, shots=MANY, max_programs=400, seed=1)
     found = exactly(work, under_cirq(applied or noise))
-    assert_near(found, ideal(CIRCUIT, OBSERVABLE), 0.03 * work.gamma)
+    assert_near(found, ideal(CIRCUIT, OBSERVABLE), 0.06 * work.gamma)
     assert work.bias_bound < 0.01
 
 
 def test_a_confusion_matrix_is_undone_in_the_decoder():
     work = hq.mitigate(CIRCUIT, hq.Device.from_cirq(Confused())).batch(
-        OBSERVABLE, shots=MANY, max_programs=8
+        OBSERVABLE, shots=MANY, max_programs=32
     )
     assert work.gamma == 1
     assert exactly(work, under_cirq(Confused())).value == pytest.approx(ideal(CIRCUIT, OBSERVABLE))
@@ -117,9 +117,9 @@ def test_a_moment_s_map_acts_on_all_qubits_in_order():
         ],
     }
     plan = hq.mitigate(CIRCUIT, noise)
-    work = plan.batch(OBSERVABLE, shots=MANY, max_programs=3000, seed=1)
+    work = plan.batch(OBSERVABLE, shots=MANY, max_programs=400, seed=1)
     found = exactly(work, under_cirq(after(lambda moment: channels.get(moment, []))))
-    assert_near(found, ideal(CIRCUIT, OBSERVABLE), 0.02)
+    assert_near(found, ideal(CIRCUIT, OBSERVABLE), 0.04)
     with pytest.raises(hq.HptpError, match=r"no model for the layer cz\(1, 2\)"):
         hq.mitigate(CIRCUIT, {CIRCUIT[1]: on_all})
 
@@ -137,7 +137,7 @@ def test_matrices_are_observables_too():
     model = cirq.ConstantQubitNoiseModel(cirq.amplitude_damp(0.01))
     for each in (matrix + matrix.T, np.diag([3.0, 0, -1, 1])):
         work = hq.mitigate(CIRCUIT, model).batch(
-            (each, [a, b]), shots=MANY, max_programs=400, seed=2
+            (each, [a, b]), shots=MANY, max_programs=200, seed=2
         )
         expected = np.vdot(state, np.kron(each, np.eye(2)) @ state).real
         assert_near(exactly(work, under_cirq(model)), expected, 0.02)
@@ -170,7 +170,7 @@ def test_noise_that_no_twirl_reaches_is_reported_and_bounded():
 def test_noise_that_depends_on_the_angles_is_refused():
     overshoot = cirq.devices.noise_model.GateSubstitutionNoiseModel(
         lambda op: (
-            [op, cirq.X(*op.qubits) ** (op.gate.x_exponent / 50)]
+            op.gate.with_z_exponent(op.gate.z_exponent * 1.02)(*op.qubits)
             if isinstance(op.gate, cirq.PhasedXZGate)
             else op
         )

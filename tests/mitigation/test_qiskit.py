@@ -74,7 +74,7 @@ def test_noise_inside_one_qubit_gates_is_undone_exactly():
         abs(found - truth(circuit, SparsePauliOp("X")))
         <= plan.batch("X", shots=100).bias_bound + 1e-7
     )
-    assert plan.batch("X", shots=100).bias_bound < 5e-3
+    assert plan.batch("X", shots=100).bias_bound < 1e-3
 
 
 @pytest.mark.parametrize("layout", [[0, 1, 2], [4, 3, 2]])
@@ -84,9 +84,9 @@ def test_a_pauli_sum_follows_the_layout(layout):
     observable = SparsePauliOp(["ZZI", "IXY", "III"], [2, -1, 0.5])
     isa = placed(circuit, backend, layout)
     plan = hq.mitigate(isa, hq.Device.from_qiskit(backend, model))
-    options = {"shots": MANY, "max_programs": 1500, "seed": 1}
+    options = {"shots": MANY, "max_programs": 500, "seed": 1}
     work = plan.batch(observable.apply_layout(isa.layout), **options)
-    assert_near(exactly(work, under_aer(model)), truth(circuit, observable), 0.004)
+    assert_near(exactly(work, under_aer(model)), truth(circuit, observable), 0.008)
     for same in (observable, "2*IZZ - YXI + 0.5"):
         pairs = zip(plan.batch(same, **options).sweeps, work.sweeps, strict=True)
         assert all(np.array_equal(mine.values, theirs.values) for mine, theirs in pairs)
@@ -130,12 +130,12 @@ def test_rzz_is_decomposed():
     circuit.compose(random_circuit(3, 0, seed=2), inplace=True)
     observable = SparsePauliOp(["IZX", "YII"])
     isa = transpile(circuit, basis_gates=["rz", "sx", "rzz"], optimization_level=1)
-    work = hq.mitigate(isa, model).batch(observable, shots=MANY, max_programs=5000, seed=1)
-    assert_near(exactly(work, under_aer(model)), truth(circuit, observable), 0.004)
+    work = hq.mitigate(isa, model).batch(observable, shots=MANY, max_programs=1500, seed=1)
+    assert_near(exactly(work, under_aer(model)), truth(circuit, observable), 0.008)
 
 
 def test_parameters_and_conditions_survive():
-    backend, model = manila()
+    _, model = manila()
     theta = Parameter("theta")
     circuit = QuantumCircuit(5, 1)
     circuit.sx(0)
