@@ -87,6 +87,7 @@ FILE_KINDS = {
     ),
     "map": FileKind(_ours(b"map"), "a saved map", "open it with Map.load"),
     "tree": FileKind(_ours(b"tree"), "a compiled tree", "open it with Tree.load"),
+    "device": FileKind(_ours(b"device"), "a saved device", "open it with Device.load or --device"),
     "family": FileKind(
         _ours(b"family"), "a family of programs", "it goes with their results to `hptp-qasm decode`"
     ),

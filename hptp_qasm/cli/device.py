@@ -1,4 +1,4 @@
-"""The --device option."""
+"""The --device option: a saved Device, an IBM snapshot, or typed figures."""
 
 from __future__ import annotations
 
@@ -8,20 +8,24 @@ from argparse import Namespace
 from dataclasses import fields
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.files import parse_json, read_text
 from hptp_qasm.hardware.device import Device
-from hptp_qasm.maps.files.snapshot import SECONDS
+from hptp_qasm.maps.files.snapshot import SECONDS, is_snapshot
 
 _FIGURE = re.compile(r"\s*([\w-]+)\s*=\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\S*)\s*")
 _TIMES = ("t1", "t2", "measurement_time", "reset_time")
 
 
 def device_of(options: Namespace) -> Device | None:
-    text, qubits = options.device, options.device_qubits
-    is_snapshot = text is not None and ("=" not in text or os.path.isfile(text))
-    if qubits is not None and not (is_snapshot and re.fullmatch(r"\d+(, ?\d+)*", qubits)):
-        raise HptpError("--device-qubits takes numbers such as 0,2, and a snapshot as --device")
-    if is_snapshot:
-        return Device.from_snapshot(text, qubits and [int(k) for k in qubits.split(",")])
+    text, qubits = options.device, getattr(options, "device_qubits", None)
+    is_file = text is not None and ("=" not in text or os.path.isfile(text))
+    if qubits is not None:
+        data = parse_json(read_text(text), text) if is_file else None
+        if not (is_snapshot(data) and re.fullmatch(r"\d+(, ?\d+)*", qubits)):
+            raise HptpError("--device-qubits takes numbers such as 0,2, and a snapshot as --device")
+        return Device.from_snapshot(data, [int(k) for k in qubits.split(",")])
+    if is_file:
+        return Device.load(text)
     return None if text is None else Device(**_figures(text))
 
 

@@ -14,8 +14,10 @@ from hptp_qasm.maps.linalg import Array, frozen, pauli_basis
 
 # A transfer matrix on six qubits would take 134 MB.
 MOST_CHANNEL_QUBITS = 5
-# Transfer matrices that differ by no more than this differ by rounding.
+# An entry or an eigenvalue of a transfer matrix that is this small is 0 but for rounding.
 ROUNDING = 1e-12
+# Eigenvectors up to this condition number lose at most three digits.
+_WELL_CONDITIONED = 1e3
 
 
 class Channel(NamedTuple):
@@ -102,11 +104,14 @@ def stretched(transfer: Array, factor: float) -> Array:
 
 @lru_cache(maxsize=2**14)
 def _stretched(entries: bytes, factor: float) -> Array:
-    from scipy.linalg import fractional_matrix_power
-
     transfer = _from_bytes(entries)
-    values, identity = np.linalg.eigvals(transfer), np.eye(len(transfer))
+    values, vectors = np.linalg.eig(transfer)
     if np.any((values.real < ROUNDING) & (np.abs(values.imag) < ROUNDING)):
         # Noise this strong has no generator, so its chance of happening is scaled.
+        identity = np.eye(len(transfer))
         return shared(identity + min(factor, 1) * (transfer - identity))
+    if np.linalg.cond(vectors) < _WELL_CONDITIONED:
+        return shared(((vectors * (values + 0j) ** factor) @ np.linalg.inv(vectors)).real)
+    from scipy.linalg import fractional_matrix_power  # It is a hundred times slower.
+
     return shared(np.real(fractional_matrix_power(transfer, factor)))

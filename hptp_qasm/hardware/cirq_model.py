@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import cirq
+from cirq.devices import InsertionNoiseModel
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
@@ -15,16 +17,13 @@ from hptp_qasm.gates.native import Operation, Site
 from hptp_qasm.hardware.channel import MomentNoise
 from hptp_qasm.hardware.cirq_form import cirq_operation, qid_of, site_of
 from hptp_qasm.hardware.cirq_moments import added_noise, misreads_in
-from hptp_qasm.hardware.source import ENTANGLERS, Misreads, Moments, NoiseSource, named
+from hptp_qasm.hardware.source import CIRQ_ADVICE, ENTANGLERS, Misreads, Moments, NoiseSource, named
 
 
 class CirqNoise(NoiseSource):
     idles_by_delay = False
     origin = "a Cirq noise model"
-    advice = (
-        "Put the circuit on the device's qubits (cirq.RouteCQC) and gates "
-        "(cirq.optimize_for_target_gateset) first."
-    )
+    advice = CIRQ_ADVICE
 
     def __init__(self, noise: Any, device: Any) -> None:
         if isinstance(noise, cirq.devices.NoiseProperties):
@@ -36,14 +35,19 @@ class CirqNoise(NoiseSource):
         if device is not None and not isinstance(device, cirq.Device):
             refuse("device", "a cirq.Device or None", device)
         self.device: cirq.Device | None = device
+        self._asked = _indexed(self.model)
         self._metadata = None if device is None else device.metadata
         self._parts = getattr(self.model, "noise_models", [self.model])
         self._thermal = [m for m in self._parts if isinstance(m, cirq.devices.ThermalNoiseModel)]
         known = self._thermal[0].rate_matrix_GHz if self._thermal else ()
         qids = self._metadata.qubit_set if self._metadata else known
-        self._qids = {site_of(qid): qid for qid in sorted(qids)}
-        self.qubits = tuple(self._qids) or None
+        self.qubits = tuple(map(site_of, sorted(qids))) or None
+        self._inserted = [key.qubits for m in self._parts for key in getattr(m, "ops_added", ())]
+        self._qids = {site_of(qid): qid for group in (qids, *self._inserted) for qid in group}
+        # Those that the model or the device mentions; there may be others.
+        self.named_qubits = tuple(self._qids)
         self._misreads: dict[Site, Misreads] = {}
+        self._refusals: dict[tuple[Any, ...], str | None] = {}
         self._entanglers: dict[tuple[Site, Site], list[Operation]] = {}
         some = self.qubits[0] if self.qubits else 0
         phxz = Operation("phxz", (some,), (0.1, 0.2, 0.3))
@@ -57,7 +61,7 @@ class CirqNoise(NoiseSource):
         ]
         qids = sorted({*map(self._qid, qubits), *(q for moment in circuit for q in moment.qubits)})
         self._require_calibrated(map(site_of, qids))
-        noise, misread = added_noise(_narrowed(self.model, set(qids)), circuit, qids)
+        noise, misread = added_noise(self._asked, circuit, qids)
         for site, chances in misread:
             if chances != self.misreads(site, "measure"):
                 raise HptpError(
@@ -70,7 +74,7 @@ class CirqNoise(NoiseSource):
     def misreads(self, site: Site, measurement: str) -> Misreads:
         if site not in self._misreads:
             self._require_calibrated([site])
-            self._misreads[site] = misreads_in(self.model, self._qid(site))
+            self._misreads[site] = misreads_in(self._asked, self._qid(site))
         return self._misreads[site]
 
     def duration(self, operation: Operation) -> float | None:
@@ -91,10 +95,16 @@ class CirqNoise(NoiseSource):
     def refusal(self, operation: Operation) -> str | None:
         if self.device is None:
             return None
+        key = operation[:3]
+        if operation.original is None and key in self._refusals:
+            return self._refusals[key]
         try:
-            return self._rejection(self._operation(operation))
+            reason = self._rejection(self._operation(operation))
         except HptpError:
-            return "Cirq has no such gate"
+            reason = "Cirq has no such gate"
+        if operation.original is None and not operation.params:
+            self._refusals[key] = reason
+        return reason
 
     def faults(self, operation: Operation) -> list[str]:
         return [
@@ -122,8 +132,7 @@ class CirqNoise(NoiseSource):
     @cached_property
     def _couplers(self) -> set[frozenset[Site]]:
         """The device's, or else the pairs that the model has figures for."""
-        inserted = (key.qubits for m in self._parts for key in getattr(m, "ops_added", ()))
-        pairs = self._metadata.nx_graph.edges if self._metadata else inserted
+        pairs = self._metadata.nx_graph.edges if self._metadata else self._inserted
         return {frozenset(map(site_of, pair)) for pair in pairs if len(pair) == 2}
 
     def _qid(self, site: Site) -> cirq.Qid:
@@ -145,12 +154,37 @@ class CirqNoise(NoiseSource):
             raise HptpError(f"{'; '.join(faults[:6])}. Use other qubits.")
 
 
-def _narrowed(model: cirq.NoiseModel, qids: set[cirq.Qid]) -> cirq.NoiseModel:
-    """The model without entries for other qubits, all of which Cirq would try on each operation."""
-    if type(model) is cirq.devices.InsertionNoiseModel:
-        model = copy.copy(model)
-        model.ops_added = {k: v for k, v in model.ops_added.items() if qids.issuperset(k.qubits)}
-    elif isinstance(model, cirq.NoiseModelFromNoiseProperties):
-        model = copy.copy(model)
-        model.noise_models = [_narrowed(part, qids) for part in model.noise_models]
+def _indexed(model: cirq.NoiseModel) -> cirq.NoiseModel:
+    """The same noise, found faster."""
+    if type(model) is InsertionNoiseModel:
+        return _IndexedInsertion(model)
+    if type(model).noisy_moments is cirq.NoiseModelFromNoiseProperties.noisy_moments:
+        whole: Any = copy.copy(model)
+        whole.noise_models = [_indexed(part) for part in whole.noise_models]
+        return cast(cirq.NoiseModel, whole)
     return model
+
+
+class _IndexedInsertion(cirq.NoiseModel):
+    """Cirq tries each of a processor's thousand entries on each operation. This shows it only
+    those for the operation's qubits.
+    """
+
+    def __init__(self, model: InsertionNoiseModel) -> None:
+        self._model = model
+        self._by_qubits: dict[tuple[cirq.Qid, ...], InsertionNoiseModel] = {}
+
+    def noisy_moment(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
+        noise: list[cirq.Moment] = []
+        for operation in moment:
+            tree: Any = self._on(operation.qubits).noisy_moment(cirq.Moment(operation), ())
+            noise += tree[:-1] if self._model.prepend else tree[1:]
+        steps = cirq.Circuit(each.operations for each in noise).moments
+        return [*steps, moment] if self._model.prepend else [moment, *steps]
+
+    def _on(self, qids: tuple[cirq.Qid, ...]) -> InsertionNoiseModel:
+        if qids not in self._by_qubits:
+            entries = self._model.ops_added.items()
+            kept = {key: noise for key, noise in entries if key.qubits in ((), qids)}
+            self._by_qubits[qids] = replace(self._model, ops_added=kept)
+        return self._by_qubits[qids]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import TypeAlias
 
 import cirq
@@ -79,9 +80,9 @@ def _runs(
         return trees
     output = [operation for tree in trees for operation in tree]
     if runs := _cut_at_own_operations(output, moments):
-        for k, moment in enumerate(moments):
-            if k and any(map(_is_measurement, moment)):
-                _claim_readout_noise(model, moment, runs[k - 1], runs[k])
+        for earlier, k in pairwise(k for k, moment in enumerate(moments) if moment):
+            if any(map(_is_measurement, moments[k])):
+                _claim_readout_noise(model, moments[k], runs[earlier], runs[k])
         return runs
     if is_aligned:
         return trees

@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.fields import listing, number, sequence, settle
-from hptp_qasm._support.files import parse_json, read_text
+from hptp_qasm._support.fields import about, listing, number, sequence, settle
+from hptp_qasm._support.files import FilePath, as_path, parse_json, read_text, write_atomically
 from hptp_qasm.gates.native import Angle, Operation, Site
+from hptp_qasm.hardware.calibration import Calibration
 from hptp_qasm.hardware.channel import Channel, MomentNoise, stretched
 from hptp_qasm.hardware.ibm_snapshot import snapshot_calibration
+from hptp_qasm.hardware.moment_table import MomentTable
 from hptp_qasm.hardware.qiskit_backend import backend_calibration
+from hptp_qasm.hardware.saved import decode_device, encode_device
 from hptp_qasm.hardware.source import (
     Figures,
     Misreads,
     Moments,
     NoiseSource,
     UniformNoise,
+    checked_site,
     named,
     parts_of,
     seconds_of,
 )
 from hptp_qasm.hardware.typical import typical_figures
-from hptp_qasm.maps.files.snapshot import parse_snapshot
+from hptp_qasm.maps.files.snapshot import is_snapshot, parse_snapshot
 
 if TYPE_CHECKING:
     import cirq
@@ -128,6 +133,45 @@ class Device:
                 f"the snapshot has no {missing[0]} for these qubits; type the figures in instead"
             )
         return _device(calibration, figures)
+
+    @staticmethod
+    def from_dict(data: Any) -> Device:
+        """The device that `to_dict` gave this data for.
+
+        >>> Device.from_dict(Device(misread=0.01).to_dict())
+        Device(misread=0.01)
+        """
+        figures, source, factor = decode_device(data)
+        return Device(**figures._asdict()) if source is None else _device(source, figures, factor)
+
+    @staticmethod
+    def load(path: FilePath) -> Device:
+        """A file that `save` wrote, or an IBM calibration snapshot."""
+        data = parse_json(read_text(path), str(path))
+        with about(path):
+            return Device.from_snapshot(data) if is_snapshot(data) else Device.from_dict(data)
+
+    def to_dict(self, qubits: Iterable[Any] | None = None) -> dict[str, Any]:
+        """All of the device, as data for JSON.
+
+        A Cirq model is asked about each gate on each qubit and coupler, or on ``qubits`` alone. The
+        table is compared with the model on other circuits, and refused unless they agree.
+        """
+        source = self._source
+        if not isinstance(source, UniformNoise | Calibration | MomentTable):
+            from hptp_qasm.hardware.probing import tabulated  # Only this source needs Cirq.
+
+            chosen = None if qubits is None else [*map(checked_site, sequence(qubits, "qubits"))]
+            self.check(Operation("measure", (site,)) for site in chosen or ())
+            source = tabulated(cast(Any, source), chosen and list(dict.fromkeys(chosen)))
+        elif qubits is not None:
+            raise HptpError("qubits= is for a device from Device.from_cirq; leave it out")
+        is_typed = isinstance(source, UniformNoise)
+        return encode_device(self._figures, None if is_typed else source, self._factor)
+
+    def save(self, path: FilePath, qubits: Iterable[Any] | None = None) -> None:
+        """Write `to_dict` as JSON, for `load` and for ``--device``."""
+        write_atomically({as_path(path): json.dumps(self.to_dict(qubits)) + "\n"})
 
     @property
     def qubits(self) -> tuple[Site, ...] | None:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
 from hptp_qasm.gates.native import Site
 from hptp_qasm.hardware.foreign import is_a
-from hptp_qasm.hardware.source import NOT_GATES
+from hptp_qasm.hardware.source import NOT_GATES, checked_site
 
 NamedGate: TypeAlias = tuple[str, tuple[Site, ...]]
 
@@ -118,7 +117,7 @@ def _gate(given: Any) -> NamedGate:
             isinstance(given, tuple | list) and given[1:] and isinstance(given[1], tuple | list)
         ):
             _refuse_layer(given)
-        gate, sites = given[0], tuple(map(_site, given[1]))
+        gate, sites = given[0], tuple(map(checked_site, given[1]))
         if is_a(gate, "cirq", "Gate"):
             from hptp_qasm.hardware.cirq_form import qid_of
 
@@ -128,18 +127,6 @@ def _gate(given: Any) -> NamedGate:
     from hptp_qasm.hardware.cirq_form import operation_of  # Qiskit's users need not load Cirq.
 
     return operation_of(given)[:2]
-
-
-def _site(given: Any) -> Site:
-    if is_a(given, "cirq", "Qid"):
-        from hptp_qasm.hardware.cirq_form import site_of
-
-        return site_of(given)
-    if isinstance(given, tuple | list) and [type(each) for each in given] == [int, int]:
-        return given[0], given[1]
-    if isinstance(given, Integral):
-        return int(given)
-    return given if isinstance(given, str) else refuse("a layer's qubit", "a number", given)
 
 
 def _refuse_layer(given: object) -> Any:

@@ -6,9 +6,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
-from hptp_qasm.gates.native import Operation, Site
+from hptp_qasm._support.fields import refuse
+from hptp_qasm.gates.native import NATIVE, Operation, Site
 from hptp_qasm.hardware.channel import (
     Channel,
     MomentNoise,
@@ -16,6 +18,7 @@ from hptp_qasm.hardware.channel import (
     is_identity,
     relaxation,
 )
+from hptp_qasm.hardware.foreign import is_a
 
 Moments: TypeAlias = Sequence[Sequence[Operation]]
 # P(read 1 | 0) and P(read 0 | 1).
@@ -27,6 +30,10 @@ MEASUREMENTS = ("measure", "measure_2")
 NOT_GATES = (*MEASUREMENTS, "reset", "delay")
 # The entangling gates without a parameter, Cliffords first.
 ENTANGLERS = ("cz", "ecr", "cx", "sqrt_iswap", "sqrt_iswap_inv", "sycamore", "iswap")
+CIRQ_ADVICE = (
+    "Put the circuit on the device's qubits (cirq.RouteCQC) and gates "
+    "(cirq.optimize_for_target_gateset) first."
+)
 
 
 class NoiseSource(ABC):
@@ -150,6 +157,24 @@ def parts_of(operation: Operation) -> list[Operation]:
 
 def seconds_of(delay: Operation) -> float:
     return cast(float, delay.params[0])
+
+
+def width_of(name: str) -> int:
+    return NATIVE[name].qubits if name in NATIVE else 1
+
+
+def checked_site(given: Any) -> Site:
+    """A number, a row and column, a name, or a Cirq qubit."""
+    if is_a(given, "cirq", "Qid"):
+        from hptp_qasm.hardware.cirq_form import site_of  # Qiskit's users need not load Cirq.
+
+        return site_of(given)
+    if isinstance(given, tuple | list) and [type(each) for each in given] == [int, int]:
+        return given[0], given[1]
+    if isinstance(given, Integral) and not isinstance(given, bool):
+        return int(given)
+    kinds = "a number, a row and column, a name or a Cirq qubit"
+    return given if isinstance(given, str) else refuse("a qubit", kinds, given)
 
 
 def named(qubits: Sequence[Site]) -> str:
