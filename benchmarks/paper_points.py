@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 from scipy.stats import unitary_group
 
 import hptp_qasm as hq
-from hptp_qasm.runtime.decoder import shot_values
+from hptp_qasm.analysis.shots import shot_values
 from hptp_qasm.simulation import haar_variance, variance
 
 STATES, SHOTS, REPEATS = 10, 1000, 10_000

@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.files import FilePath, parse_json, read_text
 from hptp_qasm.runtime.estimate import Estimate, summarise
 from hptp_qasm.runtime.estimator import Tally, tally_terms
 from hptp_qasm.runtime.evidence import Evidence
 from hptp_qasm.runtime.family import Family
 from hptp_qasm.runtime.manifest import Manifest, Observable, Term
 from hptp_qasm.runtime.quasi import tally_outcomes
-from hptp_qasm.runtime.readers import family_json
-from hptp_qasm.runtime.readers.forms import Floats
+from hptp_qasm.runtime.readers.manifests import ManifestLike, load_manifest, load_one_program
 from hptp_qasm.runtime.readers.runs import naming_file
 from hptp_qasm.runtime.readers.table import BitTable, read_table
 from hptp_qasm.runtime.weights import Weigher, largest_true_value
-
-ManifestLike = Manifest | Mapping[str, Any] | FilePath
 
 
 def decode(
@@ -70,6 +62,11 @@ def decode_observables(
 
     Each is a Pauli string such as "ZI", or a sum such as ``{"ZI": 0.5, "ZZ": -1}``. Letter k is
     about bit k of the manifest's ``outcome``, and is I or the letter in which that was measured.
+
+    >>> manifest = {"format": "hptp-qasm-manifest", "version": 1, "maps": [], "basis": "ZZ",
+    ...             "registers": [{"name": "result", "size": 2}]}
+    >>> [e.value for e in decode_observables(manifest, {"01": 50}, ["ZI", "ZZ"], source="cirq")]
+    [1.0, -1.0]
     """
     loaded = _with_outcome(manifest)
     if not fields.items(observables, "observables", object):
@@ -84,6 +81,11 @@ def quasi_probabilities(
     """The signed probability of each outcome that occurred. The rest is as for ``decode``.
 
     Keys have bit 0 of the manifest's ``outcome`` leftmost, whatever the source.
+
+    >>> manifest = {"format": "hptp-qasm-manifest", "version": 1, "maps": [],
+    ...             "registers": [{"name": "result", "size": 1}]}
+    >>> quasi_probabilities(manifest, {"0": 75, "1": 25})["1"].value
+    0.25
     """
     loaded = _with_outcome(manifest)
     with naming_file(results):
@@ -94,47 +96,8 @@ def quasi_probabilities(
     return {key: summarise(each) for key, each in evidence.items()}
 
 
-def shot_values(manifest: ManifestLike, results: object, *, source: str | None = None) -> Floats:
-    """The value of each shot, in the order they were taken. Their mean is the estimate."""
-    loaded = _one_program(manifest)
-    weigher = Weigher(loaded)
-    observable = loaded.observable or Observable((Term(1.0, ()),))
-    with naming_file(results):
-        table = read_table(loaded, results, source, None)
-        if table.counts is not None:
-            raise HptpError("counts have lost the order of the shots; pass each shot's outcome")
-        chunks = [
-            weigher.weights(b) * weigher.values(observable.terms, b) for b, _ in table.chunks()
-        ]
-    return observable.constant + np.concatenate(chunks)
-
-
-def load_manifest(manifest: ManifestLike | Family) -> Manifest | Family:
-    """The manifest or the family that an object, JSON data or a file holds."""
-    if isinstance(manifest, Manifest | Family):
-        return manifest
-    if not isinstance(manifest, Mapping | str | os.PathLike):
-        fields.refuse("manifest", "a Manifest, its dict or the path of its file", manifest)
-    is_data = isinstance(manifest, Mapping)
-    data = (
-        manifest
-        if isinstance(manifest, Mapping)
-        else parse_json(read_text(manifest), str(manifest))
-    )
-    with fields.about("manifest" if is_data else manifest):
-        is_family = isinstance(data, Mapping) and data.get("format") == family_json.FORMAT
-        return Family.from_dict(data) if is_family else Manifest.from_dict(data)
-
-
-def _one_program(manifest: ManifestLike) -> Manifest:
-    loaded = load_manifest(manifest)
-    if isinstance(loaded, Family):
-        raise HptpError("manifest must be that of one program; a family is read by decode")
-    return loaded
-
-
 def _with_outcome(manifest: ManifestLike) -> Manifest:
-    loaded = _one_program(manifest)
+    loaded = load_one_program(manifest)
     if not loaded.outcome:
         raise HptpError("the program has no final measurement; build it with an observable")
     return loaded

@@ -92,7 +92,7 @@ class Evidence:
         """Each setting estimates the mean weight, and counts by its share of the observable."""
         sizes = np.empty(self.settings.max() + 1)
         sizes[self.settings] = np.where(self.tally.largest_value > 0, self.tally.largest_value, 1)
-        return self.coefficients * (sizes / sizes.sum())[self.settings]
+        return np.asarray(self.coefficients * (sizes / sizes.sum())[self.settings])
 
     def _carrying_shots(self) -> float:
         """The sum of the squared weights of all shots, in units of a heavy one."""

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support import fields
-from hptp_qasm._support.errors import warn
 from hptp_qasm._support.files import FilePath, parse_json, read_text, write_atomically
 from hptp_qasm.runtime.estimate import Estimate, summarise
 from hptp_qasm.runtime.estimator import Tally, side_by_side, tally_terms
 from hptp_qasm.runtime.evidence import Evidence
 from hptp_qasm.runtime.members import Member
 from hptp_qasm.runtime.readers.family_json import family_data, family_fields
-from hptp_qasm.runtime.readers.matching import matched
+from hptp_qasm.runtime.readers.matching import matched, warn_if_swapped
 from hptp_qasm.runtime.readers.rows import member_tables
 from hptp_qasm.runtime.readers.runs import naming_file
 from hptp_qasm.runtime.strata import Stratum
@@ -74,7 +73,7 @@ class Family:
             parameters.append(values)
         if not self.members:
             return Estimate(self.constant, 0.0, 0, 1.0)
-        _warn_if_swapped(self.members, tallies)
+        warn_if_swapped(self.members, [round(tally.weights.shots[0]) for tally in tallies])
         coefficients = [
             m.coefficient * (m.rows.coefficients if m.rows else 1) for m in self.members
         ]
@@ -154,13 +153,3 @@ def _strata(members: Sequence[Member]) -> tuple[Stratum, ...]:
         draws += [member.draws or 1] * member.size
     times = np.array(draws, float)
     return tuple(Stratum(np.array(at), times[at], calm) for (*_, calm), at in places.items())
-
-
-def _warn_if_swapped(members: Sequence[Member], tallies: Sequence[Tally]) -> None:
-    planned = [member.shots for member in members]
-    found = [round(tally.weights.shots[0]) for tally in tallies]
-    if found != planned and sorted(found) == sorted(planned):
-        warn(
-            f"the results have {fields.listing(found)} shots, and the programs were planned with "
-            f"{fields.listing(planned)}. Are they in the wrong order?"
-        )

@@ -31,8 +31,7 @@ class Stratum(NamedTuple):
 
 
 class Total(NamedTuple):
-    """``step`` is how far one more shot or draw is likely to move the value at most, and
-    ``leap`` how far it could."""
+    """One more shot or draw is likely to move the value by ``step``, and can by ``leap``."""
 
     value: float
     error: float
@@ -45,42 +44,51 @@ def total_of(
 ) -> Total:
     """The sum of each coefficient times its program's mean, of samples from low to high."""
     sizes, values = np.abs(coefficients), coefficients * moments.mean
-    errors = sizes * standard_errors(moments, low, high)
+    errors, bounds = sizes * standard_errors(moments, low, high), sizes * np.maximum(-low, high)
     reach = np.maximum(high - moments.mean, moments.mean - low)
     steps = np.where(high > low, sizes * reach / moments.shots, 0.0)
-    step = leap = float(steps.max())
+    leap, doubts = float(steps.max()), []
+    # How often each program was drawn, outside the calm strata.
+    drawn = np.zeros(len(values))
     for at, draws, calm in strata:
-        if calm and draws.sum() == 1:
-            continue
-        bounds = sizes[at] * np.maximum(-low[at], high[at])
-        error, own_step = _drawn(values[at], errors[at], bounds, draws, calm)
-        # Few draws may agree better than their shots allow, or exactly.
+        if draws.sum() > 1:
+            error, step = _spread(values[at], errors[at], draws)
+        else:
+            error = step = 0.0 if calm else float(bounds[at[0]])
+        # An interval reaches about four steps, and no stratum should add more than its weight.
+        doubts.append((error, min(step, bounds[at].sum() / 4)))
+        leap = max(leap, (bounds[at] / draws).max() + abs(values[at].sum()) / draws.sum())
+        # A few draws may agree better than their shots allow. The first takes the whole error.
         shot_noise = _norm(errors[at] * (moments.shots[at].round() > 1))
         errors[at], errors[at[0]] = 0.0, max(error, shot_noise, steps[at].max() / 2)
-        # The interval reaches about four steps, and no stratum is off by more than its weight.
-        step = max(step, min(own_step, bounds.sum() / 4))
-        leap = max(leap, (bounds / draws).max() + abs(values[at].sum()) / draws.sum())
-    return Total(math.fsum(values.tolist()), _norm(errors), float(step), float(leap))
+        drawn[at] = 0 if calm else draws
+    if bounds[at := drawn > 0].any():
+        doubts.append(_agreement(values[at], bounds[at], drawn[at]))
+        errors = np.append(errors[~at], max(_norm(errors[at]), doubts[-1][0]))
+    # A stratum's step counts as far as the error is its own.
+    error = _norm(errors)
+    step = max([steps.max(), *(size * (own / error) for own, size in doubts if own)])
+    return Total(math.fsum(values.tolist()), error, float(step), float(leap))
 
 
-def _drawn(
-    values: Floats, errors: Floats, bounds: Floats, draws: Floats, calm: bool
-) -> tuple[float, float]:
-    """The error of a stratum's total, and the size of the draws that it mostly comes from."""
-    count, each = float(draws.sum()), values / draws
-    if count == 1:
-        return float(bounds[0]), float(bounds[0])
-    gaps = np.abs(each - values.sum() / count)
+def _spread(values: Floats, errors: Floats, draws: Floats) -> tuple[float, float]:
+    """The error of a stratum's total, and a step that is large if few draws make up most of it."""
+    count = float(draws.sum())
+    gaps = np.abs(values / draws - values.sum() / count)
     spread = _norm(np.sqrt(draws) * gaps)
     error = math.hypot(spread, _norm(np.sqrt(1 - 1 / draws) * errors)) / math.sqrt(1 - 1 / count)
-    step = _norm(np.sqrt(draws) * gaps * (gaps / spread)) if spread else 0.0
-    if calm:
-        return error, step
-    # Draws may agree by chance. Let it be as likely that all programs agree as that any share of
-    # them has the other sign: this is then the error that is left after M equal draws.
+    return error, spread and spread * _norm(np.sqrt(draws) * ((gaps / spread) ** 2 - 1 / count))
+
+
+def _agreement(values: Floats, bounds: Floats, draws: Floats) -> tuple[float, float]:
+    """The error, and its step, that is left when M draws all agree, as they may by chance.
+
+    It is taken to be as likely that all programs agree as that some share of them, any from 0 to
+    1, has the other sign. Draws of unequal weight count as fewer.
+    """
+    count = (float(bounds.sum()) / _norm(bounds / np.sqrt(draws))) ** 2
     turned = 2 * float(np.abs(values).sum() or bounds.sum() / 2) / count
-    floor = turned * math.sqrt(2 / (count + 2))
-    return max(error, floor), max(step, floor / math.sqrt(count))
+    return turned * math.sqrt(2 / (count + 2)), turned * math.sqrt(2 / (count + 2) / count)
 
 
 def _norm(sizes: Floats) -> float:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,6 @@ _LOOKUP_ROUNDS = 8
 _SLAB_ENTRIES = 2**15
 
 _SIGNS = np.array([1.0, -1.0])
-# A table, the bits that index it, and whether they do so by their parity or as a number.
-_Lookup = tuple[Floats, list[Bit], bool]
 
 
 def check_size(size: float, what: str) -> float:
@@ -48,7 +46,7 @@ class Weigher:
         self._factor = math.copysign(gamma, manifest.scale)
         self._starts = first_bits(manifest)
         self.inverses = {each.bit: _inverse_confusion(each) for each in manifest.misreads}
-        self._lookups: dict[Term, list[_Lookup]] = {}
+        self._lookups = cache(self._lookups_of)
         by_depth: dict[int, list[MapWeights]] = {}
         low, high, contrast = self._factor, self._factor, 1.0
         for each in manifest.maps:
@@ -75,24 +73,36 @@ class Weigher:
         """The sum of ``terms`` for each column of ``bits``, with misreads undone."""
         total = np.zeros(bits.shape[1])
         for term in terms:
-            first, *others = (table.take(self._index(*at, bits)) for table, *at in self._of(term))
+            first, *others = (t.take(index(bits[rows])) for t, rows, index in self._lookups(term))
             total += math.prod(others, start=first)
         return total
 
     def largest_value(self, terms: Sequence[Term]) -> float:
         """A bound on the size of ``values``."""
-        return sum(math.prod(float(abs(f[0]).max()) for f in self._of(term)) for term in terms)
+        return sum(math.prod(float(abs(t).max()) for t, *_ in self._lookups(x)) for x in terms)
 
-    def _of(self, term: Term) -> list[_Lookup]:
-        if term not in self._lookups:
-            self._lookups[term] = _lookups(term, self.inverses)
-        return self._lookups[term]
+    def _lookups_of(self, term: Term) -> list[tuple[Floats, list[int], Callable[[Bits], Any]]]:
+        """Tables, each with its rows of bits and how they index it.
 
-    def _index(self, read: Sequence[Bit], is_parity: bool, bits: Bits) -> NDArray[Any]:
-        rows = bits[self.rows(read)]
-        if is_parity:
-            return np.asarray(np.bitwise_xor.reduce(rows, axis=0))
-        return reduce(lambda index, row: 2 * index + row, rows, np.zeros(bits.shape[1], np.intp))
+        Their product has, on bits as they are read, the mean that the term has on the true bits.
+        """
+        inverses = self.inverses
+        if term.values is None:
+            odd = [bit for bit, times in Counter(term.bits).items() if times % 2]
+            parts = [(term.coefficient * _SIGNS, [bit for bit in odd if bit not in inverses])]
+            parts += [(_SIGNS @ inverses[bit], [bit]) for bit in odd if bit in inverses]
+            return [(table, self.rows(bits), np.bitwise_xor.reduce) for table, bits in parts]
+        distinct = list(dict.fromkeys(term.bits))
+        table = term.coefficient * np.reshape(term.values, (2,) * len(term.bits))
+        table = np.einsum(table, [distinct.index(bit) for bit in term.bits], range(len(distinct)))
+        for axis, bit in enumerate(distinct):
+            if bit in inverses:
+                table = np.moveaxis(np.moveaxis(table, axis, -1) @ inverses[bit], -1, axis)
+        return [(table.ravel(), self.rows(distinct), _as_numbers)]
+
+
+def _as_numbers(rows: Bits) -> NDArray[Any]:
+    return reduce(lambda number, row: 2 * number + row, rows, np.zeros(rows.shape[1], np.intp))
 
 
 def largest_true_value(terms: Sequence[Term] | None) -> float:
@@ -105,22 +115,7 @@ def largest_true_value(terms: Sequence[Term] | None) -> float:
 def _inverse_confusion(misread: Misread) -> Floats:
     """Entry [true, read] is what a reading counts for towards a true value."""
     up, down = misread.one_for_zero, misread.zero_for_one
-    return np.array([[1 - down, -down], [-up, 1 - up]]) / (1 - up - down)
-
-
-def _lookups(term: Term, inverses: Mapping[Bit, Floats]) -> list[_Lookup]:
-    """Factors whose product has, on bits as they are read, the term's mean on the true bits."""
-    if term.values is None:
-        odd = [bit for bit, times in Counter(term.bits).items() if times % 2]
-        sound = (term.coefficient * _SIGNS, [bit for bit in odd if bit not in inverses], True)
-        return [sound, *((_SIGNS @ inverses[bit], [bit], True) for bit in odd if bit in inverses)]
-    distinct = list(dict.fromkeys(term.bits))
-    table = term.coefficient * np.reshape(term.values, (2,) * len(term.bits))
-    table = np.einsum(table, [distinct.index(bit) for bit in term.bits], range(len(distinct)))
-    for axis, bit in enumerate(distinct):
-        if bit in inverses:
-            table = np.moveaxis(np.moveaxis(table, axis, -1) @ inverses[bit], -1, axis)
-    return [(table.ravel(), distinct, False)]
+    return np.divide([[1 - down, -down], [-up, 1 - up]], 1 - up - down)
 
 
 class _Forest:

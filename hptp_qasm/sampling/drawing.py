@@ -1,8 +1,10 @@
 """Which programs of a product of mixtures to run, and for how many shots.
 
 Each position offers some options with known probabilities, and a program is one option at every
-position. The likeliest programs are enumerated. All the others form a pool, from which a fixed
-number are drawn independently, so the estimate stays unbiased however many there are.
+position. The likeliest programs are enumerated. The others are sorted into strata, by their sign
+and by their number of unlikely options, which explain most of the spread between them. Each
+stratum's probability is known exactly and its programs are drawn independently, so the estimate
+stays unbiased however many there are.
 """
 
 from __future__ import annotations
@@ -10,7 +12,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +21,11 @@ from hptp_qasm.runtime.evidence import FEWEST_SAMPLES
 
 # A variance needs two samples.
 FEWEST_SHOTS = 2
+# No stratum gets fewer draws, and a kind of program is one by itself if it is due twice as many.
+FEWEST_DRAWS = 4
+# A program's kind is twice its unlikely options, counted up to this, plus 1 if its sign is minus.
+_MOST_COUNTED = 7
+_KINDS = np.arange(2 * (_MOST_COUNTED + 1))
 
 
 @dataclass(frozen=True)
@@ -29,37 +36,51 @@ class Pick:
     share: float
     shots: int
     draws: int = 0
+    stratum: int = 0
 
 
 def picks(
-    probabilities: Sequence[Array], shots: int, most: int, generator: np.random.Generator
+    coefficients: Sequence[Array], shots: int, most: int, generator: np.random.Generator
 ) -> list[Pick]:
-    """At most ``most`` distinct programs, whose shots add up to ``shots``."""
-    most = max(min(most, shots // FEWEST_SHOTS), FEWEST_SHOTS)
-    count = math.prod(map(len, probabilities))
-    beam = _Beam(
-        probabilities, count if count <= most else max(min(most // 2, most - FEWEST_SAMPLES), 0)
-    )
-    if count > most:
-        # A program is left to the pool unless it would have a fair chance of being drawn anyway.
-        left = 1 - np.cumsum(beam.shares) + beam.shares
-        worthy = 4 * beam.shares * (most - np.arange(len(left))) >= left
-        beam = _Beam(probabilities, int(np.cumprod(worthy).sum()))
+    """At most ``most`` distinct programs, whose shots add up to ``shots``.
 
+    An option's probability is in proportion to the size of its coefficient.
+    """
+    most = max(min(most, shots // FEWEST_SHOTS), FEWEST_SHOTS)
+    width = math.prod(map(len, coefficients))
+    is_drawn = width > most
+    if is_drawn:
+        widest = _Beam(coefficients, most - FEWEST_SAMPLES if most >= FEWEST_SAMPLES else most // 3)
+        # The variance from drawing goes as the square of the share left, over the draws left.
+        left = np.cumsum([widest.kind_shares.sum(), *widest.shares[::-1]])[::-1]
+        width = int(np.argmin(left**2 / (most - np.arange(len(left)))))
+    beam = _Beam(coefficients, width)
     chosen = [
-        (beam.options(len(probabilities), k), share, 0) for k, share in enumerate(beam.shares)
+        Pick(beam.options(len(coefficients), k), share, FEWEST_SHOTS)
+        for k, share in enumerate(beam.shares.tolist())
     ]
-    least = [FEWEST_SHOTS] * len(chosen)
-    if count > most:
-        draws = min(max(round(beam.pool_share * shots), FEWEST_SAMPLES), most - len(chosen))
-        for options, times in Counter(beam.drawn(draws, generator)).items():
-            chosen.append((options, beam.pool_share * times / draws, times))
-            least.append(times)
-    counts = apportioned(shots, [share for _, share, _ in chosen], least)
-    return [
-        Pick(options, float(share), n, times)
-        for (options, share, times), n in zip(chosen, counts, strict=True)
-    ]
+    if is_drawn:
+        draws = min(max(round(beam.kind_shares.sum() * shots), FEWEST_SAMPLES), most - width)
+        for number, (kinds, count) in enumerate(_strata(beam.kind_shares, draws)):
+            each = float(beam.kind_shares[kinds].sum()) / count
+            for options, times in Counter(beam.drawn(kinds, count, generator)).items():
+                chosen.append(Pick(options, each * times, times, times, number))
+    counts = apportioned(shots, [pick.share for pick in chosen], [pick.shots for pick in chosen])
+    return [replace(pick, shots=count) for pick, count in zip(chosen, counts, strict=True)]
+
+
+def _strata(shares: Array, draws: int) -> list[tuple[Array, int]]:
+    """The kinds in each stratum, and its draws. Rare kinds go together, by sign if they can."""
+    groups, rest = [], shares > 0
+    for kinds in (*np.eye(len(_KINDS), dtype=bool), _KINDS % 2 == 0, _KINDS % 2 == 1):
+        room = draws >= FEWEST_DRAWS * (len(groups) + 2)
+        if room and shares[kinds & rest].sum() * draws >= 2 * FEWEST_DRAWS * shares.sum() > 0:
+            groups.append(kinds & rest)
+            rest = rest & ~kinds
+    groups += [rest] if rest.any() else []
+    least = [min(FEWEST_DRAWS, draws)] * len(groups)
+    counts = apportioned(draws, [shares[kinds].sum() for kinds in groups], least) if groups else []
+    return list(zip(groups, counts, strict=True))
 
 
 def apportioned(total: int, weights: Sequence[float], least: Sequence[int]) -> list[int]:
@@ -76,43 +97,69 @@ def apportioned(total: int, weights: Sequence[float], least: Sequence[int]) -> l
 
 
 class _Beam:
-    """The ``width`` likeliest programs. Each prefix that drops out stands for all its endings."""
+    """The ``width`` likeliest programs. Each prefix that drops out stands for all its endings.
 
-    def __init__(self, probabilities: Sequence[Array], width: int) -> None:
-        self._probabilities = probabilities
+    ``kind_shares`` is the probability of each kind among the programs that were not kept.
+    """
+
+    def __init__(self, coefficients: Sequence[Array], width: int) -> None:
+        self._chances = [np.abs(each) / np.abs(each).sum() for each in coefficients]
+        self._steps = [_next_kinds(each) for each in coefficients]
         self._kept: list[Array] = []
-        self._dropped: list[tuple[int, int]] = []
-        dropped_logs: list[float] = []
-        logs = np.zeros(1)
-        for position, options in enumerate(probabilities):
-            longer = np.add.outer(logs, np.log(options)).ravel()
-            order = np.argsort(-longer, kind="stable")
-            self._kept.append(order[:width])
-            self._dropped += [(position, k) for k in order[width:].tolist()]
-            dropped_logs += longer[order[width:]].tolist()
-            logs = longer[order[:width]]
-        self.shares: Array = np.exp(logs)
-        self._dropped_shares = np.exp(dropped_logs)
-        self.pool_share = float(self._dropped_shares.sum())
+        # For each position, the prefixes that drop out there: their places, kinds and shares.
+        self._dropped: list[tuple[Array, Array, Array]] = []
+        self.shares: Array = np.ones(1)
+        kinds, self.kind_shares = np.zeros(1, int), np.zeros(len(_KINDS))
+        for chances, steps in zip(self._chances, self._steps, strict=True):
+            shares, kinds = np.outer(self.shares, chances).ravel(), steps[kinds].ravel()
+            kept, dropped = np.split(np.argsort(-shares, kind="stable"), [width])
+            self._kept.append(kept)
+            self._dropped.append((dropped, kinds[dropped], shares[dropped]))
+            ends = np.append(steps, kinds[dropped])
+            moved = np.append(np.outer(self.kind_shares, chances), shares[dropped])
+            self.kind_shares = np.bincount(ends, moved, len(_KINDS))
+            self.shares, kinds = shares[kept], kinds[kept]
 
     def options(self, length: int, rank: int) -> tuple[int, ...]:
         """The kept prefix of this length and rank."""
         options = []
         for position in reversed(range(length)):
-            rank, option = divmod(
-                int(self._kept[position][rank]), len(self._probabilities[position])
-            )
+            rank, option = divmod(int(self._kept[position][rank]), len(self._chances[position]))
             options.append(option)
         return tuple(reversed(options))
 
-    def drawn(self, count: int, generator: np.random.Generator) -> list[tuple[int, ...]]:
-        """Independent draws from the programs that were not kept."""
-        endings = np.array([generator.choice(len(p), size=count, p=p) for p in self._probabilities])
-        chances = self._dropped_shares / self.pool_share
-        programs = []
-        for draw, k in enumerate(generator.choice(len(chances), size=count, p=chances)):
-            position, index = self._dropped[k]
-            rank, option = divmod(index, len(self._probabilities[position]))
-            ending = endings[position + 1 :, draw].tolist()
-            programs.append((*self.options(position, rank), option, *ending))
-        return programs
+    def drawn(
+        self, wanted: Array, count: int, generator: np.random.Generator
+    ) -> list[tuple[int, ...]]:
+        """Independent draws from the programs of the ``wanted`` kinds that were not kept."""
+        # After each position, the chance that a prefix of each kind ends as a wanted one.
+        ahead = [wanted.astype(float)]
+        for chances, steps in zip(self._chances[:0:-1], self._steps[:0:-1], strict=True):
+            ahead.append(ahead[-1][steps] @ chances)
+        ahead.reverse()
+        claims = [shares * ahead[k][kinds] for k, (_, kinds, shares) in enumerate(self._dropped)]
+        totals = np.array([claim.sum() for claim in claims])
+        programs = np.zeros((count, len(claims)), int)
+        kinds = np.zeros(0, int)
+        for position, leaving in enumerate(generator.multinomial(count, totals / totals.sum())):
+            steps, chances = self._steps[position], self._chances[position]
+            ladder = np.cumsum(chances * ahead[position][steps[kinds]], axis=1)
+            options = (ladder <= generator.random((len(kinds), 1)) * ladder[:, -1:]).sum(axis=1)
+            programs[: len(kinds), position], kinds = options, steps[kinds, options]
+            if leaving:
+                places, dropped_kinds, _ = self._dropped[position]
+                found = generator.choice(
+                    len(places), leaving, p=claims[position] / totals[position]
+                )
+                for draw, place in enumerate(places[found].tolist(), len(kinds)):
+                    rank, option = divmod(place, len(chances))
+                    programs[draw, : position + 1] = (*self.options(position, rank), option)
+                kinds = np.append(kinds, dropped_kinds[found])
+        return list(map(tuple, programs.tolist()))
+
+
+def _next_kinds(coefficients: Array) -> Array:
+    """Entry [kind, option] is the kind of a prefix once it has taken the option."""
+    is_unlikely = np.arange(len(coefficients)) != np.abs(coefficients).argmax()
+    counted = np.minimum(_KINDS[:, None] // 2 + is_unlikely, _MOST_COUNTED)
+    return np.asarray(2 * counted + (_KINDS[:, None] + (coefficients < 0)) % 2)

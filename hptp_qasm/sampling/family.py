@@ -153,8 +153,8 @@ def family_of(
     _check_arguments(shots, len(endings), coins, seed, max_programs)
     stages = [step.stage for tree in trees for step in tree.steps]
     mixtures = [decomposed_stage(stage) for stage in stages] if coins == "classical" else []
-    sizes = [np.abs(mixture.coefficients) for mixture in mixtures]
-    scale = math.prod(float(size.sum()) for size in sizes)
+    coefficients = [np.array(mixture.coefficients) for mixture in mixtures]
+    scale = math.prod(float(np.abs(each).sum()) for each in coefficients)
     if not math.isfinite(scale):
         raise HptpError(
             "the total gamma is beyond a float, so no estimate can be made; use fewer maps"
@@ -163,35 +163,26 @@ def family_of(
         warn_if_hopeless(trees)
     generator = np.random.default_rng(seed)
 
-    found = []
+    programs, entries = [], []
+    pools: dict[tuple[int, int], int] = {}
     least = [FEWEST_SHOTS] * len(endings)
     shares = apportioned(shots, [ending.spread for ending in endings], least) if endings else []
-    for pool, (ending, share) in enumerate(zip(endings, shares, strict=True)):
-        for pick in picks([size / size.sum() for size in sizes], share, max_programs, generator):
+    for setting, (ending, share) in enumerate(zip(endings, shares, strict=True)):
+        for pick in picks(coefficients, share, max_programs, generator):
             chosen = [mixture.terms[k] for mixture, k in zip(mixtures, pick.options, strict=True)]
             sign = math.prod(math.copysign(1, choice.coefficient) for choice in chosen)
             listing = ending.listing(list(_with_choices(trees, chosen)) if mixtures else trees)
-            found.append((Program(listing), sign * pick.share * scale, pick, pool))
+            pool = pools.setdefault((setting, pick.stratum), len(pools)) if pick.draws else None
+            programs.append(Program(listing))
+            coefficient = sign * pick.share * scale
+            entries.append((listing.manifest, coefficient, pick.shots, pick.draws, pool, setting))
 
-    members = [
-        Member(
-            name,
-            program.manifest,
-            coefficient,
-            pick.shots,
-            pick.draws,
-            pool if pick.draws else None,
-            pool,
-        )
-        for name, (program, coefficient, pick, pool) in zip(
-            member_names(len(found)), found, strict=True
-        )
-    ]
+    names = member_names(len(entries))
+    members = [Member(name, *entry) for name, entry in zip(names, entries, strict=True)]
     keeps_trace = all(tree.trace_preserving for tree in trees)
     family = Family(members, constant, keeps_trace, total_bias_bound(trees))
     circuit_gamma = math.prod(tree.gamma for tree in trees)
-    programs = tuple(program for program, *_ in found)
-    return Batch(programs, family, scale if mixtures else circuit_gamma, circuit_gamma)
+    return Batch(tuple(programs), family, scale if mixtures else circuit_gamma, circuit_gamma)
 
 
 def _with_choices(trees: Sequence[Tree], choices: Sequence[SignedTree]) -> Iterator[Tree]:

@@ -51,7 +51,7 @@ class CirqJobs:
         (piece,), (table,) = job, tables
         columns = zip(self.names[piece.sweep], table.T.tolist(), strict=True)
         points = [cirq.Points(name, column) for name, column in columns]
-        rows = cirq.Zip(*points) if points else [{}] * len(table)
+        rows: Any = cirq.Zip(*points) if points else [{}] * len(table)
         results = self._sampler.run_sweep(self._circuits[piece.sweep], rows, piece.shots)
         # Without the angles, which take more memory than the bits.
         return [[cirq.ResultDict(records=result.records) for result in results]]

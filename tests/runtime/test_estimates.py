@@ -4,6 +4,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from hptp_qasm.analysis.shots import shot_values
 from hptp_qasm.runtime import (
     Estimate,
     HptpError,
@@ -13,7 +14,6 @@ from hptp_qasm.runtime import (
     decode_observables,
     quasi_probabilities,
 )
-from hptp_qasm.runtime.decoder import shot_values
 from hptp_qasm.runtime.readers.table import bit_table
 from tests.runtime.cases import COUNTS, LOPSIDED, ROWS, SHOTS, VALUES, check, minimal, slow_value
 

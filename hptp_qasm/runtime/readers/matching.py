@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hptp_qasm._support import fields
-from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.files import as_path
 from hptp_qasm.runtime.members import Member
 from hptp_qasm.runtime.readers.forms import Run, Sheet
@@ -48,6 +48,15 @@ def matched(members: Sequence[Member], results: Any) -> Iterator[Iterable[object
             f"({fields.listing(m.name for m in members)}), in that order; found {len(results)}"
         )
     yield from ([each] for each in results)
+
+
+def warn_if_swapped(members: Sequence[Member], found: list[int]) -> None:
+    planned = [member.shots for member in members]
+    if found != planned and sorted(found) == sorted(planned):
+        warn(
+            f"the results have {fields.listing(found)} shots, and the programs were planned with "
+            f"{fields.listing(planned)}. Are they in the wrong order?"
+        )
 
 
 def _in_order(members: Sequence[Member], items: Iterable[object]) -> Iterator[Iterable[object]]:
