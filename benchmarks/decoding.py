@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from hptp_qasm import runtime
+from hptp_qasm.runtime.members import Rows
 
 TARGET_RATIO = 3
 LEAVES = {"0": 1.02, "10": -1.02, "11": 0.0}
@@ -89,6 +90,27 @@ def shapes(bits, names):
         yield "bitstrings", strings, partial(bare_strings, strings)
 
 
+def table_of_rows(rows, shots=100, width=100):
+    """A sweep with Z on each of its bits, as one array with a parameter axis, and the bare pass."""
+    rng = np.random.default_rng(0)
+    data = manifest(0) | {"registers": [{"name": "result", "size": width}]}
+    coefficients, strata = rng.choice([1.0, -1.0], rows) / rows, np.arange(rows) % 3
+    member = runtime.Member(
+        "sweep", runtime.Manifest.from_dict(data), 1.0, shots, rows=Rows(coefficients, strata)
+    )
+    packed = np.packbits(np.pad(random_bits(rows * shots, width), [(0, 0), (-width % 8, 0)]), 1)
+    packed = packed.reshape(rows, shots, -1)
+
+    def bare():
+        odd = np.bitwise_xor.reduce(np.unpackbits(packed, axis=2), axis=2)
+        parts = coefficients * (1 - 2 * odd.mean(axis=1))
+        variances = [np.var(parts[strata == k], ddof=1) * np.sum(strata == k) for k in range(3)]
+        return parts.sum(), np.sqrt(sum(variances))
+
+    family = runtime.Family([member], trace_preserving=False)
+    return family, {"result": SimpleNamespace(array=packed, num_bits=width)}, bare
+
+
 def best_time(function, repeats):
     times = []
     for _ in range(repeats):
@@ -106,9 +128,20 @@ def extra_memory(function):
     return peak / 2**20
 
 
+def compare(shape, width, decode, bare, repeats, error_within=1e-9):
+    ours, estimate = best_time(decode, repeats)
+    theirs, (value, error) = best_time(bare, repeats)
+    np.testing.assert_allclose(estimate.value, value, 1e-9)
+    np.testing.assert_allclose(estimate.standard_error, error, error_within)
+    figures = f"{ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} | {extra_memory(decode):.1f}"
+    print(f"| {shape} | {width} | {figures} |", flush=True)
+    return ours / theirs
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shots", type=int, default=10**7)
+    parser.add_argument("--rows", type=int, default=10**4)
     parser.add_argument("--repeats", type=int, default=2)
     arguments = parser.parse_args()
     print(f"{arguments.shots:,} shots; processor time; the target is a ratio of {TARGET_RATIO}\n")
@@ -121,14 +154,11 @@ def main():
         bits = random_bits(arguments.shots, 2 * maps + RESULT_BITS)
         for shape, results, bare in shapes(bits, names):
             decode = partial(runtime.decode, data, results, source="cirq")
-            ours, estimate = best_time(decode, arguments.repeats)
-            theirs, expected = best_time(bare, arguments.repeats)
-            np.testing.assert_allclose((estimate.value, estimate.standard_error), expected, 1e-9)
-            worst = max(worst, ours / theirs)
-            figures = (
-                f"{ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} | {extra_memory(decode):.1f}"
-            )
-            print(f"| {shape} | {bits.shape[1]} | {figures} |", flush=True)
+            worst = max(worst, compare(shape, bits.shape[1], decode, bare, arguments.repeats))
+    family, results, bare = table_of_rows(arguments.rows)
+    shape, decode = f"{arguments.rows:,} rows of 100 shots", partial(family.decode, results)
+    # The decoder's error is never below the shot noise, which the bare pass does not look at.
+    compare(shape, 100, decode, bare, arguments.repeats, error_within=0.02)
     return int(worst > TARGET_RATIO)
 
 

@@ -41,9 +41,12 @@ def run(options: Namespace) -> int:
             print("\n".join(f"{outcome}  {estimate}" for outcome, estimate in found.items()))
     else:
         estimate = runtime.decode(manifest, results, **reading)
+        drift = manifest.drift if isinstance(manifest, runtime.Family) else 0.0
         if options.json:
-            bias = {"bias_bound": estimate.bias_bound} if estimate.bias_bound else {}
-            print_json(estimate.to_dict() | bias)
+            bounds = {"bias_bound": estimate.bias_bound, "drift": drift}
+            print_json(estimate.to_dict() | {name: size for name, size in bounds.items() if size})
         else:
             print("{}\n95% interval: {:.6g} to {:.6g}".format(estimate, *estimate.interval()))
+            if drift:
+                print(f"errors in the noise's rates could move the value by {drift:.2g}")
     return 0

@@ -11,9 +11,10 @@ from hptp_qasm.runtime.estimate import Estimate, summarise
 from hptp_qasm.runtime.estimator import Tally, tally_terms
 from hptp_qasm.runtime.evidence import Evidence
 from hptp_qasm.runtime.family import Family
-from hptp_qasm.runtime.manifest import Manifest, Observable, Term
+from hptp_qasm.runtime.manifest import Manifest, Observable
 from hptp_qasm.runtime.quasi import tally_outcomes
 from hptp_qasm.runtime.readers.manifests import ManifestLike, load_manifest, load_one_program
+from hptp_qasm.runtime.readers.pauli_sums import read_pauli_sum
 from hptp_qasm.runtime.readers.runs import naming_file
 from hptp_qasm.runtime.readers.table import BitTable, read_table
 from hptp_qasm.runtime.weights import Weigher, largest_true_value
@@ -71,7 +72,7 @@ def decode_observables(
     loaded = _with_outcome(manifest)
     if not fields.items(observables, "observables", object):
         fields.refuse("observables", 'a list of at least one, such as ["ZI", "ZZ"]', observables)
-    sums = [_pauli_sum(loaded, each) for each in observables]
+    sums = [read_pauli_sum(loaded, each) for each in observables]
     return _estimates(loaded, sums, results, source, shots)
 
 
@@ -101,30 +102,6 @@ def _with_outcome(manifest: ManifestLike) -> Manifest:
     if not loaded.outcome:
         raise HptpError("the program has no final measurement; build it with an observable")
     return loaded
-
-
-def _pauli_sum(manifest: Manifest, observable: object) -> Observable:
-    summands = {observable: 1.0} if isinstance(observable, str) else observable
-    if not isinstance(summands, Mapping):
-        fields.refuse("each observable", 'like "ZI" or {"ZI": 0.5, "ZZ": -1}', observable)
-    terms, constant, size = [], 0.0, len(manifest.outcome)
-    for letters, given in summands.items():
-        if not isinstance(letters, str) or len(letters) != size or letters.strip("IXYZ"):
-            fields.refuse("a Pauli string", f"{size} of I, X, Y, Z, one a measured bit", letters)
-        real = given.real if isinstance(given, complex) and given.imag == 0 else given
-        coefficient = fields.number(real, f"the coefficient of {letters}")
-        places = [k for k, letter in enumerate(letters) if letter != "I"]
-        if any(letters[k] != manifest.basis[k : k + 1] for k in places):
-            basis = f"the basis {manifest.basis}" if manifest.basis else "no stated Pauli basis"
-            raise HptpError(
-                f"{letters} cannot be read from bits measured in {basis}; build a program that "
-                "measures it, or use batch"
-            )
-        if places or not manifest.trace_preserving:
-            terms.append(Term(coefficient, tuple(manifest.outcome[k] for k in places)))
-        else:
-            constant += coefficient
-    return Observable(tuple(terms), constant)
 
 
 def _estimates(

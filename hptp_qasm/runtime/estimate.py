@@ -105,6 +105,6 @@ class Estimate:
 
 def summarise(evidence: Evidence) -> Estimate:
     total, shots = evidence.value, round(evidence.tally.values.shots.sum())
-    estimate = Estimate(total.value, total.error, shots, evidence.weight.value)
+    estimate = Estimate(total.value, total.error, shots, evidence.mean_weight)
     fields.settle(estimate, _evidence=evidence)
     return estimate

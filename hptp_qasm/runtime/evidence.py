@@ -53,14 +53,14 @@ class Evidence:
         total = total_of(self.coefficients, self.strata, tally.values, *tally.value_range())
         return total._replace(value=self.constant + total.value)
 
-    @cached_property
-    def weight(self) -> Total:
-        tally = self.tally
-        return total_of(self._averaging, self.strata, tally.weights, tally.low, tally.high)
+    @property
+    def mean_weight(self) -> float:
+        return math.fsum((self._averaging * self.tally.weights.mean).tolist())
 
     def warn(self) -> None:
         """Warn of an estimate that should not be trusted."""
-        weight = self.weight
+        tally = self.tally
+        weight = total_of(self._averaging, self.strata, tally.weights, tally.low, tally.high)
         allowed = math.hypot(ALARM_STANDARD_ERRORS * weight.error, ALARM_UNSEEN_SHOTS * weight.leap)
         if self.trace_preserving and (
             abs(weight.value - 1) > allowed + self.weight_bias + WEIGHT_ROUNDING

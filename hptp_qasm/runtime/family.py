@@ -16,8 +16,9 @@ from hptp_qasm.runtime.estimator import Tally, side_by_side, tally_terms
 from hptp_qasm.runtime.evidence import Evidence
 from hptp_qasm.runtime.members import Member
 from hptp_qasm.runtime.readers.family_json import family_data, family_fields
+from hptp_qasm.runtime.readers.forms import Parameters
 from hptp_qasm.runtime.readers.matching import matched, warn_if_swapped
-from hptp_qasm.runtime.readers.rows import member_tables
+from hptp_qasm.runtime.readers.rows import check_one_point, member_tables
 from hptp_qasm.runtime.readers.runs import naming_file
 from hptp_qasm.runtime.strata import Stratum
 from hptp_qasm.runtime.weights import Weigher, check_size, largest_true_value
@@ -73,14 +74,14 @@ class Family:
             parameters.append(values)
         if not self.members:
             return Estimate(self.constant, 0.0, 0, 1.0)
+        check_one_point(self.members, parameters)
         warn_if_swapped(self.members, [round(tally.weights.shots[0]) for tally in tallies])
         coefficients = [
             m.coefficient * (m.rows.coefficients if m.rows else 1) for m in self.members
         ]
         settings = np.unique([member.setting for member in self.members], return_inverse=True)[1]
         evidence = Evidence(
-            # Runs may be pooled whatever their shots.
-            replace(self, members=[replace(member, shots=1) for member in self.members]),
+            replace(self, members=[member.essence() for member in self.members]),
             parameters,
             side_by_side(tallies),
             self.constant,
@@ -125,7 +126,9 @@ class Family:
         return f"<Family: programs {programs:,}, settings {len(settings)}>"
 
 
-def _tally(member: Member, results: Iterable[object], source: str | None) -> tuple[Tally, object]:
+def _tally(
+    member: Member, results: Iterable[object], source: str | None
+) -> tuple[Tally, Parameters]:
     """The member's shots, and the values of the user's parameters in them."""
     weigher, tallies = Weigher(member.manifest), []
     for table, programs, origin in member_tables(member, results, source):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,6 +98,10 @@ class Member:
         if (observable := self.manifest.observable) is None:
             return None
         return observable.terms + ((Term(observable.constant, ()),) if observable.constant else ())
+
+    def essence(self) -> Member:
+        """What runs must share to be pooled: not their shots, nor the means to make the table."""
+        return replace(self, shots=1, rows=self.rows and replace(self.rows, marks=None))
 
     def __repr__(self) -> str:
         what = f"{self.size:,} rows of" if self.rows else f"coefficient {self.coefficient:.6g},"

@@ -88,7 +88,8 @@ def _agreement(values: Floats, bounds: Floats, draws: Floats) -> tuple[float, fl
     """
     count = (float(bounds.sum()) / _norm(bounds / np.sqrt(draws))) ** 2
     turned = 2 * float(np.abs(values).sum() or bounds.sum() / 2) / count
-    return turned * math.sqrt(2 / (count + 2)), turned * math.sqrt(2 / (count + 2) / count)
+    error = min(turned * math.sqrt(2 / (count + 2)), float(bounds.sum()))
+    return error, error / math.sqrt(count)
 
 
 def _norm(sizes: Floats) -> float:

@@ -69,6 +69,10 @@ class Sweep:
         for start in range(0, self.rows, step):
             yield start, self.table(start, min(start + step, self.rows))
 
+    @cached_property
+    def _marks(self) -> Array:
+        return np.concatenate([marks_of(chunk) for _, chunk in self.chunks()])
+
     def __repr__(self) -> str:
         size = f"rows {self.rows:,}, parameters {len(self.parameters):,}"
         return f"<Sweep: {size}, shots a row {self.shots:,}>"
@@ -76,10 +80,6 @@ class Sweep:
 
 def single_row(program: Program, shots: int) -> Sweep:
     return Sweep(program, (), 1, shots, lambda start, stop: np.zeros((stop - start, 0)))
-
-
-def marks(sweep: Sweep) -> Array:
-    return np.concatenate([marks_of(chunk) for _, chunk in sweep.chunks()])
 
 
 def check_values(sweeps: Sequence[Sweep], limit: int, way_out: str) -> None:

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime import Estimate, Family
+from hptp_qasm.runtime import Estimate, Family, Member
 from hptp_qasm.runtime.readers.forms import Named, Run, parameters_of
 from hptp_qasm.runtime.readers.rows import joined
 from hptp_qasm.runtime.readers.runs import read_runs
@@ -23,7 +23,7 @@ from hptp_qasm.sampling.samplers import jobs_for
 
 @dataclass
 class _Progress:
-    family: Family
+    subject: list[tuple[Member, int]]
     parameters: dict[str, float]
     finished: list[tuple[Piece, Any]] = field(default_factory=list)
 
@@ -97,12 +97,13 @@ def run(
 
 
 def _resumed(resume: object, family: Family, parameters: object, free: set[str]) -> _Progress:
+    subject = [(member.essence(), member.shots) for member in family.members]
     if resume is None:
-        return _Progress(family, _values(parameters, free))
+        return _Progress(subject, _values(parameters, free))
     if not isinstance(resume, _Unfinished):
         fields.refuse("resume", "the error with which a run stopped", resume)
     before = resume._progress
-    if before.family != family:
+    if before.subject != subject:
         raise HptpError("resume is from a run of another batch; make it again with the same seed")
     if parameters is not None and _values(parameters, free) != before.parameters:
         fields.refuse("parameters", f"left out, or as before: {before.parameters}", parameters)

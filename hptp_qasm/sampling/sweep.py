@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.family import Family
 from hptp_qasm.runtime.members import Member, Rows
 from hptp_qasm.sampling.family import Batch, member_names
-from hptp_qasm.sampling.rows import RowPrograms, Sweep, marks, with_fingerprint
+from hptp_qasm.sampling.rows import RowPrograms, Sweep, with_fingerprint
 
 __all__ = ["Sweep", "swept_batch"]
 
@@ -48,7 +48,7 @@ def swept_batch(
         sweep = replace(sweep, program=with_fingerprint(sweep.program._listing, digest))
         if np.shape(coefficients) != (sweep.rows,):
             fields.refuse("coefficients", f"one for each of {sweep.rows:,} rows", coefficients)
-        marked = cache(partial(marks, sweep))
+        marked = partial(getattr, sweep, "_marks")
         rows = Rows(coefficients, strata, tuple(calm_strata), sweep.parameters, marked)
         sweeps.append(sweep)
         members.append(

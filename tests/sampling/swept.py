@@ -33,7 +33,7 @@ def batch_of(tables, shots=100, program=None, **options):
         sweep = Sweep(program or template(), NAMES, len(table), shots, lambda a, b, t=table: t[a:b])
         parts.append((sweep, 0, own, np.full(len(table), -1)))
     fixed = {"constant": 0.5, "trace_preserving": True, "gamma": 1.0, "bias_bound": 0.0}
-    return swept_batch(parts, calm_strata=(), drift=0.0, **fixed | {"fingerprint": ""} | options)
+    return swept_batch(parts, calm_strata=(), **fixed | {"drift": 0.0, "fingerprint": ""} | options)
 
 
 def flips(seed=0, sizes=(5, 3)):

@@ -80,14 +80,17 @@ def test_a_rise_in_gamma_is_reported():
 
 
 def test_drawn_programs_have_the_right_shares_on_average():
-    probabilities = [np.array([0.7, 0.2, 0.1]), np.array([0.9, 0.1])] * 2 + [np.array([0.6, 0.4])]
-    generator, shares, repeats = np.random.default_rng(0), Counter(), 1500
+    signed = [np.array([0.7, -0.2, 0.1]), np.array([-0.1, 0.9])] * 2 + [np.array([-0.6, 0.4])]
+    probabilities = list(map(np.abs, signed))
+    generator, shares, repeats = np.random.default_rng(0), Counter(), 600
     for _ in range(repeats):
-        chosen = picks(probabilities, 500, 30, generator)
+        chosen = picks(signed, 500, 30, generator)
         assert (len(chosen) <= 30, sum(pick.shots for pick in chosen)) == (True, 500)
         assert len({pick.options for pick in chosen}) == len(chosen)
+        assert sum(pick.share for pick in chosen) == pytest.approx(1)
         shares.update({pick.options: pick.share / repeats for pick in chosen})
     assert {pick.draws > 0 for pick in chosen} == {True, False}
+    assert len({pick.stratum for pick in chosen}) > 1
     for options in np.ndindex(3, 2, 3, 2, 2):
         exact = np.prod([p[k] for p, k in zip(probabilities, options, strict=True)])
         assert abs(shares[options] - exact) < 5 * np.sqrt(exact / (20 * repeats))

@@ -1,4 +1,5 @@
 import io
+import pickle
 import sys
 
 import cirq
@@ -134,7 +135,7 @@ def test_a_run_goes_on_from_a_failure(failure, kind, monkeypatch):
         (1, 0, 1, 100),
     ]
     for other in (sampler, cirq.Simulator()):
-        found = batch_of(flips()).run(other, resume=caught.value)
+        found = batch_of(flips()).run(other, resume=pickle.loads(pickle.dumps(caught.value)))
         assert (found.value, found.shots) == (pytest.approx(truth(flips())), 800)
     assert sampler.executions == [300, 300, 200]
     with pytest.raises(hq.HptpError, match="another batch"):

@@ -13,7 +13,7 @@ import numpy as np
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.runtime.members import Member, Rows
-from hptp_qasm.runtime.readers.forms import PARAMETER_SET, Block, Floats, Named
+from hptp_qasm.runtime.readers.forms import PARAMETER_SET, Block, Floats, Named, Parameters
 from hptp_qasm.runtime.readers.runs import naming_file
 from hptp_qasm.runtime.readers.table import BitTable, read_table
 
@@ -51,6 +51,18 @@ def member_tables(
             if not member.rows:
                 _check_fingerprint(member.manifest.fingerprint, table.metadata)
         yield table, len(group), run
+
+
+def check_one_point(members: Sequence[Member], parameters: Sequence[Parameters]) -> None:
+    """Sweeps that share a parameter of the user's must have run with one value of it."""
+    seen: dict[str, float | str] = {}
+    for member, values in zip(members, parameters, strict=True):
+        for name, value in values if member.rows else ():
+            if seen.setdefault(name, value) != value:
+                raise HptpError(
+                    f"the sweeps ran with different values of {name}, {seen[name]} and {value}; "
+                    "decode the results of each value on their own"
+                )
 
 
 def joined(runs: Sequence[Any]) -> Any:
