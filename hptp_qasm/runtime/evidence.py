@@ -13,7 +13,7 @@ from hptp_qasm._support.errors import warn
 from hptp_qasm.runtime.estimator import Tally
 from hptp_qasm.runtime.moments import pooled
 from hptp_qasm.runtime.readers.forms import Floats
-from hptp_qasm.runtime.strata import Stratum, Total, total_of
+from hptp_qasm.runtime.strata import Pool, Total, total_of
 
 ALARM_STANDARD_ERRORS = 5
 # A branch expected this often is missed as rarely as five standard errors are exceeded.
@@ -41,7 +41,7 @@ class Evidence:
     bias: float
     coefficients: Floats = field(default_factory=lambda: np.ones(1))
     settings: NDArray[np.intp] = field(default_factory=lambda: np.zeros(1, np.intp))
-    strata: tuple[Stratum, ...] = ()
+    strata: tuple[Pool, ...] = ()
 
     def __add__(self, other: Evidence) -> Evidence:
         values, weights, sizes = map(pooled, zip(self.tally[:3], other.tally[:3], strict=True))

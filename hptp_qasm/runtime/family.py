@@ -20,7 +20,7 @@ from hptp_qasm.runtime.readers.forms import Parameters
 from hptp_qasm.runtime.readers.matching import matched, warn_if_swapped
 from hptp_qasm.runtime.readers.rows import check_one_point, member_tables
 from hptp_qasm.runtime.readers.runs import naming_file
-from hptp_qasm.runtime.strata import Stratum
+from hptp_qasm.runtime.strata import Pool
 from hptp_qasm.runtime.weights import Weigher, check_size, largest_true_value
 
 
@@ -131,8 +131,8 @@ def _tally(
 ) -> tuple[Tally, Parameters]:
     """The member's shots, and the values of the user's parameters in them."""
     weigher, tallies = Weigher(member.manifest), []
-    for table, programs, origin in member_tables(member, results, source):
-        with naming_file(origin):
+    with naming_file(results[0] if isinstance(results, list) else None):
+        for table, programs in member_tables(member, results, source):
             tallies += tally_terms(weigher, table, [member.terms], programs)
     size = abs(member.coefficient) * (
         float(abs(member.rows.coefficients).max()) if member.rows else 1
@@ -142,7 +142,7 @@ def _tally(
     return side_by_side(tallies), table.parameters
 
 
-def _strata(members: Sequence[Member]) -> tuple[Stratum, ...]:
+def _strata(members: Sequence[Member]) -> tuple[Pool, ...]:
     places: dict[tuple[int, int, bool], list[int]] = {}
     draws: list[int] = []
     for member in members:
@@ -155,4 +155,4 @@ def _strata(members: Sequence[Member]) -> tuple[Stratum, ...]:
                     places.setdefault(key, []).append(place)
         draws += [member.draws or 1] * member.size
     times = np.array(draws, float)
-    return tuple(Stratum(np.array(at), times[at], calm) for (*_, calm), at in places.items())
+    return tuple(Pool(np.array(at), times[at], calm) for (*_, calm), at in places.items())

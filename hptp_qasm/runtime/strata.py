@@ -22,8 +22,8 @@ from hptp_qasm.runtime.moments import Moments
 from hptp_qasm.runtime.readers.forms import Floats
 
 
-class Stratum(NamedTuple):
-    """The places of its programs and their draws. Calm programs differ by their twirl alone."""
+class Pool(NamedTuple):
+    """The programs drawn from one stratum, and how often. Calm ones differ by their twirl alone."""
 
     programs: NDArray[np.intp]
     draws: Floats
@@ -40,7 +40,7 @@ class Total(NamedTuple):
 
 
 def total_of(
-    coefficients: Floats, strata: tuple[Stratum, ...], moments: Moments, low: Floats, high: Floats
+    coefficients: Floats, strata: tuple[Pool, ...], moments: Moments, low: Floats, high: Floats
 ) -> Total:
     """The sum of each coefficient times its program's mean, of samples from low to high."""
     sizes, values = np.abs(coefficients), coefficients * moments.mean

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hptp_qasm.maps.linalg import Array
 
 
-class Piece(NamedTuple):
+class RowRange(NamedTuple):
     """Rows ``start`` to ``stop`` of a sweep, each for ``shots`` shots."""
 
     sweep: int
@@ -35,7 +35,7 @@ class Limits(NamedTuple):
     one_piece: bool
 
 
-def jobs_of(owed: Sequence[Array], limits: Limits) -> list[list[Piece]]:
+def jobs_of(owed: Sequence[Array], limits: Limits) -> list[list[RowRange]]:
     """Jobs that give each row of each sweep exactly the shots that it is ``owed``.
 
     All the pieces of a job have the same shots, as IBM's sampler demands. Where that would take
@@ -48,22 +48,22 @@ def jobs_of(owed: Sequence[Array], limits: Limits) -> list[list[Piece]]:
     return min((_packed(plan, limits) for plan in plans), key=len)
 
 
-def _pieces(sweep: int, owed: Array, limits: Limits) -> Iterator[Piece]:
+def _pieces(sweep: int, owed: Array, limits: Limits) -> Iterator[RowRange]:
     most, start = min(limits.row_shots[sweep], limits.executions), 0
     for shots, rows in groupby(owed.tolist()):
         stop = start + len(list(rows))
         for done in range(0, shots, most):
-            yield Piece(sweep, start, stop, min(most, shots - done))
+            yield RowRange(sweep, start, stop, min(most, shots - done))
         start = stop
 
 
-def _in_binary(piece: Piece) -> Iterator[Piece]:
+def _in_binary(piece: RowRange) -> Iterator[RowRange]:
     powers = (1 << k for k in range(piece.shots.bit_length()))
     return (piece._replace(shots=power) for power in powers if piece.shots & power)
 
 
-def _packed(pieces: list[Piece], limits: Limits) -> list[list[Piece]]:
-    jobs: list[list[Piece]] = []
+def _packed(pieces: list[RowRange], limits: Limits) -> list[list[RowRange]]:
+    jobs: list[list[RowRange]] = []
     if not limits.one_piece:
         pieces = sorted(pieces, key=lambda piece: -piece.shots)
     executions, load = 0, 0.0
@@ -75,6 +75,6 @@ def _packed(pieces: list[Piece], limits: Limits) -> list[list[Piece]]:
                 jobs.append([])
                 executions, load = limits.executions, 1.0
                 continue
-            jobs[-1].append(Piece(sweep, start, start + fits, shots))
+            jobs[-1].append(RowRange(sweep, start, start + fits, shots))
             executions, load, start = executions - fits * shots, load - fits * each, start + fits
     return jobs

@@ -16,7 +16,7 @@ from hptp_qasm.runtime import Estimate, Family, Member
 from hptp_qasm.runtime.readers.forms import Named, Run, parameters_of
 from hptp_qasm.runtime.readers.rows import joined
 from hptp_qasm.runtime.readers.runs import read_runs
-from hptp_qasm.sampling.jobs import Piece, jobs_of
+from hptp_qasm.sampling.jobs import RowRange, jobs_of
 from hptp_qasm.sampling.rows import Sweep
 from hptp_qasm.sampling.samplers import jobs_for
 
@@ -25,14 +25,14 @@ from hptp_qasm.sampling.samplers import jobs_for
 class _Progress:
     subject: list[tuple[Member, int]]
     parameters: dict[str, float]
-    finished: list[tuple[Piece, Any]] = field(default_factory=list)
+    finished: list[tuple[RowRange, Any]] = field(default_factory=list)
 
 
 class _Unfinished(BaseException):
     _progress: _Progress
 
     @property
-    def results(self) -> list[tuple[Piece, Any]]:
+    def results(self) -> list[tuple[RowRange, Any]]:
         """What came back: pairs of (sweep, start, stop, shots) and those rows' result."""
         return self._progress.finished
 
@@ -131,7 +131,9 @@ def _values(parameters: Any, free: set[str]) -> dict[str, float]:
     return values
 
 
-def _table(sweep: Sweep, piece: Piece, names: Sequence[str], fixed: Mapping[str, float]) -> Array:
+def _table(
+    sweep: Sweep, piece: RowRange, names: Sequence[str], fixed: Mapping[str, float]
+) -> Array:
     """The piece's rows, with a column for each of ``names``."""
     table = sweep.table(piece.start, piece.stop)
     if tuple(names) == sweep.parameters:
@@ -141,7 +143,7 @@ def _table(sweep: Sweep, piece: Piece, names: Sequence[str], fixed: Mapping[str,
     return table[:, [place[name] for name in names]]
 
 
-def _check_rows(job: Sequence[Piece], results: Sequence[Any]) -> None:
+def _check_rows(job: Sequence[RowRange], results: Sequence[Any]) -> None:
     wanted, found = [p.stop - p.start for p in job], [len(read_runs(each)) for each in results]
     if found != wanted:
         raise HptpError(

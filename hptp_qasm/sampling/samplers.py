@@ -16,7 +16,7 @@ from hptp_qasm.circuit.statements import split_final_measurements, walk
 from hptp_qasm.emit.broadcasts import broadcast_share, check_broadcasts
 from hptp_qasm.emit.targets import TARGETS
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.sampling.jobs import Limits, Piece
+from hptp_qasm.sampling.jobs import Limits, RowRange
 from hptp_qasm.sampling.rows import Sweep
 
 # What Google's and IBM's services accept in one job.
@@ -45,7 +45,7 @@ class CirqJobs:
         loads = [max(1 / CIRQ_ROWS, len(names) / CIRQ_VALUES) for names in self.names]
         self.limits = Limits(GOOGLE_EXECUTIONS, loads, [GOOGLE_EXECUTIONS] * len(sweeps), True)
 
-    def send(self, job: Sequence[Piece], tables: Sequence[Array], number: int) -> list[Any]:
+    def send(self, job: Sequence[RowRange], tables: Sequence[Array], number: int) -> list[Any]:
         import cirq
 
         (piece,), (table,) = job, tables
@@ -84,7 +84,7 @@ class QiskitJobs:
             row_shots.append(AER_SHOTS if overlaps else IBM_EXECUTIONS)
         self.limits = Limits(IBM_EXECUTIONS, loads, row_shots, one_piece)
 
-    def send(self, job: Sequence[Piece], tables: Sequence[Array], number: int) -> list[Any]:
+    def send(self, job: Sequence[RowRange], tables: Sequence[Array], number: int) -> list[Any]:
         pubs = [
             (self._circuits[piece.sweep], table, piece.shots)
             for piece, table in zip(job, tables, strict=True)

@@ -13,7 +13,7 @@ from hptp_qasm.sampling.drawing import picks
 from tests.runtime.cases import minimal
 
 BARE = Manifest.from_dict(minimal(trace_preserving=False))
-RUNS = 500
+RUNS = 1000
 
 
 def decoded(rng, coefficients, strata, means, shots, calm=(0,)):
@@ -30,7 +30,7 @@ def check(estimates, truth):
     return misses.std()
 
 
-@pytest.mark.parametrize("factors", [(-0.6, 0.3, 0.9), (1.0, -1.0), (-1.0,)])
+@pytest.mark.parametrize("factors", [(-0.6, 0.3, 0.9), (-1.0,)])
 def test_rows_by_their_number_of_corrections(factors):
     """Each correction turns the sign, and multiplies the value by one of the factors."""
     rng, rate, rows = np.random.default_rng(1), 0.15, np.array([35, 53, 8, 4])

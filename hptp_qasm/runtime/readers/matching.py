@@ -92,7 +92,7 @@ def _in_order(members: Sequence[Member], items: Iterable[object]) -> Iterator[It
 
 def _row_runs(members: Sequence[Member], item: object) -> list[Run]:
     """A table with a column for each parameter, such as Cirq's ``sample`` gives, has many rows."""
-    runs = read_runs(item)
+    runs = [item] if isinstance(item, Run) else read_runs(item)
     if len(runs) == 1 and isinstance(sheet := runs[0], Sheet):
         titles = {title for title, _ in sheet.columns}
         for member in members:

@@ -14,7 +14,6 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.runtime.members import Member, Rows
 from hptp_qasm.runtime.readers.forms import PARAMETER_SET, Block, Floats, Named, Parameters
-from hptp_qasm.runtime.readers.runs import naming_file
 from hptp_qasm.runtime.readers.table import BitTable, read_table
 
 # Where a Qiskit circuit's metadata has the fingerprint of its manifest.
@@ -41,16 +40,19 @@ def row_fingerprint(template: str, row: int) -> str:
 
 def member_tables(
     member: Member, results: Iterable[Any], source: str | None
-) -> Iterator[tuple[BitTable, int, object]]:
-    """Tables in order, each with the number of rows whose shots it holds, and what it came from."""
-    groups = _grouped(_checked(member, member.rows, results)) if member.rows else [list(results)]
-    for group in groups:
-        run = joined(group)
-        with naming_file(run):
-            table = read_table(member.manifest, run, source, None, planned_shots=member.shots)
-            if not member.rows:
-                _check_fingerprint(member.manifest.fingerprint, table.metadata)
-        yield table, len(group), run
+) -> Iterator[tuple[BitTable, int]]:
+    """Tables with the user's parameters alone, each with the number of rows that it holds."""
+    if member.rows is None:
+        (result,) = results
+        table = read_table(member.manifest, result, source, None, planned_shots=member.shots)
+        _check_fingerprint(member.manifest.fingerprint, table.metadata)
+        yield table, 1
+        return
+    ours = {PARAMETER_SET, *member.rows.parameters}
+    for group in _grouped(_checked(member, member.rows, results)):
+        table = read_table(member.manifest, joined(group), source, None, planned_shots=member.shots)
+        theirs = tuple(pair for pair in table.parameters if pair[0] not in ours)
+        yield replace(table, parameters=theirs), len(group)
 
 
 def check_one_point(members: Sequence[Member], parameters: Sequence[Parameters]) -> None:
@@ -109,7 +111,7 @@ def _layout(run: Any) -> tuple[bool, list[tuple[str, object, tuple[int, ...]]]] 
 
 
 def _checked(member: Member, rows: Rows, runs: Iterable[Any]) -> Iterator[Any]:
-    """The runs, left with the user's parameters alone, as far as each can be seen to be its row."""
+    """The runs, unless one can be seen not to be of its row."""
     marks, first, last_index = None, None, -1.0
     for row, run in enumerate(runs):
         _check_fingerprint(member.manifest.fingerprint, run.metadata, row)
@@ -135,7 +137,7 @@ def _checked(member: Member, rows: Rows, runs: Iterable[Any]) -> Iterator[Any]:
                 f"rows 0 and {row} ran with different values of your parameters, {first!r:.80} and "
                 f"{given!r:.80}; decode the rows of each value on their own"
             )
-        yield replace(run, parameters=tuple(given.items())) if run.parameters else run
+        yield run
 
 
 def _check_mark(row: int, mark: float, marks: Floats) -> None:
