@@ -19,9 +19,10 @@ from hptp_qasm.runtime.readers.outcomes import SOURCES, Order, OutcomeFormat, or
 # Blocks of bits, each with the place of its first among all of the manifest's.
 Parts = list[tuple[int, Block]]
 
-# What a register may be called once Qiskit has exported its program, and once it has imported it.
+# What a register may be called once Cirq or Qiskit has exported it, and Qiskit has imported it.
 _EXPORTED: tuple[Callable[[str], str], ...] = (
     lambda name: name,
+    lambda name: "m_" + name,
     lambda name: re.sub(r"\W", "_", name, flags=re.ASCII),
     lambda name: "reg_" + re.sub(r"\W", "_", name, flags=re.ASCII),
     lambda name: "_" + re.sub(r"\W", "_", name, flags=re.ASCII),

@@ -24,7 +24,7 @@ ROLES = {
     "probability": r"(\w+ )?(probs?|probabilit\w+|proportions?|fractions?|percent\w*|pct)( \w+)?"
     r"|p|shares?|chances?|rel(ative)? freq\w*",
     "count": r"((n|no|num|number|total)( of)? ?)?(counts?|shots|occurrences|hits)|n|freq\w*|tally",
-    "index": r"id|index|idx|no|row|level 0|(shot|repetition)( ?(id|index|no|number))?|unnamed 0.*",
+    "index": r"id|index|idx|no|row|(shot|repetition)( ?(id|index|no|number))?|unnamed 0.*",
     "outcome": r"(outcome|bit ?string|state|sample|measurement|readout|result)s?|bits|memory",
     "remark": r"(note|remark|comment|label)s?|.*(time ?stamp|date|duration|std ?err\w*|std|seed)"
     r"|(job|task)( ?id)?|backend|device",
@@ -34,6 +34,8 @@ TALLIES = ("count", "probability")
 _DOUBTFUL = ("p", "n", "shots", "total shots")
 # Repeats are looked for in this many rows.
 _SAMPLED_ROWS = 2**12
+# Among more counts than this, some differ from both of their neighbours.
+_MOST_EQUAL_COUNTS = 16
 
 
 @dataclass
@@ -90,82 +92,97 @@ def _columns(sheet: Sheet, sizes: Mapping[str, int]) -> list[SheetColumn]:
 
 
 def layout_of(sheet: Sheet, sizes: Mapping[str, int], width: int) -> SheetLayout | None:
+    """None for a sheet with no rows. The arguments are as for ``read_sheet``."""
     columns = _columns(sheet, sizes)
     if not columns:
         return None
-    by_role: dict[str | None, list[SheetColumn]] = {}
-    for column in columns:
-        role = "register" if column.title in sizes else role_of(column.title)
-        by_role.setdefault(role if role != "outcome" else None, []).append(column)
-    registers, unknown, index = (by_role.get(role, []) for role in ("register", None, "index"))
-    tallies = by_role.get("count", []) + by_role.get("probability", [])
-    if len(unknown) > 1 and not index and not unknown[0].title and _counts_rows(unknown[0]):
-        index = [unknown.pop(0)]
-    repeated = _repeats(registers + unknown)
-    # In a table of single shots, they are no counts.
-    doubtful = [c for c in tallies if _words(c.title) in _DOUBTFUL and repeated]
-    doubtful = [c for c in doubtful if _counts_rows(c) or _in_blocks(c)]
+    roles = {c: "register" if c.title in sizes else _found_role(c, columns) for c in columns}
+
+    def having(*wanted: str | None) -> list[SheetColumn]:
+        return [column for column in columns if roles[column] in wanted]
+
+    data, tallies = having("register", "outcome", None), having(*TALLIES)
     # Parameters stand before the outcomes, and what was worked out from these stands after them.
-    leading = columns[: min(map(columns.index, registers or unknown[-1:]), default=0)]
-    doubtful += [
-        c for c in leading if c.title in ("p", "n") and len(tallies) > 1 and c not in doubtful
-    ]
-    tallies = [column for column in tallies if column not in doubtful]
-    layout = _chosen(registers, unknown, index, tallies, sizes, width)
+    first = (having("register") or having("outcome") or data[-1:] or columns)[0]
+    leading = columns[: columns.index(first)]
+    for column in [c for c in tallies if _words(c.title) in _DOUBTFUL]:
+        is_letter = len(column.title) == 1
+        if _counts_rows(column) and _repeats(data):
+            roles[column] = "index"
+        elif (_in_blocks(column) and _repeats(data)) or (
+            is_letter and column in leading and len(tallies) > 1
+        ):
+            roles[column] = "parameter" if is_letter else "remark"
+    layout = _chosen(data, having("index"), having(*TALLIES), sizes, width)
     rows = len(layout.outcomes[0])
     if any(len(column) != rows for column in layout.tallies):
         raise HptpError(f"there must be a count for each of the {rows:,} outcomes")
-    doubtful = [c for c in doubtful if len(c.title) == 1 and not _counts_rows(c)]
-    others = [c for c in layout.others + doubtful if c.is_flat and len(c) == rows]
-    layout.others = [column for column in others if not _is_remark(column)]
-    layout.swept = [
-        column.title for column in layout.others if _is_swept(column, layout, column in leading)
-    ]
+    # Numbers of rows never last for several.
+    labels = [c for c in having("index") if c.is_flat and c.varies and _in_blocks(c)]
+    others = layout.others + having("parameter") + [c for c in labels if c not in layout.outcomes]
+    layout.others = [c for c in others if c.is_flat and len(c) == rows and not _is_remark(c)]
+    layout.swept = [c.title for c in layout.others if _matters(c, layout, c in leading)]
     return layout
 
 
+def _found_role(column: SheetColumn, columns: list[SheetColumn]) -> str | None:
+    """What the title says, or else the cells."""
+    if column.title:
+        is_label = column.title.startswith("level_")
+    else:
+        is_label = column is columns[0] or all(c.title for c in columns if c is not column)
+    if is_label and len(columns) > 1 and _counts_rows(column):
+        return "index"
+    role = role_of(column.title)
+    may_be_words = column.title and (column is not columns[0] or len(columns) > 2)
+    if role is None and may_be_words and _is_words(column):
+        return "parameter"
+    return role
+
+
 def _chosen(
-    registers: list[SheetColumn],
-    unknown: list[SheetColumn],
+    data: list[SheetColumn],
     index: list[SheetColumn],
     tallies: list[SheetColumn],
     sizes: Mapping[str, int],
     width: int,
 ) -> SheetLayout:
     """The columns that hold the outcomes, and their counts where no title tells."""
-    if len(registers) == 1 and _is_whole_shot(registers[0], sizes[registers[0].title], width):
-        registers, unknown = [], registers + unknown
-    if registers:
-        fields.check_distinct((column.title for column in registers), "column")
-        return SheetLayout(registers, True, tallies, unknown)
-    if not unknown and index:
+    titled = [column for column in data if column.title in sizes]
+    is_word = len(titled) == 1 and _is_whole_shot(titled[0], sizes[titled[0].title], width)
+    if titled and not is_word and not (not data[0].title and _are_parts(data, width)):
+        fields.check_distinct((column.title for column in titled), "column")
+        return SheetLayout(titled, True, tallies, [c for c in data if c not in titled])
+    if not data and index:
         return SheetLayout(index[-1:], False, tallies, [])
-    if len(unknown) == 1 and index and not tallies and _labels_counts(index[-1], unknown[0], width):
-        return SheetLayout(index[-1:], False, unknown, [])
-    if len(unknown) == 1 or _are_parts(unknown, width):
-        return SheetLayout(unknown, False, tallies, [])
-    if (
-        not tallies
-        and len(unknown) > 2
-        and _are_parts(unknown[:-1], width)
-        and not unknown[-1].fits(1)
-    ):
-        return SheetLayout(unknown[:-1], False, unknown[-1:], [])
-    titled = [column for column in unknown if role_of(column.title) == "outcome"]
-    rest = [column for column in unknown if column not in titled and not _is_remark(column)]
-    if len(titled) == 1 and (tallies or len(rest) != 1 or _repeats(titled)):
-        return SheetLayout(titled, False, tallies, rest)
-    if len(titled + rest) == 1:
-        return SheetLayout(rest, False, tallies, [])
-    if len(titled + rest) == 2 and not tallies:
-        outcome, count = titled + rest
-        return SheetLayout([outcome], False, [replace(count, title="")], [])
-    found = fields.listing(column.title for column in unknown + tallies if column.title)
+    if len(data) == 1 and index and not tallies and _labels_counts(index[-1], data[0], width):
+        return SheetLayout(index[-1:], False, data, [])
+    if len(data) == 1 or _are_parts(data, width):
+        return SheetLayout(data, False, tallies, [])
+    # A last column of bits shows a wrong width rather than counts.
+    if not tallies and len(data) > 2 and _are_parts(data[:-1], width):
+        last = data[-1]
+        if not last.fits(1) or (last.text == b"1").all():
+            return SheetLayout(data[:-1], False, [last], [])
+    titled = titled or [column for column in data if role_of(column.title) == "outcome"]
+    outcome = titled or (data[:1] if len(data) == 2 and not tallies else [])
+    if len(outcome) == 1:
+        rest = [column for column in data if column not in outcome]
+        if not tallies and rest == data[1:] and len(rest) == 1 and _are_counts(rest[0], outcome):
+            return SheetLayout(outcome, False, [replace(rest[0], title="")], [])
+        return SheetLayout(outcome, False, tallies, rest)
+    found = fields.listing(column.title for column in data + tallies if column.title)
     raise HptpError(
-        f"cannot tell what the {len(unknown + tallies)} columns hold (titles: {found}). Give an "
+        f"cannot tell what the {len(data + tallies)} columns hold (titles: {found}). Give an "
         f'"outcome" of {width} bits and its "count", or title the columns with the registers: '
         f"{fields.listing(sizes)}"
     )
+
+
+def _are_counts(column: SheetColumn, outcomes: list[SheetColumn]) -> bool:
+    """Whether the column after the outcomes is their counts, with a title in any language."""
+    is_like_parameter = len(column) > _MOST_EQUAL_COUNTS and _in_blocks(column)
+    return not column.title or not (is_like_parameter or _repeats(outcomes))
 
 
 def _is_whole_shot(column: SheetColumn, size: int, width: int) -> bool:
@@ -191,7 +208,18 @@ def _are_parts(columns: Sequence[SheetColumn], width: int) -> bool:
     """Whether the columns are bitstrings that fill a shot between them."""
     if not all(c.is_flat and c.is_bits and c.longest and c.codes[:, -1].all() for c in columns):
         return False
+    # A frame's own names tell no order, unless they number the bits. A file's may be a heading.
+    if bit_numbers(columns) is None and any(c.title and c.line is None for c in columns):
+        return False
     return len(set(map(len, columns))) == 1 and sum(c.longest for c in columns) == width
+
+
+def bit_numbers(columns: Sequence[SheetColumn]) -> list[int] | None:
+    """The number in each title, if they are like q0, q1, q2."""
+    found = [re.fullmatch(r"(\D+)(\d{1,9})]?", column.title) for column in columns]
+    if not all(found) or len({each[1] for each in found if each}) > 1:
+        return None
+    return [int(each[2]) for each in found if each]
 
 
 def _sample(column: SheetColumn) -> list[str]:
@@ -215,29 +243,28 @@ def _in_blocks(column: SheetColumn) -> bool:
     return not (changes[1:] & changes[:-1]).any()
 
 
+def _is_words(column: SheetColumn) -> bool:
+    return column.is_flat and not any(map(is_data, set(_sample(column))))
+
+
 def _is_remark(column: SheetColumn) -> bool:
-    """Whether it is words that differ in each row, or the bitstrings of someone else's register."""
-    if not column.is_flat or not column.title:
-        return False
-    if not any(map(is_data, _sample(column))) and len(column) > 1:
+    """Whether it is words that differ in each row, or the bitstrings of another register."""
+    if _is_words(column):
         return not _repeats([column])
     is_strings = column.line is None and isinstance(column.cells[0], str | bytes)
-    return (
-        is_strings
-        and column.is_bits
-        and role_of(column.title) != "outcome"
-        and not _in_blocks(column)
-    )
+    return is_strings and column.is_bits and not _in_blocks(column)
 
 
-def _is_swept(column: SheetColumn, layout: SheetLayout, is_leading: bool) -> bool:
-    """Whether a column of unknown meaning is too likely to matter to be passed over."""
-    if not column.varies:
-        return False
+def _matters(column: SheetColumn, layout: SheetLayout, is_leading: bool) -> bool:
+    """Whether a column of unknown meaning is too likely a parameter or counts to pass over."""
     repeated = _repeats(layout.outcomes)
+    if not column.varies:
+        may_be_counts = column.line is not None and column.is_whole and not column.fits(1)
+        return may_be_counts and not (is_leading or repeated or layout.tallies)
+    if _in_blocks(column):
+        return True
     if layout.tallies:
-        return repeated or is_leading or _in_blocks(column)
-    are_numbers = any(map(is_data, _sample(column)))
+        return repeated or is_leading
     # Whole numbers in a frame of single shots are a register, as Cirq writes it.
     is_register = column.is_bits or (column.is_whole and column.line is None and repeated)
-    return _in_blocks(column) or (are_numbers and not is_register)
+    return not (is_register or _is_words(column))

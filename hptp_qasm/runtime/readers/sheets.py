@@ -25,7 +25,8 @@ from hptp_qasm.runtime.readers.forms import (
     is_list,
     parameters_of,
 )
-from hptp_qasm.runtime.readers.roles import TALLIES, layout_of, role_of
+from hptp_qasm.runtime.readers.outcomes import SOURCES, Order
+from hptp_qasm.runtime.readers.roles import TALLIES, bit_numbers, layout_of, role_of
 
 # Probabilities beside counts may be rounded to whole percent.
 _PERCENT_ROUNDING = 0.0051
@@ -41,8 +42,8 @@ def read_sheet(
     if layout.swept:
         by = layout.swept[0] if len(layout.swept) == 1 else layout.swept
         raise HptpError(
-            f"column {fields.listing(map(repr, layout.swept))} is not a register of the manifest, "
-            "and has several values. If it is a parameter, its rows must not be pooled: pick from "
+            f"column {fields.listing(map(repr, layout.swept))} is not a register of the manifest. "
+            "If it is a parameter, its rows must not be pooled: pick from "
             f"runtime.split_results(results, by={by!r:.200}), or with --circuit K. If it holds "
             'counts, title it "count", and otherwise remove it'
         )
@@ -68,7 +69,9 @@ def read_sheet(
     # Quantinuum's strings are those of registers, even where one holds all the bits.
     if layout.named or (source == "quantinuum" and cells and titles[0] and not role_of(titles[0])):
         return Named(dict(zip(titles, cells, strict=True)), counts, shots=shots, **said)
-    return Plain(cells[0] if cells else _side_by_side(layout.outcomes), counts, shots=shots, **said)
+    return Plain(
+        cells[0] if cells else _side_by_side(layout.outcomes, source), counts, shots=shots, **said
+    )
 
 
 def swept_titles(sheet: Sheet, sizes: Mapping[str, int], width: int) -> list[str]:
@@ -122,7 +125,11 @@ def _value(column: SheetColumn, row: int) -> float | str:
         return text
 
 
-def _side_by_side(columns: Sequence[SheetColumn]) -> Any:
+def _side_by_side(columns: Sequence[SheetColumn], source: str | None) -> Any:
+    numbers = bit_numbers(columns)
+    if numbers and numbers != sorted(numbers):
+        is_backward = source is not None and SOURCES[source] is Order.BACKWARD
+        columns = [columns[k] for k in np.argsort(numbers)[:: -1 if is_backward else 1]]
     if all(column.longest == 1 for column in columns):
         bits = np.hstack([column.codes for column in columns])
         return np.bitwise_and(bits, 1, out=bits)
@@ -151,4 +158,4 @@ def _tally(columns: Sequence[SheetColumn]) -> tuple[list[Any] | None, int | None
         if len(set(counts)) > 1:
             titles = f"{counted[0].title!r} and {chances[0].title!r}"
             raise HptpError(f"the columns {titles} disagree; keep the one with the raw results")
-    return as_probabilities(shares, chances[0].title), counts[0] if counts else None
+    return as_probabilities(shares, chances[0].title), round(counts[0]) if counts else None

@@ -38,6 +38,7 @@ def table(header, cells):
         table("outcome,percentage", lambda n: f"{n}.000"),
         table("outcome,relative frequency", lambda n: n / 100),
         table("Probabilities in %", str),
+        table("outcome,frequency\n-,[%]", str),
         table("# outcome,probability", str),
         json.dumps({"probabilities": COUNTS}),
         json.dumps([{"state": bits, "probability": n} for bits, n in COUNTS.items()]),
@@ -53,7 +54,7 @@ def test_probabilities_are_never_counts(text, saved):
 @pytest.mark.parametrize(
     "text",
     [
-        table("outcome,probability,shots", lambda n: f"{n / 100},100"),
+        table("outcome,probability,shots", lambda n: f"{n / 100},100.0"),
         table("outcome,percent,count", lambda n: f"{n},{n}"),
         table("bitstring,num_shots,parity", lambda n: f"{n},{n % 2}").replace("parity", "label"),
         "| state | count |\n|---|---|" + "".join(f"\n| {b} | {n} |" for b, n in COUNTS.items()),
@@ -62,6 +63,8 @@ def test_probabilities_are_never_counts(text, saved):
         "# result_2 result_1 result_0 tree0_1 tree0_0"
         + "".join("\n" + " ".join(map(str, row[::-1])) for row in ROWS),
         "n,outcome" + "".join(f"\n{k},{''.join(map(str, row))}" for k, row in enumerate(ROWS)),
+        "result count" + "".join(f"\n{b[:2]} {b[2:]} {n}" for b, n in COUNTS.items()),
+        table("Zustand,Anzahl,Bemerkung", lambda n: f"{n},gut"),
         str(COUNTS),
     ],
 )
@@ -75,6 +78,8 @@ def test_titles_are_heeded(text, saved):
         (table("outcome,probability", lambda n: 3 * n), "add up to 1, or to 100 percent"),
         (table("outcome,probability,count", lambda n: f"0.25,{n}"), "disagree"),
         ("outcome,t\n00001,2\n00001,2\n00001,3\n00001,3", "by='t'"),
+        ("tree0,result,Anzahl\n00,001,30", 'title it "count"'),
+        (",,tree0,result\na,0,00,001\na,1,00,001\nb,0,00,001\nb,1,00,001", "parameter"),
         ("outcome,count\n\n# a note\n00001,5\n\n0000x,3", "line 6"),
         ("result=0101\ntree0=0011, 0110", "no line of this file starts with an outcome"),
         ('OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[1] q;', "OpenQASM program, not results"),

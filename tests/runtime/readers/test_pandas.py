@@ -13,7 +13,7 @@ from hptp_qasm.runtime import Family, HptpError, HptpWarning, Member, decode, sp
 from hptp_qasm.runtime.members import Rows
 from hptp_qasm.runtime.readers.files import delimited, json
 from hptp_qasm.runtime.readers.rows import marks_of
-from hptp_qasm.runtime.readers.table import read_table, runs_for
+from hptp_qasm.runtime.readers.table import runs_for
 from tests.runtime.cases import COUNTS, LOPSIDED, ROWS, SHOTS, check
 
 BITS = ["tree0_0", "tree0_1", "result_0", "result_1", "result_2"]
@@ -25,6 +25,9 @@ FRAMES = {
     "counts by index": pd.DataFrame.from_dict(COUNTS, orient="index"),
     "bits": pd.DataFrame(ROWS),
     "titled bits": pd.DataFrame(ROWS, columns=BITS)[BITS[::-1]],
+    "numbered bits": pd.DataFrame(ROWS, columns=[f"c_{k}" for k in range(8, 13)]).sort_index(
+        axis=1
+    ),
     "booleans": pd.DataFrame(ROWS, columns=BITS).astype(bool),
     "floats": pd.DataFrame(ROWS, columns=BITS).astype(float),
     "shots": pd.DataFrame(SHOTS),
@@ -32,6 +35,7 @@ FRAMES = {
     "shuffled": pd.DataFrame({"memory": SHOTS}).sample(frac=1, random_state=0),
     "strings": STRINGS,
     "numbers": NUMBERS,
+    "keys as Cirq exports them": STRINGS.add_prefix("m_"),
     "with a parameter": NUMBERS.assign(theta=0.25),
     "with a parameter p": NUMBERS.assign(p=0.25),
     "with the total": STRINGS.assign(shots=100),
@@ -131,7 +135,10 @@ def test_a_parameter_column_is_never_pooled(name, values, saved):
             found = [decode(LOPSIDED, run, source="cirq").value for run in runs]
             assert found == pytest.approx([0.5 + 1.3, 0.5 + 1.3 * 11])
             assert [run.parameters for run in runs] == [((name, value),) for value in values]
-    assert read_table(LOPSIDED, frame[:30], "cirq", None).parameters == ((name, values[0]),)
+    first, second = (decode(LOPSIDED, rows, source="cirq") for rows in (frame[:30], frame[30:]))
+    assert (first + first).shots == 60
+    with pytest.raises(HptpError, match="parameter"):
+        first + second
 
 
 def test_the_command_picks_a_value_of_the_parameter(tmp_path, capsys):
@@ -181,6 +188,10 @@ def test_other_columns():
         (pd.DataFrame(np.eye(5, dtype=int)).to_dict(), 'orient="split"'),
         ({"tree0": {0: 7, 1: 3}, "result": {0: 4, 1: 6}}, "register by register"),
         (STRINGS.mask(NUMBERS == 3), "a bitstring"),
+        (STRINGS.add_prefix("my_"), "not a register of the manifest"),
+        (pd.concat({0.1: STRINGS, 0.2: STRINGS}), "level_0"),
+        ({"theta": [1, 2, 2], "bits": ["00001", "00010", "00100"]}, "by='theta'"),
+        ({"c": ["00001"] * 4, "theta": [2, 2, 3, 3]}, "by='theta'"),
         (STRINGS[:0], "empty"),
     ],
 )

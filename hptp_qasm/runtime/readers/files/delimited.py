@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 import re
+from array import array
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -25,6 +26,7 @@ _NO_DATA = re.compile(
     r'[\s,;]*$|[\s|:]*---[-\s|:]*$|\s*("?sep=|```|#(?![,;\t]|N/A|[A-Z/0]+[!?]|##+(,|;|\t|$)))'
 )
 _QUOTED = re.compile(r'"[^"]*"|\|[01 ]+[>⟩]')
+_UNIT = re.compile(r"[-%]?|[(\[][^\dZO]*[)\]]")
 _TOTAL = re.compile(r"\W*(grand )?(total|sum)\b", re.I)
 _PLAIN_CHARACTERS = b"0123456789.+-eExXabcdfTrusFl"
 
@@ -46,9 +48,10 @@ def read(text: str, name: str) -> Sheet:
                 "Give a table with a bitstring in each row, or save the vendor's result as JSON"
             )
         return Sheet([])
+    titles = 0
     if _are_positions(header or [column[0].decode() for column in columns], header, columns):
         if not header:
-            columns, skipped = [column[1:] for column in columns], [0, *(k - 1 for k in skipped)]
+            columns, titles = [column[1:] for column in columns], 1
         header = [INDEX] if len(header) > 1 and not header[0] else []
     elif not header and len(comment) == len(columns):
         header = comment  # As numpy.savetxt writes titles.
@@ -61,7 +64,7 @@ def read(text: str, name: str) -> Sheet:
     first = text.count("\n", 0, start) + 1
     return Sheet(
         list(zip(header, columns, strict=True)),
-        lambda row: first + row + bisect_right(skipped, row),
+        lambda row: first + titles + row + bisect_right(skipped, titles + row),
     )
 
 
@@ -88,7 +91,7 @@ def _head(text: str, end: int, delimiter: str, example: str) -> tuple[list[str],
     """The last row and the last comment above the data, and where the data starts."""
     header: list[str] = []
     comment: list[str] = []
-    header_start = 0
+    header_start, labelled = 0, None
     for found in _LINE.finditer(text, 0, end):
         if _NO_DATA.match(found[0]):
             comment = _cells(found[0].lstrip("# "), delimiter) if "#" in found[0] else comment
@@ -103,14 +106,19 @@ def _head(text: str, end: int, delimiter: str, example: str) -> tuple[list[str],
             and row[1:-1] == _positions(len(row) - 1)[1:] != []
         ):
             return ["0", *row[1:]], [], found.end()
+        if len(row) == len(header) and all(map(_UNIT.fullmatch, row)):
+            header = [title + " %" * ("%" in unit) for title, unit in zip(header, row, strict=True)]
+            continue
         first = next(filter(None, row), None)
         # Damaged data must not pass for a title, as its shots would be lost without a word.
         if first and (first[0].isdigit() or is_data(first) or _BROKEN.match(first)):
             is_title = _is_numbered(header)
             return (header, comment, found.start()) if is_title else ([], [], header_start)
+        if labelled is None and len(header) == len(row) > 2 and any(map(is_data, row)):
+            labelled = header, comment, found.start()  # If every row starts with a word.
         if first:
             header, header_start = row, found.start()
-    return header, comment, end
+    return labelled or (header, comment, end)
 
 
 def _is_numbered(row: list[str]) -> bool:
@@ -136,10 +144,10 @@ def _are_positions(row: list[str], header: list[str], columns: list[NDArray[Any]
     return is_padded or are_counts
 
 
-def _body(text: str, at: int, end: int, delimiter: str) -> tuple[list[NDArray[Any]], list[int]]:
+def _body(text: str, at: int, end: int, delimiter: str) -> tuple[list[NDArray[Any]], Sequence[int]]:
     """The columns, and for each line without data the number of rows above it."""
     pieces: list[list[NDArray[Any]]] = []
-    skipped: list[int] = []
+    skipped = array("I")
     rows = 0
     while at < end:
         stop = text.find("\n", min(at + PIECE_CHARACTERS, end - 1), end)

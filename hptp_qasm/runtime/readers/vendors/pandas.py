@@ -48,8 +48,8 @@ def _live(frame: Any) -> _Columns:
 
 def _labels(levels: _Columns) -> _Columns:
     """The levels of an index as columns. Those of ``value_counts`` have the frame's titles."""
-    unnamed = INDEX if len(levels) == 1 else ""
-    return [(unnamed if name is None else name, cells) for name, cells in levels]
+    unnamed = [INDEX] if len(levels) == 1 else [f"level_{k}" for k in range(len(levels))]
+    return [(unnamed[k] if name is None else name, cells) for k, (name, cells) in enumerate(levels)]
 
 
 def _split(saved: Mapping[str, Any]) -> _Columns:
