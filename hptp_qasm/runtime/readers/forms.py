@@ -163,7 +163,7 @@ def is_name(key: object) -> bool:
 def as_list(cells: Any) -> list[Any]:
     """Python's own values. The bytes in which a file's text is held are strings again."""
     if not isinstance(cells, np.ndarray):
-        return list(cells)
+        return cells if type(cells) is list else list(cells)
     values: list[Any] = cells.tolist()
     return (
         list(map(bytes.decode, values)) if cells.dtype.kind == "S" and cells.ndim == 1 else values

@@ -7,9 +7,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from hptp_qasm.runtime import HptpError, decode
+from hptp_qasm.runtime import HptpError, Manifest, decode
 from hptp_qasm.runtime.readers.files import json as json_files
 from hptp_qasm.runtime.readers.forms import Numbered, as_list
+from hptp_qasm.runtime.readers.table import bit_table
 from tests.runtime.cases import COUNTS, LOPSIDED, ROWS, check, minimal
 
 
@@ -91,6 +92,23 @@ def test_titles_are_heeded(text, saved):
 def test_refusals(content, cause, saved):
     with pytest.raises(HptpError, match=cause):
         decode(LOPSIDED, saved(content), source="cirq")
+
+
+@pytest.mark.parametrize(
+    ("width", "text", "shots"),
+    [
+        (2, "0 1 2\n1 1 5", 7),
+        (2, "0,1,2\n0,1,3\n1,1,5", 8),
+        (3, "0,1,2\n0,1,1\n1,1,0", 2),
+        (2, "0,1\n0,1\n1,1", 3),
+        (2, "0,1\n01,4\n11,5", 9),
+        (1, "0,1\n0,4\n1,5", 9),
+        (1, "0,1\n1,5", 6),
+    ],
+)
+def test_a_first_row_that_may_be_pandas_titles(width, text, shots, saved):
+    manifest = Manifest.from_dict(minimal(size=width))
+    assert bit_table(manifest, saved(text), source="cirq")[1].sum() == shots
 
 
 def plain(data):

@@ -246,12 +246,27 @@ def test_damaged_files_raise_only_our_error():
         },
         {"tree0": [[0, 1], [1, 0]], "result": ["011", "101"]},
         ROWS[:5],
+        {
+            "tree0": [0, 2],
+            "result": [1, 5],
+            "t": [0.5, 0.5],
+            "count": [3, 4],
+            "probability": [0.43, 0.57],
+        },
+        {"columns": ["tree0", "result"], "index": [0, 1], "data": [["00", "011"], ["01", "101"]]},
+        {"0": {"0": "00011", "1": "01101"}, "1": {"0": 3, "1": 4}},
+        [{"outcome": "00011", "count": 3}, {"outcome": "01101", "count": 4}],
+        {name: array[:2].tolist() for name, array in executor_arrays().items()},
+        {"job": "a", "status": "completed", "results": {"tree0": ["00"], "result": ["011"]}},
+        {"DataFormat": "", "Results": [{"Shots": [{"Item1": [0, 1], "Item2": [1, 0, 1]}]}]},
+        {0: 1, 30: 5, 31: 2},
     ]
     for file in files:
-        refused = 0
+        is_plain = isinstance(file, dict | list) and "job" not in file
+        refused, source = 0, "cirq" if is_plain else None
         for data in damaged(json.loads(json.dumps(file, cls=RuntimeEncoder))):
             try:
-                decode(LOPSIDED, data, source="cirq" if isinstance(file, dict | list) else None)
+                decode(LOPSIDED, data, source=source)
             except HptpError:
                 refused += 1
         assert refused > 20

@@ -16,17 +16,18 @@ from numpy.typing import NDArray
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.payloads import Unpacker
 from hptp_qasm.runtime.readers.columns import is_data
-from hptp_qasm.runtime.readers.forms import INDEX, Sheet
+from hptp_qasm.runtime.readers.forms import INDEX, Sheet, as_list
 
 PIECE_CHARACTERS = 2**15
 _SAMPLED_LINES = 20
+_SAMPLED_ROWS = 1000
 _LINE = re.compile(r".*")
 _BROKEN = re.compile(r"#(n/a|[a-z/0]+[!?]|##+)$|(n/?a|nan|null|none|-?inf(inity)?)$", re.I)
 _NO_DATA = re.compile(
     r'[\s,;]*$|[\s|:]*---[-\s|:]*$|\s*("?sep=|```|#(?![,;\t]|N/A|[A-Z/0]+[!?]|##+(,|;|\t|$)))'
 )
 _QUOTED = re.compile(r'"[^"]*"|\|[01 ]+[>⟩]')
-_UNIT = re.compile(r"[-%]?|[(\[][^\dZO]*[)\]]")
+_UNIT = re.compile(r"[-%]?|[(\[](?!True|False|Zero|One)\D*[)\]]")
 _TOTAL = re.compile(r"\W*(grand )?(total|sum)\b", re.I)
 _PLAIN_CHARACTERS = b"0123456789.+-eExXabcdfTrusFl"
 
@@ -106,7 +107,7 @@ def _head(text: str, end: int, delimiter: str, example: str) -> tuple[list[str],
             and row[1:-1] == _positions(len(row) - 1)[1:] != []
         ):
             return ["0", *row[1:]], [], found.end()
-        if len(row) == len(header) and all(map(_UNIT.fullmatch, row)):
+        if len(row) == len(header) > 1 and all(map(_UNIT.fullmatch, row)):
             header = [title + " %" * ("%" in unit) for title, unit in zip(header, row, strict=True)]
             continue
         first = next(filter(None, row), None)
@@ -136,12 +137,15 @@ def _are_positions(row: list[str], header: list[str], columns: list[NDArray[Any]
     numbers = row[1:] if header[:1] == [""] else row
     if numbers != _positions(len(numbers)):
         return False
-    if header or len(row) > 2:
+    if header or len(row) > 3:
         return True
-    below = columns[0][1:]
-    is_padded = any(len(cell) > 1 and cell.startswith(b"0") for cell in below[:1000].tolist())
-    are_counts = len(row) == 2 and columns[1].itemsize > 1 and b"0" in below[:1000].tolist()
-    return is_padded or are_counts
+    below = [as_list(column[1:_SAMPLED_ROWS]) for column in columns]
+    if any(len(cell) > 1 and cell.startswith("0") for cell in below[0]):
+        return True
+    # Counts list each outcome once, and no bit is 2.
+    if set(below[-1]) <= {"0", "1"}:
+        return len(row) == 3
+    return tuple(row[:-1]) in zip(*below[:-1], strict=True)
 
 
 def _body(text: str, at: int, end: int, delimiter: str) -> tuple[list[NDArray[Any]], Sequence[int]]:
