@@ -17,7 +17,7 @@ _TIMES = ("t1", "t2", "measurement_time", "reset_time")
 
 
 def device_of(options: Namespace) -> Device | None:
-    text, qubits = options.device, getattr(options, "device_qubits", None)
+    text, qubits = options.device, options.device_qubits
     is_file = text is not None and ("=" not in text or os.path.isfile(text))
     if qubits is not None:
         data = parse_json(read_text(text), text) if is_file else None

@@ -10,13 +10,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, cast
 
-from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.fields import about, listing, number, sequence, settle
-from hptp_qasm._support.files import FilePath, as_path, parse_json, read_text, write_atomically
+from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm._support.fields import listing, number, sequence, settle
+from hptp_qasm._support.files import FilePath, as_path, write_atomically
 from hptp_qasm.gates.native import Angle, Operation, Site
 from hptp_qasm.hardware.calibration import Calibration
 from hptp_qasm.hardware.channel import Channel, MomentNoise, stretched
 from hptp_qasm.hardware.ibm_snapshot import snapshot_calibration
+from hptp_qasm.hardware.json_file import json_file
 from hptp_qasm.hardware.moment_table import MomentTable
 from hptp_qasm.hardware.qiskit_backend import backend_calibration
 from hptp_qasm.hardware.saved import decode_device, encode_device
@@ -121,16 +122,20 @@ class Device:
         (0.0158, 0.05479999999999996)
         """
         if isinstance(snapshot, str | os.PathLike):
-            snapshot = parse_json(read_text(snapshot), str(snapshot))
+            with json_file(snapshot, "a calibration snapshot") as data:
+                return Device.from_snapshot(data if isinstance(data, dict) else None, qubits)
         found = parse_snapshot(snapshot.to_dict() if hasattr(snapshot, "to_dict") else snapshot)
         chosen = None if qubits is None else sequence(qubits, "qubits")
         for qubit in chosen or ():
             found.relaxation_times(qubit)
         calibration = snapshot_calibration(found)
         figures, missing = typical_figures(calibration, chosen)
+        if "T1" in missing:
+            raise HptpError("the snapshot has no T1 for these qubits; type the figures in instead")
         if missing:
-            raise HptpError(
-                f"the snapshot has no {missing[0]} for these qubits; type the figures in instead"
+            warn(
+                f"the snapshot has no {' and no '.join(missing)}, which is taken as 0. To give "
+                "it, type the figures in, or set it with dataclasses.replace(device, ...)."
             )
         return _device(calibration, figures)
 
@@ -147,8 +152,7 @@ class Device:
     @staticmethod
     def load(path: FilePath) -> Device:
         """A file that `save` wrote, or an IBM calibration snapshot."""
-        data = parse_json(read_text(path), str(path))
-        with about(path):
+        with json_file(path, "a device", "device") as data:
             return Device.from_snapshot(data) if is_snapshot(data) else Device.from_dict(data)
 
     def to_dict(self, qubits: Iterable[Any] | None = None) -> dict[str, Any]:

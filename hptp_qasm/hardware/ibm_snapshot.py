@@ -13,7 +13,9 @@ def snapshot_calibration(snapshot: Snapshot) -> Calibration:
     gates: dict[str, dict[Place, GateFigures]] = {"delay": {None: GateFigures()}, "measure": {}}
     readout: dict[tuple[str, Place], Misreads] = {}
     for gate in snapshot.gates:
-        gates.setdefault(gate.gate, {})[gate.qubits] = GateFigures(gate.error, gate.length)
+        works = all(snapshot.qubits[site].operational for site in gate.qubits)
+        figures = GateFigures(gate.error if works else 1.0, gate.length)
+        gates.setdefault(gate.gate, {})[gate.qubits] = figures
         if gate.gate == "measure_2" and gate.error is not None:
             readout[gate.gate, gate.qubits] = gate.error, gate.error
     for site, qubit in enumerate(snapshot.qubits):

@@ -17,9 +17,9 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import entries, number, refuse, sequence, text, whole
-from hptp_qasm._support.files import parse_json, read_text
 from hptp_qasm._support.payloads import Unpacker, read_npy
 from hptp_qasm.hardware.foreign import is_a
+from hptp_qasm.hardware.json_file import json_file
 from hptp_qasm.maps.linalg import Array, frozen
 
 _RUNTIME = "qiskit_ibm_runtime"
@@ -40,7 +40,10 @@ class LearnedRates(NamedTuple):
 def plain(value: Any) -> Any:
     """One object, file or JSON envelope as a list or a dict. Anything else comes back as it is."""
     if isinstance(value, str | os.PathLike):
-        value = parse_json(read_text(value), str(value))
+        with json_file(value, "learned noise") as data:
+            if not isinstance(data, dict | list) or "format" in data:
+                refuse("its content", "a noise learner's result, as RuntimeEncoder writes it", data)
+        value = data
     value = _opened(value)
     if isinstance(value, Mapping) and isinstance(value.get("data"), list):
         if value.get("schema_version", "v0.1") not in _V3_SCHEMAS:

@@ -1,4 +1,4 @@
-"""The calibration of a Qiskit backend, and the noise of an Aer model. Neither is imported."""
+"""The calibration of a Qiskit backend, and the noise of an Aer model."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ from hptp_qasm.hardware.calibration import (
 )
 from hptp_qasm.hardware.channel import Channel, shared, widened
 from hptp_qasm.hardware.foreign import is_a
+from hptp_qasm.hardware.ibm_snapshot import snapshot_calibration
 from hptp_qasm.hardware.source import MEASUREMENTS, Misreads, named
+from hptp_qasm.maps.files.snapshot import parse_snapshot
 from hptp_qasm.maps.linalg import Array
 
 _ANYWHERE: dict[Place, GateFigures] = {None: GateFigures()}
@@ -48,6 +50,10 @@ def backend_calibration(backend: Any, noise: Any) -> Calibration:
     # Aer cannot run measure_2, and it is Aer that runs a fake backend.
     on_aer = is_aer or noise is not None or is_a(backend, "qiskit_ibm_runtime", "FakeBackendV2")
     stated = StatedNoise() if is_aer else None
+    readout = _readout_errors(noise) if noise else {} if is_aer else _readout_figures(gates)
+    if not on_aer and (properties := getattr(backend, "properties", lambda: None)()):
+        # A Target has only the mean of a qubit's two readout errors.
+        readout |= snapshot_calibration(parse_snapshot(properties.to_dict())).readout
     return Calibration(
         gates,
         size=0 if is_plain else target.num_qubits or 0,
@@ -55,7 +61,7 @@ def backend_calibration(backend: Any, noise: Any) -> Calibration:
             QubitFigures(getattr(qubit, "t1", None), getattr(qubit, "t2", None))
             for qubit in target.qubit_properties or ()
         ),
-        readout=_readout_errors(noise) if noise else {} if is_aer else _readout_figures(gates),
+        readout=readout,
         stated=stated if noise is None else _stated(noise),
         dt=target.dt,
         feed_forward="if_else" in target.operation_names,

@@ -11,6 +11,7 @@ from hptp_qasm.hardware.source import Figures
 
 # Nobody would run on a qubit or coupler that is this many times worse than the median.
 _OUTLIER = 3
+_COUPLERS = ("cz", "cx", "ecr")
 
 
 def typical_figures(
@@ -18,7 +19,7 @@ def typical_figures(
 ) -> tuple[Figures, list[str]]:
     """The mean figures of the chosen qubits, or of all but outliers, and which are missing.
 
-    A missing figure is taken as perfect.
+    A missing figure is taken as perfect. Where every coupler is dead, their error is 1.
     """
     missing: list[str] = []
 
@@ -30,14 +31,15 @@ def typical_figures(
         most = _OUTLIER * median(known) if trims else math.inf
         return fmean(value for value in known if value <= (most or math.inf))
 
-    def of_gates(figure: str, *names: str) -> list[float]:
+    def of_gates(figure: str, *names: str, dead_too: bool = False) -> list[float]:
         found = (
             getattr(figures, figure)
             for name in names
             for place, figures in calibration.gates.get(name, {}).items()
             if chosen is None or place is None or any(site in chosen for site in place)
         )
-        return [value for value in found if value is not None and (figure, value) != ("error", 1)]
+        dead = 1 if figure == "error" and not dead_too else None
+        return [value for value in found if value not in (None, dead)]
 
     qubits = [q for k, q in enumerate(calibration.coherence) if chosen is None or k in chosen]
     decay = mean("T1", (1 / q.t1 for q in qubits if q.t1))
@@ -46,8 +48,11 @@ def typical_figures(
     resets = of_gates("duration", "reset")
     # Old devices have no sx, and their u2 is the same pulse.
     one = mean("error of sx or x", of_gates("error", "sx", "x") or of_gates("error", "u2"))
+    couplers = of_gates("error", *_COUPLERS)
+    if not couplers and of_gates("error", *_COUPLERS, dead_too=True):
+        couplers = [1.0]
     # A chosen qubit's worst coupler need not be used.
-    two = mean("error of cz or cx or ecr", of_gates("error", "cz", "cx", "ecr"), trims=True)
+    two = mean("error of cz, cx or ecr", couplers, trims=True) if calibration.size != 1 else 0.0
     t1 = 1 / decay if decay else math.inf
     figures = Figures(
         t1=t1,

@@ -1,6 +1,7 @@
 """A device from Qiskit has the noise that Aer's own simulator applies."""
 
 import copy
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -147,6 +148,11 @@ def test_the_fast_measurement_is_not_offered_to_aer():
     assert device.mid_circuit_measurement == "measure_2"
     assert device.duration(Operation("measure_2", (0,))) == pytest.approx(1.76e-6)
     assert device.misreads(0, "measure_2") == (backend.target["measure_2"][0,].error,) * 2
+
+
+def test_a_real_backend_s_readout_is_asymmetric():
+    real = SimpleNamespace(target=fake("ManilaV2").target, properties=fake("ManilaV2").properties)
+    assert hq.Device.from_qiskit(real).misreads(0) == pytest.approx((0.0158, 0.0548))
 
 
 def test_what_a_device_cannot_hold_is_refused_by_name():

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from hptp_qasm._support.errors import HptpError, HptpWarning
+from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.maps.arguments import choices, listed, real, whole
 
 # The micro sign and the Greek letter look alike, and both occur.
@@ -23,11 +22,12 @@ class QubitCalibration:
     readout_error: float | None
     prob_meas0_prep1: float | None
     prob_meas1_prep0: float | None
+    operational: bool = True
 
 
 @dataclass(frozen=True)
 class GateCalibration:
-    """``error`` is the average gate infidelity. A figure that the snapshot lacks is None."""
+    """``error`` is the average infidelity, or 1 for a dead gate. A missing figure is None."""
 
     gate: str
     qubits: tuple[int, ...]
@@ -47,11 +47,9 @@ class Snapshot:
         if not found.t1 or not found.t2:
             raise HptpError(f"the snapshot lacks T1 or T2 for qubit {qubit}; pick other qubits")
         if found.t2 > 2 * found.t1:
-            warnings.warn(
+            warn(
                 f"qubit {qubit} has T2 = {found.t2 * 1e6:.4g} us, above the physical limit of "
-                f"2 T1 = {2 * found.t1 * 1e6:.4g} us, which is used in its place",
-                HptpWarning,
-                stacklevel=2,
+                f"2 T1 = {2 * found.t1 * 1e6:.4g} us, which is used in its place"
             )
         return found.t1, min(found.t2, 2 * found.t1)
 
@@ -69,7 +67,7 @@ def parse_snapshot(data: Any) -> Snapshot:
         figures = _Figures(entries, f"qubit {index}")
         times = map(figures.time, ("T1", "T2", "readout_length"))
         errors = map(figures.probability, ("readout_error", "prob_meas0_prep1", "prob_meas1_prep0"))
-        qubits.append(QubitCalibration(*times, *errors))
+        qubits.append(replace(QubitCalibration(*times, *errors), operational=figures.works()))
     if not qubits:
         raise HptpError("the snapshot lists no qubits")
     gates = [_gate(entry, len(qubits)) for entry in listed(data.get("gates", []), '"gates"')]
@@ -83,9 +81,8 @@ def _gate(entry: object, qubit_count: int) -> GateCalibration:
     given = listed(entry.get("qubits"), f"the qubits of {name}")
     qubits = tuple(whole(qubit, f"each qubit of {name}", 0, qubit_count - 1) for qubit in given)
     figures = _Figures(entry.get("parameters", []), f"{name} on {list(qubits)}")
-    return GateCalibration(
-        entry["gate"], qubits, figures.probability("gate_error"), figures.time("gate_length")
-    )
+    error = figures.probability("gate_error") if figures.works() else 1.0
+    return GateCalibration(entry["gate"], qubits, error, figures.time("gate_length"))
 
 
 class _Figures:
@@ -99,6 +96,9 @@ class _Figures:
                 raise HptpError(f'each figure of {owner} must have a "name": {entry!r:.60}')
             if entry.get("value") is not None:
                 self.entries[entry["name"]] = entry
+
+    def works(self) -> bool:
+        return self.entries.get("operational", {}).get("value") != 0
 
     def probability(self, name: str) -> float | None:
         if name not in self.entries:

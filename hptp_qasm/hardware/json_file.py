@@ -1,0 +1,24 @@
+"""Open a JSON file so that whatever is wrong with it is said of that file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import about
+from hptp_qasm._support.file_kinds import refuse_other_kinds
+from hptp_qasm._support.files import FilePath, decode_text, parse_json, read_bytes
+
+
+@contextmanager
+def json_file(path: FilePath, wanted: str, *accepted: str) -> Iterator[Any]:
+    """The file's data. If it is refused and is of a known other kind, the message says which."""
+    content = read_bytes(path)
+    with about(path):
+        try:
+            yield parse_json(decode_text(content, str(path)), str(path))
+        except HptpError:
+            refuse_other_kinds(content, wanted, *accepted)
+            raise
