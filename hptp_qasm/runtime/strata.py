@@ -48,26 +48,29 @@ def total_of(
     reach = np.maximum(high - moments.mean, moments.mean - low)
     steps = np.where(high > low, sizes * reach / moments.shots, 0.0)
     leap, doubts = float(steps.max()), []
-    # How often each program was drawn, outside the calm strata.
-    drawn = np.zeros(len(values))
-    for at, draws, calm in strata:
+    # How often each program was drawn, and the errors of the strata, apart for the calm ones.
+    drawn, spreads = np.zeros((2, len(values))), np.zeros((2, len(strata)))
+    for number, (at, draws, calm) in enumerate(strata):
         if draws.sum() > 1:
             error, step = _spread(values[at], errors[at], draws)
         else:
             error = step = 0.0 if calm else float(bounds[at[0]])
+        drawn[int(calm), at], spreads[int(calm), number] = draws, error
         # An interval reaches about four steps, and no stratum should add more than its weight.
         doubts.append((error, min(step, bounds[at].sum() / 4)))
         leap = max(leap, (bounds[at] / draws).max() + abs(values[at].sum()) / draws.sum())
-        # A few draws may agree better than their shots allow. The first takes the whole error.
-        shot_noise = _norm(errors[at] * (moments.shots[at].round() > 1))
-        errors[at], errors[at[0]] = 0.0, max(error, shot_noise, steps[at].max() / 2)
-        drawn[at] = 0 if calm else draws
-    if bounds[at := drawn > 0].any():
-        doubts.append(_agreement(values[at], bounds[at], drawn[at]))
-        errors = np.append(errors[~at], max(_norm(errors[at]), doubts[-1][0]))
+    parts = [_norm(errors[~drawn.any(axis=0)])]
+    for calm in {pool.calm for pool in strata}:
+        own = drawn[int(calm)] > 0
+        # A few draws may agree better than their shots allow.
+        shot_noise = max(_norm(errors[own & (moments.shots.round() > 1)]), steps[own].max() / 2)
+        parts.append(max(_norm(spreads[int(calm)]), shot_noise))
+        if not calm and bounds[own].any():
+            doubts.append(_agreement(values[own], bounds[own], drawn[0, own]))
+            parts[-1] = max(parts[-1], doubts[-1][0])
     # A stratum's step counts as far as the error is its own.
-    error = _norm(errors)
-    step = max([steps.max(), *(size * (own / error) for own, size in doubts if own)])
+    error = math.hypot(*parts)
+    step = max([steps.max(), *(size * (part / error) for part, size in doubts if part)])
     return Total(math.fsum(values.tolist()), error, float(step), float(leap))
 
 

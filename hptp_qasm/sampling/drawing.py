@@ -1,10 +1,10 @@
 """Which programs of a product of mixtures to run, and for how many shots.
 
 Each position offers some options with known probabilities, and a program is one option at every
-position. The likeliest programs are enumerated. The others are sorted into strata, by their sign
-and by their number of unlikely options, which explain most of the spread between them. Each
-stratum's probability is known exactly and its programs are drawn independently, so the estimate
-stays unbiased however many there are.
+position. The likeliest programs are enumerated. The others are sorted by their sign and their
+number of unlikely options, and then cut into strata of a few draws by which unlikely option they
+take and where, since like errors in like places have like effects. Each stratum's probability is
+known exactly and its programs are drawn independently, so the estimate stays unbiased.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from hptp_qasm.runtime.evidence import FEWEST_SAMPLES
 
 # A variance needs two samples.
 FEWEST_SHOTS = 2
-# No stratum gets fewer draws, and a kind of program is one by itself if it is due twice as many.
+# A stratum gets about this many draws. A kind of program stands alone if it is due twice as many.
 FEWEST_DRAWS = 4
 # A program's kind is twice its unlikely options, counted up to this, plus 1 if its sign is minus.
 _MOST_COUNTED = 7
@@ -61,17 +62,19 @@ def picks(
     ]
     if is_drawn:
         draws = min(max(round(beam.kind_shares.sum() * shots), FEWEST_SAMPLES), most - width)
-        for number, (kinds, count) in enumerate(_strata(beam.kind_shares, draws)):
-            each = float(beam.kind_shares[kinds].sum()) / count
-            for options, times in Counter(beam.drawn(kinds, count, generator)).items():
-                chosen.append(Pick(options, each * times, times, times, number))
+        groups = _groups(beam.kind_shares, draws)
+        strata = (each for group in groups for each in beam.strata(*group, generator))
+        for number, (share, programs) in enumerate(strata):
+            for options, times in Counter(programs).items():
+                chosen.append(Pick(options, share * times / len(programs), times, times, number))
     counts = apportioned(shots, [pick.share for pick in chosen], [pick.shots for pick in chosen])
     return [replace(pick, shots=count) for pick, count in zip(chosen, counts, strict=True)]
 
 
-def _strata(shares: Array, draws: int) -> list[tuple[Array, int]]:
-    """The kinds in each stratum, and its draws. Rare kinds go together, by sign if they can."""
-    groups, rest = [], shares > 0
+def _groups(shares: Array, draws: int) -> list[tuple[Array, int]]:
+    """Sets of kinds and their draws. Rare kinds go together, by their sign if they can."""
+    groups: list[Array] = []
+    rest = shares > 0
     for kinds in (*np.eye(len(_KINDS), dtype=bool), _KINDS % 2 == 0, _KINDS % 2 == 1):
         room = draws >= FEWEST_DRAWS * (len(groups) + 2)
         if room and shares[kinds & rest].sum() * draws >= 2 * FEWEST_DRAWS * shares.sum() > 0:
@@ -109,7 +112,8 @@ class _Beam:
         # For each position, the prefixes that drop out there: their places, kinds and shares.
         self._dropped: list[tuple[Array, Array, Array]] = []
         self.shares: Array = np.ones(1)
-        kinds, self.kind_shares = np.zeros(1, int), np.zeros(len(_KINDS))
+        self.kind_shares: Array = np.zeros(len(_KINDS))
+        kinds = np.zeros(1, int)
         for chances, steps in zip(self._chances, self._steps, strict=True):
             shares, kinds = np.outer(self.shares, chances).ravel(), steps[kinds].ravel()
             kept, dropped = np.split(np.argsort(-shares, kind="stable"), [width])
@@ -128,34 +132,54 @@ class _Beam:
             options.append(option)
         return tuple(reversed(options))
 
-    def drawn(
+    def strata(
         self, wanted: Array, count: int, generator: np.random.Generator
-    ) -> list[tuple[int, ...]]:
-        """Independent draws from the programs of the ``wanted`` kinds that were not kept."""
+    ) -> list[tuple[float, list[tuple[int, ...]]]]:
+        """The share and the draws of each stratum of the ``wanted`` kinds that were not kept."""
         # After each position, the chance that a prefix of each kind ends as a wanted one.
         ahead = [wanted.astype(float)]
         for chances, steps in zip(self._chances[:0:-1], self._steps[:0:-1], strict=True):
             ahead.append(ahead[-1][steps] @ chances)
         ahead.reverse()
-        claims = [shares * ahead[k][kinds] for k, (_, kinds, shares) in enumerate(self._dropped)]
-        totals = np.array([claim.sum() for claim in claims])
-        programs = np.zeros((count, len(claims)), int)
-        kinds = np.zeros(0, int)
-        for position, leaving in enumerate(generator.multinomial(count, totals / totals.sum())):
-            steps, chances = self._steps[position], self._chances[position]
-            ladder = np.cumsum(chances * ahead[position][steps[kinds]], axis=1)
-            options = (ladder <= generator.random((len(kinds), 1)) * ladder[:, -1:]).sum(axis=1)
-            programs[: len(kinds), position], kinds = options, steps[kinds, options]
-            if leaving:
-                places, dropped_kinds, _ = self._dropped[position]
-                found = generator.choice(
-                    len(places), leaving, p=claims[position] / totals[position]
-                )
-                for draw, place in enumerate(places[found].tolist(), len(kinds)):
-                    rank, option = divmod(place, len(chances))
-                    programs[draw, : position + 1] = (*self.options(position, rank), option)
-                kinds = np.append(kinds, dropped_kinds[found])
-        return list(map(tuple, programs.tolist()))
+        places, kinds, shares = map(np.concatenate, zip(*self._dropped, strict=True))
+        positions = np.repeat(np.arange(len(ahead)), [len(each[0]) for each in self._dropped])
+        ranks, options = np.divmod(places, np.array([*map(len, self._chances)])[positions])
+        claims = shares * np.array(ahead)[positions, kinds]
+        order = np.argsort(options, kind="stable")
+        blocks = _blocks(order[claims[order] > 0], claims, max(count // FEWEST_DRAWS, 1))
+        totals = [float(claims[block].sum()) for block in blocks]
+        counts = apportioned(count, totals, [FEWEST_SHOTS] * len(blocks))
+        at = np.concatenate(
+            [
+                generator.choice(block, size, p=claims[block] / total)
+                for block, size, total in zip(blocks, counts, totals, strict=True)
+            ]
+        )
+        endings = self._endings(positions[at], kinds[at], ahead, generator)
+        programs = (
+            (*self.options(positions[k], ranks[k]), int(options[k]), *ending[positions[k] + 1 :])
+            for k, ending in zip(at, endings.tolist(), strict=True)
+        )
+        return [(total, list(islice(programs, n))) for total, n in zip(totals, counts, strict=True)]
+
+    def _endings(
+        self, after: Array, kinds: Array, ahead: Sequence[Array], generator: np.random.Generator
+    ) -> Array:
+        """Options past each prefix's last position, given that it is to end as a wanted kind."""
+        endings = np.zeros((len(after), len(ahead)), int)
+        for position, (chances, steps) in enumerate(zip(self._chances, self._steps, strict=True)):
+            on = after < position
+            ladder = np.cumsum(chances * ahead[position][steps[kinds[on]]], axis=1)
+            options = (ladder <= generator.random((len(ladder), 1)) * ladder[:, -1:]).sum(axis=1)
+            endings[on, position], kinds[on] = options, steps[kinds[on], options]
+        return endings
+
+
+def _blocks(order: Array, claims: Array, count: int) -> list[Array]:
+    """``order`` cut into at most ``count`` runs of about equal claim."""
+    middles = np.cumsum(claims[order]) - claims[order] / 2
+    numbers = np.minimum(middles / claims[order].sum() * count, count - 1).astype(int)
+    return np.split(order, np.flatnonzero(np.diff(numbers)) + 1)
 
 
 def _next_kinds(coefficients: Array) -> Array:
