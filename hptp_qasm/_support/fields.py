@@ -25,7 +25,9 @@ def refuse(name: str, requirement: str, found: object) -> NoReturn:
 
 def number(value: Any, name: str, least: float = -_LARGEST, most: float = _LARGEST) -> float:
     """A real number within the bounds. It may be infinite only if a bound is."""
-    real = isinstance(value, float | Real) and not isinstance(value, bool)
+    if isinstance(value, np.ndarray) and not value.ndim:  # as PennyLane holds a number
+        value = value.item() if value.dtype.kind in "iuf" else value
+    real = isinstance(value, float | Real) and not isinstance(value, bool | np.timedelta64)
     with contextlib.suppress(OverflowError):
         if real and least <= float(value) <= most:
             return float(value)

@@ -66,6 +66,9 @@ FILE_KINDS = {
     "dvc": FileKind(
         rb"outs:\s+- md5:", "a DVC pointer", "fetch the file that it names with `dvc pull`"
     ),
+    "market": FileKind(
+        rb"%%MatrixMarket", "a Matrix Market file", "read it in Python with scipy.io.mmread"
+    ),
     "html": FileKind(
         rb"(?i:<(?:!doctype|html|head|body|table|div|\?xml|!--))",
         "an HTML or XML page",

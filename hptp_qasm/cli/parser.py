@@ -80,8 +80,16 @@ def _add_map(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the map").add_argument
     add("map", metavar="MAP", help="a file, a saved tree, or an entry of the catalogue below")
     add("--form", help=f"what the file's numbers are: {', '.join(names.FORMS)}")
-    add("--convention", metavar="NAME", help="who wrote them: cirq, qiskit, qutip, mitiq, standard")
-    add("--select", metavar="NAME", help="which array of a file, or which qubits of a snapshot")
+    add(
+        "--convention",
+        metavar="NAME",
+        help="who wrote them: cirq, qiskit, qutip, qutip-qpt, pennylane, pygsti, mitiq, standard",
+    )
+    add(
+        "--select",
+        metavar="NAME",
+        help="which array or column of a file, or which qubits of a snapshot",
+    )
     add("--input-dim", type=int, metavar="N", help="for a Choi matrix whose output differs")
     add("--repair", action="store_true", help="move measured data to the nearest valid map")
     add("--allow-trace-change", action="store_true", help="accept a map that changes the trace")

@@ -15,7 +15,7 @@ from hptp_qasm._support.files import read_bytes
 from hptp_qasm.cli.output import tell
 from hptp_qasm.compiler.compile import compile
 from hptp_qasm.maps import Map
-from hptp_qasm.maps.files.loading import load_map
+from hptp_qasm.maps.specs import load_map
 from hptp_qasm.tree import saved
 from hptp_qasm.tree.tree import Tree
 

@@ -18,6 +18,15 @@ def moved(factors: Iterable[Factor], wires: Sequence[int] | dict[int, int]) -> l
     return [replace(each, wires=tuple(wires[wire] for wire in each.wires)) for each in factors]
 
 
+def side_by_side(parts: Iterable[tuple[Sequence[Factor], Dims]]) -> tuple[Factor, ...]:
+    """The factors of a tensor product, from each part's factors and subsystems."""
+    product, start = [], 0
+    for factors, dims in parts:
+        product += moved(factors, range(start, start + len(dims)))
+        start += len(dims)
+    return tuple(product)
+
+
 def fused(factors: Sequence[Factor]) -> Factor:
     """One dense factor for a sequence of factors that keep their shape."""
     sizes = {w: d for each in factors for w, d in zip(each.wires, each.input_dims, strict=True)}

@@ -38,13 +38,13 @@ def numbers(value: Any, name: str) -> Array:
         value = [_unwrapped(item) for item in value]
     try:
         array = np.asarray(_unwrapped(value))
-        if array.dtype.kind not in "biufcO" or value is None:
+        if array.dtype.kind not in "biufcO" or value is None or np.ma.is_masked(value):
             raise TypeError
         check_entries(array.size, name)
         array = array.astype(complex)
     except HptpError:
         raise
-    except (TypeError, ValueError, OverflowError):
+    except Exception:  # an object's own conversion may raise anything
         raise HptpError(
             f"{name} must be an array of numbers with rows of equal length, not {value!r:.80}"
         ) from None
@@ -114,7 +114,7 @@ def check_dense(dimension: int, name: str = "the map") -> None:
         size = dimension if dimension < 10**9 else f"about 2^{math.log2(dimension):.0f}"
         raise HptpError(
             f"{name} has dimension {size}, past the limit of {MAX_DIMENSION} for a dense map; "
-            "build it from smaller maps with tensor() and then(), which stay factored"
+            "in Python, build it from smaller maps with tensor() and then(), which stay factored"
         )
 
 

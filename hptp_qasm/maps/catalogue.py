@@ -14,16 +14,18 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import number, whole
 from hptp_qasm.maps import arguments
 from hptp_qasm.maps.algebra import identity_factor, moved
-from hptp_qasm.maps.arguments import MAX_SUBSYSTEMS, Dims, check_dense, real, whole
+from hptp_qasm.maps.arguments import MAX_SUBSYSTEMS, Dims, check_dense
 from hptp_qasm.maps.checked import checked_choi
-from hptp_qasm.maps.defects import ROUNDING
 from hptp_qasm.maps.dense import superoperator_to_choi
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.maps.loss import loss_kraus
 from hptp_qasm.maps.map import Map
-from hptp_qasm.maps.pauli import checked_letters, pauli_factor, pauli_index
+from hptp_qasm.maps.origin import how_to_read, library_of
+from hptp_qasm.maps.pauli_noise import lindblad_noise, pauli_mixture, weighted_paulis
+from hptp_qasm.maps.relaxation import relaxation, timed_relaxation
 
 __all__ = [
     "amplitude_damping",
@@ -41,9 +43,6 @@ __all__ = [
     "transpose",
 ]
 
-# A generator's fidelity is exp(-2 rate), which beyond this is lost to rounding beside 1.
-_MAX_RATE = 15.0
-
 
 def identity(dims: int | Sequence[int] = 1) -> Map:
     """Does nothing, on this many qubits or on subsystems of these dimensions."""
@@ -58,8 +57,8 @@ def amplitude_damping(p: float) -> Map:
 
 def generalized_amplitude_damping(p: float, excited_population: float) -> Map:
     """Damping of strength ``p`` towards the state that is 1 with ``excited_population``."""
-    p = real(p, "p", 0, 1)
-    return _relaxation(p, 1 - p, math.sqrt(1 - p), excited_population)
+    p = number(p, "p", 0, 1)
+    return Map(*relaxation(p, 1 - p, math.sqrt(1 - p), excited_population))
 
 
 def thermal_relaxation(
@@ -69,23 +68,18 @@ def thermal_relaxation(
 
     The three times share any one unit. ``t1`` and ``t2`` may be infinite.
     """
-    t1, t2 = real(t1, "t1", 0, math.inf), real(t2, "t2", 0, math.inf)
-    duration = real(duration, "duration", 0)
-    if not 0 < t2 <= 2 * t1:
-        raise HptpError(f"t2 must be above 0 and at most 2 * t1 = {2 * t1:g}, not {t2:g}")
-    lost, kept = -math.expm1(-duration / t1), math.exp(-duration / t1)
-    return _relaxation(lost, kept, math.exp(-duration / t2), excited_population)
+    return Map(*timed_relaxation(t1, t2, duration, excited_population))
 
 
 def photon_loss(p: float, levels: int) -> Map:
     """Each photon is lost with probability ``p``, in a mode of 0 to ``levels - 1`` photons."""
-    p = real(p, "p", 0, 1)
+    p = number(p, "p", 0, 1)
     return Map.from_kraus(*loss_kraus(p, 1 - p, _dimension(levels, "levels")))
 
 
 def dephasing(p: float) -> Map:
     """(1 - p) rho + p Z rho Z."""
-    return pauli_channel({"Z": real(p, "p", 0, 1)})
+    return pauli_channel({"Z": number(p, "p", 0, 1)})
 
 
 def depolarizing(p: float, qubits: int = 1) -> Map:
@@ -93,30 +87,20 @@ def depolarizing(p: float, qubits: int = 1) -> Map:
     qubits = whole(qubits, "qubits", 1, MAX_SUBSYSTEMS)
     check_dense(2**qubits)
     count = 4**qubits
-    weights = np.full(count, real(p, "p", 0, count / (count - 1)) / count)
+    weights = np.full(count, number(p, "p", 0, count / (count - 1)) / count)
     weights[0] = 1 - weights[1] * (count - 1)
-    return _pauli_map(weights, qubits)
+    return Map(*weighted_paulis(weights, qubits))
 
 
 def pauli_channel(probabilities: Mapping[str, float]) -> Map:
     """Applies each Pauli string with its probability, and the identity with what is left."""
-    if not isinstance(probabilities, Mapping) or not probabilities:
+    is_series = library_of(probabilities) == "pandas" and getattr(probabilities, "ndim", 0) == 1
+    if not (is_series or isinstance(probabilities, Mapping)) or not len(probabilities):
+        way_out = f". {how_to_read(probabilities)}" if library_of(probabilities) else ""
         raise HptpError(
-            f"probabilities must be a dict such as {{'XZ': 0.1}}, not {probabilities!r:.60}"
+            f"probabilities must be a dict like {{'XZ': 0.1}}, not {probabilities!r:.60}{way_out}"
         )
-    strings = [checked_letters(string) for string in probabilities]
-    qubits = _common_length(strings)
-    check_dense(2**qubits)
-    weights = np.zeros(4**qubits)
-    for string, probability in zip(strings, probabilities.values(), strict=True):
-        weights[pauli_index(string)] += real(probability, f"the probability of {string}", 0, 1)
-    rest, complete = 1 - weights.sum(), "I" * qubits in strings
-    if rest < -ROUNDING or (complete and rest > ROUNDING):
-        bound = "1 when the identity is listed" if complete else "at most 1"
-        raise HptpError(f"the probabilities must sum to {bound}, not {weights.sum():.12g}")
-    if not complete and rest > len(strings) * np.finfo(float).eps:
-        weights[0] = rest
-    return _pauli_map(weights, qubits)
+    return Map(*pauli_mixture(*zip(*probabilities.items(), strict=True)))
 
 
 def pauli_lindblad(
@@ -129,24 +113,7 @@ def pauli_lindblad(
     A generator is a string over all qubits, such as ``"IXZ"``, or its letters and their qubits,
     such as ``("XZ", [1, 2])``. ``qubits`` is by default as many as the generators reach.
     """
-    given, values = arguments.listed(generators, "generators"), arguments.listed(rates, "rates")
-    if len(given) != len(values):
-        raise HptpError(f"there are {len(given)} generators but {len(values)} rates")
-    strings = [checked_letters(each) for each in given if isinstance(each, str)]
-    terms = [_sparse(each) for each in given]
-    reach = max((max(wires, default=0) + 1 for _, wires in terms), default=1)
-    reach = max(reach, _common_length(strings) if strings else 1)
-    dims = (2,) * whole(reach if qubits is None else qubits, "qubits", reach, MAX_SUBSYSTEMS)
-    factors = []
-    for (letters, wires), value in zip(terms, values, strict=True):
-        rate = real(value, "each rate", -_MAX_RATE, _MAX_RATE)
-        if letters and rate:
-            check_dense(2 ** len(wires), f"the generator {letters:.40}")
-            weights = np.zeros(4 ** len(wires))
-            flip = -math.expm1(-2 * rate) / 2
-            weights[0], weights[pauli_index(letters)] = 1 - flip, flip
-            factors.append(pauli_factor(weights, wires))
-    return Map(tuple(factors) or (identity_factor(dims),), dims, dims)
+    return Map(*lindblad_noise(generators, rates, qubits))
 
 
 def transpose(dim: int = 2) -> Map:
@@ -186,20 +153,8 @@ def broadcasting(dim: int = 2) -> Map:
     return _dense_map(superoperator_to_choi(images.reshape(dim**2, -1).T), dims, dims * 2)
 
 
-def _relaxation(lost: float, kept: float, coherence: float, excited_population: float) -> Map:
-    excited = real(excited_population, "excited_population", 0, 1)
-    up, down = lost * excited, lost * (1 - excited)
-    choi = np.diag([kept + down, down, up, kept + up])
-    choi[0, 3] = choi[3, 0] = coherence
-    return _dense_map(choi, (2,), (2,))
-
-
 def _dense_map(choi: Array, inputs: Dims, outputs: Dims) -> Map:
     return Map(*checked_choi(choi, inputs, outputs))
-
-
-def _pauli_map(weights: Array, qubits: int) -> Map:
-    return Map((pauli_factor(weights, tuple(range(qubits))),), (2,) * qubits, (2,) * qubits)
 
 
 def _swap(dim: int) -> Array:
@@ -216,26 +171,3 @@ def _qubits_or_dims(dims: Any) -> Dims:
     if isinstance(dims, Integral):
         return (2,) * whole(dims, "the number of qubits", 1, MAX_SUBSYSTEMS)
     return arguments.checked_dims(dims, "dims")
-
-
-def _common_length(strings: list[str]) -> int:
-    lengths = sorted(set(map(len, strings)))
-    if len(lengths) > 1:
-        raise HptpError(f"the Pauli strings must have one length, but have lengths {lengths}")
-    return lengths[0]
-
-
-def _sparse(generator: Any) -> tuple[str, Dims]:
-    """A generator's letters other than I, and their qubits."""
-    wires: Sequence[int]
-    if isinstance(generator, str):
-        letters, wires = generator.upper(), range(len(generator))
-    elif isinstance(generator, tuple | list) and len(generator) == 2:
-        letters = checked_letters(generator[0])
-        wires = arguments.checked_wires(generator[1], MAX_SUBSYSTEMS, "a generator's qubits")
-    else:
-        raise HptpError(f"a generator must be like 'IXZ' or ('XZ', [1, 2]), not {generator!r:.60}")
-    if len(letters) != len(wires):
-        raise HptpError(f"the generator {generator!r:.60} must name one qubit for each letter")
-    pairs = zip(letters, wires, strict=True)
-    return letters.replace("I", ""), tuple(wire for letter, wire in pairs if letter != "I")

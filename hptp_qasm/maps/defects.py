@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import math
-import warnings
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
-from hptp_qasm._support.errors import HptpError, HptpWarning
-from hptp_qasm.maps.arguments import Dims
-from hptp_qasm.maps.conventions import CONVENTIONS, read_matrix
+from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.maps.dense import choi_matrix
 from hptp_qasm.maps.factor import Factor
-from hptp_qasm.maps.linalg import Array, dagger
+from hptp_qasm.maps.kraus import choi_of, signed_kraus
+from hptp_qasm.maps.linalg import Array, dagger, hermitian_power
 
-# Given the size of a defect, a sentence on what may have caused it.
-Hint = Callable[[float], str]
+# Given a bound and the tolerance, a sentence on the other readings with a defect within the bound.
+Hint = Callable[[float, float], str]
+
+_Kraus = tuple[Array, Array]  # operators and their signs
 
 # A defect this small relative to the map is rounding: a tenth of what a whole compilation may err.
 ROUNDING = 1e-10
@@ -28,8 +26,8 @@ LARGE_REPAIR = 0.05
 # Another reading is worth suggesting when it leaves no more than this share of the defect.
 _BETTER = 0.01
 
-# Trying every form on a matrix with more entries would hold the refusal up for seconds.
-_ENTRIES_TO_RETRY = 256**2
+# The roundings that a short computation gathers in each entry, for each level of the input.
+_GATHERED = 8
 
 
 def hermiticity_defect(choi: Array) -> float:
@@ -54,18 +52,27 @@ def _trace_excess(choi: Array, input_dim: int) -> Array:
 
 
 def accepted(
-    choi: Array, input_dim: int, repair: bool, trace_preserving: bool, hint: Hint | None
-) -> tuple[Array, float]:
-    """The matrix to use and how far repair moved it."""
+    choi: Array,
+    kraus: _Kraus | None,
+    input_dim: int,
+    precision: float,
+    hint: Hint | None,
+    *,
+    repair: bool,
+    trace_preserving: bool,
+) -> tuple[Array, _Kraus | None, float]:
+    """The matrix to use, its operators if they are still known, and how far it was moved."""
     skew = hermiticity_defect(choi)
     leak = trace_defect(choi, input_dim) if trace_preserving else 0.0
-    defect = max(skew, leak)
+    defect, tolerance = max(skew, leak), max(ROUNDING, _GATHERED * input_dim * precision)
     if defect <= ROUNDING:
-        return choi, 0.0
+        return choi, kraus, 0.0
     if not choi.any():
         raise HptpError("this is the zero map: every entry is 0. Check what was read or computed.")
-    if not repair:
-        raise HptpError(_refusal(skew, leak, hint(defect) if hint else ""))
+    if defect <= tolerance and not repair:
+        kraus = kraus or _without_faint(choi, input_dim, min(precision, _GATHERED * defect))
+        kraus = _normalised(*kraus) if trace_preserving else kraus
+        return choi_of(*kraus), kraus, float(np.linalg.norm(choi_of(*kraus) - choi))
     # Both constraints are affine and their projections commute, so this is the nearest point.
     nearest = (choi + dagger(choi)) / 2
     if leak > ROUNDING:
@@ -73,42 +80,67 @@ def accepted(
         nearest -= np.kron(np.eye(output_dim), _trace_excess(nearest, input_dim)) / output_dim
     distance = float(np.linalg.norm(nearest - choi))
     share = distance / np.linalg.norm(choi)
-    if share > LARGE_REPAIR:
-        warnings.warn(
-            f"repair moved the Choi matrix by {distance:.3g}, which is {share:.0%} of its norm "
-            f"and more than measurement error explains.{hint(defect) if hint else ''}",
-            HptpWarning,
-            stacklevel=5,
+    large = share > LARGE_REPAIR
+    # Measured data fit no reading exactly, so a small repair is suspect only if one does.
+    bound = tolerance if repair and not large else max(tolerance, _BETTER * defect)
+    cause = hint(bound, tolerance) if hint and defect > tolerance else ""
+    if large and not cause:
+        cause = _even_change(choi, input_dim)
+    if not repair:
+        raise HptpError(_refusal(skew, leak, tolerance, cause, repairable=not (large or cause)))
+    if large or cause:
+        verdict = " and more than measurement error explains" if large else ", but may be wrong"
+        warn(
+            f"repair moved the Choi matrix by {distance:.3g}, which is {100 * share:.3g}% of its "
+            f"norm{verdict}.{cause}"
         )
-    return nearest, distance
+    return nearest, None, distance
 
 
-def _refusal(skew: float, leak: float, hint: str) -> str:
+def _without_faint(choi: Array, input_dim: int, precision: float) -> _Kraus:
+    """Rounding adds operators of about its own size, and each would cost a branch."""
+    operators, signs = signed_kraus((choi + dagger(choi)) / 2, len(choi) // input_dim, input_dim)
+    kept = np.linalg.norm(operators, axis=(1, 2)) ** 2 > precision * np.linalg.norm(choi)
+    return operators[kept], signs[kept]
+
+
+def _normalised(operators: Array, signs: Array) -> _Kraus:
+    """Operators that keep the trace exactly. Unlike the nearest map, they keep the rank too."""
+    total = np.einsum("k,kai,kaj->ij", signs, operators.conj(), operators)
+    return operators @ hermitian_power(total, -0.5), signs
+
+
+def _even_change(choi: Array, input_dim: int) -> str:
+    """A sentence for a map that multiplies every trace by the same number."""
+    traces = _trace_excess(choi, input_dim) + np.eye(input_dim)
+    factor, size = traces[0, 0].real, np.abs(choi).max()
+    if not np.allclose(traces, factor * np.eye(input_dim), 0, _BETTER * size):
+        return ""
+    if abs(factor) < _BETTER * size:
+        return (
+            " It takes every trace to 0, as a Lindblad generator L does: "
+            "the map for a time t is the matrix exponential of t L."
+        )
+    if abs(factor - 1) < LARGE_REPAIR:
+        return ""
+    return f" It multiplies every trace by {factor:.4g}: are the numbers scaled, as percent are?"
+
+
+def _refusal(skew: float, leak: float, tolerance: float, cause: str, *, repairable: bool) -> str:
     problems = []
-    ways_out = "If the data are measured or rounded, repair=True (--repair) takes the nearest map."
-    if skew > ROUNDING:
+    if skew > tolerance:
         problems.append(f"not Hermitian-preserving (its Choi matrix is off by {skew:.3g})")
-    if leak > ROUNDING:
+    if leak > tolerance:
         problems.append(f"not trace-preserving (a state's trace is off by up to {leak:.3g})")
-        ways_out += " If the trace should change, pass trace_preserving=False"
-        ways_out += " (--allow-trace-change)."
-    return f"the map is {' and '.join(problems)}; rounding explains {ROUNDING:g}.{hint} {ways_out}"
-
-
-def other_readings(matrix: Array, form: str, inputs: Dims, outputs: Dims, defect: float) -> str:
-    """A sentence naming the conventions, or failing that the forms, that the matrix fits."""
-    input_dim = math.prod(inputs)
-    any_form = inputs == outputs and matrix.size <= _ENTRIES_TO_RETRY
-    fitting: dict[str, list[str]] = {}
-    for name, style in CONVENTIONS.items():
-        for each in (each for each in style.forms if any_form or each == form):
-            with suppress(HptpError):
-                choi = read_matrix(matrix, each, style, inputs, outputs)
-                left = max(hermiticity_defect(choi), trace_defect(choi, input_dim))
-                if left <= _BETTER * defect:
-                    fitting.setdefault(each, []).append(name)
-    if form in fitting:
-        names = " or ".join(map(repr, fitting[form]))
-        return f" It fits convention= (--convention) {names}: was it written that way?"
-    forms = " or ".join(f"Map.from_{each} (--form {each})" for each in fitting)
-    return f" It fits {forms}: is it that kind of matrix?" if fitting else ""
+    text = f"the map is {' and '.join(problems)}; rounding explains {tolerance:.2g}.{cause}"
+    if repairable:
+        text += (
+            " If the data are measured or rounded, repair=True (--repair) takes the nearest map."
+        )
+    elif not cause:
+        text += " That is more than measurement error: check what was read or computed."
+    if leak > tolerance and skew < LARGE_REPAIR:
+        both = " with repair=True (--repair)" * (skew > tolerance)
+        text += " Only if the map is meant to change the trace, pass trace_preserving=False"
+        text += f" (--allow-trace-change){both}."
+    return text

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from graphlib import TopologicalSorter
@@ -12,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
-from hptp_qasm._support.errors import HptpError, HptpWarning
+from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.maps import dense
 from hptp_qasm.maps.arguments import MAX_MAGNITUDE
 from hptp_qasm.maps.factor import Factor
@@ -40,11 +39,9 @@ def invert_factors(factors: Sequence[Factor]) -> tuple[Factor, ...]:
     error = max(error for _, error in inverted)
     if gamma > COSTLY_GAMMA or error > _NOTABLE_ERROR:
         accuracy = f" Rounding in the map leaves a relative error of up to {error:.0e} in it."
-        warnings.warn(
+        warn(
             f"the inverse is ill-conditioned: gamma is about {gamma:.4g}, so it needs about "
-            f"{gamma**2:.2g} times the shots.{accuracy if error > _NOTABLE_ERROR else ''}",
-            HptpWarning,
-            stacklevel=3,
+            f"{gamma**2:.2g} times the shots.{accuracy if error > _NOTABLE_ERROR else ''}"
         )
     return inverses
 
@@ -129,5 +126,5 @@ def _singular(factor: Factor, smallest: float) -> HptpError:
     return HptpError(
         f"the map is singular on subsystems {list(factor.wires)}: it shrinks part of its input "
         f"to {smallest:.2g} of its size, which is zero within rounding, so no inverse exists. "
-        "Invert weaker noise, or leave out inverse() (--inverse)."
+        "Only weaker noise can be undone."
     )

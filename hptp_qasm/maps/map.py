@@ -1,7 +1,4 @@
-"""The `Map` class: its constructors, its algebra and its matrices.
-
-Readers of other libraries' objects and of files build on this class, so it imports them on use.
-"""
+"""The `Map` class: its constructors, its algebra and its matrices."""
 
 from __future__ import annotations
 
@@ -9,29 +6,31 @@ import json
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, write_atomically
-from hptp_qasm.maps import algebra, arguments, conventions, defects, dense
+from hptp_qasm.maps import algebra, arguments, defects, dense
 from hptp_qasm.maps.arguments import Dims
-from hptp_qasm.maps.checked import checked_choi, checked_kraus, checked_matrix
+from hptp_qasm.maps.checked import checked_choi
+from hptp_qasm.maps.conventions.matrices import write_matrix
+from hptp_qasm.maps.conventions.styles import convention_named
 from hptp_qasm.maps.factor import Factor
+from hptp_qasm.maps.files.loading import load_file
+from hptp_qasm.maps.files.request import Request
+from hptp_qasm.maps.files.saved import decode_map, encode_map
 from hptp_qasm.maps.inverse import invert_factors
+from hptp_qasm.maps.libraries.cirq_objects import read_cirq
+from hptp_qasm.maps.libraries.inputs import given_kraus, given_matrix, given_state
+from hptp_qasm.maps.libraries.qiskit_objects import read_qiskit
+from hptp_qasm.maps.libraries.qutip_objects import read_qutip
 from hptp_qasm.maps.linalg import Array
-
-
-class Checks(TypedDict, total=False):
-    repair: bool
-    trace_preserving: bool
-
-
-class Options(Checks, total=False):
-    input_dims: Sequence[int] | None
-    output_dims: Sequence[int] | None
+from hptp_qasm.maps.origin import how_to_read
+from hptp_qasm.maps.parts import Checks, MapParts, Options
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,29 +65,29 @@ class Map:
         operators: Any, signs: ArrayLike | None = None, **options: Unpack[Options]
     ) -> Map:
         """N(rho) = sum(sign * K rho K†). Signs are +1 or -1, and all +1 by default."""
-        return Map(*checked_kraus(operators, signs, "standard", **options))
+        return Map(*given_kraus(operators, signs, **options))
 
     @staticmethod
     def from_choi(
-        m: ArrayLike, *, convention: str, input_dim: int | None = None, **options: Unpack[Options]
+        m: Any, *, convention: str, input_dim: int | None = None, **options: Unpack[Options]
     ) -> Map:
         """From a Choi matrix. ``input_dim`` is needed when the output has another dimension."""
-        return Map(*checked_matrix(m, "choi", convention, input_dim, **options))
+        return Map(*given_matrix(m, "choi", convention, input_dim, **options))
 
     @staticmethod
-    def from_superoperator(m: ArrayLike, *, convention: str, **options: Unpack[Options]) -> Map:
+    def from_superoperator(m: Any, *, convention: str, **options: Unpack[Options]) -> Map:
         """From the matrix that acts on a flattened density matrix."""
-        return Map(*checked_matrix(m, "superoperator", convention, **options))
+        return Map(*given_matrix(m, "superoperator", convention, **options))
 
     @staticmethod
-    def from_ptm(m: ArrayLike, *, convention: str = "standard", **options: Unpack[Options]) -> Map:
+    def from_ptm(m: Any, *, convention: str = "standard", **options: Unpack[Options]) -> Map:
         """From a Pauli transfer matrix: R[i, j] = Tr(P_i N(P_j)) / d in the standard convention."""
-        return Map(*checked_matrix(m, "ptm", convention, **options))
+        return Map(*given_matrix(m, "ptm", convention, **options))
 
     @staticmethod
-    def from_chi(m: ArrayLike, *, convention: str, **options: Unpack[Options]) -> Map:
+    def from_chi(m: Any, *, convention: str, **options: Unpack[Options]) -> Map:
         """From a chi matrix: N(rho) = sum(chi[i, j] P_i rho P_j) in the standard convention."""
-        return Map(*checked_matrix(m, "chi", convention, **options))
+        return Map(*given_matrix(m, "chi", convention, **options))
 
     @staticmethod
     def from_cirq(x: Any, **checks: Unpack[Checks]) -> Map:
@@ -96,23 +95,17 @@ class Map:
 
         An operation keeps its own order of qubits; a moment's or a circuit's are sorted.
         """
-        from hptp_qasm.maps.objects import read_cirq
-
-        return read_cirq(x, **checks)
+        return Map(*read_cirq(x, **checks))
 
     @staticmethod
     def from_qiskit(x: Any, **checks: Unpack[Checks]) -> Map:
         """From a channel, `Operator`, `QuantumError` or `PauliLindbladMap`. Qubit k stays k."""
-        from hptp_qasm.maps.objects import read_qiskit
-
-        return read_qiskit(x, **checks)
+        return Map(*read_qiskit(x, **checks))
 
     @staticmethod
     def from_qutip(x: Any, **checks: Unpack[Checks]) -> Map:
         """From a `Qobj` superoperator or operator, or a list of Kraus operators."""
-        from hptp_qasm.maps.objects import read_qutip
-
-        return read_qutip(x, **checks)
+        return Map(*read_qutip(x, **checks))
 
     @staticmethod
     def load(
@@ -138,10 +131,8 @@ class Map:
             repair: Move measured data to the nearest valid map.
             trace_preserving: False lets the trace change.
         """
-        from hptp_qasm.maps.files.loading import Request, load_file
-
-        checks = Checks(repair=repair, trace_preserving=trace_preserving)
-        return load_file(source, Request(form, convention, select, input_dim, checks))
+        request = Request(form, convention, select, input_dim, repair, trace_preserving)
+        return Map(*load_file(source, request))
 
     def save(self, path: FilePath) -> None:
         """Write JSON from which `load` gives this map exactly."""
@@ -149,25 +140,29 @@ class Map:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a saved map."""
-        from hptp_qasm.maps.files.saved import encode_map
-
-        return encode_map(self)
+        return encode_map(
+            MapParts(
+                self.factors,
+                self.input_dims,
+                self.output_dims,
+                self.trace_preserving,
+                self.repair_distance,
+            )
+        )
 
     @staticmethod
     def from_dict(data: dict[str, Any]) -> Map:
         """The map that `to_dict` described."""
-        from hptp_qasm.maps.files.saved import decode_map
-
-        return decode_map(data)
+        return Map(*decode_map(data))
 
     def inverse(self) -> Map:
         """The map that undoes this one. Warns when it is ill-conditioned; refuses when singular."""
         factors, dims = invert_factors(self.factors), self.output_dims
         return replace(self, factors=factors, input_dims=dims, output_dims=self.input_dims)
 
-    def apply(self, rho: ArrayLike) -> Array:
+    def apply(self, rho: Any) -> Array:
         """The map's output for a density matrix, or any other matrix of that size."""
-        matrix, size = arguments.numbers(rho, "rho"), math.prod(self.input_dims)
+        matrix, size = given_state(rho), math.prod(self.input_dims)
         if matrix.shape != (size, size):
             raise HptpError(
                 f"rho must be a square matrix on {_describe(self.input_dims)}, "
@@ -209,23 +204,20 @@ class Map:
             arguments.check_dense(max(math.prod(inputs), math.prod(outputs)), name)
             choi = algebra.tensor_choi((part._choi(), math.prod(part.input_dims)) for part in parts)
             return _derived(parts, choi, inputs, outputs)
-        factors, start = [], 0
-        for part in parts:
-            factors += algebra.moved(part.factors, range(start, len(inputs)))
-            start += len(part.input_dims)
-        return _derived(parts, tuple(factors), inputs, outputs)
+        factors = algebra.side_by_side((part.factors, part.input_dims) for part in parts)
+        return _derived(parts, factors, inputs, outputs)
 
     @staticmethod
     def linear_combination(
         terms: Iterable[tuple[float, Map]], *, trace_preserving: bool = True
     ) -> Map:
         """The sum of real multiples of maps, given as (coefficient, map) pairs."""
-        pairs = arguments.listed(terms, "terms")
+        pairs = fields.sequence(terms, "terms")
         if not pairs or any(not isinstance(p, tuple | list) or len(p) != 2 for p in pairs):
             raise HptpError(f"terms must be (coefficient, map) pairs, not {pairs!r:.80}")
         parts = [_as_map(part, "the second of each pair") for _, part in pairs]
         limit = arguments.MAX_MAGNITUDE
-        weights = [arguments.real(weight, "each coefficient", -limit, limit) for weight, _ in pairs]
+        weights = [fields.number(weight, "each coefficient", -limit, limit) for weight, _ in pairs]
         shapes = {(part.input_dims, part.output_dims) for part in parts}
         if len(shapes) > 1:
             raise HptpError(f"the maps must share input and output dims, but have {sorted(shapes)}")
@@ -281,10 +273,8 @@ class Map:
         return dense.multiplied_out(self.factors, self.input_dims)
 
     def _matrix(self, form: str, convention: str) -> Array:
-        style = conventions.convention_named(convention, form)
-        return conventions.write_matrix(
-            self._choi(), form, style, self.input_dims, self.output_dims
-        )
+        style = convention_named(convention, form)
+        return write_matrix(self._choi(), form, style, self.input_dims, self.output_dims)
 
 
 def _derived(
@@ -300,10 +290,7 @@ def _derived(
 
 def _as_map(value: object, name: str) -> Map:
     if not isinstance(value, Map):
-        raise HptpError(
-            f"{name} must be a Map, not {type(value).__name__}; "
-            "convert it with Map.from_cirq, Map.from_kraus or another from_ method"
-        )
+        raise HptpError(f"{name} must be a Map, not {type(value).__name__}. {how_to_read(value)}")
     return value
 
 

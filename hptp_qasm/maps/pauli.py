@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import Dims
 from hptp_qasm.maps.dense import TrimmedFactor
 from hptp_qasm.maps.factor import Factor
@@ -14,12 +13,6 @@ from hptp_qasm.maps.linalg import Array, frozen, pauli_basis
 
 # An operator with no more than this share in any other Pauli string is one string, rounded.
 _STRAY_SHARE = 1e-15
-
-
-def checked_letters(string: object) -> str:
-    if not isinstance(string, str) or not string or string.upper().strip("IXYZ"):
-        raise HptpError(f"a Pauli string must be made of I, X, Y and Z, not {string!r:.60}")
-    return string.upper()
 
 
 def pauli_index(letters: str) -> int:

@@ -11,8 +11,8 @@ from scipy.linalg import expm
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps import catalogue as c
 from hptp_qasm.maps import names
-from hptp_qasm.maps.files.loading import load_map
 from hptp_qasm.maps.kraus import canonical_kraus
+from hptp_qasm.maps.specs import load_map
 from tests.maps.reference import assert_map, of_function, pauli, superoperator
 
 SWAP = np.eye(9)[[0, 3, 6, 1, 4, 7, 2, 5, 8]]
@@ -101,7 +101,7 @@ def test_sparse_generators_and_partial_transpose_touch_only_their_wires():
         ("amplitude-damping:0,2", "too many"),
         ("amplitude-damping:1.2", "from 0 up to 1; found 1.2"),
         ("dephasing:nan", "finite"),
-        ("dephasing:10%", "plain number"),
+        ("dephasing:10us", "plain number"),
         ("depolarizing:0.1,1.5", "whole number"),
         ("depolarizing:0.1,6", "limit of 32"),
         ("photon-loss:0.1,33", "limit of 32"),

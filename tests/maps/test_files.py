@@ -166,7 +166,7 @@ def overstated_cell_array(path):
         ("m.mat", matlab({"S": np.dstack([MATRIX] * 4)}), AS_MATRIX | {"select": 0}, "cell array"),
         ("m.json", dump({"note": "nothing"}), {}, "no matrix"),
         ("m.json", dump([[None, 0], [0, 1]]), AS_KRAUS, "None"),
-        ("m.json", dump({"format": "hptp-qasm-manifest"}), {}, "right file"),
+        ("m.json", dump({"format": "hptp-qasm-manifest"}), {}, "a manifest, not a map"),
         ("m.json", lambda path: path.write_text("[" * 999), {}, "nested"),
     ],
 )

@@ -2,10 +2,15 @@ import numpy as np
 import pytest
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.maps.files.arrays import in_pauli_order
-from hptp_qasm.maps.files.table import parse_number, parse_table
+from hptp_qasm.maps.files.spelling import parse_number
+from hptp_qasm.maps.files.table import table_of
+from hptp_qasm.maps.files.text import read_sheet
 
 VALUES = np.array([[1, 0, 0, 0], [0, 0.5, -0.25, 0], [0, 0.25, 0.5, 0], [0.125, 0, 0, 0.875]])
+
+
+def parse_table(content):
+    return table_of(read_sheet(content))
 
 
 def text(delimiter=",", labels=None, decimal="."):
@@ -56,19 +61,6 @@ def test_complex_spellings(cell, delimiter):
     np.testing.assert_array_equal(table.values, [[1 - 2j, 3], [0, -1j]])
 
 
-def test_pauli_labels_set_the_order():
-    order = [0, 3, 1, 2]
-    rows = [
-        ",".join([label, *map(str, row)])
-        for label, row in zip("IZXY", VALUES[np.ix_(order, order)], strict=True)
-    ]
-    np.testing.assert_array_equal(
-        in_pauli_order(parse_table("\n".join([",I,Z,X,Y", *rows]))), VALUES
-    )
-    with pytest.raises(HptpError, match="not in the order"):
-        in_pauli_order(parse_table("\n".join(rows)))
-
-
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -81,8 +73,6 @@ def test_pauli_labels_set_the_order():
         (text().replace("-0.25,", ""), "line 2 has 3 cells but line 1 has 4"),
         (text(";").replace("0.875", "0,875"), "one decimal mark"),
         (text().replace("-0.25", "(0.25)"), r"line 2: '\(0.25\)'"),
-        ("IX,n/a\nZZ,0.1\nXX,0.1", "line 1: IX must be followed"),
-        ("IX,0.1\nZZ,0.1\nXX,", "line 3: XX must be followed"),
         (str(np.eye(64)), "left out"),
     ],
 )

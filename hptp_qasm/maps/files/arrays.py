@@ -5,17 +5,23 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import choices, numbers
-from hptp_qasm.maps.files.table import Table, parse_number
+from hptp_qasm.maps.files.request import SELECT
+from hptp_qasm.maps.files.spelling import parse_number
 from hptp_qasm.maps.linalg import Array
 
-SELECT = "select= (--select)"
-_PARTS = (("real", "imag"), ("re", "im"))
+_PARTS = (("real", "imag"), ("re", "im"), ("Re", "Im"))
+_LABEL_KEYS = {
+    "rows": ("index", "rows", "row_labels"),
+    "columns": ("columns", "cols", "column_labels", "col_labels"),
+    "both": ("labels", "basis", "order", "paulis", "pauli_labels", "pauli_order", "basis_labels"),
+}
 _NOT_NUMBERS = -math.inf  # as a count of axes: no depth of nesting makes it a matrix
 
 
@@ -27,15 +33,34 @@ def find_matrices(content: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     if isinstance(content, list) and content and isinstance(content[0], dict | list | np.ndarray):
         content = dict(enumerate(content))
     if isinstance(content, dict):
-        for key, value in content.items():
+        for key, value in _with_parts_joined(content).items():
             yield from find_matrices(value, f"{path}/{key}" if path else str(key))
+
+
+def complex_parts(value: Any) -> tuple[Any, Any] | None:
+    """The real and the imaginary part, if the value is an object with the two."""
+    keys = (pair for pair in _PARTS if isinstance(value, dict) and {*pair} <= value.keys())
+    return next(((value[real], value[imag]) for real, imag in keys), None)
+
+
+def _with_parts_joined(content: dict[Any, Any]) -> dict[Any, Any]:
+    """chi_real and chi_imag are one matrix, chi. Its real part alone might pass as a map."""
+    joined = dict(content)
+    for key, (real, imag) in product(content, _PARTS):
+        found = re.fullmatch(rf"(.+)([_ .]){real}|{real}([_ .])(.+)", str(key))
+        if found:
+            stem = found[1] or found[4]
+            other = f"{stem}{found[2]}{imag}" if found[1] else f"{imag}{found[3]}{stem}"
+            if other in joined and key in joined and stem not in joined:
+                joined[stem] = {"real": joined.pop(key), "imag": joined.pop(other)}
+    return joined
 
 
 def _axes(value: Any) -> float:
     """How many axes of numbers there are, judged by the first and the last entry."""
     if isinstance(value, dict):
-        real = next((value[a] for a, b in _PARTS if a in value and b in value), None)
-        return _NOT_NUMBERS if real is None else _axes(real)
+        parts = complex_parts(value)
+        return _axes(parts[0]) if parts else _NOT_NUMBERS
     if isinstance(value, list):
         return 1 + max(map(_axes, value[:: max(1, len(value) - 1)]), default=_NOT_NUMBERS)
     if hasattr(value, "dtype"):
@@ -55,13 +80,11 @@ def _plain(value: Any, name: str) -> Any:
     if isinstance(value, list):
         flat = set(map(type, value)) <= {int, float}
         return value if flat else [_plain(item, name) for item in value]
-    if isinstance(value, dict):
-        for keys in _PARTS:
-            if set(keys) <= value.keys():
-                real, imag = (as_array(value[key], name) for key in keys)
-                if real.shape != imag.shape:
-                    raise HptpError(f"{name} has parts of shapes {real.shape} and {imag.shape}")
-                return real + 1j * imag
+    if parts := complex_parts(value):
+        real, imag = (as_array(part, name) for part in parts)
+        if real.shape != imag.shape:
+            raise HptpError(f"{name} has parts of shapes {real.shape} and {imag.shape}")
+        return real + 1j * imag
     number = parse_number(value) if isinstance(value, str) else value
     if number is None or isinstance(number, dict | bool):
         raise HptpError(f"{name} must hold numbers only, but has the entry {value!r:.40}")
@@ -94,32 +117,41 @@ def pick(names: list[str], select: str | None) -> tuple[str, int | None]:
 
 def sibling(content: Any, path: str, key: str) -> Any:
     """The value under ``key`` beside the array at ``path``, or in an object around it."""
-    found = None
+    values = [level[key] for level in _levels(content, path) if key in level]
+    return values[-1] if values else None
+
+
+def notes_around(content: Any, path: str) -> str:
+    """The words beside the array at ``path`` and around it, as lines "key: words"."""
+    lines = []
+    for level in _levels(content, path):
+        for key, value in level.items():
+            is_text = isinstance(value, str) or (
+                isinstance(value, np.ndarray) and value.dtype.kind == "U" and value.size == 1
+            )
+            if is_text:
+                lines.append(f"{key}: {np.ravel(value)[0]:.1000}")
+    return "\n".join(lines)
+
+
+def labels_around(content: Any, path: str, side: str, count: int) -> list[str]:
+    """The labels of an array's "rows" or "columns", from a list beside it."""
+    for key in _LABEL_KEYS[side] + _LABEL_KEYS["both"]:
+        labels = sibling(content, path, key)
+        labels = labels.tolist() if isinstance(labels, np.ndarray) else labels
+        if isinstance(labels, list) and len(labels) == count:
+            # Numbers under a general key are more likely those of qubits or of runs.
+            kinds = {str} if key in _LABEL_KEYS["both"] else {str, int}
+            if {*map(type, labels)} <= kinds:
+                return [*map(str, labels)]
+    return []
+
+
+def _levels(content: Any, path: str) -> Iterator[dict[Any, Any]]:
     for step in path.split("/"):
         if isinstance(content, list):
             content = {str(place): item for place, item in enumerate(content)}
-        if isinstance(content, dict):
-            found, content = content.get(key, found), content.get(step)
-    return found
-
-
-def in_pauli_order(table: Table) -> Array:
-    """The values, sorted to the order I, X, Y, Z if Pauli strings label them in another."""
-    orders = [_pauli_order(labels) for labels in (table.row_labels, table.column_labels)]
-    if all(order is None or order == sorted(order) for order in orders):
-        return table.values
-    if orders[0] is None or orders[1] is None:
-        raise HptpError(
-            "the Pauli labels are not in the order I, X, Y, Z; label both the rows and the "
-            "columns, and they will be sorted"
-        )
-    return table.values[np.ix_(orders[0], orders[1])]
-
-
-def _pauli_order(labels: list[str]) -> list[int] | None:
-    letters = [label.upper() for label in labels]
-    if not letters or any(not label or label.strip("IXYZ") for label in letters):
-        return None
-    if len(set(letters)) < len(letters):
-        raise HptpError("a Pauli string labels two rows or two columns")
-    return sorted(range(len(letters)), key=letters.__getitem__)
+        if not isinstance(content, dict):
+            return
+        yield content
+        content = content.get(step)

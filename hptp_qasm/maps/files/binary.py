@@ -58,7 +58,9 @@ def read_npz(data: bytes) -> dict[str, Array]:
     with reading(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
-            raise HptpError("this zip archive holds no NumPy arrays; save a spreadsheet as CSV")
+            raise HptpError(
+                "this zip archive holds no NumPy arrays; unpack it, and give the file inside"
+            )
         map_unpacker().spend(sum(member.file_size for member in members))
         arrays = {}
         for member in members:

@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import MAX_JSON_DEPTH
@@ -33,10 +32,12 @@ _Element = tuple[int, memoryview]
 
 def read_mat(data: bytes) -> dict[str, Any]:
     """The variables: a struct as a dict, a cell array as a list, no axes of length 1."""
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if data.startswith(b"MATLAB 7.3"):
         raise HptpError("this is an HDF5 file; in MATLAB save it again with save(..., '-v7')")
     with reading("MATLAB"):
         if 0 in data[:4]:  # level 4 starts with a small integer, level 5 with text
+            from scipy.io import loadmat  # slow to import, and seldom needed
+
             stream: Any = io.BytesIO(data)
             return dict(loadmat(stream, squeeze_me=True))
         order = {b"IM": "<", b"MI": ">"}[data[_HEADER_BYTES - 2 : _HEADER_BYTES]]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import check_format
 from hptp_qasm.maps import arguments
@@ -17,7 +18,7 @@ from hptp_qasm.maps.dense import TrimmedFactor
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.kraus import choi_of
 from hptp_qasm.maps.linalg import Array, dagger, frozen
-from hptp_qasm.maps.map import Map
+from hptp_qasm.maps.parts import MapParts
 
 FORMAT = "hptp-qasm-map"
 VERSION = 1
@@ -26,7 +27,7 @@ VERSION = 1
 _EDITED = 1e-6
 
 
-def encode_map(source: Map) -> dict[str, Any]:
+def encode_map(source: MapParts) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -49,15 +50,15 @@ def _encode_factor(factor: Factor) -> dict[str, Any]:
     return data
 
 
-def decode_map(data: Any) -> Map:
+def decode_map(data: Any) -> MapParts:
     check_format(data, FORMAT, VERSION)
     inputs = arguments.checked_dims(data.get("input_dims"), '"input_dims"')
     outputs = arguments.checked_dims(data.get("output_dims"), '"output_dims"')
     keeps_trace = data.get("trace_preserving")
     if not isinstance(keeps_trace, bool):
         raise HptpError(f'"trace_preserving" must be true or false, not {keeps_trace!r:.60}')
-    distance = arguments.real(data.get("repair_distance"), '"repair_distance"', 0)
-    entries = arguments.listed(data.get("factors"), '"factors"')
+    distance = fields.number(data.get("repair_distance"), '"repair_distance"', 0)
+    entries = fields.sequence(data.get("factors"), '"factors"')
     if not entries or (inputs != outputs and len(entries) > 1):
         raise HptpError(
             f'"factors" lists {len(entries)}, but a map has one or more, '
@@ -68,7 +69,7 @@ def decode_map(data: Any) -> Map:
         _decode_factor(entry, f"factor {place}", *dims, keeps_trace)
         for place, entry in enumerate(entries)
     )
-    return Map(factors, inputs, outputs, keeps_trace, distance)
+    return MapParts(factors, inputs, outputs, keeps_trace, distance)
 
 
 def _decode_factor(
@@ -89,7 +90,7 @@ def _decode_factor(
             f"{name} must have 1 to {math.prod(shape)} operators of the shape {shape}, "
             f"but they are shaped {operators.shape}"
         )
-    listed = arguments.listed(data.get("signs"), f"the signs of {name}")
+    listed = fields.sequence(data.get("signs"), f"the signs of {name}")
     signs = frozen(arguments.kraus_signs(listed, len(operators)), float)
     computed = choi_of(operators, signs)
     stored = _array(data["choi"], f"the Choi matrix of {name}") if "choi" in data else computed
@@ -100,8 +101,8 @@ def _decode_factor(
     elif keeps_trace and trace_defect(computed, shape[1]) > _EDITED:
         fault = "it is not trace-preserving"
     else:
-        fields = operators, signs, inputs, outputs, wires
-        return Factor(*fields) if stored is computed else TrimmedFactor(*fields, stored)
+        given = operators, signs, inputs, outputs, wires
+        return Factor(*given) if stored is computed else TrimmedFactor(*given, stored)
     raise HptpError(
         f"{name} was changed after it was saved: {fault}. "
         "Save the map again, or give your own operators to Map.from_kraus (--form kraus)."

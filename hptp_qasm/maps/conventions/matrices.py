@@ -1,56 +1,17 @@
-"""Each library's way of writing a map as a matrix, to and from this package's Choi matrix."""
+"""A matrix in some convention, to and from this package's Choi matrix."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.maps.arguments import Dims, choices, whole
+from hptp_qasm._support.fields import whole
+from hptp_qasm.maps.arguments import Dims
+from hptp_qasm.maps.conventions.styles import Convention
 from hptp_qasm.maps.dense import choi_to_superoperator, superoperator_to_choi
 from hptp_qasm.maps.linalg import Array, dagger, pauli_basis, qubits_for
-
-MATRIX_FORMS = ("choi", "superoperator", "ptm", "chi")
-
-
-@dataclass(frozen=True)
-class Convention:
-    """How a library departs from Cirq's matrices and the standard Pauli ones."""
-
-    forms: tuple[str, ...]
-    input_first: bool = False
-    unit_trace: bool = False
-    stacks_columns: bool = False
-    negated_y: bool = False
-    chi_power: int = 0  # chi is scaled by the dimension to this power
-    qubit_0_right: bool = False
-
-
-CONVENTIONS = {
-    "standard": Convention(("ptm", "chi")),
-    "cirq": Convention(("choi", "superoperator")),
-    "mitiq": Convention(("choi", "superoperator"), unit_trace=True),
-    "qiskit": Convention(
-        MATRIX_FORMS, input_first=True, stacks_columns=True, chi_power=1, qubit_0_right=True
-    ),
-    "qutip": Convention(
-        MATRIX_FORMS, input_first=True, stacks_columns=True, negated_y=True, chi_power=2
-    ),
-}
-
-
-def convention_named(name: object, form: str) -> Convention:
-    """Every library has an order for Kraus operators and Pauli letters, but not every matrix."""
-    known = [k for k, each in CONVENTIONS.items() if form in each.forms or form not in MATRIX_FORMS]
-    if isinstance(name, str) and name.lower() in known:
-        return CONVENTIONS[name.lower()]
-    found = "none was given" if name is None else f"{name!r:.60} is not one"
-    raise HptpError(
-        f"convention= (--convention) must name the library whose {form} form this is, but {found}. "
-        f"A wrong guess would give a plausible wrong map. {choices(name, known)}"
-    )
 
 
 def dimensions(shape: tuple[int, ...], form: str, input_dim: int | None) -> tuple[int, int]:
@@ -60,6 +21,11 @@ def dimensions(shape: tuple[int, ...], form: str, input_dim: int | None) -> tupl
     if len(shape) != 2 or (form in ("choi", "chi") and shape[0] != shape[1]):
         kind = "a square matrix" if form in ("choi", "chi") else "a matrix"
         raise HptpError(f"the {form} form must be {kind}, but this has the shape {shape}")
+    if shape == (2, 2):
+        raise HptpError(
+            f"a {form} matrix of a qubit is 4 x 4. A 2 x 2 matrix is an operator, for "
+            'Map.from_kraus (for a file form="unitary", --form unitary)'
+        )
     outputs, inputs = map(math.isqrt, shape)
     if form == "choi" and input_dim is not None:
         if shape[0] % input_dim:
@@ -69,7 +35,9 @@ def dimensions(shape: tuple[int, ...], form: str, input_dim: int | None) -> tupl
             )
         return input_dim, shape[0] // input_dim
     if (outputs**2, inputs**2) != shape:
-        way_out = "; if input and output differ, pass input_dim= (--input-dim)" * (form == "choi")
+        way_out = ""
+        if form == "choi" and any(shape[0] % size == 0 for size in range(2, shape[0] // 2 + 1)):
+            way_out = "; if input and output differ, pass input_dim= (--input-dim)"
         raise HptpError(
             f"each side of a {form} matrix must be the square of a dimension, "
             f"but the shape is {shape}{way_out}"
@@ -93,7 +61,7 @@ def read_matrix(matrix: Array, form: str, style: Convention, inputs: Dims, outpu
         choi = choi.T if style.stacks_columns else choi
     else:
         left, right, scale = _pauli_frame(form, style, input_dim, output_dim)
-        choi = left @ matrix @ dagger(right) / scale
+        choi = left @ (matrix.T if style.transposed_chi else matrix) @ dagger(right) / scale
         choi = superoperator_to_choi(choi) if form == "ptm" else choi
     return _mirrored(choi, inputs[::-1], outputs[::-1]) if style.qubit_0_right else choi
 
@@ -109,6 +77,7 @@ def write_matrix(choi: Array, form: str, style: Convention, inputs: Dims, output
     left, right, scale = _pauli_frame(form, style, input_dim, output_dim)
     matrix = choi_to_superoperator(choi, input_dim) if form == "ptm" else choi
     written: Array = dagger(left) @ matrix @ right * (scale / (input_dim * output_dim))
+    written = written.T if style.transposed_chi else written
     return written.real if form == "ptm" else written
 
 

@@ -1,0 +1,124 @@
+"""The other readings under which numbers that fail the checks would pass them.
+
+Readings that pass can still give different maps, so a hint names them all and never picks one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.maps.arguments import MAX_DIMENSION, Dims, split
+from hptp_qasm.maps.conventions.matrices import read_matrix
+from hptp_qasm.maps.conventions.styles import CONVENTION, CONVENTIONS, MATRIX_FORMS, Convention
+from hptp_qasm.maps.defects import hermiticity_defect, trace_defect
+from hptp_qasm.maps.kraus import choi_of
+from hptp_qasm.maps.linalg import Array, dagger
+
+# Trying every form on a matrix with more entries would hold the refusal up for seconds.
+_ENTRIES_TO_RETRY = 256**2
+
+
+class _Retry(NamedTuple):
+    advice: str
+    convention: str | None
+    choi: Array
+    input_dim: int
+
+
+def matrix_hint(
+    matrix: Array,
+    form: str,
+    style: Convention,
+    dims: tuple[Dims, Dims],
+    resize: bool,
+    bound: float,
+    tolerance: float,
+) -> str:
+    """With ``resize``, the caller has not fixed the subsystems, and may give another input_dim."""
+
+    def retries() -> Iterator[_Retry]:
+        size, small = math.prod(dims[0]), matrix.size <= _ENTRIES_TO_RETRY
+        yield from _in_each_convention(matrix, form, dims, "")
+        if form in ("ptm", "superoperator") and dims[0] == dims[1]:
+            advice = "the transposed matrix (a column must be an input, and here a row is one)"
+            yield _Retry(advice, None, read_matrix(matrix.T, form, style, *dims), size)
+        for other in range(2, MAX_DIMENSION + 1) if form == "choi" and resize and small else ():
+            output, left = divmod(len(matrix), other)
+            if other != size and not left and 1 < output <= MAX_DIMENSION:
+                advice = f"input_dim={other} (--input-dim {other}) with "
+                yield from _in_each_convention(matrix, form, (split(other), split(output)), advice)
+        if dims[0] == dims[1]:
+            yield from _in_other_forms(matrix, form, dims[0])
+
+    return _sentence(retries(), bound, tolerance)
+
+
+def kraus_hint(stack: Array, signs: Array, bound: float, tolerance: float) -> str:
+    def retries() -> Iterator[_Retry]:
+        for advice, each in (("transposed", stack.swapaxes(1, 2)), ("adjoint", dagger(stack))):
+            yield _Retry(f"the {advice} operators", None, choi_of(each, signs), each.shape[2])
+        if len(stack) == stack.shape[1] and (signs > 0).all():
+            each = np.moveaxis(stack, 2, 0)
+            advice = "operators that are counted along the last axis, not the first"
+            yield _Retry(advice, None, choi_of(each, np.ones(len(each))), each.shape[2])
+        size = math.isqrt(stack.shape[1])
+        if stack.shape == (1, size**2, size**2):
+            yield from _in_other_forms(stack[0], "kraus", split(size))
+
+    return _sentence(retries(), bound, tolerance)
+
+
+def _in_each_convention(
+    matrix: Array, form: str, dims: tuple[Dims, Dims], advice: str
+) -> Iterator[_Retry]:
+    for name, style in CONVENTIONS.items():
+        if form in style.forms:
+            with suppress(HptpError):
+                choi = read_matrix(matrix, form, style, *dims)
+                yield _Retry(advice + CONVENTION, name, choi, math.prod(dims[0]))
+
+
+def _in_other_forms(matrix: Array, tried: str, dims: Dims) -> Iterator[_Retry]:
+    for form in MATRIX_FORMS if matrix.size <= _ENTRIES_TO_RETRY else ():
+        if form != tried:
+            advice = f'Map.from_{form} (for a file form="{form}", --form {form}) with '
+            yield from _in_each_convention(matrix, form, (dims, dims), advice)
+
+
+def _sentence(retries: Iterator[_Retry], bound: float, tolerance: float) -> str:
+    """Names the readings whose defect is within ``bound``, those of one map together."""
+    groups: list[list[_Retry]] = []
+    least = math.inf
+    for retry in retries:
+        defect = max(hermiticity_defect(retry.choi), trace_defect(retry.choi, retry.input_dim))
+        if defect <= bound:
+            least = min(least, defect)
+            alike = (g for g in groups if g[0].advice == retry.advice and _same(g[0], retry))
+            if (group := next(alike, None)) is None:
+                groups.append(group := [])
+            group.append(retry)
+    if not groups:
+        return ""
+    fitting = "; or ".join(map(_named, groups))
+    nearly = ", once it is repaired with repair=True (--repair)" * (least > tolerance)
+    if all(_same(group[0], groups[0][0]) for group in groups):
+        return f" It fits {fitting}{nearly}: was it written that way?"
+    return (
+        f" It fits {fitting}{nearly}. These give different maps and the checks cannot tell "
+        "which is right, so go by the program that wrote the numbers."
+    )
+
+
+def _named(group: list[_Retry]) -> str:
+    conventions = " or ".join(repr(retry.convention) for retry in group if retry.convention)
+    return f"{group[0].advice} {conventions}".strip()
+
+
+def _same(first: _Retry, second: _Retry) -> bool:
+    return first.input_dim == second.input_dim and np.allclose(first.choi, second.choi, 0, 1e-9)

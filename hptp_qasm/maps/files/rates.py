@@ -1,0 +1,259 @@
+"""A list of Pauli strings, each with a Lindblad rate or a probability."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, NamedTuple
+
+from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm._support.fields import sequence
+from hptp_qasm.maps.arguments import check_dense, choices
+from hptp_qasm.maps.conventions.styles import CONVENTION, convention_named
+from hptp_qasm.maps.files.frames import transposed
+from hptp_qasm.maps.files.labels import pauli_term
+from hptp_qasm.maps.files.request import FORM, SELECT, Request, stated
+from hptp_qasm.maps.files.spelling import has_unit, parse_number, units_in
+from hptp_qasm.maps.files.table import is_count, parsed_cells
+from hptp_qasm.maps.files.text import CellGrid
+from hptp_qasm.maps.names import LIST_FORMS
+from hptp_qasm.maps.parts import MapParts
+from hptp_qasm.maps.pauli_noise import checked_letters, lindblad_noise, pauli_mixture, sparse_pauli
+from hptp_qasm.maps.precision import printed_precision
+
+# What a heading says that its column holds. The first that matches counts.
+_HEADINGS = {
+    "qubits": r"^\W*(?:qubits?|wires?|sites?|support|targets?|(?:qubit.)?indices)\W*$",
+    "spread": r"std|sigma|uncert|deviat|variance|error.?bar|\u00b1|\+/?-|(?:rate|prob\w*)_err",
+    "fidelities": r"(?<!in)fidelit|eigenvalue",
+    "lindblad": r"lindblad|generator",
+    "probabilities": r"prob|^\W*pr?\b|^p_",
+    "errors": r"err|infidelit|flip",
+    "rates": r"rate",
+}
+_FORM_OF = {"lindblad": "lindblad", "rates": "lindblad", "probabilities": "probabilities"}
+_PER_TIME = (
+    r"(?:/|per[ _]|\bin |[(\[_])\s*(?:[mun\u00b5\u03bc]?s|(?:milli|micro|nano)?sec\w*)(?![a-z])|hz"
+)
+_RESCALED = r"(?<![a-z])(?:log\d*|ln|db)(?![a-z])|[*x\u00d7/(\[] *(?:1e\+?\d|10\^\d|100)"
+
+# A matrix has at least this many numbers on a line.
+_MATRIX_WIDTH = 4
+
+
+class PauliColumns(NamedTuple):
+    """A sheet's columns of cells; ``place`` is the one with the Pauli strings."""
+
+    headings: list[str]
+    columns: list[list[str]]
+    place: int
+    lines: list[int]
+    notes: str
+    factor: float
+
+
+def pauli_columns(sheet: CellGrid) -> PauliColumns | None:
+    """The list in a sheet, whether it runs down or across; None if the sheet holds none."""
+    found = _downwards(sheet)
+    if found is None and len(sheet.rows) <= _MATRIX_WIDTH:
+        width = max((len(cells) for _, cells in sheet.rows), default=0)
+        titles = [" ".join(cells) for _, cells in sheet.rows if len(cells) < width]
+        rows = [row for row in sheet.rows if len(row[1]) == width]
+        return _downwards(
+            transposed(sheet._replace(rows=rows, notes="\n".join([sheet.notes, *titles])))
+        )
+    return found
+
+
+def from_pauli_columns(found: PauliColumns, request: Request) -> MapParts:
+    request = request.as_stated(found.notes)
+    kinds = {k: _kind(found, k) for k in range(len(found.columns)) if k != found.place}
+    place = _value_column(found, kinds, request)
+    heading, cells = found.headings[place], found.columns[place]
+    values = parsed_cells([(line, [cell]) for line, cell in zip(found.lines, cells, strict=True)])
+    if values.imag.any():
+        raise HptpError("each Pauli string must have a real number beside it")
+    values = values.real.ravel() * found.factor * _units(heading, cells, found.notes)
+    terms: list[Any] = [pauli_term(cell) for cell in found.columns[found.place]]
+    for column in (found.columns[k] for k, kind in kinds.items() if kind == "qubits"):
+        wires = ([*map(int, re.findall(r"[0-9]{1,9}", cell))] for cell in column)
+        terms = list(zip(terms, wires, strict=True))
+    others = [k for k, kind in kinds.items() if k != place and kind not in ("qubits", "index")]
+    if others and len({*map(str, terms)}) < len(terms):
+        raise HptpError(
+            f"a Pauli string is listed twice, and the column {found.headings[others[0]]!r:.40} "
+            "may tell several maps apart; keep the lines of one"
+        )
+    is_identity = [not sparse_pauli(term)[0] for term in terms]
+    sums_to_1 = bool(values[is_identity].any() and abs(values.sum() - 1) < 0.01)
+    form = _form(heading or found.notes, bool(heading), sums_to_1, request.form)
+    request.refuse_others("a list of Pauli strings", "form", "convention", "select")
+    terms = _qubit_0_first(terms, request.convention)
+    if form == "lindblad":
+        return lindblad_noise(terms, values)
+    return pauli_mixture(_on_every_qubit(terms), values, printed_precision(values))
+
+
+def from_rates(generators: Any, rates: Any, notes: str, request: Request) -> MapParts:
+    """JSON with the keys "generators" and "rates"."""
+    request = request.as_stated(notes)
+    request.refuse_others(
+        "generators with rates", "convention", *["form"] * (request.form == "lindblad")
+    )
+    rates = sequence(rates, '"rates"')
+    units = _units(
+        "", [*map(str, rates)], "\n".join(f"unit: {u}" for u in stated(notes, r"\w*units?"))
+    )
+    rates = [_scaled(rate, unit) for rate, unit in zip(rates, units, strict=True)]
+    terms = [
+        (pauli_term(g) or g) if isinstance(g, str) else g
+        for g in sequence(generators, '"generators"')
+    ]
+    return lindblad_noise(_qubit_0_first(terms, request.convention), rates)
+
+
+def _scaled(rate: Any, unit: float) -> Any:
+    """What is no real number is left for the check of the rates to name."""
+    value = parse_number(str(rate))
+    return rate if value is None or value.imag else value.real * unit
+
+
+def _downwards(sheet: CellGrid) -> PauliColumns | None:
+    def pauli_place(cells: list[str]) -> int | None:
+        numeric = sum(parse_number(cell) is not None for cell in cells[:12])
+        places = [k for k, cell in enumerate(cells[:12]) if pauli_term(cell)]
+        return places[0] if places and numeric else None
+
+    if not sheet.rows or max(len(cells) for _, cells in sheet.rows) > 12:
+        return None
+    rows = sheet.rows
+    entries = [k for k, (_, cells) in enumerate(rows) if pauli_place(cells) is not None]
+    if not entries:
+        return None
+    start, end = max(entries[0], sheet.is_frame), entries[-1] + 1
+    place, width = pauli_place(rows[entries[-1]][1]) or 0, len(rows[entries[-1]][1])
+    header = rows[start - 1][1] if start else []
+    numbers = sum(parse_number(cell) is not None for cell in rows[entries[-1]][1][place:])
+    if start == end or (numbers >= _MATRIX_WIDTH and not any(map(_meaning, header[place + 1 :]))):
+        return None
+    for k, (line, cells) in enumerate(rows):
+        label, after = "".join(cells[place : place + 1]), cells[place + 1 :]
+        numeric = [cell for cell in after if parse_number(cell) is not None]
+        if start <= k < end:
+            is_faulty = len(cells) != width or not pauli_term(label) or any(map(pauli_term, after))
+        else:  # a list has no shape to show that a faulty line was taken for a title
+            is_heading = k == start - 1 and all(map(str.isdigit, numeric)) and not label.isupper()
+            is_faulty = bool(re.fullmatch("[IXYZ]+", label.upper()) or (numeric and not is_heading))
+        if is_faulty:
+            raise HptpError(
+                f"line {line}: {label:.40} must be followed by one number, and be one Pauli string "
+                "such as XI or X0 Z3; a title or note must start with #"
+            )
+    titles = [" ".join(cells) for _, cells in rows[: max(start - 1, 0)] + rows[end:]]
+    if sheet.is_spaced and len(header) > width:  # the last heading has spaces in it
+        header = [*header[: width - 1], " ".join(header[width - 1 :])]
+    headings = [*[""] * width, *header][-width:] if len(header) < width else header[:width]
+    columns = [list(cells) for cells in zip(*(cells for _, cells in rows[start:end]), strict=True)]
+    lines, notes = [line for line, _ in rows[start:end]], "\n".join([sheet.notes, *titles])
+    return PauliColumns(headings, columns, place, lines, notes, sheet.factor)
+
+
+def _meaning(heading: str) -> str | None:
+    return next(
+        (kind for kind, words in _HEADINGS.items() if re.search(words, heading.lower())), None
+    )
+
+
+def _kind(found: PauliColumns, place: int) -> str | None:
+    cells = found.columns[place]
+    if all(cell.startswith("[") for cell in cells):
+        return "qubits"
+    meaning = _meaning(found.headings[place])
+    is_index = not any(cells) or (place < found.place and is_count(cells))
+    return meaning or ("index" if is_index else None)
+
+
+def _value_column(found: PauliColumns, kinds: dict[int, str | None], request: Request) -> int:
+    places = [k for k, kind in kinds.items() if kind not in ("qubits", "index")]
+    names = {found.headings[k] or str(k): k for k in places}
+    if request.select is not None:
+        if str(request.select) not in names:
+            raise HptpError(f"{SELECT} must name a column. {choices(request.select, names)}")
+        return names[str(request.select)]
+    wanted = [request.form] if request.form else LIST_FORMS
+    named = [k for k in places if _FORM_OF.get(kinds[k] or "") in wanted]
+    numeric = [
+        k for k in places if kinds[k] != "spread" and parse_number(found.columns[k][0]) is not None
+    ]
+    fitting = named or numeric or places
+    if len(fitting) != 1:
+        way_out = f"; pick one with {SELECT}. {choices(None, names)}" if places else ""
+        raise HptpError(
+            f"the list must have one column of numbers, but has {len(fitting)}{way_out}"
+        )
+    return fitting[0]
+
+
+def _units(heading: str, cells: list[str], notes: str) -> list[float]:
+    """What each cell's number is still to be multiplied by."""
+    words = " ".join([heading, *(f"({unit})" for unit in stated(notes, r"\w*units?"))]).lower()
+    units, marked = {*units_in(words)}, [*map(has_unit, cells)]
+    if re.search(_PER_TIME, words):
+        raise HptpError(
+            f"{words.strip()!r:.60} gives rates for a unit of time; multiply them by the duration "
+            "of the noise, and head the column 'rate'"
+        )
+    if len(units) > 1 or re.search(_RESCALED, words):
+        raise HptpError(
+            f"{words.strip()!r:.60} leaves in doubt how the numbers are scaled; write them out in "
+            "full, or in percent under a heading such as 'rate (%)'"
+        )
+    plain = [cell for cell, m in zip(cells, marked, strict=True) if not m and parse_number(cell)]
+    if plain and not units and (any(marked) or units_in(notes)):
+        raise HptpError(
+            f"a unit such as percent (%) stands in a note or a cell, but not with {plain[0]:.40}. "
+            "If it holds for every number, put it in the heading, as in 'rate (%)'; if not, "
+            "remove it and write each number in full"
+        )
+    return [1.0 if each else max(units, default=1.0) for each in marked]
+
+
+def _form(words: str, is_heading: bool, sums_to_1: bool, asked: str | None) -> str:
+    meaning = _meaning(words)
+    if meaning == "fidelities" and is_heading:
+        raise HptpError(
+            f"the heading {words!r:.60} says fidelities, which are the diagonal of a transfer "
+            'matrix; save that matrix (form="ptm", --form ptm), or list rates or probabilities'
+        )
+    said = _FORM_OF.get(meaning or "")
+    if asked is None and (said is None or not is_heading or (meaning == "rates" and sums_to_1)):
+        raise HptpError(
+            f"the numbers{f' under {words!r:.60}' * is_heading} may be probabilities or Lindblad "
+            f'rates, which give different maps; say which with {FORM} "probabilities" or "lindblad"'
+        )
+    # A probability is often called a rate, but not the other way round.
+    if asked and said and said != asked and meaning != "rates":
+        warn(f"the file says {words.strip()!r:.60}, but is read as {FORM} says: {asked}")
+    return asked or said or ""
+
+
+def _qubit_0_first(terms: list[Any], convention: str | None) -> list[Any]:
+    # Only a string over several qubits leaves the order open.
+    if convention is None and any(isinstance(term, str) and term[1:] for term in terms):
+        raise HptpError(
+            f"{CONVENTION} must say which letter of a Pauli string is qubit 0: "
+            "'qiskit' for the rightmost, as IBM's tools write it, or 'cirq' for the leftmost"
+        )
+    if convention is None or not convention_named(convention, "lindblad").qubit_0_right:
+        return terms
+    return [checked_letters(term)[::-1] if isinstance(term, str) else term for term in terms]
+
+
+def _on_every_qubit(terms: list[Any]) -> list[str]:
+    if all(isinstance(term, str) for term in terms):
+        return terms
+    placed = [dict(zip(*sparse_pauli(term)[::-1], strict=True)) for term in terms]
+    width = max(
+        len(term) if isinstance(term, str) else max(term[1], default=0) + 1 for term in terms
+    )
+    check_dense(2**width, "a channel of probabilities")
+    return ["".join(letters.get(wire, "I") for wire in range(width)) for letters in placed]

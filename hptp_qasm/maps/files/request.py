@@ -1,0 +1,65 @@
+"""What the user says about a file, and what the file says about itself."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm.maps.conventions.styles import CONVENTION, CONVENTIONS
+from hptp_qasm.maps.names import FORMS
+from hptp_qasm.maps.parts import Checks
+
+FORM = "form= (--form)"
+SELECT = "select= (--select)"
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `Map.load`."""
+
+    form: str | None = None
+    convention: str | None = None
+    select: str | int | None = None
+    input_dim: int | None = None
+    repair: bool = False
+    trace_preserving: bool = True
+
+    @property
+    def checks(self) -> Checks:
+        return Checks(repair=self.repair, trace_preserving=self.trace_preserving)
+
+    def refuse_others(self, subject: str, *used: str) -> None:
+        """An option that would be ignored shows that the user expects another map."""
+        for option in ("form", "convention", "select", "input_dim"):
+            if option not in used and getattr(self, option) is not None:
+                flag = "--" + option.replace("_", "-")
+                raise HptpError(f"{option}= ({flag}) does not apply to {subject}; leave it out")
+
+    def as_stated(self, notes: str, name: str = "") -> Request:
+        """Fill in what a line such as "form: choi" states, or the keys that lead to an array."""
+        forms = [*stated(notes, "form"), *reversed(name.lower().split("/"))]
+        form = self.form or next((each for each in forms if each in FORMS), None)
+        conventions = [] if form == "two-step" else stated(notes, "convention")
+        convention = next((each for each in conventions if each in CONVENTIONS), None)
+        return replace(self, form=form, convention=self.convention or convention)
+
+    def warn_of_default(self, notes: str, qubits: int) -> None:
+        """For the forms that need no convention, when the file's words suggest one."""
+        if self.convention is not None:
+            return
+        words = [f"the convention {each!r:.60}" for each in stated(notes, "convention")]
+        if qubits > 1:
+            words += re.findall("qiskit|little.endian", notes, re.IGNORECASE)
+        if self.form == "ptm":
+            words += re.findall("qutip", notes, re.IGNORECASE)
+        if words:
+            warn(
+                f"the file mentions {words[0]}, but is read in the standard convention, with "
+                f"qubit 0 leftmost; say which it is in with {CONVENTION}"
+            )
+
+
+def stated(notes: str, key: str) -> list[str]:
+    """The values of the lines "key: value", the last first."""
+    return re.findall(rf"(?m)^\W*{key} *[:=] *(.*?)\s*$", notes.lower())[::-1]

@@ -1,0 +1,29 @@
+"""What every reader gives, and from which a `Map` builds itself."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypedDict
+
+from hptp_qasm.maps.arguments import Dims
+from hptp_qasm.maps.factor import Factor
+
+
+class MapParts(NamedTuple):
+    """The fields of a `Map`, in its order."""
+
+    factors: tuple[Factor, ...]
+    input_dims: Dims
+    output_dims: Dims
+    trace_preserving: bool = True
+    repair_distance: float = 0.0
+
+
+class Checks(TypedDict, total=False):
+    repair: bool
+    trace_preserving: bool
+
+
+class Options(Checks, total=False):
+    input_dims: Sequence[int] | None
+    output_dims: Sequence[int] | None
