@@ -45,18 +45,30 @@ __all__ = [
 
 
 def identity(dims: int | Sequence[int] = 1) -> Map:
-    """Does nothing, on this many qubits or on subsystems of these dimensions."""
+    """Does nothing, on this many qubits or on subsystems of these dimensions.
+
+    >>> identity(3).input_dims, identity([2, 3]).input_dims
+    ((2, 2, 2), (2, 3))
+    """
     sizes = _qubits_or_dims(dims)
     return Map((identity_factor(sizes),), sizes, sizes)
 
 
 def amplitude_damping(p: float) -> Map:
-    """The state 1 decays to 0 with probability ``p``."""
+    """The state 1 decays to 0 with probability ``p``.
+
+    >>> amplitude_damping(0.2).apply(np.diag([0, 1])).diagonal().real.round(12)
+    array([0.2, 0.8])
+    """
     return photon_loss(p, 2)
 
 
 def generalized_amplitude_damping(p: float, excited_population: float) -> Map:
-    """Damping of strength ``p`` towards the state that is 1 with ``excited_population``."""
+    """Damping of strength ``p`` towards the state that is 1 with ``excited_population``.
+
+    >>> generalized_amplitude_damping(1, 0.1).apply(np.diag([1, 0])).diagonal().real.round(12)
+    array([0.9, 0.1])
+    """
     p = number(p, "p", 0, 1)
     return Map(*relaxation(p, 1 - p, math.sqrt(1 - p), excited_population))
 
@@ -67,23 +79,38 @@ def thermal_relaxation(
     """Populations relax as exp(-duration / t1) and coherences as exp(-duration / t2).
 
     The three times share any one unit. ``t1`` and ``t2`` may be infinite.
+
+    >>> thermal_relaxation(t1=100, t2=50, duration=1).to_ptm().diagonal().round(4)
+    array([1.    , 0.9802, 0.9802, 0.99  ])
     """
     return Map(*timed_relaxation(t1, t2, duration, excited_population))
 
 
 def photon_loss(p: float, levels: int) -> Map:
-    """Each photon is lost with probability ``p``, in a mode of 0 to ``levels - 1`` photons."""
+    """Each photon is lost with probability ``p``, in a mode of 0 to ``levels - 1`` photons.
+
+    >>> photon_loss(0.1, 3).apply(np.diag([0, 0, 1])).diagonal().real.round(12)
+    array([0.01, 0.18, 0.81])
+    """
     p = number(p, "p", 0, 1)
     return Map.from_kraus(*loss_kraus(p, 1 - p, _dimension(levels, "levels")))
 
 
 def dephasing(p: float) -> Map:
-    """(1 - p) rho + p Z rho Z."""
+    """(1 - p) rho + p Z rho Z.
+
+    >>> dephasing(0.1).to_ptm().diagonal().round(4)
+    array([1. , 0.8, 0.8, 1. ])
+    """
     return pauli_channel({"Z": number(p, "p", 0, 1)})
 
 
 def depolarizing(p: float, qubits: int = 1) -> Map:
-    """(1 - p) rho + p I / d on all the qubits together. It is a channel up to p = d² / (d² - 1)."""
+    """(1 - p) rho + p I / d on all the qubits together. It is a channel up to p = d² / (d² - 1).
+
+    >>> depolarizing(0.1).to_ptm().diagonal().round(4)
+    array([1. , 0.9, 0.9, 0.9])
+    """
     qubits = whole(qubits, "qubits", 1, MAX_SUBSYSTEMS)
     check_dense(2**qubits)
     count = 4**qubits
@@ -93,14 +120,18 @@ def depolarizing(p: float, qubits: int = 1) -> Map:
 
 
 def pauli_channel(probabilities: Mapping[str, float]) -> Map:
-    """Applies each Pauli string with its probability, and the identity with what is left."""
+    """Applies each Pauli string with its probability, and the identity with what is left.
+
+    >>> pauli_channel({"X": 0.1, "Z": 0.2}).to_ptm().diagonal().round(4)
+    array([1. , 0.6, 0.4, 0.8])
+    """
     is_series = library_of(probabilities) == "pandas" and getattr(probabilities, "ndim", 0) == 1
     if not (is_series or isinstance(probabilities, Mapping)) or not len(probabilities):
         way_out = f". {how_to_read(probabilities)}" if library_of(probabilities) else ""
         raise HptpError(
             f"probabilities must be a dict like {{'XZ': 0.1}}, not {probabilities!r:.60}{way_out}"
         )
-    return Map(*pauli_mixture(*zip(*probabilities.items(), strict=True)))
+    return Map(*pauli_mixture(probabilities.keys(), [p for _, p in probabilities.items()]))
 
 
 def pauli_lindblad(
@@ -112,12 +143,20 @@ def pauli_lindblad(
 
     A generator is a string over all qubits, such as ``"IXZ"``, or its letters and their qubits,
     such as ``("XZ", [1, 2])``. ``qubits`` is by default as many as the generators reach.
+
+    >>> pauli_lindblad([("X", [0]), ("ZZ", [3, 4])], [0.01, 0.02])
+    <Map on 5 qubits: 2 factors>
     """
     return Map(*lindblad_noise(generators, rates, qubits))
 
 
 def transpose(dim: int = 2) -> Map:
-    """rho -> its transpose in the computational basis."""
+    """rho -> its transpose in the computational basis.
+
+    >>> transpose().apply([[1, 2], [3, 4]]).real.round()
+    array([[1., 3.],
+           [2., 4.]])
+    """
     dims = arguments.split(_dimension(dim, "dim"))
     return _dense_map(_swap(dim), dims, dims)
 
@@ -126,6 +165,10 @@ def partial_transpose(dims: int | Sequence[int] = 2, on: Sequence[int] | None = 
     """Transposes the subsystems ``on``, by default the last one.
 
     ``dims`` is a number of qubits, or the dimension of each subsystem.
+
+    >>> bell = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
+    >>> np.linalg.eigvalsh(partial_transpose().apply(bell)).round(12)
+    array([-0.5,  0.5,  0.5,  0.5])
     """
     sizes = _qubits_or_dims(dims)
     wires = arguments.checked_wires([len(sizes) - 1] if on is None else on, len(sizes), "on")
@@ -138,14 +181,22 @@ def partial_transpose(dims: int | Sequence[int] = 2, on: Sequence[int] | None = 
 
 
 def reduction(dim: int = 2) -> Map:
-    """(Tr(rho) I - rho) / (dim - 1): the reduction map, scaled to keep the trace."""
+    """(Tr(rho) I - rho) / (dim - 1): the reduction map, scaled to keep the trace.
+
+    >>> reduction(3).apply(np.diag([1, 0, 0])).diagonal().real.round(12) + 0
+    array([0. , 0.5, 0.5])
+    """
     dims = arguments.split(_dimension(dim, "dim"))
     flat = np.eye(dim).ravel()
     return _dense_map((np.eye(dim**2) - np.outer(flat, flat)) / (dim - 1), dims, dims)
 
 
 def broadcasting(dim: int = 2) -> Map:
-    """Virtual broadcasting, {rho (x) I, SWAP} / 2: each of the two outputs has the marginal rho."""
+    """Virtual broadcasting, {rho (x) I, SWAP} / 2: each of the two outputs has the marginal rho.
+
+    >>> broadcasting()
+    <Map from 1 qubit to 2 qubits: rank 4 (2 negative)>
+    """
     dims = arguments.split(_dimension(dim, "dim"))
     check_dense(dim**2, "the output of broadcasting")
     widened = np.kron(np.eye(dim**2).reshape(-1, dim, dim), np.eye(dim))

@@ -64,29 +64,54 @@ class Map:
     def from_kraus(
         operators: Any, signs: ArrayLike | None = None, **options: Unpack[Options]
     ) -> Map:
-        """N(rho) = sum(sign * K rho K†). Signs are +1 or -1, and all +1 by default."""
+        """N(rho) = sum(sign * K rho K†). Signs are +1 or -1, and all +1 by default.
+
+        The operators may also be those of Qiskit, QuTiP or PennyLane, or a PennyLane channel.
+
+        >>> Map.from_kraus([1.25 * np.eye(2), 0.75 * np.diag([1, -1])], signs=[1, -1])
+        <Map on 1 qubit: rank 2 (1 negative)>
+        """
         return Map(*given_kraus(operators, signs, **options))
 
     @staticmethod
     def from_choi(
         m: Any, *, convention: str, input_dim: int | None = None, **options: Unpack[Options]
     ) -> Map:
-        """From a Choi matrix. ``input_dim`` is needed when the output has another dimension."""
+        """From a Choi matrix. ``input_dim`` is needed when the output has another dimension.
+
+        >>> swap = np.eye(4)[[0, 2, 1, 3]]  # the Choi matrix of the transpose
+        >>> Map.from_choi(swap, convention="cirq")
+        <Map on 1 qubit: rank 4 (1 negative)>
+        """
         return Map(*given_matrix(m, "choi", convention, input_dim, **options))
 
     @staticmethod
     def from_superoperator(m: Any, *, convention: str, **options: Unpack[Options]) -> Map:
-        """From the matrix that acts on a flattened density matrix."""
+        """From the matrix that acts on a flattened density matrix.
+
+        >>> Map.from_superoperator(np.diag([1, 0.8j, -0.8j, 1]), convention="qutip")
+        <Map on 1 qubit: rank 2>
+        """
         return Map(*given_matrix(m, "superoperator", convention, **options))
 
     @staticmethod
     def from_ptm(m: Any, *, convention: str = "standard", **options: Unpack[Options]) -> Map:
-        """From a Pauli transfer matrix: R[i, j] = Tr(P_i N(P_j)) / d in the standard convention."""
+        """From a Pauli transfer matrix: R[i, j] = Tr(P_i N(P_j)) / d in the standard convention.
+
+        A DataFrame is sorted by its labels.
+
+        >>> Map.from_ptm(np.diag([1, 0.9, 0.9, 0.9]))
+        <Map on 1 qubit: rank 4>
+        """
         return Map(*given_matrix(m, "ptm", convention, **options))
 
     @staticmethod
     def from_chi(m: Any, *, convention: str, **options: Unpack[Options]) -> Map:
-        """From a chi matrix: N(rho) = sum(chi[i, j] P_i rho P_j) in the standard convention."""
+        """From a chi matrix: N(rho) = sum(chi[i, j] P_i rho P_j) in the standard convention.
+
+        >>> Map.from_chi(np.diag([0.9, 0.1, 0, 0]), convention="standard")
+        <Map on 1 qubit: rank 2>
+        """
         return Map(*given_matrix(m, "chi", convention, **options))
 
     @staticmethod
@@ -94,17 +119,33 @@ class Map:
         """From a channel, gate, operation, moment or noisy circuit.
 
         An operation keeps its own order of qubits; a moment's or a circuit's are sorted.
+
+        >>> import cirq
+        >>> Map.from_cirq(cirq.amplitude_damp(0.2))
+        <Map on 1 qubit: rank 2>
         """
         return Map(*read_cirq(x, **checks))
 
     @staticmethod
     def from_qiskit(x: Any, **checks: Unpack[Checks]) -> Map:
-        """From a channel, `Operator`, `QuantumError` or `PauliLindbladMap`. Qubit k stays k."""
+        """From a channel, operator, gate, circuit, Aer error or `PauliLindbladMap`.
+
+        Qiskit's qubit k is qubit k here, so the order of the tensor factors is reversed.
+
+        >>> from qiskit.quantum_info import Pauli
+        >>> Map.from_qiskit(Pauli("IX")).apply(np.diag([1, 0, 0, 0])).diagonal().real.round()
+        array([0., 0., 1., 0.])
+        """
         return Map(*read_qiskit(x, **checks))
 
     @staticmethod
     def from_qutip(x: Any, **checks: Unpack[Checks]) -> Map:
-        """From a `Qobj` superoperator or operator, or a list of Kraus operators."""
+        """From a `Qobj` superoperator or operator, or a list of Kraus operators.
+
+        >>> import qutip
+        >>> Map.from_qutip(qutip.lindblad_dissipator(qutip.destroy(3)).expm())
+        <Map on dimension 3: rank 3>
+        """
         return Map(*read_qutip(x, **checks))
 
     @staticmethod
@@ -118,28 +159,46 @@ class Map:
         repair: bool = False,
         trace_preserving: bool = True,
     ) -> Map:
-        """From a saved map, a .npy, .npz, .mat, JSON or text file, or a calibration snapshot.
+        r"""From a saved map, a .npy, .npz, .mat, JSON or text file, or a calibration snapshot.
 
         Args:
             source: The file.
             form: What the numbers are: "kraus", "unitary", "choi", "superoperator", "ptm", "chi",
-                "two-step" or "lindblad". Not needed where the file says so.
+                "two-step", "lindblad" or "probabilities". Not needed where the file says so.
             convention: The library that wrote them.
-            select: One of several arrays, as "name" or "name[3]"; or a snapshot's qubits and a
-                duration, as "0,2" or "0,2@300ns".
+            select: One of several arrays, as "name" or "name[3]"; a column of a list; or a
+                snapshot's qubits and a duration, as "0,2" or "0,2@300ns".
             input_dim: For a Choi matrix whose output has another dimension.
             repair: Move measured data to the nearest valid map.
             trace_preserving: False lets the trace change.
+
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "noise.csv")
+        ...     _ = path.write_text("pauli,probability (%)\nX,10")
+        ...     Map.load(path).to_ptm().diagonal().round(12)
+        array([1. , 1. , 0.8, 0.8])
         """
         request = Request(form, convention, select, input_dim, repair, trace_preserving)
         return Map(*load_file(source, request))
 
     def save(self, path: FilePath) -> None:
-        """Write JSON from which `load` gives this map exactly."""
+        """Write JSON from which `load` gives this map exactly.
+
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Map.from_kraus(np.eye(3)).save(f"{folder}/map.json")
+        ...     Map.load(f"{folder}/map.json")
+        <Map on dimension 3: rank 1>
+        """
         write_atomically({path: json.dumps(self.to_dict(), separators=(",", ":")) + "\n"})
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of a saved map."""
+        """The content of a saved map.
+
+        >>> Map.from_kraus(np.eye(4)).to_dict()["input_dims"]
+        [2, 2]
+        """
         return encode_map(
             MapParts(
                 self.factors,
@@ -152,16 +211,31 @@ class Map:
 
     @staticmethod
     def from_dict(data: dict[str, Any]) -> Map:
-        """The map that `to_dict` described."""
+        """The map that `to_dict` described.
+
+        >>> Map.from_dict(Map.from_kraus(np.eye(4)).to_dict())
+        <Map on 2 qubits: rank 1>
+        """
         return Map(*decode_map(data))
 
     def inverse(self) -> Map:
-        """The map that undoes this one. Warns when it is ill-conditioned; refuses when singular."""
+        """The map that undoes this one. Warns when it is ill-conditioned; refuses when singular.
+
+        >>> Map.from_ptm(np.diag([1, 0.8, 0.8, 1])).inverse().to_ptm().diagonal().round(12)
+        array([1.  , 1.25, 1.25, 1.  ])
+        """
         factors, dims = invert_factors(self.factors), self.output_dims
         return replace(self, factors=factors, input_dims=dims, output_dims=self.input_dims)
 
     def apply(self, rho: Any) -> Array:
-        """The map's output for a density matrix, or any other matrix of that size."""
+        """The map's output for a density matrix, or any other matrix of that size.
+
+        A state of Qiskit or QuTiP will do too. The output always has subsystem 0 leftmost.
+
+        >>> decay = Map.from_kraus([[[1, 0], [0, 0.8]], [[0, 0.6], [0, 0]]])
+        >>> decay.apply(np.diag([0, 1])).diagonal().real.round(12)
+        array([0.36, 0.64])
+        """
         matrix, size = given_state(rho), math.prod(self.input_dims)
         if matrix.shape != (size, size):
             raise HptpError(
@@ -172,7 +246,13 @@ class Map:
         return column.reshape(math.prod(self.output_dims), -1)
 
     def then(self, other: Map, *, on: Sequence[int] | None = None) -> Map:
-        """This map followed by ``other``, which acts on the subsystems ``on`` or on all of them."""
+        """This map followed by ``other``, which acts on the subsystems ``on`` or on all of them.
+
+        >>> flip = Map.from_kraus([[0, 1], [1, 0]])
+        >>> second = Map.from_kraus(np.eye(4)).then(flip, on=[1])
+        >>> second.apply(np.diag([1, 0, 0, 0])).diagonal().real.round()
+        array([0., 1., 0., 0.])
+        """
         other, count = _as_map(other, "other"), len(self.output_dims)
         wires = tuple(range(count)) if on is None else arguments.checked_wires(on, count, "on")
         offered = tuple(self.output_dims[wire] for wire in wires)
@@ -195,7 +275,12 @@ class Map:
         return _derived([self, other], choi, self.input_dims, outputs)
 
     def tensor(self, *others: Map) -> Map:
-        """This map on the first subsystems and each of ``others`` on the next ones."""
+        """This map on the first subsystems and each of ``others`` on the next ones.
+
+        >>> flip = Map.from_kraus([[0, 1], [1, 0]])
+        >>> flip.tensor(flip, flip)
+        <Map on 3 qubits: 3 factors>
+        """
         parts = [self, *(_as_map(other, "each argument of tensor()") for other in others)]
         inputs = tuple(size for part in parts for size in part.input_dims)
         outputs = tuple(size for part in parts for size in part.output_dims)
@@ -211,7 +296,12 @@ class Map:
     def linear_combination(
         terms: Iterable[tuple[float, Map]], *, trace_preserving: bool = True
     ) -> Map:
-        """The sum of real multiples of maps, given as (coefficient, map) pairs."""
+        """The sum of real multiples of maps, given as (coefficient, map) pairs.
+
+        >>> flip = Map.from_kraus([[0, 1], [1, 0]])
+        >>> Map.linear_combination([(1.5, Map.from_kraus(np.eye(2))), (-0.5, flip)])
+        <Map on 1 qubit: rank 2 (1 negative)>
+        """
         pairs = fields.sequence(terms, "terms")
         if not pairs or any(not isinstance(p, tuple | list) or len(p) != 2 for p in pairs):
             raise HptpError(f"terms must be (coefficient, map) pairs, not {pairs!r:.80}")
@@ -232,23 +322,48 @@ class Map:
 
     @staticmethod
     def intermediate(earlier: Map, later: Map) -> Map:
-        """The map V with ``earlier.then(V)`` equal to ``later``. It need not be CP."""
+        """The map V with ``earlier.then(V)`` equal to ``later``. It need not be CP.
+
+        >>> earlier, later = (Map.from_ptm(np.diag([1, c, c, 1])) for c in (0.4, 0.6))
+        >>> Map.intermediate(earlier, later).to_ptm().diagonal().round(12)
+        array([1. , 1.5, 1.5, 1. ])
+        """
         return _as_map(earlier, "earlier").inverse().then(_as_map(later, "later"))
 
     def to_choi(self, *, convention: str) -> Array:
-        """The Choi matrix as the named library writes it."""
+        """The Choi matrix as the named library writes it.
+
+        >>> decay = Map.from_kraus([[[1, 0], [0, 0.8]], [[0, 0.6], [0, 0]]])
+        >>> decay.to_choi(convention="qiskit").diagonal().real.round(12)
+        array([1.  , 0.  , 0.36, 0.64])
+        """
         return self._matrix("choi", convention)
 
     def to_superoperator(self, *, convention: str) -> Array:
-        """The superoperator as the named library writes it."""
+        """The superoperator as the named library writes it.
+
+        >>> phase = Map.from_kraus(np.diag([1, 1j]))
+        >>> phase.to_superoperator(convention="cirq").diagonal().imag.round() + 0
+        array([ 0., -1.,  1.,  0.])
+        """
         return self._matrix("superoperator", convention)
 
     def to_ptm(self, *, convention: str = "standard") -> Array:
-        """The Pauli transfer matrix, which is real."""
+        """The Pauli transfer matrix, which is real.
+
+        >>> decay = Map.from_kraus([[[1, 0], [0, 0.8]], [[0, 0.6], [0, 0]]])
+        >>> decay.to_ptm()[3].round(12) + 0
+        array([0.36, 0.  , 0.  , 0.64])
+        """
         return self._matrix("ptm", convention)
 
     def to_chi(self, *, convention: str) -> Array:
-        """The chi matrix as the named library writes it."""
+        """The chi matrix as the named library writes it.
+
+        >>> flip = Map.from_kraus([[0, 1], [1, 0]])
+        >>> flip.to_chi(convention="standard").diagonal().real.round() + 0
+        array([0., 1., 0., 0.])
+        """
         return self._matrix("chi", convention)
 
     def __repr__(self) -> str:

@@ -25,7 +25,7 @@ _READERS = {
 
 def library_of(x: object) -> str | None:
     """None for plain data, which includes an array of any library's own subclass."""
-    if isinstance(x, np.ndarray | str | int | float | complex):
+    if isinstance(x, np.ndarray | type | str | int | float | complex):
         return None
     # Qiskit's standard gates are of a class with no module.
     modules = [str(kind.__module__) for kind in type(x).__mro__]
@@ -42,6 +42,8 @@ def how_to_read(x: Any) -> str:
     library = library_of(first)
     if library == "cirq" and first is not x:
         return "Give Map.from_cirq one cirq.Circuit, or Map.from_kraus the matrices."
+    if library in ("qiskit", "pennylane") and first is not x:
+        return "Map.from_kraus reads a list of operators; maps in a row are joined with then()."
     if is_a(x, "str", "PurePath"):
         return "For a file use Map.load."
     return _READERS[library] if library else f"For an array {_FOR_ARRAYS}."

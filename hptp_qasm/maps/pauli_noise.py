@@ -35,7 +35,7 @@ def pauli_mixture(
     check_dense(2**qubits)
     pairs = zip(strings, probabilities, strict=True)
     values = np.array([number(p, f"the probability of {string}", 0, 1) for string, p in pairs])
-    weights = np.bincount([*map(pauli_index, strings)], values, 4**qubits)
+    weights: Array = np.bincount([*map(pauli_index, strings)], values, 4**qubits)
     tolerance = max(ROUNDING, len(values) * max(precision, stored_precision(values)))
     rest, complete = 1 - weights.sum(), "I" * qubits in strings
     if rest < -tolerance or (complete and rest > tolerance):

@@ -18,7 +18,8 @@ def frame_table(frame: Any) -> Table:
     corner = ""
     if frame.index.name or frame.columns.name:  # unlike a corner cell, a name has a known axis
         corner = f"{frame.index.name or ''}\\{frame.columns.name or ''}"
-    if frame.size and all(dtype.kind in "iufc" for dtype in frame.dtypes):
+    may_hold_labels = frame.shape[1] == frame.shape[0] + 1
+    if frame.size and not may_hold_labels and all(dtype.kind in "iufc" for dtype in frame.dtypes):
         rows, columns = [*map(str, frame.index)], [*map(str, frame.columns)]
         values = numbers(frame.to_numpy(), "the DataFrame")
         return Table(values, rows, columns, corner, " ".join([corner, *columns]))
@@ -31,7 +32,7 @@ def json_sheets(content: Any) -> dict[str, CellGrid]:
         return _from_list(content)
     if not isinstance(content, dict) or not content:
         return {}
-    data = content.get("data")
+    data: Any = content.get("data")
     if isinstance(content.get("schema"), dict) and _are_records(data):
         keys = content["schema"].get("primaryKey")
         keys = [str(key) for key in keys] if isinstance(keys, list) else []
@@ -66,16 +67,19 @@ def transposed(sheet: CellGrid) -> CellGrid:
 def _from_list(content: list[Any]) -> dict[str, CellGrid]:
     if _are_records(content):
         return {"records": _from_records(content, None)}
-    # Without words in them, nested lists are an array.
-    if all(isinstance(row, list) for row in content) and any(
-        _is_word(cell) for row in content for cell in row[:2]
-    ):
+    # Without labels in them, nested lists are an array.
+    if all(isinstance(row, list) for row in content) and any(map(_is_labelled, content)):
         return {
             "values": CellGrid(
                 [(k, [*map(_text, row)]) for k, row in enumerate(content, 1) if any(row)]
             )
         }
     return {}
+
+
+def _is_labelled(row: list[Any]) -> bool:
+    is_numbered = len(row) > 2 and str(row[0]).isdigit() and isinstance(row[0], str)
+    return any(map(_is_word, row[:2])) or (is_numbered and not isinstance(row[1], str))
 
 
 def _are_records(data: Any) -> bool:
@@ -120,4 +124,4 @@ def _is_word(value: Any) -> bool:
 
 def _text(value: Any) -> str:
     parts = complex_parts(value)
-    return f"({parts[0]},{parts[1]})" if parts else str(value).strip()
+    return f"{parts[0]}+{parts[1]}j" if parts else str(value).strip()

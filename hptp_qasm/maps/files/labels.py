@@ -62,6 +62,14 @@ def arranged(table: Table, form: str, style: Convention) -> Array:
     if not any(sides):
         sides = _noted_labels(table.notes, values.shape[1])
     rows, columns = (_order(labels, form, style) for labels in sides)
+    for labels, order in zip(sides, (rows, columns), strict=True):
+        # Labels in the alphabet's order are harmless, as are those that stacked operators repeat.
+        if not order and labels != sorted(labels) and form != "kraus" and not table.may_be_title:
+            warn(
+                f"the labels {listing(labels)} are not understood, so the numbers are taken in "
+                "the order in which they stand; label them with Pauli strings or numbers, or not "
+                "at all"
+            )
     unsorted = [bool(order and order != sorted(order)) for order in (rows, columns)]
     # Numbers beside Pauli strings are only a count of lines, and say nothing of the order.
     paulis = [_pauli_strings(labels, style) is not None for labels in sides]
@@ -97,16 +105,16 @@ def _pauli_strings(labels: Sequence[str], style: Convention) -> list[str] | None
     every_string = {"".join(letters) for letters in product("IXYZ", repeat=qubits)}
     for cores in (labels, _without_affixes(labels)):
         texts = [*map(_letters, cores)]
-        if len({*map(len, texts)}) == 1:  # what every label has in one place is a separator
-            varying = [place for place in zip(*texts, strict=True) if len({*place}) > 1]
-            dense = [re.sub("[01E_]", "I", "".join(each)) for each in zip(*varying, strict=True)]
-            if {*dense} == every_string:
-                return dense
         terms = [{int(k): p for p, k in re.findall(r"([XYZ])(\d{1,7})", text)} for text in texts]
         wires = sorted({wire for term in terms for wire in term}, reverse=style.qubit_0_right)
         sparse = ["".join(term.get(wire, "I") for wire in wires) for term in terms]
         if {*sparse} == every_string:
             return sparse
+        if len({*map(len, texts)}) == 1:  # what every label has in one place is a separator
+            varying = [place for place in zip(*texts, strict=True) if len({*place}) > 1]
+            dense = [re.sub("[01E_]", "I", "".join(each)) for each in zip(*varying, strict=True)]
+            if {*dense} == every_string:
+                return dense
     return None
 
 
@@ -134,12 +142,6 @@ def _order(labels: list[str], form: str, style: Convention) -> list[int] | None:
             f"the labels {listing(labels)} must be each Pauli string once, with no sign or "
             "factor; a matrix in another basis must be converted first"
         )
-    # Labels in the alphabet's order are harmless, as are those that stacked operators repeat.
-    if labels != sorted(labels) and form != "kraus":
-        warn(
-            f"the labels {listing(labels)} are not understood, so the numbers are taken in the "
-            "order in which they stand; label them with Pauli strings or numbers, or not at all"
-        )
     return None
 
 
@@ -160,7 +162,7 @@ def _numbers(labels: list[str], form: str, style: Convention) -> list[tuple[int,
     if form != "superoperator" or {*map(len, digits)} != {2 * half}:
         return keys
     # An entry's label is its row and then its column, whichever is stacked.
-    by_column = [(int(each[half:]), int(each[:half])) for each in digits]
+    by_column: list[tuple[int, ...]] = [(int(each[half:]), int(each[:half])) for each in digits]
     if len({first for first, _ in by_column}) ** 2 != len(labels):
         return keys
     own, other = (by_column, keys) if style.stacks_columns else (keys, by_column)

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-UNSIGNED = r"(?:\d++(?:[.,]\d*+)?+|[.,]\d++)(?:[ed][+-]?\d++)?+"
+UNSIGNED = r"(?:\d++(?:\.\d*+|,\d++)?+|[.,]\d++)(?:[ed][+-]?\d++)?+"
 IMAGINARY = r"\*?(?:im|[ij])"
 _REAL = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?+"
 _NUMBER = re.compile(

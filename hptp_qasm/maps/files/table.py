@@ -24,27 +24,23 @@ class Table:
     column_labels: list[str]
     corner: str = ""
     notes: str = ""
+    may_be_title: bool = False  # the columns' labels, when only spaces part them
 
 
 def table_of(sheet: CellGrid) -> Table:
     if sheet.is_frame:
-        header, body, indexed = sheet.rows[0][1], sheet.rows[1:], True
+        header, body = sheet.rows[0][1], sheet.rows[1:]
     else:
         header, body = _header_and_body(sheet.rows)
-        first, width = [cells[0] for _, cells in body], len(body[0][1])
-        indexed = bool(header) and not header[0] and len(filled(header)) == width - 1
-        is_one_wider = width == len(body) + 1 or _is_words([c for _, row in body for c in row[1:2]])
-        indexed = indexed or (is_one_wider and is_count(first))
     columns = [list(column) for column in zip(*(cells for _, cells in body), strict=True)]
-    skipped = int(indexed)
-    while skipped < len(columns) - 1 and _is_words(columns[skipped]):
+    has_corner = bool(header) and not header[0] and len(filled(header)) == len(columns) - 1
+    skipped = int(sheet.is_frame or has_corner)
+    while skipped < len(columns) - 1 and _are_labels(columns[skipped:]):
         skipped += 1
-    # An index of numbers beside one of words is only a line count.
+    # An index of numbers beside other labels is only a count of lines.
     labels = columns[:skipped][skipped > 1 and is_count(columns[0]) :]
     values = parsed_cells([(line, cells[skipped:]) for line, cells in body]) * sheet.factor
     names, width = filled(header), values.shape[1]
-    if not labels and sheet.is_spaced and any(len(name) > 4 and name.isalpha() for name in names):
-        names = []  # a title
     lines = {line for line, _ in body}
     words = [" ".join(cells) for line, cells in sheet.rows if line not in lines]
     return Table(
@@ -53,6 +49,7 @@ def table_of(sheet: CellGrid) -> Table:
         names[-width:] if len(names) >= width else [],
         " ".join(names[:-width]),
         "\n".join([sheet.notes, *words]),
+        may_be_title=sheet.is_spaced and not labels,
     )
 
 
@@ -93,6 +90,12 @@ def _header_and_body(every_row: list[Row]) -> tuple[list[str], list[Row]]:
     return header, _without_margins(body)
 
 
+def _are_labels(columns: list[list[str]]) -> bool:
+    """Whether the first column is words, or a count that the rest can do without."""
+    is_spare = len(columns) == len(columns[0]) + 1 or _is_words(columns[1])
+    return _is_words(columns[0]) or (is_spare and is_count(columns[0]))
+
+
 def _is_words(cells: list[str]) -> bool:
     """More than half, since the identity may be labelled 1."""
     words = [cell for cell in cells if cell and parse_number(cell) is None]
@@ -117,7 +120,7 @@ def _is_numbered_header(body: list[Row]) -> bool:
     labels = [cell for cell in top if parse_number(cell) is not None]
     if not top[0] and below[0] and len(top) == len(below):
         return all(cell.isdigit() for cell in labels)
-    return is_count(labels) and len(body) == len(labels) + 1
+    return len(labels) > 1 and is_count(labels) and len(body) == len(labels) + 1
 
 
 def _without_margins(body: list[Row]) -> list[Row]:

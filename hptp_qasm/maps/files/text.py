@@ -20,7 +20,7 @@ _PADDED = re.compile(rf"(?<=[\d.]) ++([+-])(?={UNSIGNED}{IMAGINARY})", re.IGNORE
 # A percent sign starts a comment, as in MATLAB, only at the start or between numbers and words.
 _COMMENT = re.compile(
     r"(?:^|\s)(?:#(?![A-Z/]+[!?0A,;\t])|//)"
-    r"|^\s*%|(?<=[\d.ij\[\];])\s+%+(?= *[^\W\d])|(?<=[\[\];])\s*%"
+    r"|^\s*%|(?<=[\d.ij\[\];])\s+%+(?= *[^\W\d])|(?<=[\[\];])\s*%(?!])"
 )
 # MATLAB prints a common factor above a matrix, and a wide matrix in blocks.
 _FACTOR = re.compile(r"\s*(1\.0e[+-]\d{1,2}|1\.0e[+-]0\d\d) \*\s*")
@@ -44,11 +44,12 @@ def read_sheet(text: str) -> CellGrid:
     if len(text) > 2 * MAX_ENTRIES:
         cells = islice(re.finditer(r"[^\s,;|]+|[,;|\n](?=[,;|\n])", text), MAX_ENTRIES + 1)
         check_entries(sum(1 for _ in cells), "the table, as far as it was read,")
-    kept, notes, factors = [], [], []
+    kept, factors = [], []
+    notes: list[str] = []
     for line in plain_signs(text).split("\n"):
         content, *comment = _COMMENT.split(line, maxsplit=1)
-        # After a number, the sign may be its unit as well.
-        is_doubtful = comment and re.match(r"[\d.]\s+%", line[len(content) - 1 :])
+        # Within a line the sign may be a unit as well, so the note keeps it.
+        is_doubtful = content and line[len(content) :].lstrip().startswith("%")
         notes += ["% " + comment[0]] if is_doubtful else comment
         if factor := _FACTOR.fullmatch(content):
             factors.append(float(factor[1]))

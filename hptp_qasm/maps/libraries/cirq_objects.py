@@ -41,9 +41,11 @@ def read_cirq(x: Any, **checks: Unpack[Checks]) -> MapParts:
         x = x.on(*cirq.LineQid.for_gate(x))
     if isinstance(x, cirq.Operation):
         return _read_operations(x, list(x.qubits), checks)
-    if cirq.has_kraus(x):
-        return _from_operators(cirq.kraus(x), cirq.qid_shape(x, None), checks)
-    raise wrong_constructor(x, "from_cirq", _CIRQ_KINDS)
+    try:
+        operators = cirq.kraus(x)
+    except (TypeError, ValueError):  # has_kraus is no guard: it says yes to a noise model
+        raise wrong_constructor(x, "from_cirq", _CIRQ_KINDS) from None
+    return _from_operators(operators, cirq.qid_shape(x, None), checks)
 
 
 def _read_operations(tree: Any, qubits: list[Any], checks: Checks) -> MapParts:

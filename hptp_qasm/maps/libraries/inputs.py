@@ -50,10 +50,10 @@ def given_matrix(
     named = convention_named(convention, form)
     if named is not CONVENTIONS[held.convention] and (form, convention) != ("ptm", "standard"):
         dims = parts.input_dims, parts.output_dims
-        readings = [
+        asked, own = [
             read_matrix(held.values, form, s, *dims) for s in (named, CONVENTIONS[held.convention])
         ]
-        if not np.allclose(*readings, rtol=0, atol=1e-12):
+        if not np.allclose(asked, own, rtol=0, atol=1e-12):
             raise HptpError(
                 f"this {type(m).__name__} is in the convention {held.convention!r}, "
                 f"and not in the one given. {how_to_read(m)}"

@@ -21,18 +21,14 @@ _FORMS = {"Choi": "choi", "SuperOp": "superoperator", "PTM": "ptm", "Chi": "chi"
 _NOT_MAPS = {
     "QuantumState": "a state, which is an input of Map.apply",
     "PauliList": "a list of strings; give them with rates to catalogue.pauli_lindblad",
+    "Quaternion": "a rotation of three-dimensional space; give the gate that it stands for",
     "ReadoutError": "an error of classical bits, which belongs to a Device",
     "NoiseModel": "the noise of a whole device; give it to Device.from_qiskit with its backend",
 }
 
 
 def read_qiskit(x: Any, **checks: Unpack[Checks]) -> MapParts:
-    if isinstance(x, list | tuple) and x and all(library_of(each) == "qiskit" for each in x):
-        raise HptpError(
-            "Map.from_qiskit takes one object, not a list. Map.from_kraus reads a list of "
-            "Operators; join maps that follow each other with then()"
-        )
-    if library_of(x) != "qiskit" or isinstance(x, type):
+    if library_of(x) != "qiskit":
         raise wrong_constructor(x, "from_qiskit", _EXPECTED)
     if is_a(x, "PauliLindbladMap"):
         terms = [term for term in x.to_sparse_list() if term[0]]
