@@ -39,11 +39,15 @@ class Native:
 
 @dataclass(frozen=True)
 class Measure:
-    """``line`` is that of the host program, here and below, for statements that come from one."""
+    """``line`` is that of the host program, here and below, for statements that come from one.
+
+    ``name`` is the device's, which may have a faster measurement for the middle of a circuit.
+    """
 
     qubit: int
     bit: Bit
     line: int | None = None
+    name: str = field(default="measure", repr=False)
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,7 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
     share = math.expm1(math.log1p(error_budget / paper_gamma) / max(len(keys), 1))
     compiled: dict[Hashable, Compiled] = {}
     spent = dict.fromkeys(distinct, 0.0)
-    with _progress(len(distinct)) as bar:
+    with progress(len(distinct), "compiling") as bar:
         for key, factor in distinct.items():
             with _without_collection():
                 # Just short of the whole, as rounding past the total makes the bar complain.
@@ -184,11 +184,11 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _progress(factors: int) -> tqdm[NoReturn]:
+def progress(total: int, what: str) -> tqdm[NoReturn]:
     """A bar that shows only on a terminal."""
     return tqdm(
-        total=factors,
-        desc="compiling",
+        total=total,
+        desc=what,
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
         delay=_PROGRESS_DELAY,
         leave=False,

@@ -27,6 +27,8 @@ from hptp_qasm.hardware.cirq_form import operation_of, qid_of, site_of
 from hptp_qasm.hardware.device import Device
 from hptp_qasm.hardware.source import VIRTUAL_GATES
 
+_AS_IT_IS = object()
+
 
 def noisy_circuit(listing: Listing, device: Device) -> cirq.Circuit:
     """Typical figures go on the trees of a program that is on no device's qubits.
@@ -35,8 +37,19 @@ def noisy_circuit(listing: Listing, device: Device) -> cirq.Circuit:
     """
     require_cirq_form(listing)
     if listing.sites or not device.has_figures:
-        return _on_device(to_cirq(listing), device)
+        return _on_device(to_cirq(_with_own_marked(listing, device)), device)
     return to_cirq(replace(listing, body=tuple(_TreeNoise(listing, device).added(listing.body))))
+
+
+def _with_own_marked(listing: Listing, device: Device) -> Listing:
+    """A fitted program keeps as Cirq's the user's noise and, under typed figures, their gates."""
+    body = (
+        CirqOperation(each.operation.with_tags(_AS_IT_IS))
+        if isinstance(each, CirqOperation) and listing.sites and device.idles_by_delay
+        else each
+        for each in listing.body
+    )
+    return replace(listing, body=tuple(body))
 
 
 class _TreeNoise:
@@ -120,15 +133,23 @@ def _on_device(circuit: cirq.Circuit, device: Device) -> cirq.Circuit:
     groups = circuit.moments
     if device.idles_by_delay:
         groups = [cirq.Moment(operation) for operation in circuit.all_operations()]
-    moments = [[operation_of(operation) for operation in group] for group in groups]
+    moments = [
+        [operation_of(operation) for operation in group if _AS_IT_IS not in operation.tags]
+        for group in groups
+    ]
     if device.idles_by_delay:
         device.check(each for moment in moments for each in moment if each.name != "id")
     noisy: list[cirq.Operation] = []
     for group, noise in zip(groups, device.noise_in(moments, list(qids)), strict=True):
         cause = group.operations[0] if device.idles_by_delay else None
-        misread = (_misread(operation, device) for operation in group)
+        misread = (_misread(_unmarked(operation), device) for operation in group)
         noisy += [*kraus(noise.before, cause), *misread, *kraus(noise.after, cause)]
     return cirq.Circuit(noisy)
+
+
+def _unmarked(operation: cirq.Operation) -> cirq.Operation:
+    tags = [tag for tag in operation.tags if tag is not _AS_IT_IS]
+    return operation if len(tags) == len(operation.tags) else operation.untagged.with_tags(*tags)
 
 
 def _misread(operation: cirq.Operation, device: Device) -> cirq.Operation:

@@ -112,6 +112,11 @@ def _gate_class(name: str) -> Any:
     return _STANDARD[name].base_class
 
 
+def _measurement(name: str) -> Any:
+    """IBM's devices know a faster measurement by its name alone."""
+    return qk.Measure() if name == "measure" else qk.Instruction(name, 1, 1, [])
+
+
 class _QiskitBuilder:
     def __init__(self, listing: Listing) -> None:
         self._registers = {
@@ -154,7 +159,7 @@ class _QiskitBuilder:
                         angles = () if angle is None else (angle,)
                         add(_gate_class(name)(*angles), [qubits[k] for k in on])
                 case Measure(qubit, bit):
-                    add(qk.Measure(), [qubit], self._operand(bit))
+                    add(_measurement(statement.name), [qubit], self._operand(bit))
                 case Reset(qubit):
                     add(qk.Reset(), [qubit])
                 case Barrier(qubits):

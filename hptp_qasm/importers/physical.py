@@ -9,6 +9,7 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.listing import (
+    Apply,
     Barrier,
     Branch,
     Delay,
@@ -79,14 +80,14 @@ def physical_listing(
     sites = tuple(sorted(used))
     return Listing(
         (Register("q", len(sites)),),
-        _renumbered(body, {site: k for k, site in enumerate(sites)}, dt),
+        renumbered(body, {site: k for k, site in enumerate(sites)}, dt),
         Manifest(tuple(registers), ()),
         sites=sites,
         device_size=device_size,
     )
 
 
-def _renumbered(body: Iterable[Statement], place: Mapping[int, int], dt: float | None) -> Body:
+def renumbered(body: Iterable[Statement], place: Mapping[int, int], dt: float | None) -> Body:
     result: list[Statement] = []
     for each in body:
         if isinstance(each, Native):
@@ -96,9 +97,9 @@ def _renumbered(body: Iterable[Statement], place: Mapping[int, int], dt: float |
         elif isinstance(each, Measure | Reset):
             result.append(replace(each, qubit=place[each.qubit]))
         elif isinstance(each, Branch):
-            sides = _renumbered(each.zero, place, dt), _renumbered(each.one, place, dt)
+            sides = renumbered(each.zero, place, dt), renumbered(each.one, place, dt)
             result += branch(each.bit, *sides, each.line)
-        elif not isinstance(each, Barrier | Delay):
+        elif not isinstance(each, Apply | Barrier | Delay):
             result.append(each)
         elif qubits := tuple([place[qubit] for qubit in each.qubits if qubit in place]):
             each = replace(each, qubits=qubits)

@@ -7,6 +7,8 @@ from typing import Any
 
 import cirq
 
+from hptp_qasm.fitting.program import is_dynamic
+from hptp_qasm.hardware.device import Device
 from hptp_qasm.importers.cirq.assembly import Ancillas, Assembly
 from hptp_qasm.importers.cirq.observables import measurable
 from hptp_qasm.sampling.family import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
@@ -19,14 +21,15 @@ def batch(
     shots: int,
     coins: str = "circuit",
     seed: int | None = None,
-    dynamic: bool = True,
+    dynamic: bool | None = None,
     ancillas: Ancillas = None,
     max_programs: int = DEFAULT_MOST_PROGRAMS,
+    device: Device | None = None,
 ) -> Batch:
     """The programs that estimate any observable, with the shots shared among them.
 
     Args:
-        circuit: As for `build`, like ``dynamic`` and ``ancillas``.
+        circuit: As for `build`, like ``dynamic``, ``ancillas`` and ``device``.
         observable: As for `build`, but a Pauli sum may need any number of settings.
         shots: The total over all programs.
         coins: ``"circuit"`` gives one program a setting. ``"classical"`` gives a family in which
@@ -34,7 +37,7 @@ def batch(
         seed: Fixes which programs are drawn, where there are more than ``max_programs``.
         max_programs: The most programs for each setting.
     """
-    assembly = Assembly(circuit, ancillas, dynamic)
+    assembly = Assembly(circuit, ancillas, is_dynamic(device, dynamic))
     settings, constant = measurable(observable, assembly.qids).sampled(assembly.trace_preserving)
     endings = [SettingPlan(partial(assembly.listing, s, 0.0, ""), s.spread) for s in settings]
     return family_of(
@@ -45,4 +48,5 @@ def batch(
         coins=coins,
         seed=seed,
         max_programs=max_programs,
+        device=device,
     )

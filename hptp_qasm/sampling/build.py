@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import cirq
 
 from hptp_qasm.circuit.observables import only_setting, with_constant
+from hptp_qasm.fitting.program import is_dynamic
+from hptp_qasm.hardware.device import Device
 from hptp_qasm.importers.cirq.assembly import Ancillas, Assembly
 from hptp_qasm.importers.cirq.observables import measurable
+from hptp_qasm.sampling.on_device import program_of
 from hptp_qasm.sampling.program import Program
 
 
@@ -16,8 +20,9 @@ def build(
     circuit: cirq.AbstractCircuit,
     observable: Any = None,
     *,
-    dynamic: bool = True,
+    dynamic: bool | None = None,
     ancillas: Ancillas = None,
+    device: Device | None = None,
 ) -> Program:
     """Replace each `MapGate` with its tree and measure the observable at the end.
 
@@ -26,15 +31,17 @@ def build(
         observable: A Pauli string or sum that one setting can read, as a Cirq object or as text
             over the sorted qubits; a Hermitian matrix on those qubits; or ``(matrix, qubits)``.
             With None there is no final measurement.
-        dynamic: False gives a program with no feed-forward and one ancilla for each round.
+        dynamic: False gives a program with no feed-forward and one ancilla for each round. By
+            default it is dynamic, unless the device rules that out.
         ancillas: By default all maps share one. With several, maps on disjoint qubits run in the
             same rounds. A dict ties data qubits to the ancillas that their maps must use.
+        device: Fit the program to this `Device`: on its qubits and gates, and true under its noise.
     """
-    assembly = Assembly(circuit, ancillas, dynamic)
+    assembly = Assembly(circuit, ancillas, is_dynamic(device, dynamic))
     if observable is None:
-        return Program(assembly.listing(None))
+        return program_of(partial(assembly.listing, None), device)
     wanted = measurable(observable, assembly.qids)
     setting, constant = with_constant(
         only_setting(wanted.settings), wanted.constant, assembly.trace_preserving
     )
-    return Program(assembly.listing(setting, constant, wanted.label))
+    return program_of(partial(assembly.listing, setting, constant, wanted.label), device)

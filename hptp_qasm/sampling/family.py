@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,18 +13,18 @@ import numpy as np
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, as_path
-from hptp_qasm.circuit.layout import total_bias_bound, warn_if_hopeless
+from hptp_qasm.circuit.layout import warn_if_hopeless
 from hptp_qasm.circuit.listing import Listing
-from hptp_qasm.compiler.decomposition import SignedTree
-from hptp_qasm.compiler.mixture import decomposed_stage
 from hptp_qasm.emit.targets import Target, target_named
+from hptp_qasm.hardware.device import Device
 from hptp_qasm.runtime import Estimate, Family, Member
 from hptp_qasm.runtime.estimate import BIAS_ROUNDING
 from hptp_qasm.sampling import running, saving
 from hptp_qasm.sampling.drawing import FEWEST_SHOTS, apportioned, picks
+from hptp_qasm.sampling.mixtures import mixtures_for
 from hptp_qasm.sampling.program import Program
 from hptp_qasm.sampling.rows import RowPrograms, Sweep, single_row
-from hptp_qasm.tree.tree import Step, Tree
+from hptp_qasm.tree.tree import Tree
 
 DEFAULT_MOST_PROGRAMS = 200
 
@@ -135,7 +135,7 @@ def member_names(count: int) -> list[str]:
 class SettingPlan:
     """One measurement setting: its listing for any trees, and its claim on the shots."""
 
-    listing: Callable[[Sequence[Tree]], Listing]
+    listing: Callable[..., Listing]
     spread: float = 1.0
 
 
@@ -148,18 +148,18 @@ def family_of(
     coins: str,
     seed: int | None,
     max_programs: int = DEFAULT_MOST_PROGRAMS,
+    device: Device | None = None,
 ) -> Batch:
     """The batch for these trees, whatever the circuit around them."""
     _check_arguments(shots, len(endings), coins, seed, max_programs)
-    stages = [step.stage for tree in trees for step in tree.steps]
-    mixtures = [decomposed_stage(stage) for stage in stages] if coins == "classical" else []
-    coefficients = [np.array(mixture.coefficients) for mixture in mixtures]
+    mixtures = mixtures_for(trees, [each.listing for each in endings], device, coins == "classical")
+    coefficients = [np.array(each) for each in mixtures.coefficients]
     scale = math.prod(float(np.abs(each).sum()) for each in coefficients)
     if not math.isfinite(scale):
         raise HptpError(
             "the total gamma is beyond a float, so no estimate can be made; use fewer maps"
         )
-    if mixtures:
+    if coins == "classical":
         warn_if_hopeless(trees)
     generator = np.random.default_rng(seed)
 
@@ -167,29 +167,24 @@ def family_of(
     pools: dict[tuple[int, int], int] = {}
     least = [FEWEST_SHOTS] * len(endings)
     shares = apportioned(shots, [ending.spread for ending in endings], least) if endings else []
-    for setting, (ending, share) in enumerate(zip(endings, shares, strict=True)):
+    # On a device, each program may also miss its own term.
+    missed = [0.0] * len(endings)
+    for setting, share in enumerate(shares):
         for pick in picks(coefficients, share, max_programs, generator):
-            chosen = [mixture.terms[k] for mixture, k in zip(mixtures, pick.options, strict=True)]
-            sign = math.prod(math.copysign(1, choice.coefficient) for choice in chosen)
-            listing = ending.listing(list(_with_choices(trees, chosen)) if mixtures else trees)
-            pool = pools.setdefault((setting, pick.stratum), len(pools)) if pick.draws else None
+            chosen = zip(coefficients, pick.options, strict=True)
+            coefficient = math.prod(math.copysign(1, c[k]) for c, k in chosen) * pick.share * scale
+            listing = mixtures.listing(setting, pick.options)
+            pool = pools.setdefault((setting, pick.stratum), len(pools))
             programs.append(Program(listing))
-            coefficient = sign * pick.share * scale
             entries.append((listing.manifest, coefficient, pick.shots, pick.draws, pool, setting))
+            if device is not None:
+                missed[setting] += abs(coefficient) * listing.manifest.bias_bound
 
     names = member_names(len(entries))
     members = [Member(name, *entry) for name, entry in zip(names, entries, strict=True)]
     keeps_trace = all(tree.trace_preserving for tree in trees)
-    family = Family(members, constant, keeps_trace, total_bias_bound(trees))
-    circuit_gamma = math.prod(tree.gamma for tree in trees)
-    return Batch(tuple(programs), family, scale if mixtures else circuit_gamma, circuit_gamma)
-
-
-def _with_choices(trees: Sequence[Tree], choices: Sequence[SignedTree]) -> Iterator[Tree]:
-    remaining = iter(choices)
-    for tree in trees:
-        steps = tuple(Step(next(remaining).stage, step.wires) for step in tree.steps)
-        yield replace(tree, steps=steps, trace_preserving=False, bias_bound=0.0)
+    family = Family(members, constant, keeps_trace, mixtures.bias + max(missed, default=0.0))
+    return Batch(tuple(programs), family, mixtures.gamma, mixtures.circuit_gamma)
 
 
 def _check_arguments(shots: int, settings: int, coins: str, seed: int | None, most: int) -> None:

@@ -42,6 +42,19 @@ class Program:
         """All that decoding needs, for every target."""
         return self._listing.manifest
 
+    @property
+    def gamma(self) -> float:
+        """The largest weight of a shot. The shots needed grow as its square."""
+        return self.manifest.gamma
+
+    @property
+    def bias_bound(self) -> float:
+        """The most bias in an observable of norm 1, or 0 where only rounding is left.
+
+        It comes from an error budget, and from noise in a device's trees that is not cancelled.
+        """
+        return self.manifest.bias_bound
+
     def to_cirq(self) -> cirq.Circuit:
         """The circuit, of operations that Cirq's own simulators run and its JSON holds."""
         from hptp_qasm.emit.cirq_circuit import to_cirq  # OpenQASM alone need not load Cirq.
@@ -134,4 +147,7 @@ class Program:
         registers = (*listing.qubit_registers, *listing.manifest.registers)
         shown = ", ".join(f"{register.name}[{register.size}]" for register in registers[:8])
         kind = "dynamic" if listing.dynamic else "static"
-        return f"<Program, {kind}: {shown}{', ...' * (len(registers) > 8)}>"
+        shown += ", ..." * (len(registers) > 8)
+        if listing.sites and self.manifest.maps:
+            shown += f"; gamma {self.gamma:.4g}, bias at most {self.bias_bound:.2g}"
+        return f"<Program, {kind}: {shown}>"

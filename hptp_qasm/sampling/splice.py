@@ -8,7 +8,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from hptp_qasm.emit.fragment import Fragment, fragment
+from hptp_qasm.fitting.program import is_dynamic
+from hptp_qasm.hardware.device import Device
 from hptp_qasm.sampling.family import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
+from hptp_qasm.sampling.on_device import program_of
 from hptp_qasm.sampling.program import Program
 from hptp_qasm.tree.tree import Tree
 
@@ -24,7 +27,8 @@ def splice(
     *,
     observable: str | None = None,
     qubits: str | Sequence[int | str] | None = None,
-    dynamic: bool = True,
+    dynamic: bool | None = None,
+    device: Device | None = None,
 ) -> Program:
     """Put trees into an OpenQASM 2 or 3 program.
 
@@ -41,9 +45,10 @@ def splice(
         qubits: Where the map goes if no marker says, as names or numbers. The default is the
             host's first qubits or, if it is transpiled, the first that it uses.
         dynamic: False gives a program with no feed-forward.
+        device: As for `build`. Qubit n of the program is the device's qubit n.
     """
-    splicer = _splicer(host, trees, observable, qubits, dynamic)
-    return Program(splicer.listing(splicer.wanted.in_one_program(), splicer.trees))
+    splicer = _splicer(host, device, trees, observable, qubits, is_dynamic(device, dynamic))
+    return program_of(partial(splicer.listing, splicer.wanted.in_one_program()), device)
 
 
 def splice_batch(
@@ -55,11 +60,12 @@ def splice_batch(
     qubits: str | Sequence[int | str] | None = None,
     coins: str = "circuit",
     seed: int | None = None,
-    dynamic: bool = True,
+    dynamic: bool | None = None,
     max_programs: int = DEFAULT_MOST_PROGRAMS,
+    device: Device | None = None,
 ) -> Batch:
     """`splice` for work that needs several programs. The other arguments are those of `batch`."""
-    splicer = _splicer(host, trees, observable, qubits, dynamic)
+    splicer = _splicer(host, device, trees, observable, qubits, is_dynamic(device, dynamic))
     wanted = splicer.wanted
     endings = [
         SettingPlan(partial(splicer.listing, readout), spread)
@@ -74,11 +80,14 @@ def splice_batch(
         coins=coins,
         seed=seed,
         max_programs=max_programs,
+        device=device,
     )
 
 
-def _splicer(host: object, *arguments: Any) -> Splicer:
-    from hptp_qasm.importers.openqasm.source import read_host  # The parser is slow to import.
+def _splicer(host: object, device: Device | None, *arguments: Any) -> Splicer:
+    # The parser is slow to import.
+    from hptp_qasm.importers.openqasm.native import read_native
+    from hptp_qasm.importers.openqasm.source import read_host
     from hptp_qasm.importers.openqasm.splice import Splicer
 
-    return Splicer(read_host(host), *arguments)
+    return Splicer(read_host(host) if device is None else read_native(host), *arguments)

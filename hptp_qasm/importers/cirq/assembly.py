@@ -79,6 +79,7 @@ class Assembly:
         constant: float = 0.0,
         label: str = "",
         trees: Iterable[Tree] | None = None,
+        kind: type[Layout] = Layout,
     ) -> Listing:
         """The circuit with this ending, and with other trees in the maps' places if given."""
         qids = [*self.qids, *self._named]
@@ -93,7 +94,7 @@ class Assembly:
             qids.append(next(qid for qid in names if qid not in self._numbers))
             return len(qids) - 1
 
-        layout = Layout(
+        layout = kind(
             dynamic=self._dynamic,
             new_ancilla=new_ancilla,
             register_name=self._names.__getitem__,

@@ -127,7 +127,9 @@ class Splicer:
                 )
         return ""
 
-    def listing(self, readout: Readout, trees: Sequence[Tree]) -> Listing:
+    def listing(
+        self, readout: Readout, trees: Sequence[Tree] | None = None, kind: type[Layout] = Layout
+    ) -> Listing:
         host, count = self.host, len(self.host.qubit_names)
         ancillas: list[int] = []
 
@@ -135,12 +137,12 @@ class Splicer:
             ancillas.append(count + len(ancillas))
             return ancillas[-1]
 
-        layout = Layout(
+        layout = kind(
             dynamic=self._dynamic,
             new_ancilla=new_ancilla,
             register_name=lambda k: free_name(f"tree{k}", host.names),
         )
-        placements = zip(trees, self.qubits, strict=True)
+        placements = zip(self.trees if trees is None else trees, self.qubits, strict=True)
         body: list[Statement] = []
         used: set[int] = set()
         checked = 0

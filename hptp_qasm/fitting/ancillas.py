@@ -1,0 +1,116 @@
+"""Which free qubits a tree measures: those near its data, with the best readout and gates."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import count
+
+import numpy as np
+
+from hptp_qasm.fitting.operations import is_accepted
+from hptp_qasm.fitting.patterns import Pair, Wiring
+from hptp_qasm.gates.native import Operation, Site
+from hptp_qasm.hardware.device import Device
+
+# In units of a chance of error: the wait for a reset, and each step away from the data.
+_RESET_COST = 0.02
+_STEP_COST = 0.03
+# A tree runs about this many gates with its ancilla for each measurement of it.
+_GATES_A_ROUND = 1.5
+
+
+class AncillaChooser:
+    """``taken`` are the circuit's qubits. ``allowed``, if any, are the only ones to choose from,
+    and ``tied`` has the one that a data qubit's tree must use.
+
+    ``used`` collects the ancillas that are no longer in 0.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        taken: Collection[Site],
+        allowed: Sequence[Site] = (),
+        tied: Mapping[Site, Site] | None = None,
+    ) -> None:
+        self._device, self._taken, self._allowed, self._tied = (
+            device,
+            set(taken),
+            allowed,
+            tied or {},
+        )
+        self._costs: dict[tuple[Site, Site], float | None] = {}
+        self.used: dict[Site, None] = {}
+
+    def choices(self, data: Sequence[Site], busy: Collection[Site] = ()) -> list[Site]:
+        """Ancillas that could serve these qubits, the best first."""
+        near = [self._near(site, busy) for site in data]
+        found = {site: cost for each in near[::-1] for site, cost in each.items()}
+        if not self._are_coupled(data):
+            found = {
+                site: cost + near[1][site] for site, cost in near[0].items() if site in near[1]
+            }
+        if tied := {self._tied[site] for site in data if site in self._tied}:
+            found = {site: cost for site, cost in found.items() if site in tied}
+        return sorted(found, key=found.__getitem__)
+
+    def wiring(
+        self, data: tuple[Site, ...], inputs: int, bits: int, busy: Collection[Site]
+    ) -> Wiring | None:
+        """With ``bits`` ancillas, each coupled to the data or to an earlier one, or None."""
+        sites, first = list(data), self.choices(data, busy)[:1]
+        if not first:
+            return None
+        pairs: list[Pair] = [(0, 1)] if len(data) == 2 and self._are_coupled(data) else []
+        links = [k for k, site in enumerate(data) if self._cost(site, first[0]) is not None]
+        pairs += [(k, len(data)) for k in (links[-1:] if pairs else links)]
+        sites += first
+        steps = [0] * len(data) + [1]
+        while len(sites) < len(data) + bits:
+            crowds = [sum(k in pair for pair in pairs) for k in range(len(sites))]
+            options = [
+                (cost + _STEP_COST * (steps[k] + crowds[k] / 2), k, site)
+                for k, own in enumerate(sites)
+                for site, cost in self._near(own, {*busy, *sites}).items()
+            ]
+            if not options:
+                return None
+            _, k, site = min(options, key=lambda option: option[0])
+            pairs.append((k, len(sites)))
+            sites.append(site)
+            steps.append(steps[k] + 1)
+        gates = {(a, b): self._device.two_qubit_gates(sites[a], sites[b])[0] for a, b in pairs}
+        return Wiring(tuple(sites), inputs, len(data), gates)
+
+    def _are_coupled(self, data: Sequence[Site]) -> bool:
+        return len(data) == 1 or bool(self._device.two_qubit_gates(*data))
+
+    def _near(self, site: Site, busy: Collection[Site]) -> dict[Site, float]:
+        options = self._allowed or self._device.neighbours(site)
+        if options is None:  # Any qubit will do, so one that is in use already is used again.
+            options = [each for each in self.used if each not in busy][:1] or [
+                next(each for each in self._new_sites() if each not in busy)
+            ]
+        free = (each for each in options if each not in self._taken and each not in busy)
+        costs = {each: self._cost(site, each) for each in free}
+        return {s: c + _RESET_COST * (s in self.used) for s, c in costs.items() if c is not None}
+
+    def _new_sites(self) -> Iterator[Site]:
+        numbers = [site for site in self._taken if isinstance(site, int)]
+        if len(numbers) == len(self._taken):
+            return count(max(numbers) + 1)
+        return (name for k in count() if (name := f"anc{k}") not in self._taken)
+
+    def _cost(self, site: Site, ancilla: Site) -> float | None:
+        """The chance of an error in a round, or None for an ancilla that cannot serve."""
+        if (site, ancilla) not in self._costs:
+            device, cost = self._device, None
+            measure = Operation("measure", (ancilla,))
+            gates = device.two_qubit_gates(site, ancilla)
+            if gates and is_accepted(device, measure):
+                gate, reading = device.noise_in([gates[:1], [measure]], [site, ancilla])
+                cost = sum(device.misreads(ancilla)) / 2
+                for channels, times in ((reading.before, 1), (gate.after, _GATES_A_ROUND)):
+                    cost += times * sum(1 - np.diag(each.transfer).mean() for each in channels)
+            self._costs[site, ancilla] = cost
+        return self._costs[site, ancilla]

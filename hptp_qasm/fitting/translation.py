@@ -1,0 +1,140 @@
+"""The user's own gates, and the turns before the readout, in a device's gates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.listing import (
+    Apply,
+    Branch,
+    Delay,
+    HostCode,
+    Measure,
+    Native,
+    ReadoutRotation,
+    Reset,
+    Statement,
+)
+from hptp_qasm.circuit.statements import at_line
+from hptp_qasm.fitting.operations import shortest_turn
+from hptp_qasm.fitting.outline import AsGiven
+from hptp_qasm.fitting.statements import natives
+from hptp_qasm.gates.definitions import GateCall, is_defined, translated
+from hptp_qasm.gates.native import NATIVE, Operation, Site, Symbol
+from hptp_qasm.hardware.device import Device
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.synthesis import unitary_gates
+
+_BASIC = ("rz", "ry", "cz")
+_I, _H, _X, _SX = (NATIVE[name].matrix() for name in ("id", "h", "x", "sx"))
+# CZ as a device's gate, between these on its first and its second qubit: before, and after.
+_AS_CZ = {
+    "cz": ((_I, _I), (_I, _I)),
+    "cx": ((_I, _H), (_I, _H)),
+    "ecr": ((NATIVE["rz"].matrix(-math.pi / 2), _SX.conj().T @ _H), (_X, _H)),
+}
+
+
+def in_native_gates(
+    body: Iterable[Statement], sites: Sequence[Site], device: Device
+) -> Iterator[Statement]:
+    """Native gates pass as they are. No two gates are merged, so that each keeps its noise."""
+    numbers = {site: k for k, site in enumerate(sites)}
+    for statement in body:
+        if isinstance(statement, HostCode):
+            if statement.meaning is None:
+                raise HptpError(
+                    f"{at_line(statement.line)}a program for a device cannot hold "
+                    f"{statement.obstacle}. Write it with gates, measurements, resets, barriers, "
+                    "delays and `if`, or leave out device= (--device)."
+                )
+            yield from in_native_gates(statement.meaning, sites, device)
+        elif isinstance(statement, Branch):
+            zero, one = (in_native_gates(s, sites, device) for s in (statement.zero, statement.one))
+            yield replace(statement, zero=tuple(zero), one=tuple(one))
+        elif (isinstance(statement, Apply) and not isinstance(statement, ReadoutRotation)) or (
+            isinstance(statement, Native) and not _is_native(statement, sites, device)
+        ):
+            yield from natives(native_operations(statement, sites, device), numbers)
+        else:
+            if not isinstance(statement, AsGiven):
+                device.check(operations_of(statement, sites))
+            yield statement
+
+
+def operations_of(statement: Statement, sites: Sequence[Site]) -> list[Operation]:
+    """What a device is asked to do by a statement with no condition."""
+    match statement:
+        case Native(name, qubits, params, original):
+            return [Operation(name, tuple(sites[k] for k in qubits), params, original)]
+        case AsGiven():
+            return [statement.operation]
+        case Measure(qubit) | Reset(qubit):
+            name = "reset" if isinstance(statement, Reset) else "measure"
+            return [Operation(name, (sites[qubit],))]
+        case Delay(qubits, seconds):
+            return [Operation("delay", (sites[k],), (seconds,)) for k in qubits]
+    return []
+
+
+def native_operations(
+    gates: Apply | Native, sites: Sequence[Site], device: Device
+) -> list[Operation]:
+    """Two-qubit gates must be on couplers; those that are not are refused, with advice."""
+    found: list[Operation] = []
+    pending: dict[Site, Array] = {}
+
+    def add(site: Site, matrix: Array) -> None:
+        pending[site] = matrix @ pending.get(site, _I)
+
+    def flush(*on: Site) -> None:
+        found.extend(op for s in on for op in shortest_turn(device, s, pending.pop(s, _I)))
+
+    for name, qubits, params in (p for call in _calls(gates) for p in translated(call, _BASIC)):
+        on = tuple(sites[k] for k in qubits)
+        if name == "cz":
+            known = [gate for gate in device.two_qubit_gates(*on) if gate.name in _AS_CZ]
+            gate = known[0] if known else Operation("cz", on)
+            before, after = _AS_CZ[gate.name]
+            for site, matrix in zip(gate.qubits, before, strict=True):
+                add(site, matrix)
+            flush(*gate.qubits)
+            found.append(gate)
+            pending.update(zip(gate.qubits, after, strict=True))
+        elif isinstance(params[0], Symbol):
+            frame = _SX if name == "ry" else _I
+            add(on[0], frame)
+            flush(*on)
+            found.append(Operation("rz", on, params))
+            add(on[0], frame.conj().T)
+        else:
+            add(on[0], NATIVE[name].matrix(*params))
+    flush(*pending)
+    device.check(found)
+    return found
+
+
+def _is_native(gate: Native, sites: Sequence[Site], device: Device) -> bool:
+    on = [sites[k] for k in gate.qubits]
+    return gate.name in NATIVE and device.supports(gate.name, on, gate.params)
+
+
+def _calls(gates: Apply | Native) -> list[GateCall]:
+    if isinstance(gates, Native):
+        if is_defined(gates.name):
+            return [GateCall(gates.name, gates.qubits, gates.params)]
+        if not isinstance(gates.original, np.ndarray):
+            raise HptpError(
+                f"the gate {gates.name} is not the device's, and its matrix is not known. Give its "
+                "parameters values, or write it with gates on one or two qubits."
+            )
+        gates = Apply(unitary_gates(gates.original), gates.qubits)
+    return [
+        GateCall(name, tuple(gates.qubits[k] for k in on), () if angle is None else (angle,))
+        for name, on, angle in gates.gates
+    ]

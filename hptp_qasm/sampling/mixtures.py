@@ -1,0 +1,62 @@
+"""What a batch draws from: a signed mixture for each map, and the program for each draw."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from hptp_qasm.circuit.layout import total_bias_bound
+from hptp_qasm.circuit.listing import Listing
+from hptp_qasm.compiler.decomposition import SignedTree
+from hptp_qasm.compiler.mixture import decomposed_stage
+from hptp_qasm.fitting.outline import Outline
+from hptp_qasm.hardware.device import Device
+from hptp_qasm.sampling.on_device import fitted_program
+from hptp_qasm.tree.tree import Step, Tree
+
+
+class Mixtures(NamedTuple):
+    """``listing`` takes a setting and a term of each mixture. The terms miss ``bias`` at most."""
+
+    coefficients: Sequence[Sequence[float]]
+    listing: Callable[[int, Sequence[int]], Listing]
+    gamma: float
+    circuit_gamma: float
+    bias: float
+
+
+def mixtures_for(
+    trees: Sequence[Tree],
+    listings: Sequence[Callable[..., Listing]],
+    device: Device | None,
+    mixed: bool,
+) -> Mixtures:
+    """``listings`` lay out each setting. Without ``mixed`` the coins stay in the circuit."""
+    budget = total_bias_bound(trees)
+    if device is not None and listings:
+        outlines = [listing(kind=Outline) for listing in listings]
+        outlines = [replace(o, manifest=replace(o.manifest, bias_bound=0.0)) for o in outlines]
+        fitted = fitted_program(outlines, device, mixed)
+        coefficients = [wave.coefficients for wave in fitted.waves]
+        gammas = fitted.gamma, fitted.circuit_gamma
+        return Mixtures(coefficients, fitted.listing, *gammas, fitted.bias + budget)
+
+    parts = [decomposed_stage(step.stage) for tree in trees if mixed for step in tree.steps]
+
+    def listing(setting: int, options: Sequence[int]) -> Listing:
+        chosen = [part.terms[k] for part, k in zip(parts, options, strict=True)]
+        return listings[setting](list(_with_choices(trees, chosen)) if parts else trees)
+
+    circuit_gamma = math.prod(tree.gamma for tree in trees)
+    gamma = math.prod(part.gamma for part in parts) if parts else circuit_gamma
+    coefficients = [part.coefficients.tolist() for part in parts]
+    return Mixtures(coefficients, listing, gamma, circuit_gamma, budget)
+
+
+def _with_choices(trees: Sequence[Tree], choices: Sequence[SignedTree]) -> Iterator[Tree]:
+    remaining = iter(choices)
+    for tree in trees:
+        steps = tuple(Step(next(remaining).stage, step.wires) for step in tree.steps)
+        yield replace(tree, steps=steps, trace_preserving=False, bias_bound=0.0)
