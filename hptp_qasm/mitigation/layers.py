@@ -33,6 +33,7 @@ class Layer:
     """``turns`` has a 2 x 2 unitary for each qubit. ``key`` is what the user's noise calls it.
 
     ``asleep`` qubits have not been used yet and get no gate. ``waits`` fill the others' idle time.
+    A map runs as ``trees``, which take these ``moments`` where the noise goes by moments.
     """
 
     turns: Array
@@ -41,6 +42,8 @@ class Layer:
     key: Hashable = None
     asleep: frozenset[int] = frozenset()
     waits: Sequence[Delay] = ()
+    trees: Sequence[Statement] = ()
+    moments: Sequence[Sequence[Operation]] = ()
 
     @property
     def couplings(self) -> list[Operation]:
@@ -115,7 +118,8 @@ class Layering:
             level = max(level, self._last_of.get("condition", -1) + 1)
         if step.kind == "condition":
             level = max(level, self._last_of.get("measurement", -1) + 1)
-        while level < len(self._layers) and self._layers[level].kind != step.kind:
+        # Maps may share an ancilla, so each has a layer to itself.
+        while level < len(self._layers) and (self._layers[level].kind != step.kind or step.kind == "map"):
             level += 1
         if level == len(self._layers):
             self._open(step.kind)

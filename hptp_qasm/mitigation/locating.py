@@ -32,9 +32,10 @@ class Locator:
     def __init__(self, sites: Sequence[Site], noise: PlanNoise) -> None:
         self._sites, self._noise = sites, noise
         self._numbers = {site: k for k, site in enumerate(sites)}
+        self.ancillas: set[Site] = set()
 
-    def twirled(self, layers: Sequence[Layer]) -> list[TwirledLayer]:
-        """The layers with their noise. Noise before the first gate gets a layer of its own."""
+    def timed(self, layers: Sequence[Layer]) -> list[Layer]:
+        """The layers with their waits, after an empty one for noise before the first gate."""
         everyone = frozenset(range(len(self._sites)))
         asleep = everyone if self._noise.writes_waits else frozenset()
         timed = [Layer(identities(len(everyone)), asleep=everyone)]
@@ -42,9 +43,13 @@ class Locator:
             turned = np.flatnonzero((layer.turns != np.eye(2)).any(axis=(1, 2))).tolist()
             asleep = asleep.difference(turned, *(step.qubits for step in layer.steps))
             timed.append(self._with_waits(replace(layer, asleep=asleep)))
-        timed.append(layers[-1])
-        self._require_fixed_noise()
+        return [*timed, layers[-1]]
 
+    def moments(self, layers: Sequence[Layer]) -> list[list[Operation]]:
+        return [moment for layer in layers for part in self._moments(layer) for moment in part]
+
+    def twirled(self, timed: Sequence[Layer]) -> list[TwirledLayer]:
+        self._require_fixed_noise()
         pieces = self._pieces(timed)
         start = pieces[0].pop(Place.AFTER, [])
         pieces[0][Place.AFTER], left = _on_zeros(start)
@@ -92,7 +97,7 @@ class Locator:
         if layer.kind == "measurement" and not layer.steps:
             steps = [Operation("measure", (site,)) for site in self._sites]
         waits = [Operation("delay", (self._sites[w.qubits[0]],), (w.seconds,)) for w in layer.waits]
-        return [list(each) for each in zip(*turns, strict=True)], [m for m in (steps, waits) if m]
+        return [list(each) for each in zip(*turns, strict=True)], [list(m) for m in (steps, *layer.moments, waits) if m]
 
     def _asked(self, step: LayerStep) -> Sequence[Operation]:
         if step.kind != "condition":
@@ -106,10 +111,8 @@ class Locator:
         pieces: list[dict[Place, list[Piece]]] = [defaultdict(list) for _ in layers]
         if self._noise.noise_in([], self._sites) is None:
             return pieces
-        moments = [self._moments(layer) for layer in layers]
-        whole = [moment for turns, rest in moments for moment in (*turns, *rest)]
-        noise = iter(self._noise.noise_in(whole, self._sites) or ())
-        for k, (turns, rest) in enumerate(moments):
+        noise = iter(self._noise.noise_in(self.moments(layers), self._sites) or ())
+        for k, (turns, rest) in enumerate(map(self._moments, layers)):
             own = pieces[k]
             if of_turns := [next(noise) for _ in turns]:
                 if k:
@@ -117,7 +120,11 @@ class Locator:
                 if self._noise.form.has_pulses:
                     self._add_pulses(own, of_turns)
                 own[Place.BEFORE] += self._numbered(of_turns[-1].after)
-            for place, (before, after) in enumerate(next(noise) for _ in rest):
+            # A fitted tree undoes the noise on its own qubits.
+            fitted = {site for moment in layers[k].moments for each in moment for site in each.qubits}
+            fitted |= {self._sites[q] for step in layers[k].steps if fitted for q in step.qubits}
+            for place, sides in enumerate(next(noise) for _ in rest):
+                before, after = ([c for c in side if fitted.isdisjoint(c.qubits)] for side in sides)
                 own[Place.AFTER if place else Place.BEFORE] += self._numbered(before)
                 own[Place.AFTER] += self._numbered(after)
         pieces[-1].pop(Place.AFTER, None)
@@ -147,7 +154,8 @@ class Locator:
 
     def _numbered(self, channels: Iterable[Channel]) -> list[Piece]:
         try:
-            return [Piece(tuple(self._numbers[s] for s in sites), t) for sites, t in channels]
+            ours = (each for each in channels if not self.ancillas.issuperset(each.qubits))
+            return [Piece(tuple(self._numbers[s] for s in sites), t) for sites, t in ours]
         except KeyError as error:
             raise HptpError(
                 f"the noise acts on the qubit {error}, which the circuit does not use. Add an "

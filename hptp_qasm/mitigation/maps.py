@@ -1,32 +1,164 @@
-"""The user's own maps in a mitigated circuit, each as its tree."""
+"""The user's own maps in a mitigated circuit, each as its tree: fitted, if there is a device."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
 
-from hptp_qasm.circuit.listing import Statement
-from hptp_qasm.gates.native import Site
-from hptp_qasm.mitigation.layers import Layered
-from hptp_qasm.mitigation.noise import PlanNoise
-from hptp_qasm.runtime.manifest import MapWeights, Register
+from hptp_qasm.circuit.fingerprint import fingerprint
+from hptp_qasm.circuit.layout import Layout, Placement
+from hptp_qasm.circuit.listing import Barrier, Branch, Delay, Listing, Measure, Native, Reset, Statement
+from hptp_qasm.circuit.qasm_names import free_name
+from hptp_qasm.emit.cirq_circuit import to_cirq
+from hptp_qasm.fitting.place import PlacedTree, placed_on_device
+from hptp_qasm.fitting.terms import total_bias
+from hptp_qasm.gates.native import Operation, Site
+from hptp_qasm.hardware.cirq_form import operation_of
+from hptp_qasm.hardware.device import Device
+from hptp_qasm.mitigation.layers import Layer, Layered
+from hptp_qasm.runtime.manifest import Manifest, MapWeights, Register
+
+MomentsOf = Callable[[Sequence[Layer]], list[list[Operation]]]
 
 
 @dataclass(eq=False)
 class PlacedMaps:
-    """``bodies`` has the statements of each `Placement`, by its identity."""
+    """What the maps add to every template. Ancillas are numbered after the circuit's qubits."""
 
-    bodies: dict[int, list[Statement]] = field(default_factory=dict)
-    final_measurements: list[Statement] = field(default_factory=list)
     ancillas: list[Site] = field(default_factory=list)
-    registers: list[Register] = field(default_factory=list)
+    held_back: list[Statement] = field(default_factory=list)
     weights: tuple[MapWeights, ...] = ()
     scale: float = 1.0
-    gamma: float = 1.0
     bias_bound: float = 0.0
     trace_preserving: bool = True
     fingerprint: str = ""
-    left_out: list[str] = field(default_factory=list)
+    left_out: tuple[str, ...] = ()
+
+    @property
+    def registers(self) -> tuple[Register, ...]:
+        return tuple(Register(each.register, each.depth) for each in self.weights)
+
+    @property
+    def gamma(self) -> float:
+        return abs(self.scale) * math.prod(each.gamma for each in self.weights)
 
 
-def placed_maps(circuit: Layered, noise: PlanNoise) -> PlacedMaps:
-    return PlacedMaps()
+def place_maps(
+    circuit: Layered, layers: Sequence[Layer], device: Device | None, moments_of: MomentsOf
+) -> PlacedMaps:
+    """It fills in the ``trees`` of each layer of maps, and how long the other qubits wait there."""
+    placements = [s.statement for s in circuit.steps if isinstance(s.statement, Placement)]
+    if not placements:
+        return PlacedMaps()
+    found = _fitted(circuit, layers, device, moments_of) if device else _perfect(circuit, layers)
+    found.trace_preserving = all(each.tree.trace_preserving for each in placements)
+    found.fingerprint = fingerprint([layer.trees for layer in layers], found.weights)
+    return found
+
+
+def _placements(layer: Layer) -> list[Placement]:
+    return [step.statement for step in layer.steps if isinstance(step.statement, Placement)]
+
+
+def _register_names(circuit: Layered) -> Iterator[str]:
+    taken = {*(register.name for register in circuit.registers), *circuit.key_registers}
+    return (free_name(f"tree{k}", taken) for k in count())
+
+
+def _perfect(circuit: Layered, layers: Sequence[Layer]) -> PlacedMaps:
+    ancillas: list[Site] = []
+    names = _register_names(circuit)
+
+    def new_ancilla() -> int:
+        ancillas.append(free_name("anc0", set(map(str, circuit.sites))))
+        return len(circuit.sites)
+
+    layout = Layout(dynamic=True, new_ancilla=new_ancilla, register_name=lambda _: next(names))
+    for layer in layers:
+        layer.trees = layout.place(_placements(layer))
+    manifest = layout.manifest(layout.registers)
+    left = "any noise of the maps' own gates; a Device has them fitted to it"
+    return PlacedMaps(ancillas, [], manifest.maps, manifest.scale, manifest.bias_bound, left_out=(left,))
+
+
+def _fitted(
+    circuit: Layered, layers: Sequence[Layer], device: Device, moments_of: MomentsOf
+) -> PlacedMaps:
+    maps = [(k, each) for k, layer in enumerate(layers) for each in _placements(layer)]
+    placed: list[PlacedTree] = []
+    # An ancilla that Cirq's noise reaches while it idles depends on the trees that follow, and may
+    # need a reset. The first pass finds those out.
+    for _ in range(1 if device.idles_by_delay else 2):
+        dirty = [site for tree in placed if not tree.held_back for site in tree.ancillas]
+        placed, names = [], _register_names(circuit)
+        for k, placement in maps:
+            spent = [site for tree in placed if tree.held_back for site in tree.ancillas]
+            placed.append(
+                placed_on_device(
+                    placement.tree,
+                    [circuit.sites[qubit] for qubit in placement.qubits],
+                    device,
+                    busy=[*circuit.sites, *spent],
+                    register_names=names,
+                    used=[*dirty, *(site for tree in placed for site in tree.ancillas if site not in spent)],
+                    extra_qubits_in_zero=placement.extra_qubits_in_zero,
+                    before=moments_of([*layers[:k], replace(layers[k], moments=(), waits=())]),
+                    after=moments_of(layers[k + 1 :])[:-1],
+                )
+            )
+            layers[k].moments = () if device.idles_by_delay else _moments(placed[-1])
+
+    ancillas = list(dict.fromkeys(site for tree in placed for site in tree.ancillas))
+    numbers = {site: k for k, site in enumerate([*circuit.sites, *ancillas])}
+    held_back: list[Statement] = []
+    for (k, placement), tree in zip(maps, placed, strict=True):
+        on = [numbers[site] for site in tree.sites]
+        layers[k].trees = list(_moved(tree.body, on))
+        held_back += _moved(tree.held_back, on)
+        if device.idles_by_delay and (seconds := _duration(tree, device)):
+            others = (qubit for qubit in layers[k].awake if qubit not in placement.qubits)
+            layers[k].waits = [Delay((qubit,), seconds) for qubit in others]
+    weights = tuple(each for tree in placed for each in tree.weights)
+    return PlacedMaps(ancillas, held_back, weights, bias_bound=total_bias([(t.gamma, t.bias) for t in placed]))
+
+
+def _moments(tree: PlacedTree) -> list[list[Operation]]:
+    qubits = (Register("q", len(tree.sites)),)
+    listing = Listing(qubits, tree.body, Manifest(tree.registers, tree.weights), sites=tree.sites)
+    return [list(map(operation_of, moment)) for moment in to_cirq(listing)]
+
+
+def _moved(body: Iterable[Statement], qubits: Sequence[int]) -> Iterator[Statement]:
+    for each in body:
+        if isinstance(each, Native | Barrier | Delay):
+            yield replace(each, qubits=tuple(qubits[k] for k in each.qubits))
+        elif isinstance(each, Measure | Reset):
+            yield replace(each, qubit=qubits[each.qubit])
+        elif isinstance(each, Branch):
+            yield replace(each, zero=(*_moved(each.zero, qubits),), one=(*_moved(each.one, qubits),))
+        else:
+            yield each
+
+
+def _duration(tree: PlacedTree, device: Device) -> float:
+    """The seconds that its longest branch takes."""
+
+    def ends(body: Iterable[Statement], free: list[float]) -> list[float]:
+        for each in body:
+            if isinstance(each, Branch):
+                sides = (ends(side, [max(free)] * len(free)) for side in (each.zero, each.one))
+                free = list(map(max, *sides))
+            elif isinstance(each, Native | Barrier | Delay | Measure | Reset):
+                on = (each.qubit,) if isinstance(each, Measure | Reset) else each.qubits
+                name = each.name if isinstance(each, Native) else type(each).__name__.lower()
+                time = each.seconds if isinstance(each, Delay) else 0.0
+                if not isinstance(each, Barrier | Delay):
+                    params = each.params if isinstance(each, Native) else ()
+                    time = device.duration(Operation(name, tuple(tree.sites[k] for k in on), params)) or 0.0
+                end = max(free[k] for k in on) + time
+                free = [end if k in on else old for k, old in enumerate(free)]
+        return free
+
+    return max(ends(tree.body, [0.0] * len(tree.sites)))

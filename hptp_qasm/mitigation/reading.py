@@ -212,18 +212,21 @@ class _CirqSteps:
     def __init__(self, qids: Sequence[cirq.Qid]) -> None:
         self.numbers = {qid: k for k, qid in enumerate(qids)}
         self._sites = [site_of(qid) for qid in qids]
+        self._touched: set[int] = set()
         self._gates: dict[Any, tuple[Operation, Array | None]] = {}
 
     def steps(self, operation: cirq.Operation) -> Iterator[LayerStep]:
         qubits, gate = tuple(self.numbers[qid] for qid in operation.qubits), operation.gate
         if isinstance(gate, MapGate):
-            yield LayerStep(Placement(gate.tree, qubits), qubits, "map")
+            in_zero = self._touched.isdisjoint(qubits[gate.tree._inputs(qudits=False) :])
+            yield LayerStep(Placement(gate.tree, qubits, in_zero), qubits, "map")
         elif len(qubits) > 1 and (single := _on_each(gate)) is not None:
             yield from (step for qid in operation.qubits for step in self.steps(single.on(qid)))
         elif gate is None or cirq.is_measurement(gate):
             yield self._classical(operation, qubits)
         else:
             yield self._gate(operation, gate, qubits)
+        self._touched.update(qubits)
 
     def _gate(
         self, operation: cirq.Operation, gate: cirq.Gate, qubits: tuple[int, ...]

@@ -60,9 +60,10 @@ class Templates:
         symbols = map(Symbol, names)
         body: list[Statement] = []
         for layer in layers:
-            for part in (list(self._turns(layer, symbols)), [*self._steps(layer), *layer.waits]):
+            steps = (s.statement for s in layer.steps if not isinstance(s.statement, Placement))
+            for part in (list(self._turns(layer, symbols)), [*steps, *layer.trees, *layer.waits]):
                 body += [*part, self._barrier] if part else []
-        body += [*self._maps.final_measurements, *readout(setting, self._result).measurements]
+        body += [*self._maps.held_back, *readout(setting, self._result).measurements]
 
         circuit, ancillas = self._circuit, self._maps.ancillas
         sizes = {"q": len(circuit.sites), "anc": len(ancillas)}
@@ -83,13 +84,6 @@ class Templates:
             angles = next(symbols), next(symbols), next(symbols)
             for name, places in self._form.gates:
                 yield Native(name, (qubit,), tuple([angles[k] for k in places]))
-
-    def _steps(self, layer: Layer) -> Iterator[Statement]:
-        for step in layer.steps:
-            if isinstance(step.statement, Placement):
-                yield from self._maps.bodies[id(step.statement)]
-            else:
-                yield step.statement
 
 
 def digest_of(circuit: Layered, *more: object) -> str:

@@ -19,7 +19,7 @@ from hptp_qasm.hardware.source import Misreads
 from hptp_qasm.mitigation.costing import Claim, Costing
 from hptp_qasm.mitigation.drawing import RowDrawing
 from hptp_qasm.mitigation.locating import Locator
-from hptp_qasm.mitigation.maps import PlacedMaps, placed_maps
+from hptp_qasm.mitigation.maps import place_maps
 from hptp_qasm.mitigation.noise import PlanNoise
 from hptp_qasm.mitigation.observables import measurable_on
 from hptp_qasm.mitigation.reach import Reach, Selection, reach_of
@@ -70,11 +70,10 @@ class NoisyCircuit:
         self.noise = noise
         self.circuit = layered(circuit, noise)
         self._locator = Locator(self.circuit.sites, noise)
-        self.layers = self._locator.twirled(self.circuit.layers)
-
-    @cached_property
-    def maps(self) -> PlacedMaps:
-        return placed_maps(self.circuit, self.noise)
+        timed = self._locator.timed(self.circuit.layers)
+        self.maps = place_maps(self.circuit, timed, noise.device, self._locator.moments)
+        self._locator.ancillas.update(self.maps.ancillas)
+        self.layers = self._locator.twirled(timed)
 
     @property
     def strikes(self) -> bool:
