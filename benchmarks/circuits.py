@@ -77,13 +77,6 @@ def for_backend(circuit: cirq.Circuit, backend: Any) -> Any:
     )
 
 
-def wide(qubits: int = 100, layers: int = 20, angle: float = 0.3) -> cirq.Circuit:
-    line = cirq.LineQubit.range(qubits)
-    kicks = cirq.Moment(cirq.rx(angle).on_each(line))
-    pairs = [cirq.Moment(cirq.CZ(a, b) for a, b in bricks(line, k)) for k in range(2)]
-    return cirq.Circuit.from_moments(*(m for k in range(layers) for m in (kicks, pairs[k % 2])))
-
-
 def wide_noise(qubits: int, seed: int) -> list[list[tuple[str, list[int], float]]]:
     """For even and odd layers: all generators on each qubit and on each neighbouring pair."""
     generator = np.random.default_rng(seed)

@@ -119,7 +119,9 @@ class Layering:
         if step.kind == "condition":
             level = max(level, self._last_of.get("measurement", -1) + 1)
         # Maps may share an ancilla, so each has a layer to itself.
-        while level < len(self._layers) and (self._layers[level].kind != step.kind or step.kind == "map"):
+        while level < len(self._layers) and (
+            self._layers[level].kind != step.kind or step.kind == "map"
+        ):
             level += 1
         if level == len(self._layers):
             self._open(step.kind)

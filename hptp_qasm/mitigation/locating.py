@@ -97,7 +97,9 @@ class Locator:
         if layer.kind == "measurement" and not layer.steps:
             steps = [Operation("measure", (site,)) for site in self._sites]
         waits = [Operation("delay", (self._sites[w.qubits[0]],), (w.seconds,)) for w in layer.waits]
-        return [list(each) for each in zip(*turns, strict=True)], [list(m) for m in (steps, *layer.moments, waits) if m]
+        return [list(each) for each in zip(*turns, strict=True)], [
+            list(m) for m in (steps, *layer.moments, waits) if m
+        ]
 
     def _asked(self, step: LayerStep) -> Sequence[Operation]:
         if step.kind != "condition":
@@ -121,7 +123,9 @@ class Locator:
                     self._add_pulses(own, of_turns)
                 own[Place.BEFORE] += self._numbered(of_turns[-1].after)
             # A fitted tree undoes the noise on its own qubits.
-            fitted = {site for moment in layers[k].moments for each in moment for site in each.qubits}
+            fitted = {
+                site for moment in layers[k].moments for each in moment for site in each.qubits
+            }
             fitted |= {self._sites[q] for step in layers[k].steps if fitted for q in step.qubits}
             for place, sides in enumerate(next(noise) for _ in rest):
                 before, after = ([c for c in side if fitted.isdisjoint(c.qubits)] for side in sides)

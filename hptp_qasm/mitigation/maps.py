@@ -9,7 +9,16 @@ from itertools import count
 
 from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.layout import Layout, Placement
-from hptp_qasm.circuit.listing import Barrier, Branch, Delay, Listing, Measure, Native, Reset, Statement
+from hptp_qasm.circuit.listing import (
+    Barrier,
+    Branch,
+    Delay,
+    Listing,
+    Measure,
+    Native,
+    Reset,
+    Statement,
+)
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.emit.cirq_circuit import to_cirq
 from hptp_qasm.fitting.place import PlacedTree, placed_on_device
@@ -80,7 +89,9 @@ def _perfect(circuit: Layered, layers: Sequence[Layer]) -> PlacedMaps:
         layer.trees = layout.place(_placements(layer))
     manifest = layout.manifest(layout.registers)
     left = "any noise of the maps' own gates; a Device has them fitted to it"
-    return PlacedMaps(ancillas, [], manifest.maps, manifest.scale, manifest.bias_bound, left_out=(left,))
+    return PlacedMaps(
+        ancillas, [], manifest.maps, manifest.scale, manifest.bias_bound, left_out=(left,)
+    )
 
 
 def _fitted(
@@ -102,7 +113,10 @@ def _fitted(
                     device,
                     busy=[*circuit.sites, *spent],
                     register_names=names,
-                    used=[*dirty, *(site for tree in placed for site in tree.ancillas if site not in spent)],
+                    used=[
+                        *dirty,
+                        *(site for tree in placed for site in tree.ancillas if site not in spent),
+                    ],
                     extra_qubits_in_zero=placement.extra_qubits_in_zero,
                     before=moments_of([*layers[:k], replace(layers[k], moments=(), waits=())]),
                     after=moments_of(layers[k + 1 :])[:-1],
@@ -121,7 +135,9 @@ def _fitted(
             others = (qubit for qubit in layers[k].awake if qubit not in placement.qubits)
             layers[k].waits = [Delay((qubit,), seconds) for qubit in others]
     weights = tuple(each for tree in placed for each in tree.weights)
-    return PlacedMaps(ancillas, held_back, weights, bias_bound=total_bias([(t.gamma, t.bias) for t in placed]))
+    return PlacedMaps(
+        ancillas, held_back, weights, bias_bound=total_bias([(t.gamma, t.bias) for t in placed])
+    )
 
 
 def _moments(tree: PlacedTree) -> list[list[Operation]]:
@@ -137,7 +153,9 @@ def _moved(body: Iterable[Statement], qubits: Sequence[int]) -> Iterator[Stateme
         elif isinstance(each, Measure | Reset):
             yield replace(each, qubit=qubits[each.qubit])
         elif isinstance(each, Branch):
-            yield replace(each, zero=(*_moved(each.zero, qubits),), one=(*_moved(each.one, qubits),))
+            yield replace(
+                each, zero=(*_moved(each.zero, qubits),), one=(*_moved(each.one, qubits),)
+            )
         else:
             yield each
 
@@ -156,7 +174,10 @@ def _duration(tree: PlacedTree, device: Device) -> float:
                 time = each.seconds if isinstance(each, Delay) else 0.0
                 if not isinstance(each, Barrier | Delay):
                     params = each.params if isinstance(each, Native) else ()
-                    time = device.duration(Operation(name, tuple(tree.sites[k] for k in on), params)) or 0.0
+                    time = (
+                        device.duration(Operation(name, tuple(tree.sites[k] for k in on), params))
+                        or 0.0
+                    )
                 end = max(free[k] for k in on) + time
                 free = [end if k in on else old for k, old in enumerate(free)]
         return free
