@@ -57,7 +57,7 @@ class Locator:
             self._twirled(*pair, pair[0] is timed[-1]) for pair in zip(timed, pieces, strict=True)
         ]
         found[0].remainders += left
-        has_conditions = any(layer.kind == "condition" for layer in layers)
+        has_conditions = any(layer.kind == "condition" for layer in timed)
         for each in found[:-1]:
             each.remainders += self._classical(each.layer, has_conditions)
         return found if start else found[1:]

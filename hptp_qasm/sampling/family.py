@@ -174,7 +174,7 @@ def family_of(
             chosen = zip(coefficients, pick.options, strict=True)
             coefficient = math.prod(math.copysign(1, c[k]) for c, k in chosen) * pick.share * scale
             listing = mixtures.listing(setting, pick.options)
-            pool = pools.setdefault((setting, pick.stratum), len(pools))
+            pool = pools.setdefault((setting, pick.stratum), len(pools)) if pick.draws else None
             programs.append(Program(listing))
             entries.append((listing.manifest, coefficient, pick.shots, pick.draws, pool, setting))
             if device is not None:

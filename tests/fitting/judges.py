@@ -1,4 +1,4 @@
-"""Exact results of emitted programs under the vendors' noise models, by the vendors' own classes."""
+"""Exact results of emitted programs under the vendors' noise models, by their own classes."""
 
 from collections import Counter
 from functools import reduce
@@ -72,7 +72,9 @@ class AerJudge:
         return found
 
     def _value(self, register, bits):
-        return sum((bits >> self._circuit.find_bit(b).index & 1) << k for k, b in enumerate(register))
+        return sum(
+            (bits >> self._circuit.find_bit(b).index & 1) << k for k, b in enumerate(register)
+        )
 
     def _run(self, circuit, places, branches):
         for each in circuit.data:
