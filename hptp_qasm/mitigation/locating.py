@@ -17,7 +17,14 @@ from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep, identities
 from hptp_qasm.mitigation.noise import PlanNoise
 from hptp_qasm.mitigation.paulis import strength, transfer_of
-from hptp_qasm.mitigation.twirl import Piece, Place, Remainder, TwirledLayer, product, twirled_layer
+from hptp_qasm.mitigation.twirl import (
+    NoisePiece,
+    Place,
+    Remainder,
+    TwirledLayer,
+    product,
+    twirled_layer,
+)
 
 _PULSE = transfer_of(NATIVE["sx"].matrix())
 _PHASE = transfer_of(NATIVE["rz"].matrix(1.0))
@@ -70,7 +77,7 @@ class Locator:
         return twirled_layer(again, pieces[0], {})
 
     def _twirled(
-        self, layer: Layer, pieces: dict[Place, list[Piece]], is_last: bool
+        self, layer: Layer, pieces: dict[Place, list[NoisePiece]], is_last: bool
     ) -> TwirledLayer:
         known, channels = self._noise.of_layer(layer, self._sites)
         pieces[Place.AFTER] += self._numbered(channels)
@@ -109,8 +116,8 @@ class Locator:
         sites = tuple(self._sites[qubit] for qubit in step.qubits)
         return [Operation("condition", sites, (), step.statement.operation)]
 
-    def _pieces(self, layers: Sequence[Layer]) -> list[dict[Place, list[Piece]]]:
-        pieces: list[dict[Place, list[Piece]]] = [defaultdict(list) for _ in layers]
+    def _pieces(self, layers: Sequence[Layer]) -> list[dict[Place, list[NoisePiece]]]:
+        pieces: list[dict[Place, list[NoisePiece]]] = [defaultdict(list) for _ in layers]
         if self._noise.noise_in([], self._sites) is None:
             return pieces
         noise = iter(self._noise.noise_in(self.moments(layers), self._sites) or ())
@@ -134,7 +141,9 @@ class Locator:
         pieces[-1].pop(Place.AFTER, None)
         return pieces
 
-    def _add_pulses(self, pieces: dict[Place, list[Piece]], noise: Sequence[MomentNoise]) -> None:
+    def _add_pulses(
+        self, pieces: dict[Place, list[NoisePiece]], noise: Sequence[MomentNoise]
+    ) -> None:
         """All noise between two angles, as it acts after the pulse there."""
         for place, k in ((Place.FIRST_PULSE, 1), (Place.SECOND_PULSE, 3)):
             found: dict[tuple[int, ...], list[Array]] = defaultdict(list)
@@ -149,17 +158,17 @@ class Locator:
                         "where it cannot be undone. Describe it as part of a layer's noise."
                     )
                 # What commutes with the last rz is twirled in full with what follows.
-                late: list[Piece] = []
+                late: list[NoisePiece] = []
                 while place == Place.SECOND_PULSE and transfers and _ignores_phase(transfers[-1]):
-                    late.insert(0, Piece(qubits, transfers.pop()))
+                    late.insert(0, NoisePiece(qubits, transfers.pop()))
                 pieces[Place.BEFORE] += late
                 if transfers:
-                    pieces[place].append(Piece(qubits, reduce(np.matmul, reversed(transfers))))
+                    pieces[place].append(NoisePiece(qubits, reduce(np.matmul, reversed(transfers))))
 
-    def _numbered(self, channels: Iterable[Channel]) -> list[Piece]:
+    def _numbered(self, channels: Iterable[Channel]) -> list[NoisePiece]:
         try:
             ours = (each for each in channels if not self.ancillas.issuperset(each.qubits))
-            return [Piece(tuple(self._numbers[s] for s in sites), t) for sites, t in ours]
+            return [NoisePiece(tuple(self._numbers[s] for s in sites), t) for sites, t in ours]
         except KeyError as error:
             raise HptpError(
                 f"the noise acts on the qubit {error}, which the circuit does not use. Add an "
@@ -203,7 +212,7 @@ def _ignores_phase(transfer: Array) -> bool:
     return bool(np.abs(transfer @ _PHASE - _PHASE @ transfer).max() < ROUNDING)
 
 
-def _on_zeros(pieces: Sequence[Piece]) -> tuple[list[Piece], list[Remainder]]:
+def _on_zeros(pieces: Sequence[NoisePiece]) -> tuple[list[NoisePiece], list[Remainder]]:
     """On the state 0, one qubit's noise is a chance of a flip, and perhaps a tilt."""
     if any(len(piece.qubits) > 1 for piece in pieces):
         return list(pieces), []
@@ -211,7 +220,7 @@ def _on_zeros(pieces: Sequence[Piece]) -> tuple[list[Piece], list[Remainder]]:
     for qubits in dict.fromkeys(piece.qubits for piece in pieces):
         _, x, y, z = product((p for p in pieces if p.qubits == qubits), qubits) @ [1, 0, 0, 1]
         if not is_identity(flip := np.diag([1, 1, z, z])):
-            flips.append(Piece(qubits, flip))
+            flips.append(NoisePiece(qubits, flip))
         if (tilt := float(np.hypot(x, y) / max(z, ROUNDING))) > ROUNDING:
             tilts.append(Remainder("a coherent error before the first gate", qubits, tilt))
     return flips, tilts

@@ -39,7 +39,7 @@ class Place(IntEnum):
     AFTER = 3
 
 
-class Piece(NamedTuple):
+class NoisePiece(NamedTuple):
     """A channel's transfer matrix on the circuit's numbered qubits."""
 
     qubits: tuple[int, ...]
@@ -101,7 +101,7 @@ _MIRRORED = {
 
 def twirled_layer(
     layer: Layer,
-    pieces: dict[Place, list[Piece]],
+    pieces: dict[Place, list[NoisePiece]],
     known: dict[Place, Generators],
     *,
     is_last: bool = False,
@@ -116,8 +116,8 @@ def twirled_layer(
                 result.remainders.append(Remainder(_PULSES, qubits, size))
 
     groups = _groups(layer)
-    own: dict[tuple[int, ...], list[tuple[Place, Piece]]] = defaultdict(list)
-    spanning: list[tuple[Place, Piece]] = []
+    own: dict[tuple[int, ...], list[tuple[Place, NoisePiece]]] = defaultdict(list)
+    spanning: list[tuple[Place, NoisePiece]] = []
     for place in (Place.BEFORE, Place.AFTER):
         for piece in pieces.get(place, ()):
             group = groups.get(piece.qubits[0], (piece.qubits[:1], None))[0]
@@ -164,7 +164,7 @@ def _groups(layer: Layer) -> dict[int, tuple[tuple[int, ...], LayerStep | None]]
     }
 
 
-def product(pieces: Iterable[Piece], qubits: tuple[int, ...]) -> Array:
+def product(pieces: Iterable[NoisePiece], qubits: tuple[int, ...]) -> Array:
     return composed([Channel(*piece) for piece in pieces], qubits)
 
 
@@ -191,7 +191,7 @@ def _treatment(gate: bytes | None, first: bytes, second: bytes, count: int) -> _
 def _add_spanning(
     result: TwirledLayer,
     found: dict[Place, list[Generators]],
-    spanning: list[tuple[Place, Piece]],
+    spanning: list[tuple[Place, NoisePiece]],
     kinds: dict[int, _Treatment],
     is_last: bool,
 ) -> None:

@@ -18,7 +18,7 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.qasm_names import KEYWORDS, RESERVED, free_name
 from hptp_qasm.importers.openqasm.gates import STANDARD_NAMES
 from hptp_qasm.importers.openqasm.grammar import parsed
-from hptp_qasm.importers.openqasm.plain import Passage, Plain, pieces_of
+from hptp_qasm.importers.openqasm.plain import Passage, PlainStatement, pieces_of
 from hptp_qasm.importers.openqasm.syntax import (
     gates_called,
     line_of,
@@ -97,14 +97,14 @@ class ParsedHost:
         self.statements = [
             statement
             for piece in pieces
-            for statement in ((piece,) if isinstance(piece, Plain) else next(following))
+            for statement in ((piece,) if isinstance(piece, PlainStatement) else next(following))
         ]
-        plain_names = {piece.found["name"] for piece in pieces if isinstance(piece, Plain)}
+        plain_names = {piece.found["name"] for piece in pieces if isinstance(piece, PlainStatement)}
         self.names = names_in(self.trees) | plain_names
         defined = {s.name.name for s in self.trees if isinstance(s, ast.QuantumGateDefinition)}
         self.undefined_gates = (gates_called(self.trees) | plain_names) - defined
 
-    def tree_of(self, plain: Plain) -> Any:
+    def tree_of(self, plain: PlainStatement) -> Any:
         return self._in_dialect(self._parsed(Passage(plain.found["text"], plain.line)))[0]
 
     def _parsed(self, passage: Passage) -> ast.Program:

@@ -40,7 +40,7 @@ _FACTOR = re.compile(
 )
 
 
-class Plain(NamedTuple):
+class PlainStatement(NamedTuple):
     found: re.Match[str]
     line: int
 
@@ -52,7 +52,7 @@ class Passage(NamedTuple):
     line: int
 
 
-def pieces_of(text: str) -> Iterator[Plain | Passage]:
+def pieces_of(text: str) -> Iterator[PlainStatement | Passage]:
     start = position = counted = 0
     line = 1
     while position < len(text):
@@ -64,7 +64,7 @@ def pieces_of(text: str) -> Iterator[Plain | Passage]:
             yield Passage(text[start:position], line + text.count("\n", counted, start))
         here = found.start(1)
         line, counted = line + text.count("\n", counted, here), here
-        yield Plain(found, line)
+        yield PlainStatement(found, line)
         start = position = found.end()
     if text[start:].strip():
         yield Passage(text[start:], line + text.count("\n", counted, start))
@@ -92,7 +92,7 @@ class PlainReader:
         self._wires: dict[str, tuple[Any, ...]] = {}
         self._gates: dict[str, tuple[Sequence[Statement], int]] = {}
 
-    def statements(self, plain: Plain) -> Sequence[Statement] | None:
+    def statements(self, plain: PlainStatement) -> Sequence[Statement] | None:
         """None where the full parser must decide."""
         text, target, head, name, angles, wait, unit, operands, bit = plain.found.groups()
         calls = self._calls

@@ -19,7 +19,7 @@ from hptp_qasm.importers.openqasm.calls import Calls
 from hptp_qasm.importers.openqasm.conditions import bits_read, under
 from hptp_qasm.importers.openqasm.gates import distinct
 from hptp_qasm.importers.openqasm.parsing import MARKER, ParsedHost, declared_name
-from hptp_qasm.importers.openqasm.plain import Plain, PlainReader
+from hptp_qasm.importers.openqasm.plain import PlainReader, PlainStatement
 from hptp_qasm.importers.openqasm.scope import Scope, Value
 from hptp_qasm.importers.openqasm.syntax import (
     Invalid,
@@ -86,7 +86,7 @@ class Host:
             self._declare_physical(parsed.physical)
         body: list[Item] = [*calls.extra_definitions(parsed.undefined_gates)]
         for each in parsed.statements:
-            body += self._plain(each) if isinstance(each, Plain) else self._top_level(each)
+            body += self._plain(each) if isinstance(each, PlainStatement) else self._top_level(each)
         # All its qubits are a device's, and qubit k is the device's qubit k.
         self.physical = bool(parsed.physical) and len(self.qubit_registers) == 1
         self.body = body
@@ -107,7 +107,7 @@ class Host:
         self.scope.names.update({f"${number}": (number,) for number in numbers})
         self._calls.all_qubits += numbers
 
-    def _plain(self, plain: Plain) -> Sequence[Item]:
+    def _plain(self, plain: PlainStatement) -> Sequence[Item]:
         try:
             known = None if self._verbatim else self._plain_reader.statements(plain)
         except (Invalid, Untranslatable):

@@ -11,7 +11,7 @@ from hptp_qasm.circuit.listing import Statement
 from hptp_qasm.importers.openqasm.calls import Calls
 from hptp_qasm.importers.openqasm.gates import MAX_HOST_GATES
 from hptp_qasm.importers.openqasm.parsing import ParsedHost
-from hptp_qasm.importers.openqasm.plain import Plain
+from hptp_qasm.importers.openqasm.plain import PlainStatement
 from hptp_qasm.importers.openqasm.reader import Host, Item
 from hptp_qasm.importers.openqasm.scope import Scope
 from hptp_qasm.importers.openqasm.syntax import names_in, nodes_in, on_line
@@ -49,7 +49,7 @@ class _Rehearsal(Host):
         self._sizes: dict[str, int] = {}
         super().__init__(parsed, calls)
 
-    def _plain(self, plain: Plain) -> Sequence[Item]:
+    def _plain(self, plain: PlainStatement) -> Sequence[Item]:
         if size := self._calls.table.sizes.get(plain.found["name"]):
             with on_line(plain.line):
                 self._calls.count(size)
