@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass
-from statistics import NormalDist
 from typing import ClassVar
 
 from hptp_qasm._support import fields
+from hptp_qasm._support.confidence import normal_quantile
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.runtime.evidence import Evidence
 
@@ -46,9 +46,7 @@ class Estimate:
         With many shots it is the normal interval. It is wider where a branch too rare to have
         been seen could matter, and by ``bias_bound``.
         """
-        if not 0 < fields.number(confidence, "confidence") < 1:
-            fields.refuse("confidence", "between 0 and 1, such as 0.95", confidence)
-        z = -NormalDist().inv_cdf((1 - confidence) / 2)
+        z = normal_quantile(confidence)
         half = z * self.standard_error
         if self._evidence is not None:
             # Wilson's interval for an event never seen reaches to z^2 occurrences of it.

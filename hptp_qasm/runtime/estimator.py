@@ -1,16 +1,15 @@
 """The estimator of Cai et al. (arXiv:2602.05777), in one pass over the shots.
 
 A shot that ends in leaf i of a tree has the weight gamma alpha(i), or 0 in the leaf that completes
-the instrument. Its value is that weight times the measured observable. By equations (2) and (4),
-the mean of the values estimates Tr[N(rho) O]. Their variance is equation (5), and that of their
-mean is equation (6).
+the instrument. Its value is that weight times the measured observable. By Eqs. (2) and (4), the
+mean of the values estimates Tr[N(rho) O]. Their variance is Eq. (5), and that of their mean is
+Eq. (6).
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +17,14 @@ from hptp_qasm.runtime.manifest import Term
 from hptp_qasm.runtime.moments import Moments, moments_of, pooled
 from hptp_qasm.runtime.readers.forms import Floats
 from hptp_qasm.runtime.readers.table import BitTable
+from hptp_qasm.runtime.tally import Tally, tally_of
 from hptp_qasm.runtime.weights import Weigher, check_size
 
 
 def tally_terms(
     weigher: Weigher, table: BitTable, sums: Sequence[Sequence[Term] | None], programs: int = 1
 ) -> list[Tally]:
-    """A tally for each sum of terms; for None, of the weight alone.
+    """Eq. (2): the mean of weight times observable, for each sum of terms; None stands for 1.
 
     The table may hold the shots of several ``programs``, equally many of each, in turn.
     """
@@ -46,56 +46,7 @@ def tally_terms(
 
 
 def standard_errors(moments: Moments, low: Floats, high: Floats) -> Floats:
-    """Equation (6). One shot shows no spread, so it gets the largest that its range allows."""
+    """Eq. (6). One shot shows no spread, so it gets the largest that its range allows."""
     several = moments.shots.round() > 1
     errors = moments.deviation / np.sqrt(np.where(several, moments.shots - 1, 1))
     return np.where(several, errors, (high - low) / 2)
-
-
-class Tally(NamedTuple):
-    """The shots of some programs: their values, their weights and the sizes of their weights.
-
-    The other fields have an entry for each program: those of its `Weigher`, and a bound on its
-    observable, which is NaN where the value is the weight itself.
-    """
-
-    values: Moments
-    weights: Moments
-    sizes: Moments
-    low: Floats
-    high: Floats
-    contrast: Floats
-    largest_value: Floats
-
-    @property
-    def rms_weight(self) -> Floats:
-        return np.hypot(self.sizes.mean, self.sizes.deviation)
-
-    @property
-    def heavy_weight(self) -> Floats:
-        """The weight of a typical shot, had one of its maps taken its heaviest leaf."""
-        with np.errstate(all="ignore"):
-            typical = self.rms_weight * (self.rms_weight / self.sizes.mean)
-            return np.fmin(np.maximum(-self.low, self.high), typical * self.contrast)
-
-    def value_range(self) -> tuple[Floats, Floats]:
-        """The least and the most that one more value could be."""
-        heavy, is_weight = self.heavy_weight, np.isnan(self.largest_value)
-        # One shot says nothing of what is typical.
-        size = np.where(self.values.shots.round() > 1, heavy, np.maximum(-self.low, self.high))
-        low = np.where(is_weight, np.maximum(self.low, -heavy), -size * self.largest_value)
-        return low, np.where(is_weight, np.minimum(self.high, heavy), size * self.largest_value)
-
-
-def tally_of(
-    weigher: Weigher, values: Moments, weights: Moments, sizes: Moments, largest_value: float
-) -> Tally:
-    figures = [weigher.low, weigher.high, weigher.contrast, largest_value]
-    return Tally(values, weights, sizes, *np.outer(figures, np.ones(len(values.mean))))
-
-
-def side_by_side(tallies: Sequence[Tally]) -> Tally:
-    """One tally for the programs of all."""
-    columns = [np.concatenate(column, axis=-1) for column in zip(*tallies, strict=True)]
-    values, weights, sizes = (Moments(*column) for column in columns[:3])
-    return Tally(values, weights, sizes, *columns[3:])

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hptp_qasm._support.errors import warn
-from hptp_qasm.runtime.estimator import Tally
 from hptp_qasm.runtime.moments import pooled
 from hptp_qasm.runtime.readers.forms import Floats
 from hptp_qasm.runtime.strata import Pool, Total, total_of
+from hptp_qasm.runtime.tally import Tally
 
 ALARM_STANDARD_ERRORS = 5
 # A branch expected this often is missed as rarely as five standard errors are exceeded.

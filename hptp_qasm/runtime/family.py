@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support import fields
-from hptp_qasm._support.files import FilePath, parse_json, read_text, write_atomically
+from hptp_qasm._support.stored import StoredAsJson
 from hptp_qasm.runtime.estimate import Estimate, summarise
-from hptp_qasm.runtime.estimator import Tally, side_by_side, tally_terms
+from hptp_qasm.runtime.estimator import tally_terms
 from hptp_qasm.runtime.evidence import Evidence
 from hptp_qasm.runtime.members import Member
 from hptp_qasm.runtime.readers.family_json import family_data, family_fields
@@ -21,11 +20,12 @@ from hptp_qasm.runtime.readers.matching import matched, warn_if_swapped
 from hptp_qasm.runtime.readers.rows import check_one_point, member_tables
 from hptp_qasm.runtime.readers.runs import naming_file
 from hptp_qasm.runtime.strata import Pool
+from hptp_qasm.runtime.tally import Tally, side_by_side
 from hptp_qasm.runtime.weights import Weigher, check_size, largest_true_value
 
 
 @dataclass(frozen=True, repr=False)
-class Family:
+class Family(StoredAsJson):
     """Estimates ``constant`` plus each coefficient times its member's mean weighted observable.
 
     The members of each measurement ``setting`` are a complete family of their own. ``bias_bound``
@@ -109,17 +109,6 @@ class Family:
     def from_dict(cls, data: Mapping[str, Any]) -> Family:
         """The inverse of ``to_dict``."""
         return cls(**family_fields(data))
-
-    def save(self, path: FilePath) -> None:
-        """Write the family as JSON."""
-        write_atomically({path: json.dumps(self.to_dict(), indent=1) + "\n"})
-
-    @classmethod
-    def load(cls, path: FilePath) -> Family:
-        """Read a family from a JSON file."""
-        data = parse_json(read_text(path), str(path))
-        with fields.about(path):
-            return cls.from_dict(data)
 
     def __repr__(self) -> str:
         programs, settings = sum(m.size for m in self.members), {m.setting for m in self.members}

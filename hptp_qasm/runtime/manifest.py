@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,15 +9,15 @@ from itertools import accumulate
 from typing import Any
 
 from hptp_qasm._support import fields
-from hptp_qasm._support.files import FilePath, parse_json, read_text, write_atomically
+from hptp_qasm._support.stored import StoredAsJson
 from hptp_qasm.runtime.parts import MAX_BITS, Bit, MapWeights, Misread, Observable, Register, Term
 from hptp_qasm.runtime.readers.manifest_json import manifest_data, manifest_fields
 
 __all__ = ["MAX_BITS", "Bit", "Manifest", "MapWeights", "Misread", "Observable", "Register", "Term"]
 
 
-@dataclass(frozen=True)
-class Manifest:
+@dataclass(frozen=True, repr=False)
+class Manifest(StoredAsJson):
     """The bit registers of a program, the weights of its trees and what it measures.
 
     A shot's weight is ``scale`` times the product of one leaf from each of ``maps``.
@@ -28,8 +27,8 @@ class Manifest:
     ``fingerprint`` tells apart programs whose manifests are otherwise equal.
     ``misreads`` are the readout errors that the decoder undoes.
 
-    >>> Manifest((Register("tree0", 1),), (MapWeights("tree0", 2, {"0": 2, "1": -2}),)).gamma
-    2.0
+    >>> Manifest((Register("tree0", 1),), (MapWeights("tree0", 2, {"0": 2, "1": -2}),))
+    <Manifest: gamma 2, registers tree0[1]>
     """
 
     registers: tuple[Register, ...]
@@ -98,16 +97,9 @@ class Manifest:
         """The inverse of ``to_dict``. Without "observable", it is the parity of ``result``."""
         return cls(**manifest_fields(data))
 
-    def save(self, path: FilePath) -> None:
-        """Write the manifest as JSON."""
-        write_atomically({path: json.dumps(self.to_dict(), indent=1) + "\n"})
-
-    @classmethod
-    def load(cls, path: FilePath) -> Manifest:
-        """Read a manifest from a JSON file."""
-        data = parse_json(read_text(path), str(path))
-        with fields.about(path):
-            return cls.from_dict(data)
+    def __repr__(self) -> str:
+        registers = fields.listing(f"{each.name}[{each.size}]" for each in self.registers)
+        return f"<Manifest: gamma {self.gamma:.6g}, registers {registers}>"
 
 
 def needed_bits(manifest: Manifest) -> list[Bit]:

@@ -7,11 +7,12 @@ from itertools import product
 
 import numpy as np
 
-from hptp_qasm.runtime.estimator import Tally, tally_of, tally_terms
+from hptp_qasm.runtime.estimator import tally_terms
 from hptp_qasm.runtime.manifest import Manifest
 from hptp_qasm.runtime.moments import Moments, binary_unit
 from hptp_qasm.runtime.readers.forms import Floats
 from hptp_qasm.runtime.readers.table import BitTable
+from hptp_qasm.runtime.tally import Tally, tally_of
 from hptp_qasm.runtime.weights import Weigher
 
 # Undoing misreads gives weight to outcomes never read. Up to this many bits, all are listed.

@@ -9,7 +9,7 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.files import FilePath, check_format, parse_json, read_text
+from hptp_qasm._support.files import FilePath, check_format, read_json
 from hptp_qasm.gates.gate import GATE_QUBITS, Gate
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.array_json import decode_array, encode_array
@@ -62,7 +62,7 @@ def tree_to_dict(tree: StepSequence) -> dict[str, Any]:
 
 
 def load_tree(path: FilePath) -> StepSequence:
-    data = parse_json(read_text(path, MOST_BYTES), str(path))
+    data = read_json(path, MOST_BYTES)
     with fields.about(path):
         return tree_from_dict(data)
 
