@@ -1,4 +1,8 @@
-"""Run programs on any `cirq.Sampler`, plan their shots, and sample them fast."""
+"""Run programs on any `cirq.Sampler`, plan their shots, and sample them fast.
+
+>>> shots_for(variance=1.1, precision=0.01)
+42257
+"""
 
 from hptp_qasm.analysis.estimation import estimate
 from hptp_qasm.analysis.planning import haar_variance, shots_for, variance, worst_variance

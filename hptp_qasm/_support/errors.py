@@ -10,13 +10,25 @@ _PUBLIC_HOME = "hptp_qasm.runtime.errors"
 
 
 class HptpError(ValueError):
-    """Bad input. The message names the cause and the way out."""
+    """Bad input. The message names the cause and the way out.
+
+    >>> import hptp_qasm as hq
+    >>> hq.catalogue.dephasing(2)
+    Traceback (most recent call last):
+    hptp_qasm.runtime.errors.HptpError: p must be a finite real number from 0 up to 1; found 2
+    """
 
     __module__ = _PUBLIC_HOME
 
 
 class HptpWarning(UserWarning):
-    """A result that is computed but should not be trusted, or will cost too much."""
+    """A result that is computed but should not be trusted, or will cost too much.
+
+    >>> import hptp_qasm as hq
+    >>> with warnings.catch_warnings(action="ignore", category=hq.HptpWarning):
+    ...     hq.catalogue.amplitude_damping(0.9999).inverse()
+    <Map on 1 qubit: rank 2 (1 negative)>
+    """
 
     __module__ = _PUBLIC_HOME
 

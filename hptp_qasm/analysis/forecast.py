@@ -56,6 +56,10 @@ class Forecast:
     """One of the ``ways`` is ``recommended``.
 
     Their keys are "none", "dynamic", "static", "classical" and "classical-static".
+
+    >>> import hptp_qasm as hq
+    >>> forecast(hq.catalogue.amplitude_damping(0.05), Device()).recommended
+    'dynamic'
     """
 
     ways: dict[str, Way]
@@ -64,6 +68,7 @@ class Forecast:
     confidence: float
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields, as JSON data."""
         return asdict(self)
 
     def __str__(self) -> str:
@@ -79,6 +84,9 @@ class Forecast:
         else:
             lines.append(f"Recommended: {_DESCRIPTIONS[self.recommended]}.")
         return "\n".join(lines)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
 
 def forecast(
@@ -98,6 +106,11 @@ def forecast(
             leaving it out is not among the ways.
         device: A `Device`, or any Cirq noise model, which is applied to the emitted circuits.
         qubits: Where the map runs, for a noise model that depends on it; likewise ``ancillas``.
+
+    >>> import hptp_qasm as hq
+    >>> found = forecast(hq.catalogue.amplitude_damping(0.05), Device(misread=0.01))
+    >>> round(found.ways["none"].bias, 9), found.ways["classical"].bias < 0.01
+    (0.1, True)
     """
     if not isinstance(map, Map):
         fields.refuse("map", "a Map, such as Map.from_cirq(noise)", map)

@@ -1,4 +1,10 @@
-"""Decode returned bits into estimates. Needs NumPy and nothing else."""
+"""Decode returned bits into estimates. Needs NumPy and nothing else.
+
+>>> manifest = {"format": "hptp-qasm-manifest", "version": 1, "maps": [],
+...             "registers": [{"name": "result", "size": 1}]}
+>>> decode(manifest, {"0": 75, "1": 25}).value
+0.5
+"""
 
 from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.runtime.decoder import decode, decode_observables, quasi_probabilities

@@ -36,6 +36,12 @@ def batch(
             the likely branches have no ancilla and no mid-circuit measurement.
         seed: Fixes which programs are drawn, where there are more than ``max_programs``.
         max_programs: The most programs for each setting.
+
+    >>> import hptp_qasm as hq
+    >>> undo = hq.compile(hq.catalogue.amplitude_damping(0.2).inverse())
+    >>> circuit = cirq.Circuit(hq.MapGate(undo).on(cirq.LineQubit(0)))
+    >>> batch(circuit, "X + Z", shots=1000)
+    <Batch of 2 programs, 1000 shots, gamma 1.5>
     """
     assembly = Assembly(circuit, ancillas, is_dynamic(device, dynamic))
     settings, constant = measurable(observable, assembly.qids).sampled(assembly.trace_preserving)

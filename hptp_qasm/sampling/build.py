@@ -36,6 +36,11 @@ def build(
         ancillas: By default all maps share one. With several, maps on disjoint qubits run in the
             same rounds. A dict ties data qubits to the ancillas that their maps must use.
         device: Fit the program to this `Device`: on its qubits and gates, and true under its noise.
+
+    >>> import hptp_qasm as hq
+    >>> undo = hq.compile(hq.catalogue.amplitude_damping(0.2).inverse())
+    >>> build(cirq.Circuit(hq.MapGate(undo).on(cirq.LineQubit(0))), "Z")
+    <Program, dynamic: q[1], anc[1], tree0[2], result[1]>
     """
     assembly = Assembly(circuit, ancillas, is_dynamic(device, dynamic))
     if observable is None:

@@ -46,6 +46,12 @@ def splice(
             host's first qubits or, if it is transpiled, the first that it uses.
         dynamic: False gives a program with no feed-forward.
         device: As for `build`. Qubit n of the program is the device's qubit n.
+
+    >>> import hptp_qasm as hq
+    >>> undo = hq.compile(hq.catalogue.amplitude_damping(0.2).inverse())
+    >>> host = 'OPENQASM 3.0; include "stdgates.inc"; qubit[1] q; x q[0];'
+    >>> splice(host, undo, observable="Z")
+    <Program, dynamic: q[1], anc[1], tree0[2], result[1]>
     """
     splicer = _splicer(host, device, trees, observable, qubits, is_dynamic(device, dynamic))
     return program_of(partial(splicer.listing, splicer.wanted.in_one_program()), device)
@@ -64,7 +70,14 @@ def splice_batch(
     max_programs: int = DEFAULT_MOST_PROGRAMS,
     device: Device | None = None,
 ) -> Batch:
-    """`splice` for work that needs several programs. The other arguments are those of `batch`."""
+    """`splice` for work that needs several programs. The other arguments are those of `batch`.
+
+    >>> import hptp_qasm as hq
+    >>> undo = hq.compile(hq.catalogue.amplitude_damping(0.2).inverse())
+    >>> host = 'OPENQASM 3.0; include "stdgates.inc"; qubit[1] q; x q[0];'
+    >>> splice_batch(host, undo, shots=1000, coins="classical")
+    <Batch of 3 programs, 1000 shots, gamma 1.5>
+    """
     splicer = _splicer(host, device, trees, observable, qubits, is_dynamic(device, dynamic))
     wanted = splicer.wanted
     endings = [

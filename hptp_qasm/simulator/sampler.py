@@ -48,6 +48,7 @@ class Outcomes(Named):
 
     @property
     def probabilities(self) -> Array:
+        """One for each outcome."""
         return np.asarray(self.counts)
 
     def __repr__(self) -> str:
