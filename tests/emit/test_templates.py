@@ -84,6 +84,17 @@ def test_a_faulty_description_is_refused():
         to_qasm(PROGRAM, Target("acme", "", ""))
 
 
+def test_splicing_does_not_load_cirq():
+    script = (
+        "import sys, hptp_qasm as hq; tree = hq.compile(hq.catalogue.dephasing(0.1).inverse());"
+        "hq.splice('qubit q; h q;', tree).to_qasm('ibm'); print('cirq' in sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout == "False\n"
+
+
 def test_writing_text_loads_neither_the_parser_nor_cirq():
     script = (
         "import sys; from hptp_qasm.emit.known_answer import known_answer_checks as f; f();"

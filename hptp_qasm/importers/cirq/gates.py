@@ -1,9 +1,8 @@
-"""Cirq's unitary gates as standard OpenQASM gates, and back."""
+"""Cirq's unitary gates as standard OpenQASM gates."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import cirq
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.gates.gate import GATE_QUBITS, Gate, Gates, moved, two_qubit_count
 from hptp_qasm.gates.standard import reduced
+from hptp_qasm.importers.matrices import matrix_of
 from hptp_qasm.synthesis import unitary_gates
 
 # The widest matrix that synthesis takes; a wider gate must know its own decomposition.
@@ -36,16 +36,6 @@ _FIXED: dict[str, cirq.Gate] = {
     "ccx": cirq.TOFFOLI,
     "cswap": cirq.CSWAP,
 }
-_ROTATIONS: dict[str, Callable[[float], cirq.Gate]] = {
-    "rx": cirq.rx,
-    "ry": cirq.ry,
-    "rz": cirq.rz,
-    "p": lambda angle: cirq.Z ** (angle / math.pi),
-    "cp": lambda angle: cirq.CZ ** (angle / math.pi),
-    "crx": lambda angle: cirq.rx(angle).controlled(),
-    "cry": lambda angle: cirq.ry(angle).controlled(),
-    "crz": lambda angle: cirq.rz(angle).controlled(),
-}
 # By exact type: a subclass may have another matrix.
 ROTATION_NAMES: dict[type, str] = {
     **dict.fromkeys((cirq.XPowGate, cirq.Rx), "rx"),
@@ -53,16 +43,6 @@ ROTATION_NAMES: dict[type, str] = {
     **dict.fromkeys((cirq.ZPowGate, cirq.Rz), "rz"),
     cirq.CZPowGate: "cp",
 }
-
-
-def matrix_of(gates: Gates, num_qubits: int) -> np.ndarray:
-    """The unitary of standard gates, with the phases that ``stdgates.inc`` gives them."""
-    qubits = cirq.LineQubit.range(num_qubits)
-    circuit = cirq.Circuit(
-        (_FIXED[name] if angle is None else _ROTATIONS[name](angle)).on(*(qubits[k] for k in on))
-        for name, on, angle in gates
-    )
-    return circuit.unitary(qubit_order=qubits)
 
 
 def gates_of(operation: cirq.Operation) -> Gates:

@@ -11,7 +11,8 @@ import scipy.linalg
 
 from hptp_qasm.gates.gate import Gate, Gates
 from hptp_qasm.gates.standard import QUBITS
-from hptp_qasm.importers.cirq.gates import MAX_MATRIX_QUBITS, gates_of, matrix_of
+from hptp_qasm.importers.cirq.gates import MAX_MATRIX_QUBITS, gates_of
+from hptp_qasm.importers.matrices import matrix_of
 from hptp_qasm.importers.openqasm.syntax import Unitary, Untranslatable
 
 # An eigenvalue this near to -1 has the angle +pi, on whichever side rounding left it.

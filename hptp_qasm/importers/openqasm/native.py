@@ -10,7 +10,7 @@ from openqasm3 import ast
 
 from hptp_qasm.circuit.listing import Branch, HostCode, Native, Statement
 from hptp_qasm.gates.native import NATIVE, Angle, Symbol
-from hptp_qasm.importers.cirq.gates import matrix_of
+from hptp_qasm.importers.matrices import matrix_of
 from hptp_qasm.importers.openqasm.calls import Calls
 from hptp_qasm.importers.openqasm.gates import require_qubits
 from hptp_qasm.importers.openqasm.reader import Host, Item
