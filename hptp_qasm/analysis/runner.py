@@ -13,7 +13,9 @@ import cirq
 import numpy as np
 from cirq.devices.noise_utils import PHYSICAL_GATE_TAG
 
+from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError, HptpWarning
+from hptp_qasm.analysis.calibrated import as_run, calibrated_model, uncalibrated
 from hptp_qasm.analysis.process import weighted_processes
 from hptp_qasm.circuit.layout import Layout, Placement
 from hptp_qasm.circuit.listing import Listing
@@ -40,7 +42,9 @@ class Runner:
     def __init__(
         self, tree: Tree, device: Device | cirq.NoiseModel, qubits: Any, ancillas: Any
     ) -> None:
-        self._tree, self._device = tree, device
+        self._calibrated = calibrated_model(device)
+        self._tree, self._device = tree, self._calibrated or device
+        self._perfect: set[str] = set()
         self._data = _qids(qubits, cirq.LineQubit.range(tree.num_qubits))
         self._ancillas = _qids(ancillas, cirq.NamedQubit.range(tree.depth + 1, prefix="anc"))
         self._has_noise, self._is_exact = isinstance(device, Device), True
@@ -89,6 +93,11 @@ class Runner:
         for holds, message in (
             (self._has_noise, "adds nothing to these circuits. Is it about other qubits or gates?"),
             (self._is_exact, "was applied factor by factor, as the whole is too large to follow."),
+            (
+                not self._perfect,
+                f"has no error for {fields.listing(sorted(self._perfect))}, so the ways that need "
+                "such a gate look better than they are. Does the device have it on these qubits?",
+            ),
         ):
             if not holds:
                 warnings.warn(f"the noise model {message}", HptpWarning, stacklevel=4)
@@ -124,6 +133,10 @@ class Runner:
     def _noisy(self, program: Program) -> list[cirq.Operation]:
         if isinstance(self._device, Device):
             return list(self._device.noisy_circuit(program).all_operations())
+        if self._calibrated:
+            circuit, self._has_noise = program.to_cirq(), True
+            self._perfect |= uncalibrated(circuit, self._calibrated)
+            return as_run(circuit, self._calibrated)
         # By default several of Cirq's models pass over any operation without this tag.
         tagged = cirq.Circuit.from_moments(
             *([op.with_tags(PHYSICAL_GATE_TAG) for op in moment] for moment in program.to_cirq())
