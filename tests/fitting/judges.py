@@ -6,6 +6,7 @@ from itertools import product
 
 import cirq
 import numpy as np
+from qiskit.circuit import Delay
 from qiskit.quantum_info import SuperOp
 from qiskit_aer import noise as aer
 
@@ -20,6 +21,7 @@ KINGSTON = hq.Device(
     one_qubit_error=0.0005,
     two_qubit_error=0.0024,
 )
+MANY = 10**12
 PAULIS = {letter: cirq.unitary(getattr(cirq, letter)) for letter in "IXYZ"}
 
 
@@ -31,21 +33,14 @@ def aer_model_of(figures, qubits=16):
     model.add_all_qubit_quantum_error(aer.depolarizing_error(two, 2), "cz")
     model.add_all_qubit_readout_error([[1 - p, p], [p, 1 - p]])
     times = [figures.t1] * qubits, [figures.t2] * qubits
-    model._custom_noise_passes.append(aer.RelaxationNoisePass(*times, op_types=_delay_type()))
+    model._custom_noise_passes.append(aer.RelaxationNoisePass(*times, op_types=Delay))
     return model
 
 
-def _delay_type():
-    from qiskit.circuit import Delay
-
-    return Delay
-
-
 class AerJudge:
-    """Follows every branch of `to_qiskit()`, for all states of the qubits ``data`` at once."""
+    """Follows every branch of a Qiskit circuit, for all states of the qubits ``data`` at once."""
 
-    def __init__(self, program, model, data):
-        circuit = program.to_qiskit()
+    def __init__(self, circuit, model, data):
         for add_noise in model._custom_noise_passes:
             circuit = add_noise(circuit)
         self._circuit, self._model = circuit, model
@@ -173,6 +168,34 @@ def eigenstates(qubits):
     return [reduce(np.kron, each) for each in product(one, repeat=qubits)]
 
 
-def aer_value(work, judges, rho):
-    results = [judge.result(rho) for judge in judges]
-    return work.decode(results, source="qiskit").value
+def values_of(work, model, data):
+    """A function from a state of ``data`` to what a program or a batch decodes, with no shots."""
+    is_batch = isinstance(work, hq.Batch)
+    programs = work.programs if is_batch else [work]
+    if isinstance(model, aer.NoiseModel):
+        sites = [getattr(qubit, "x", qubit) for qubit in data]
+        judges = [AerJudge(each.to_qiskit(), model, sites) for each in programs]
+        options = {"source": "qiskit"} | ({} if is_batch else {"shots": MANY})
+    else:
+        judges, options = [CirqJudge(each, model, data) for each in programs], {}
+
+    def value(rho):
+        results = [judge.result(rho) for judge in judges]
+        return work.decode(results if is_batch else results[0], **options).value
+
+    return value
+
+
+def worst_bias(map, qubits, device, model, noise=None, strings=None, **options):
+    """Over Pauli eigenstates and Pauli strings; and the last batch. ``noise`` comes first."""
+    circuit = cirq.Circuit(hq.MapGate(hq.compile(map)).on(*qubits))
+    inputs = qubits[: len(map.input_dims)]
+    states = [noise.apply(rho) if noise else rho for rho in eigenstates(len(inputs))]
+    worst = 0.0
+    for letters in strings or ["".join(each) for each in product("IXYZ", repeat=len(qubits))][1:]:
+        observable = cirq.DensePauliString(letters).on(*qubits)
+        work = hq.batch(circuit, observable, shots=MANY, device=device, **options)
+        value = values_of(work, model, inputs)
+        errors = (value(rho) - np.trace(pauli(letters) @ map.apply(rho)).real for rho in states)
+        worst = max(worst, *(abs(error) for error in errors))
+    return worst, work
