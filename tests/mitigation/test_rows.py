@@ -16,7 +16,7 @@ def test_intervals_cover_as_they_say():
     half = random_layers([a, b], 2, seed=0)
     model = cirq.ConstantQubitNoiseModel(cirq.amplitude_damp(0.01))
     plan, rng = hq.mitigate(half + cirq.inverse(half), model), np.random.default_rng(0)
-    works = [plan.batch("ZZ", shots=50_000, max_programs=100, seed=k) for k in range(200)]
+    works = [plan.batch("ZZ", shots=50_000, max_programs=100, seed=k) for k in range(600)]
     first, values = works[0].sweeps[0], np.vstack([work.sweeps[0].values for work in works])
     chances = probabilities(first.program, first.parameters, values, under_cirq(model))
     outcomes = (rng.random((len(values), 500, 1)) > chances.cumsum(axis=1)[:, None, :3]).sum(axis=2)
