@@ -86,13 +86,14 @@ def _spread(values: Floats, errors: Floats, draws: Floats) -> tuple[float, float
 def _agreement(values: Floats, bounds: Floats, draws: Floats) -> tuple[float, float]:
     """The error, and its step, that is left when M draws all agree, as they may by chance.
 
-    It is taken to be as likely that all programs agree as that some share of them, any from 0 to
-    1, has the other sign. Draws of unequal weight count as fewer.
+    Any share of the programs, from 0 to 1, may have the other sign. But in a Clifford circuit none
+    has, which is believed from about eight draws on. Draws of unequal weight count as fewer.
     """
     count = (float(bounds.sum()) / _norm(bounds / np.sqrt(draws))) ** 2
-    turned = 2 * float(np.abs(values).sum() or bounds.sum() / 2) / count
-    error = min(turned * math.sqrt(2 / (count + 2)), float(bounds.sum()))
-    return error, error / math.sqrt(count)
+    turned = 2 * float(np.abs(values).sum() or bounds.sum() / 2)
+    doubt = 1 / math.hypot(1, count / 8)
+    error = min(turned * doubt * math.sqrt(2 / (count + 2) / (count + 3)), float(bounds.sum()))
+    return error, error * doubt
 
 
 def _norm(sizes: Floats) -> float:

@@ -75,11 +75,14 @@ def test_a_rare_stratum_adds_no_more_than_its_weight():
 def test_draws_that_agree_by_chance_keep_an_error():
     tree = hq.compile(inverse := hq.catalogue.depolarizing(0.3, 2).inverse())
     circuit = cirq.Circuit(hq.MapGate(tree).on(*cirq.LineQubit.range(2)))
-    for seed in range(25):
+    estimates = []
+    for seed in range(100):
         work = hq.batch(circuit, "ZZ", shots=600, coins="classical", max_programs=6, seed=seed)
         with pytest.warns(hq.HptpWarning, match="too few programs"):
-            found = work.run(hq.BranchSampler(seed=seed))
-        assert abs(found.value - inverse.to_ptm()[-1, -1]) < 3 * found.standard_error
+            estimates.append(work.run(hq.BranchSampler(seed=seed)))
+    assert min(each.standard_error for each in estimates) > np.std([e.value for e in estimates]) / 2
+    low, high = np.transpose([each.interval() for each in estimates])
+    assert np.mean(abs(inverse.to_ptm()[-1, -1] - (low + high) / 2) < (high - low) / 2) >= 0.92
 
 
 @pytest.mark.parametrize("calm", [(), (0,)])
