@@ -12,9 +12,12 @@ if TYPE_CHECKING:
     from hptp_qasm.analysis.forecast import Forecast as Forecast
     from hptp_qasm.analysis.forecast import forecast as forecast
     from hptp_qasm.compiler.compile import compile as compile
+    from hptp_qasm.compiler.decomposition import Decomposition as Decomposition
+    from hptp_qasm.compiler.mixture import decompose as decompose
     from hptp_qasm.emit.targets import Target as Target
     from hptp_qasm.hardware.device import Device as Device
     from hptp_qasm.importers.cirq.map_gate import MapGate as MapGate
+    from hptp_qasm.instrument.instrument import Instrument as Instrument
     from hptp_qasm.maps import Map as Map
     from hptp_qasm.maps import catalogue as catalogue
     from hptp_qasm.mitigation.plan import Mitigation as Mitigation
@@ -42,12 +45,14 @@ __version__ = "0.2.0"
 _HOMES = {
     "Batch": "sampling.family",
     "BranchSampler": "simulation",
+    "Decomposition": "compiler.decomposition",
     "Device": "hardware.device",
     "Estimate": "runtime",
     "Forecast": "analysis.forecast",
     "Fragment": "sampling.splice",
     "HptpError": "runtime",
     "HptpWarning": "runtime",
+    "Instrument": "instrument.instrument",
     "Manifest": "runtime",
     "Map": "maps",
     "MapGate": "importers.cirq.map_gate",
@@ -61,6 +66,7 @@ _HOMES = {
     "build": "sampling.build",
     "catalogue": "maps",
     "compile": "compiler.compile",
+    "decompose": "compiler.mixture",
     "estimate": "simulation",
     "forecast": "analysis.forecast",
     "fragment": "sampling.splice",

@@ -52,6 +52,16 @@ def inverse_of(operators):
         return hq.Map.from_kraus(operators).inverse(), np.linalg.inv(superoperator(operators))
 
 
+_UNDO_DAMPING = inverse_of(photon_loss(0.2, 2))[0]
+SIGNED_MAPS = {
+    "damping": _UNDO_DAMPING,
+    "qutrit": inverse_of(weak_noise(3, 0))[0],
+    "product": _UNDO_DAMPING.tensor(inverse_of(weak_noise(2, 0))[0]),
+    "transpose": hq.catalogue.transpose(),
+    "broadcasting": hq.catalogue.broadcasting(2),
+}
+
+
 def program_of(tree, **options):
     qubits = cirq.LineQubit.range(tree.num_qubits)
     with warnings.catch_warnings():

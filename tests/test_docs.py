@@ -1,19 +1,30 @@
 """Each page's examples run in order, in one namespace and an empty folder."""
 
 import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
+from xml.etree import ElementTree
 
+import cirq
 import pytest
 
 import hptp_qasm
+import hptp_qasm.maps
 from hptp_qasm.cli import main
 from hptp_qasm.cli.parser import make_parser
+from hptp_qasm.emit.targets import TARGETS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+PUBLIC = {
+    name: getattr(package, name)
+    for package in (hptp_qasm, hptp_qasm.runtime, hptp_qasm.simulation, hptp_qasm.maps)
+    for name in package.__all__
+}
 
 
 def text_of(page):
@@ -76,16 +87,69 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_has_every_public_name():
     reference = text_of(ROOT / "docs" / "api.md")
-    for package in (hptp_qasm, hptp_qasm.runtime, hptp_qasm.simulation):
-        for name in package.__all__:
-            assert getattr(package, name)
-            assert re.search(rf"`[\w.]*\b{name}\b", reference), name
+    assert [name for name in PUBLIC if not re.search(rf"`[\w.]*\b{name}\b", reference)] == []
+
+
+def test_the_reference_has_the_true_signatures():
+    """One that ends in ``...`` is only the start."""
+    for name, listed in re.findall(r"^\| `(\w+)\((.*?)\)`", text_of(ROOT / "docs/api.md"), re.M):
+        signature = inspect.signature(PUBLIC[name])
+        bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+        true = str(inspect.Signature(bare)).replace("'", '"')
+        assert doctest.OutputChecker().check_output(f"({listed})", true, FLAGS), (name, true)
+
+
+def test_every_public_name_has_an_example():
+    """The examples run with the package's doctests."""
+    entries = {name: getattr(hptp_qasm.catalogue, name) for name in hptp_qasm.catalogue.__all__}
+    assert [name for name, x in (PUBLIC | entries).items() if ">>>" not in (x.__doc__ or "")] == []
+
+
+def test_every_member_in_the_reference_exists_and_is_described():
+    table = text_of(ROOT / "docs" / "api.md").split("| Class | Members |")[1].split("\n\n")[0]
+    rows = re.findall(r"^\| `(\w+)` \| (.*) \|$", table, re.M)
+    assert len(rows) == table.count("\n") - 1
+    for name, members in rows:
+        owner = PUBLIC[name]
+        for member in re.findall(r"`(\w+)[`(]", members):
+            if member not in getattr(owner, "__dataclass_fields__", ()):
+                assert getattr(owner, member).__doc__, (name, member)
+
+
+def test_every_public_class_shows_well_in_a_notebook():
+    damping, q = hptp_qasm.catalogue.amplitude_damping(0.2), cirq.LineQubit(0)
+    undo, sampler = damping.inverse(), hptp_qasm.BranchSampler(seed=0)
+    gate = hptp_qasm.MapGate(hptp_qasm.compile(undo))
+    program = hptp_qasm.build(cirq.Circuit(gate(q)), "Z")
+    plan = hptp_qasm.mitigate(cirq.Circuit(cirq.X(q)), cirq.depolarize(0.01))
+    work, device = plan.batch("Z", shots=10_000), hptp_qasm.Device(misread=0.01)
+    outcomes = sampler.probabilities(program.to_cirq())
+    samples = [
+        *(undo, hptp_qasm.Instrument.from_map(undo), hptp_qasm.decompose(undo), gate, gate.tree),
+        *(program, program.manifest, hptp_qasm.fragment(gate.tree), TARGETS["ibm"]),
+        *(plan, work, work.sweeps[0], work.manifest, work.manifest.members[0]),
+        *(device, hptp_qasm.forecast(damping, device)),
+        *(sampler, outcomes, program.decode(outcomes, shots=1000)),
+    ]
+    classes = {x for x in PUBLIC.values() if isinstance(x, type) and not issubclass(x, Exception)}
+    assert set(map(type, samples)) == classes
+    for sample in samples:
+        if hasattr(sample, "_repr_html_"):
+            assert len(ElementTree.fromstring(f"<div>{sample._repr_html_()}</div>"))
+        elif hasattr(sample, "_repr_pretty_"):
+            shown = []
+            sample._repr_pretty_(SimpleNamespace(text=shown.append), False)
+            assert shown == [str(sample)]
+        else:
+            assert re.fullmatch(r".{10,100}", repr(sample))
+            assert " at 0x" not in repr(sample)
 
 
 def test_the_manual_has_every_flag():
     manual = text_of(ROOT / "docs" / "command-line.md")
-    commands = make_parser()._subparsers._group_actions[0].choices
-    flags = {
-        f for command in commands.values() for f in re.findall(r"--[a-z-]+", command.format_usage())
-    }
+    parser = make_parser()
+    commands = parser._subparsers._group_actions[0].choices
+    usage = "".join(each.format_usage() for each in (parser, *commands.values()))
+    flags = set(re.findall(r"--[a-z-]+", usage))
+    assert [name for name in commands if f"| `{name}" not in manual] == []
     assert [flag for flag in flags if f"`{flag}" not in manual] == []

@@ -43,3 +43,11 @@ def test_no_two_classes_share_a_name():
 def test_the_runtime_can_be_read_in_a_sitting():
     files = (ROOT / "runtime").glob("*.py")
     assert sum(len(file.read_text("utf-8").splitlines()) for file in files) < 1400
+    assert len((ROOT / "runtime" / "estimator.py").read_text("utf-8").splitlines()) <= 55
+
+
+def test_the_tests_mirror_the_packages():
+    def packages(folder):
+        return {file.parent.name for file in folder.glob("*/__init__.py")}
+
+    assert packages(Path(__file__).parent) == packages(ROOT) | {"oracle", "released", "vendors"}

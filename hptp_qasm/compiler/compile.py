@@ -17,7 +17,8 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.compiler.bound import sequence_lower_bound
 from hptp_qasm.compiler.factor import Compiled, by_the_paper, optimally
 from hptp_qasm.instrument.budget import truncated
-from hptp_qasm.instrument.instrument import gamma_of
+from hptp_qasm.instrument.diamond import gamma_of
+from hptp_qasm.instrument.instrument import check_method
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import qubits_for
@@ -143,8 +144,7 @@ def _check_arguments(map: object, method: object, error_budget: object) -> None:
             f"compile needs a Map, not {type(map).__name__}. Make one with Map.from_cirq, "
             "Map.from_kraus, Map.from_choi or Map.load."
         )
-    if not isinstance(method, str) or method not in METHODS:
-        raise HptpError(f"method must be 'optimal' or 'paper', not {method!r}")
+    check_method(method)
     if not isinstance(error_budget, Real) or not 0 <= float(error_budget) < math.inf:
         raise HptpError(f"error_budget must be a finite number, 0 or more, not {error_budget!r}")
 

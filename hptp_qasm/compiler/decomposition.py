@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import refuse
 from hptp_qasm.instrument.diamond import upper_bound
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.kraus import choi_of
@@ -53,15 +54,23 @@ class SignedTree:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition(Generic[T_co]):
-    """N = sum(coefficient * term).
+    """A map as sum(coefficient * term). `decompose` makes one.
 
-    A term is drawn with the chance |coefficient| / gamma, and counts sign * gamma times.
+    A term is drawn with the chance |coefficient| / gamma, and counts sign * gamma times. Each has
+    its ``coefficient`` and, from ``choi()``, the Choi matrix of what runs, in Cirq's convention.
+
+    >>> import hptp_qasm as hq
+    >>> undo = hq.catalogue.amplitude_damping(0.2).inverse()
+    >>> terms = hq.decompose(undo)
+    >>> terms, terms.distance_from(undo) < 1e-9
+    (<Decomposition: 3 terms, gamma 1.5>, True)
     """
 
     terms: tuple[T_co, ...]
 
     @property
     def coefficients(self) -> Array:
+        """One for each term."""
         return np.array([term.coefficient for term in self.terms])
 
     @property
@@ -71,6 +80,8 @@ class Decomposition(Generic[T_co]):
 
     def distance_from(self, map: Map) -> float:
         """A bound from above on the diamond norm of the terms' sum minus the map."""
+        if not isinstance(map, Map):
+            refuse("map", "a Map", map)
         total = np.sum([term.coefficient * term.choi() for term in self.terms], axis=0)
         wanted = map.to_choi(convention="cirq")
         if total.shape != wanted.shape:
@@ -83,6 +94,9 @@ class Decomposition(Generic[T_co]):
     def __str__(self) -> str:
         lines = (f"{term.coefficient:<+14.6g}{term}" for term in self.terms)
         return "\n".join([f"Decomposition: {self._summary()}", *lines])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
     def _summary(self) -> str:
         return f"{counted(len(self.terms), 'term')}, gamma {self.gamma:.6g}"

@@ -9,14 +9,17 @@ branches. For the inverse of weak noise, where only one branch is positive, gamm
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from hptp_qasm.compiler.compile import compile
 from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
 from hptp_qasm.compiler.factor import stage_of
-from hptp_qasm.instrument.diamond import least_gamma
-from hptp_qasm.instrument.instrument import Instrument, gamma_of
+from hptp_qasm.instrument.diamond import gamma_of, least_gamma
+from hptp_qasm.instrument.instrument import Instrument, whole_factor
+from hptp_qasm.maps import Map
 from hptp_qasm.maps.kraus import RANK_ERROR, choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, effect, hermitian_power
 from hptp_qasm.tree.embedding import on_levels
@@ -32,6 +35,23 @@ _FLAT = 1e-12
 
 
 _KNOWN: WeakKeyDictionary[Stage, Decomposition[SignedTree]] = WeakKeyDictionary()
+
+
+def decompose(map: Map) -> Decomposition[SignedTree]:
+    """A map, multiplied out, as a signed sum of unitaries and short trees.
+
+    ``coins="classical"`` draws from such a sum for each factor of a map.
+
+    >>> from hptp_qasm import catalogue
+    >>> print(decompose(catalogue.amplitude_damping(0.2).inverse()))
+    Decomposition: 3 terms, gamma 1.5
+    +0.625        unitary, 0 two-qubit gates
+    +0.625        unitary, 0 two-qubit gates
+    -0.25         tree of 1 round, 1 two-qubit gate
+    """
+    factor = whole_factor(map)
+    [step] = compile(replace(map, factors=(factor,))).steps
+    return decomposed_stage(step.stage)
 
 
 def decomposed_stage(stage: Stage) -> Decomposition[SignedTree]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hptp_qasm.instrument.instrument import gamma_of
+from hptp_qasm.instrument.diamond import gamma_of
 from hptp_qasm.maps.linalg import Array, dagger, hermitian_power
 
 

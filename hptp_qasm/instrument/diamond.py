@@ -16,7 +16,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hptp_qasm.instrument.instrument import gamma_of
 from hptp_qasm.instrument.newton import plus_adjoint, traceless_solution
 from hptp_qasm.maps.kraus import choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, dagger, effect, hermitian_power
@@ -53,6 +52,11 @@ class _Form:
     @property
     def gamma(self) -> float:
         return float(self.spectrum[-1])
+
+
+def gamma_of(operators: Array) -> float:
+    """The largest eigenvalue of sum(K†K), which is the gamma of the paper's Eq. (2)."""
+    return float(np.linalg.eigvalsh(effect(operators))[-1])
 
 
 def lower_bound(operators: Array, signs: Array, state: Array | None = None) -> float:

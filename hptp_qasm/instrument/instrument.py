@@ -6,6 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hptp_qasm._support import fields
+from hptp_qasm.instrument.diamond import least_gamma
+from hptp_qasm.maps import Map, dense
+from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import Array, dagger, effect, hermitian_power
 
 # A completion less likely than this is the input's rounding, and is scaled away instead.
@@ -23,11 +27,6 @@ class WeightedOperator:
     operator: Array
 
 
-def gamma_of(operators: Array) -> float:
-    """The largest eigenvalue of sum(K†K), which is the gamma of the paper's Eq. (2)."""
-    return float(np.linalg.eigvalsh(effect(operators))[-1])
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Instrument:
     """A physical measurement whose weighted outcomes give a map, as in the paper's Eq. (4).
@@ -38,13 +37,29 @@ class Instrument:
         completion: The operator of the outcome of weight 0, if the others need one for their
             K†K to sum to the identity.
 
-    >>> Instrument.of(np.array([np.diag([1, 1.25]), [[0, 0.75], [0, 0]]]), np.array([1, -1]))
-    <Instrument: gamma 2.125, 2 operators (1 negative) and a completion>
+    >>> from hptp_qasm import catalogue
+    >>> Instrument.from_map(catalogue.amplitude_damping(0.2).inverse())
+    <Instrument: gamma 1.5, 2 operators (1 negative) and a completion>
     """
 
     operators: Array
     weights: Array
     completion: Array | None = None
+
+    @staticmethod
+    def from_map(map: Map, *, method: str = "optimal") -> Instrument:
+        """The instrument of a map, multiplied out. ``method`` is as for `compile`.
+
+        >>> from hptp_qasm import catalogue
+        >>> undo = catalogue.thermal_relaxation(t1=130, t2=100, duration=5).inverse()
+        >>> [round(Instrument.from_map(undo, method=m).gamma, 3) for m in ("paper", "optimal")]
+        [1.11, 1.083]
+        """
+        check_method(method)
+        factor = whole_factor(map)
+        if method == "paper":
+            return Instrument.of(factor.operators, factor.signs)
+        return Instrument.of(*least_gamma(factor.operators, factor.signs)[:2])
 
     @staticmethod
     def of(operators: Array, signs: Array) -> Instrument:
@@ -62,6 +77,7 @@ class Instrument:
 
     @property
     def gamma(self) -> float:
+        """The largest weight. The shots needed grow as its square."""
         return float(np.abs(self.weights).max())
 
     @property
@@ -78,3 +94,16 @@ class Instrument:
             f"<Instrument: gamma {self.gamma:.6g}, {count} operator{'s' * (count > 1)} "
             f"({negative} negative){' and a completion' * (self.completion is not None)}>"
         )
+
+
+def check_method(method: object) -> None:
+    if not isinstance(method, str) or method not in ("optimal", "paper"):
+        fields.refuse("method", "'optimal' or 'paper'", method)
+
+
+def whole_factor(map: Map) -> Factor:
+    """A map as one set of signed Kraus operators, the paper's Eq. (1)."""
+    if not isinstance(map, Map):
+        fields.refuse("map", "a Map, such as Map.from_cirq(noise)", map)
+    choi = dense.multiplied_out(map.factors, map.input_dims)
+    return dense.factor_from_choi(choi, map.input_dims, map.output_dims)

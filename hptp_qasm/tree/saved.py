@@ -11,6 +11,7 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, check_format, read_json
 from hptp_qasm.gates.gate import GATE_QUBITS, Gate
+from hptp_qasm.instrument.instrument import check_method
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.array_json import decode_array, encode_array
 from hptp_qasm.maps.dense import factor_from_kraus
@@ -71,8 +72,7 @@ def tree_from_dict(data: Any) -> StepSequence:
     check_format(data, FORMAT, VERSION)
     names = "method", "gamma_lower_bound", "paper_gamma", "trace_preserving", "bias_bound"
     method, bound, paper_gamma, keeps_trace, bias = fields.entries(data, "a tree", *names)
-    if fields.text(method, "method") not in ("optimal", "paper"):
-        fields.refuse("method", "'optimal' or 'paper'", method)
+    check_method(method)
     keeps_trace = fields.flag(keeps_trace, "trace_preserving")
     inputs, outputs = _shape(data, "a tree")
     stages = [_stage(each) for each in fields.listed(data, "stages", "a tree")]

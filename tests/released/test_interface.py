@@ -5,6 +5,7 @@ import json
 from importlib import import_module
 from pathlib import Path
 
+import cirq
 import pytest
 
 import hptp_qasm
@@ -16,6 +17,8 @@ MARKS = {
     inspect.Parameter.VAR_KEYWORD: "**",
     inspect.Parameter.VAR_POSITIONAL: "...",
 }
+# Released defaults that now read otherwise. Each has a test below that it does what it did.
+SAME_DEFAULTS = {"*dynamic=None": "*dynamic=True"}
 
 
 def found(path):
@@ -42,10 +45,29 @@ def test_name(path, parameters):
     if parameters is None:
         return
     now = [spelled(p) for p in inspect.signature(thing).parameters.values() if p.name != "self"]
+    now = [SAME_DEFAULTS.get(each, each) for each in now]
     positional = [each for each in parameters if not each.startswith("*")]
     assert now[: len(positional)] == positional
     assert set(parameters) <= set(now)
     assert all("=" in each or each.startswith("**") for each in set(now) - set(parameters))
+
+
+def test_programs_are_dynamic_by_default():
+    tree = hptp_qasm.compile(hptp_qasm.catalogue.amplitude_damping(0.2).inverse())
+    circuit = cirq.Circuit(hptp_qasm.MapGate(tree).on(cirq.LineQubit(0)))
+
+    def texts(**options):
+        host = "OPENQASM 3.0; qubit[1] q;"
+        programs = [
+            hptp_qasm.build(circuit, **options),
+            hptp_qasm.splice(host, tree, **options),
+            *hptp_qasm.batch(circuit, "Z", shots=100, **options).programs,
+            *hptp_qasm.splice_batch(host, tree, shots=100, **options).programs,
+        ]
+        return [program.to_qasm() for program in programs]
+
+    assert texts() == texts(dynamic=True)
+    assert not set(texts()) & set(texts(dynamic=False))
 
 
 @pytest.mark.parametrize(("command", "flags"), RELEASED["commands"].items())
