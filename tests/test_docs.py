@@ -4,6 +4,7 @@ import doctest
 import inspect
 import re
 import shlex
+import tomllib
 from pathlib import Path
 from types import SimpleNamespace
 from xml.etree import ElementTree
@@ -90,13 +91,17 @@ def test_the_reference_has_every_public_name():
     assert [name for name in PUBLIC if not re.search(rf"`[\w.]*\b{name}\b", reference)] == []
 
 
-def test_the_reference_has_the_true_signatures():
+def assert_signature(function, listed):
     """One that ends in ``...`` is only the start."""
-    for name, listed in re.findall(r"^\| `(\w+)\((.*?)\)`", text_of(ROOT / "docs/api.md"), re.M):
-        signature = inspect.signature(PUBLIC[name])
-        bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
-        true = str(inspect.Signature(bare)).replace("'", '"')
-        assert doctest.OutputChecker().check_output(f"({listed})", true, FLAGS), (name, true)
+    parameters = inspect.signature(function).parameters.values()
+    bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+    true = str(inspect.Signature(bare)).replace("'", '"')
+    assert doctest.OutputChecker().check_output(listed, true, FLAGS), (function, true)
+
+
+def test_the_reference_has_the_true_signatures():
+    for name, listed in re.findall(r"^\| `(\w+)(\(.*?\))`", text_of(ROOT / "docs/api.md"), re.M):
+        assert_signature(PUBLIC[name], listed)
 
 
 def test_every_public_name_has_an_example():
@@ -111,7 +116,9 @@ def test_every_member_in_the_reference_exists_and_is_described():
     assert len(rows) == table.count("\n") - 1
     for name, members in rows:
         owner = PUBLIC[name]
-        for member in re.findall(r"`(\w+)[`(]", members):
+        for member, listed in re.findall(r"`(\w+)(\(.*?\))?`", members):
+            if listed:
+                assert_signature(getattr(owner, member), listed)
             if member not in getattr(owner, "__dataclass_fields__", ()):
                 assert getattr(owner, member).__doc__, (name, member)
 
@@ -143,6 +150,25 @@ def test_every_public_class_shows_well_in_a_notebook():
         else:
             assert re.fullmatch(r".{10,100}", repr(sample))
             assert " at 0x" not in repr(sample)
+
+
+@pytest.mark.parametrize("page", ["code.md", "how-it-works.md"])
+def test_the_files_that_a_page_names_exist(page):
+    files = [file.as_posix() for file in ROOT.glob("[!.]*/**/*.py")]
+    for line in text_of(ROOT / "docs" / page).splitlines():
+        package = re.match(r"\| `(\w+)` \|.*\|.*\|", line)
+        for name in re.findall(r"`([\w/]+\.py)`", line):
+            ending = f"/{package[1]}/{name}" if package else f"/{name}"
+            assert any(file.endswith(ending) for file in files), ending
+
+
+def test_the_map_of_the_code_has_the_packages_in_the_order_of_their_imports():
+    [contract] = tomllib.loads(text_of(ROOT / "pyproject.toml"))["tool"]["importlinter"][
+        "contracts"
+    ]
+    packages = [name for name in contract["layers"] if (ROOT / "hptp_qasm" / name).is_dir()]
+    table = text_of(ROOT / "docs" / "code.md").split("## Checks")[0]
+    assert re.findall(r"^\| `(\w+)` \|", table, re.M) == packages[::-1]
 
 
 def test_the_manual_has_every_flag():
