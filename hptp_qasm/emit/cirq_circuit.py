@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from itertools import groupby
 from typing import Any
 
@@ -30,8 +31,8 @@ from hptp_qasm.circuit.statements import at_line, placed_original, walk
 from hptp_qasm.emit.natives import in_gates, matrix_of_original
 from hptp_qasm.emit.spelling import nanoseconds
 from hptp_qasm.gates.definitions import is_defined
-from hptp_qasm.gates.native import NATIVE, Angle, Operation
-from hptp_qasm.hardware.cirq_form import cirq_operation, qid_of
+from hptp_qasm.gates.native import NATIVE, Angle
+from hptp_qasm.hardware.cirq_form import cirq_gate, qid_of
 from hptp_qasm.runtime.manifest import Bit
 
 _KEYLESS = (cirq.EigenGate, cirq.PhasedXZGate, cirq.FSimGate, cirq.WaitGate)
@@ -98,14 +99,16 @@ def _scheduled(items: Iterable[cirq.Operation | tuple[cirq.Qid, ...]]) -> list[c
     moments: list[list[cirq.Operation]] = []
     free: dict[Any, int] = defaultdict(int)  # When each qubit, and each key's value, is ready.
     unread: dict[cirq.MeasurementKey, int] = defaultdict(int)
+    keys_read = cache(lambda conditions: {key for each in conditions for key in each.keys})
     for item in items:
         if isinstance(item, tuple):
             free.update(dict.fromkeys(item, max((free[qid] for qid in item), default=0)))
             continue
         # Asking Cirq for the keys of a plain gate costs more than all else here.
-        plain = type(item) is cirq.GateOperation and isinstance(item.gate, _KEYLESS)
+        bare = item.without_classical_controls()
+        plain = type(bare) is cirq.GateOperation and isinstance(bare.gate, _KEYLESS)
         written = () if plain else cirq.measurement_key_objs(item)
-        read = () if plain else cirq.control_keys(item)
+        read = keys_read(item.classical_controls) if plain else cirq.control_keys(item)
         needs = [free[each] for each in (*item.qubits, *written, *read)]
         place = max([0, *needs, *(unread[key] for key in written)])
         if place == len(moments):
@@ -232,6 +235,5 @@ class _CirqBuilder:
     def _stock(self, native: Native) -> Iterator[cirq.Operation]:
         for part in in_gates(native, NATIVE):
             if (key := (part.name, part.params)) not in self._gates:
-                operation = cirq_operation(Operation(part.name, part.qubits, part.params))
-                self._gates[key] = operation.gate
+                self._gates[key] = cirq_gate(*key)
             yield self._gates[key].on(*self._on(part.qubits))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.util import find_spec
 from typing import Any
@@ -69,13 +69,18 @@ def cirq_operation(operation: Operation, key: str = "m") -> cirq.Operation:
         return cirq.measure(*qids, key=key)
     if name == "delay":
         return cirq.wait(*qids, nanos=round(_sympy_angle(params[0]) * 1e9, 6))
+    return cirq_gate(name, params, original).on(*qids)
+
+
+def cirq_gate(name: str, params: Sequence[Angle], matrix: Any = None) -> cirq.Gate:
+    """The stock gate of this name, or else that of the matrix."""
     if name in _WITH_ANGLES:
-        return _WITH_ANGLES[name](*map(_sympy_angle, params)).on(*qids)
+        return _WITH_ANGLES[name](*map(_sympy_angle, params))
     if name in _FIXED:
-        return (_sycamore() if name == "sycamore" else _FIXED[name]).on(*qids)
-    if original is None:
+        return _sycamore() if name == "sycamore" else _FIXED[name]
+    if matrix is None:
         raise HptpError(f"Cirq has no gate {name}; give the circuit in Cirq's gates")
-    return cirq.MatrixGate(original, name=name).on(*qids)
+    return cirq.MatrixGate(matrix, name=name)
 
 
 def operation_of(operation: cirq.Operation) -> Operation:

@@ -22,16 +22,16 @@ class Moments(NamedTuple):
 def moments_of(samples: Floats, counts: Floats | None) -> Moments:
     """Of each row of ``samples``, where column k occurred ``counts[k]`` times."""
     count = float(samples.shape[1] if counts is None else counts.sum())
-    low, high, ones = float(samples.min()), float(samples.max()), np.ones(len(samples))
+    low, high, shots = float(samples.min()), float(samples.max()), np.full(len(samples), count)
     if low == high or not count:
-        return Moments(count * ones, low * ones, 0 * ones)
+        return Moments(shots, np.full(len(samples), low), np.zeros(len(samples)))
     unit = binary_unit(max(-low, high))
-    scaled = samples / unit
+    scaled = samples if unit == 1 else samples / unit
     mean = (scaled if counts is None else scaled * counts).sum(axis=1) / count
-    scaled -= mean[:, None]
+    scaled = scaled - mean[:, None]
     # A dot product would wake BLAS's threads for every chunk, at twice the processor time.
     squares = np.einsum("ri,ri->r", scaled, scaled if counts is None else scaled * counts)
-    return Moments(count * ones, mean * unit, np.sqrt(squares / count) * unit)
+    return Moments(shots, mean * unit, np.sqrt(squares / count) * unit)
 
 
 def pooled(parts: Sequence[Moments]) -> Moments:
@@ -46,5 +46,5 @@ def pooled(parts: Sequence[Moments]) -> Moments:
 
 
 def binary_unit(size: float) -> float:
-    """A power of two near ``size``; dividing by it rounds nothing."""
-    return math.ldexp(1.0, math.frexp(size)[1])
+    """A power of two near ``size``, which divides without rounding; 1 where squares are safe."""
+    return 1.0 if 1e-50 < size < 1e50 else math.ldexp(1.0, math.frexp(size)[1])

@@ -50,12 +50,14 @@ class Tally(NamedTuple):
 def tally_of(
     weigher: Weigher, values: Moments, weights: Moments, sizes: Moments, largest_value: float
 ) -> Tally:
-    figures = [weigher.low, weigher.high, weigher.contrast, largest_value]
-    return Tally(values, weights, sizes, *np.outer(figures, np.ones(len(values.mean))))
+    figures = np.array([[weigher.low], [weigher.high], [weigher.contrast], [largest_value]])
+    return Tally(values, weights, sizes, *figures.repeat(len(values.mean), axis=1))
 
 
 def side_by_side(tallies: Sequence[Tally]) -> Tally:
     """One tally for the programs of all."""
+    if len(tallies) == 1:
+        return tallies[0]
     columns = [np.concatenate(column, axis=-1) for column in zip(*tallies, strict=True)]
     values, weights, sizes = (Moments(*column) for column in columns[:3])
     return Tally(values, weights, sizes, *columns[3:])
