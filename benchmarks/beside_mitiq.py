@@ -84,7 +84,7 @@ METHODS = {
     "Readout alone": lambda circuit, seed: executor(SHOTS, seed)(circuit),
     "Mitiq PEC": mitiq_pec,
     "Mitiq ZNE, Richardson": mitiq_zne(zne.RichardsonFactory([1, 3, 5])),
-    "Mitiq ZNE, exponential": mitiq_zne(zne.ExpFactory([1, 3, 5], asymptote=0)),
+    "Mitiq ZNE, exponential": mitiq_zne(zne.ExpFactory([1, 3, 5], asymptote=0.0)),
     "Ours": ours,
 }
 

@@ -19,7 +19,7 @@ from simulators import NoisySampler, aer_sampler, google_device, google_model, i
 import hptp_qasm as hq
 
 PLAIN_SHOTS = 400_000
-FIRST_ROWS, SHOTS_A_ROW = 100, 4000
+FIRST_ROWS, MOST_ROWS, SHOTS_A_ROW = 100, 20_000, 4000
 
 # How many times less the error must be, and the lines of qubits.
 MODELS = {
@@ -44,7 +44,8 @@ def cases(model: str, qubits: list[cirq.Qid], seed: int) -> Iterator[Case]:
         yield Case("Trotter", trotter(qubits, 1, cirq.SQRT_ISWAP), "ZZZZ")
     else:
         yield Case("echo", echo(qubits, seed), "ZZZZ")
-        yield Case("Trotter", trotter(qubits), "IZZI") if seed else Case("GHZ", ghz(qubits), "XXXX")
+        others = Case("GHZ", ghz(qubits), "XXXX"), Case("Trotter", trotter(qubits, 4), "IZZZ")
+        yield others[seed]
 
 
 def measured(case: Case, qubits: list[cirq.Qid]) -> cirq.Circuit:
@@ -93,9 +94,10 @@ def row(model: str, case: Case, qubits: list[cirq.Qid]) -> list[str]:
     while True:
         work = plan.batch(observable, shots=rows * SHOTS_A_ROW, max_programs=rows, seed=seed)
         found = work.run(sampler)
-        if found.standard_error < allowed / 2:
+        if found.standard_error < allowed / 2.5 or rows == MOST_ROWS:
             break
-        rows, seed = math.ceil(rows * (2.5 * found.standard_error / allowed) ** 2), seed + 1
+        wanted = math.ceil(rows * (3 * found.standard_error / allowed) ** 2)
+        rows, seed = min(wanted, MOST_ROWS), seed + 1
     ends = " to ".join(
         str(getattr(q, "x", None) or (q.row, q.col)) for q in (qubits[0], qubits[-1])
     )
