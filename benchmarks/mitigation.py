@@ -80,12 +80,13 @@ def on_aer(model: str, case: Case, qubits: list[cirq.Qid]) -> tuple[float, hq.Mi
     return parity(bits, case.letters), plan, sampler
 
 
-def row(model: str, case: Case, qubits: list[cirq.Qid]) -> list[str]:
-    observable = cirq.DensePauliString(case.letters)(*qubits)
+def true_value(case: Case, qubits: list[cirq.Qid]) -> float:
     state = case.circuit.final_state_vector(qubit_order=qubits, dtype=np.complex128)
-    truth = observable.expectation_from_state_vector(
-        state, {q: k for k, q in enumerate(qubits)}
-    ).real
+    return np.vdot(state, cirq.unitary(cirq.DensePauliString(case.letters)) @ state).real
+
+
+def row(model: str, case: Case, qubits: list[cirq.Qid]) -> list[str]:
+    observable, truth = cirq.DensePauliString(case.letters)(*qubits), true_value(case, qubits)
     plain, plan, sampler = (on_aer if model.startswith("Fake") else on_google)(model, case, qubits)
     allowed = abs(plain - truth) / MODELS[model][0]
 

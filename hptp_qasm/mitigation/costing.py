@@ -20,8 +20,11 @@ _FAIR_ROWS = 32
 # Budgets tried for a wanted precision, as shares of it.
 _BUDGET_SHARES = np.concatenate([[0], np.linspace(0.02, 0.9, 23)])
 
-# The share of the variance that the advised number of rows leaves to their drawing.
-_ROWS_SHARE = 0.5
+# More rows need fewer shots. In choosing between them, a row counts as this many shots.
+_ROW_PRICE = 100
+
+# So many shots that only the rows matter.
+_ENDLESS = 10**15
 
 # Beyond this the weights overflow long before any estimate is of use.
 _MOST_LOG_GAMMA = 200
@@ -86,53 +89,63 @@ class Costing:
         counts = np.minimum(
             apportioned(rows, caps.tolist(), [min(floor, rows // len(caps))] * len(caps)), caps
         )
-        pairs = zip(selections, counts.tolist(), strict=True)
-        return each, [strata_for(s.total_rate, n, each, s.reach.twirl_spread) for s, n in pairs]
+        return each, [
+            strata_for(s.total_rate, n, c.shot_size / c.row_size / each**0.5, s.reach.twirl_spread)
+            for c, s, n in zip(self.claims, selections, counts.tolist(), strict=True)
+        ]
 
     def need(self, precision: float, quantile: float, most_rows: int | None) -> Need:
-        """The budget with the fewest shots for a bias plus an interval within ``precision``.
-
-        With no ``most_rows``, the rows are as many as leave half of the variance to the shots.
-        """
+        """The budget with the fewest shots for a bias plus an interval within ``precision``."""
         if not self.claims:
             return Need(0.0, 0, 0)
-        needs = []
+        options = []
         for budget in (precision * _BUDGET_SHARES).tolist():
             selections = self.selections(budget)
             if (room := precision - self.bias(selections)) > 0:
-                needs.append(
-                    Need(budget, *self._shots(selections, (room / quantile) ** 2, most_rows))
-                )
-        if not needs:
+                variance = (room / quantile) ** 2
+                shots = self._shots(selections, variance, most_rows)
+                options.append((shots, budget, selections, variance))
+        if not options:
             least = self.bias(self.selections(0))
             raise HptpError(
                 f"noise that cannot be undone may move the value by {least:.2g}, so no run "
                 f"can promise +/-{precision:g}. Ask for less, or give shots."
             )
-        if possible := [each for each in needs if each.shots]:
-            return min(possible, key=lambda each: each.shots)
-        raise HptpError(
-            f"{most_rows:,} rows differ too much for +/-{precision:g}, whatever their shots. Set "
-            f"max_programs to about {self.need(precision, quantile, None).rows:,}."
-        )
+        shots, budget, selections, variance = min(options, key=lambda each: each[0])
+        if most_rows is None:
+            return Need(budget, *self._cheapest(selections, variance))
+        if math.isinf(shots):
+            raise HptpError(
+                f"{most_rows:,} rows differ too much for +/-{precision:g}, whatever their shots. "
+                f"Set max_programs to about {self.need(precision, quantile, None).rows:,}."
+            )
+        return Need(budget, int(shots), most_rows)
 
-    def _shots(
-        self, selections: Sequence[Selection], variance: float, rows: int | None
-    ) -> tuple[int, int]:
-        """No shots stand for too few rows."""
+    def _cheapest(self, selections: Sequence[Selection], variance: float) -> tuple[int, int]:
+        """The shots, and the rows of a setting, that cost least together."""
+        between, _ = self._variances(selections, _ENDLESS, 1000)
+        rows = max(math.ceil(1000 * between / variance), _FAIR_ROWS)
+        floor, least, best = self._shots(selections, variance, None), math.inf, (0, 0)
+        while math.isinf(least) or floor + _ROW_PRICE * rows * len(selections) < least:
+            shots = self._shots(selections, variance, rows)
+            if (cost := shots + _ROW_PRICE * rows * len(selections)) < least:
+                least, best = cost, (int(shots), rows)
+            rows = math.ceil(1.25 * rows)
+        return best
+
+    def _shots(self, selections: Sequence[Selection], variance: float, rows: int | None) -> float:
+        """Infinite if the rows are too few. With no ``rows``, the limit of very many."""
         if rows is None:
-            between, _ = self._variances(selections, 10**9, 1000)
-            rows = max(math.ceil(1000 * between / (_ROWS_SHARE * variance)), _FAIR_ROWS)
-        shots = 10**15
+            pairs = zip(self.claims, selections, strict=True)
+            return sum(c.shot_size * math.exp(s.log_gamma) for c, s in pairs) ** 2 / variance
+        shots = _ENDLESS
+        total = sum(s.rows for each in self.shared_out(selections, shots, rows)[1] for s in each)
         for _ in range(3):  # The strata depend a little on the shots.
             between, single = self._variances(selections, shots, rows)
             if between >= variance:
-                return 0, rows
-            total = sum(
-                s.rows for each in self.shared_out(selections, 10**15, rows)[1] for s in each
-            )
+                return math.inf
             shots = total * math.ceil(single / (variance - between))
-        return shots, rows
+        return shots
 
     def _variances(
         self, selections: Sequence[Selection], shots: int, rows: int

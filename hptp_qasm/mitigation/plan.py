@@ -85,8 +85,8 @@ class Mitigation:
             shots: The total, rounded down so that every row has the same.
             precision: In place of ``shots`` and ``bias_budget``: the fewest shots, and the budget,
                 for which the interval at ``confidence`` is the value plus or minus this.
-            max_programs: The most rows for each measurement setting. By default 1,000, or as many
-                as a precision needs.
+            max_programs: The most rows for each measurement setting. By default 1,000, or for a
+                precision the cheapest number if a row costs as much as 100 shots.
             seed: Fixes the rows.
             bias_budget: Noise that barely reaches the observable is left, within this bias.
         """

@@ -47,13 +47,13 @@ class Stratum:
         return generator.choice(self.counts, self.rows, p=self.chances / self.probability)
 
 
-def strata_for(rate: float, rows: int, shots: int, twirl_spread: float) -> list[Stratum]:
-    """Strata with ``rows`` rows in all, of ``shots`` shots each."""
+def strata_for(rate: float, rows: int, shot_noise: float, twirl_spread: float) -> list[Stratum]:
+    """Strata with ``rows`` rows in all. The spreads are those of a row, for a value of size 1."""
     counts = np.arange(int(rate + 12 * math.sqrt(rate) + 30))
     chances = np.exp(xlogy(counts, rate) - rate - gammaln(counts + 1))
     counts, chances = counts[chances > 0], chances[chances > 0]
     spreads = np.where(counts, _TYPICAL_SPREAD, min(twirl_spread, _TYPICAL_SPREAD))
-    claims = chances * np.hypot(spreads, shots**-0.5)
+    claims = chances * np.hypot(spreads, shot_noise)
     if counts[0] == 0:
         claims[0] = max(claims[0], _CALM_SHARE * chances[0] * claims.sum())
     fair = rows * claims / claims.sum()

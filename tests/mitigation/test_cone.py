@@ -145,7 +145,7 @@ def test_a_precision_takes_the_budget_with_the_fewest_shots():
 
 def unbiased_shots(plan, precision):
     costing = plan._noisy.aim("IZII").costing
-    return costing._shots(costing.selections(0), (precision / 1.96) ** 2, None)[0]
+    return costing._cheapest(costing.selections(0), (precision / 1.96) ** 2)[0]
 
 
 class Scaled(cirq.NoiseModel):
