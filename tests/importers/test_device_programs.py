@@ -62,6 +62,20 @@ def test_a_map_that_nothing_can_see_warns():
         spliced(WIDE + "x q[2]; c[0] = measure q[2];", qubits=[0])
 
 
+def test_a_qubit_that_only_gets_decoupling_pulses_is_idle():
+    pulses = "delay[8dt] q[0]; x q[0]; delay[16dt] q[0]; x q[0]; delay[8dt] q[0];"
+    assert exact_value(spliced(f"{WIDE}{pulses} x q[2]; c[0] = measure q[2];")) == pytest.approx(
+        -1.5
+    )
+
+
+def test_a_map_that_falls_on_an_unread_qubit_by_default_warns():
+    host = HEAD + "qubit[2] q; bit c; x q[0]; cx q[0], q[1]; c = measure q[1];"
+    with pytest.warns(hq.HptpWarning, match=r"reads only q\[1\]"):
+        spliced(host)
+    assert exact_value(spliced(host, qubits="q[1]")) == pytest.approx(-1.5)
+
+
 def test_an_idle_qubit_that_the_observable_reads_is_in_use():
     assert exact_value(spliced(WIDE + "x q[1];", observable="ZZII")) == pytest.approx(-1)
 

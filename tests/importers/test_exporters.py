@@ -21,7 +21,7 @@ from qiskit.quantum_info import Operator, random_unitary
 
 import hptp_qasm as hq
 from hptp_qasm.importers.openqasm.grammar import parsed
-from tests.importers.checks import identity
+from tests.importers.checks import exact_value, identity
 
 ANGLES = (0.3, 1.1, -0.7, 0.5, 0.9)
 ORDER = (2, 0, 3, 1)
@@ -63,6 +63,46 @@ def test_qiskit(options):
     circuit = qiskit_gates()
     text = qasm2.dumps(circuit) if options is None else qasm3.dumps(circuit, **options)
     assert_has_matrix(text, Operator(circuit).reverse_qargs().data)
+
+
+@pytest.mark.parametrize("dumps", [qasm2.dumps, qasm3.dumps])
+def test_qiskits_gates_whose_arguments_are_no_angles(dumps):
+    circuit = qiskit.QuantumCircuit(3)
+    circuit.h([0, 1, 2]), circuit.pauli("XZ", [2, 0]), circuit.pauli("YX", [1, 2])
+    if dumps is qasm2.dumps:
+        circuit.append(library.DiagonalGate([1, 1j, -1, 0.6 + 0.8j]), [1, 0])
+        circuit.prepare_state([0.6, 0.8j], 2)
+    else:
+        circuit.append(library.GlobalPhaseGate(0.4), [])
+    assert_has_matrix(dumps(circuit), Operator(circuit).reverse_qargs().data)
+
+
+def test_qiskits_initialize_resets_its_qubits():
+    circuit = qiskit.QuantumCircuit(2)
+    circuit.h(0), circuit.x(1), circuit.initialize([0.6, 0, 0, 0.8j], [0, 1])
+    program = hq.splice(qasm2.dumps(circuit), identity(), observable="XY")
+    assert exact_value(program) == pytest.approx(0.96)
+
+
+def test_qiskits_aliases_and_empty_registers():
+    qubits, bits = qiskit.QuantumRegister(2, "a"), qiskit.ClassicalRegister(2, "k")
+    circuit = qiskit.QuantumCircuit(qubits, bits, qiskit.QuantumRegister(0, "none"))
+    circuit.ry(0.5, 1), circuit.measure(1, 0)
+    texts = [qasm2.dumps(circuit), qasm3.dumps(circuit)]
+    circuit.add_register(qiskit.QuantumRegister(name="second", bits=qubits[1:]))
+    circuit.qregs = [each for each in circuit.qregs if each.size]
+    for text in (*texts, qasm3.dumps(circuit, allow_aliasing=True)):
+        assert exact_value(hq.splice(text, identity())) == pytest.approx(np.cos(0.5))
+
+
+def test_ibms_fast_measurement_keeps_its_name_in_a_circuit():
+    host = "qubit[2] q; bit[2] c; c[1] = measure_2 q[1]; if (c[1]) x q[0]; c[0] = measure q[0];"
+    assert hq.splice(host, identity()).to_qiskit().count_ops()["measure_2"] == 1
+
+
+def test_a_barrier_of_pytket_may_list_bits():
+    circuit = pytket.Circuit(2, 1).X(0).add_barrier([0, 1], [0])
+    assert "barrier q[0], q[1];" in hq.splice(circuit_to_qasm_str(circuit), identity()).to_qasm()
 
 
 @pytest.mark.parametrize(

@@ -127,8 +127,10 @@ class Calls:
 
     def timing(self, node: Any, scope: Scope, line: int) -> Statement:
         """A barrier or a delay. With no operand, it is on every qubit that the program has."""
-        named = dict.fromkeys(qubit for operand in node.qubits for qubit in scope.qubits(operand))
-        qubits = tuple(named or self.all_qubits)
+        # pytket also lists bits, whose order the text keeps anyway.
+        wires = scope.wires if isinstance(node, ast.QuantumBarrier) else scope.qubits
+        named = dict.fromkeys(wire for operand in node.qubits for wire in wires(operand))
+        qubits = tuple(wire for wire in named or self.all_qubits if isinstance(wire, int))
         self.count(len(qubits))
         if isinstance(node, ast.QuantumBarrier):
             return Barrier(qubits)

@@ -19,6 +19,7 @@ from hptp_qasm.circuit.qasm_names import KEYWORDS, RESERVED, free_name
 from hptp_qasm.importers.openqasm.gates import STANDARD_NAMES
 from hptp_qasm.importers.openqasm.grammar import parsed
 from hptp_qasm.importers.openqasm.plain import Passage, PlainStatement, pieces_of
+from hptp_qasm.importers.openqasm.respelling import respelled
 from hptp_qasm.importers.openqasm.syntax import (
     gates_called,
     line_of,
@@ -43,20 +44,6 @@ _OLD_INCLUDE = re.compile(r'"(?:qelib1|hqslib1(?:_dev)?)\.inc"')
 _ASSIGNMENT = re.compile(r"(?<![=!<>])=(?!=)")
 _VERSION_2_KEYWORDS = {"OPENQASM", "include", "qreg", "creg", "gate", "if", "reset", "measure"}
 _NEW_KEYWORDS = KEYWORDS - _VERSION_2_KEYWORDS - {"barrier", "pragma"}
-
-
-# What exporters write that OpenQASM 3 spells otherwise, or that its readers would misread.
-# Each is a word that the text must hold, a pattern and its replacement.
-_RESPELLINGS = (
-    # Qiskit's OpenQASM 2 gives each length of delay a name, and no unit; its reader takes dt.
-    ("opaque delay", r"\bopaque delay(?:_\d+)?\(\w+\) \w+;", ""),
-    ("opaque delay", r"\bdelay_\d+\(", "delay("),
-    ("opaque delay", r"\bdelay\((\d+)(?:\.0*)?\)", r"delay[\1dt]"),
-    # Qiskit's OpenQASM 3 with no include relies on its own phase of U.
-    ("gate cx", r"(gate cx c, t \{\s*)ctrl @ U\((pi|3.141592653589793), 0(?:\.0)?, \2\)", r"\1CX"),
-    ("hqslib1_dev.inc", r"\b(?:order|group)\d+ ", "barrier "),
-    ("hqslib1_dev.inc", r"\bsleep\(([\d.e+-]+)\)", r"delay[\1s]"),
-)
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 # The full parser takes minutes and a gigabyte or more for this many characters.
 MAX_PARSED_SIZE = 4 * 2**20
@@ -217,8 +204,11 @@ class ParsedHost:
             declares = field == "identifier" or isinstance(parent, ast.QubitDeclaration)
             if not isinstance(node, ast.Identifier) or declares or field in ("name", "collection"):
                 return None
-            is_scalar = node.name in self._scalars
-            return ast.IndexedIdentifier(node, [[ast.IntegerLiteral(0)]]) if is_scalar else None
+            if node.name not in self._scalars:
+                return None
+            if isinstance(parent, ast.Expression):
+                return ast.IndexExpression(node, [ast.IntegerLiteral(0)])
+            return ast.IndexedIdentifier(node, [[ast.IntegerLiteral(0)]])
 
         steps = (_real_angles, self._version_2), (rename, self.gates or self.renamed)
         for step, is_needed in (*steps, (index, self._scalars)):
@@ -234,9 +224,7 @@ def parse_host(text: str) -> ParsedHost:
         raise refusal(line, f"a program must be OpenQASM 2 or 3; found version {declared[1]:.20}")
     if declared:
         text = text[: declared.start(1)] + "3" + text[declared.end(1) :]
-    for pattern, replacement in [rest for word, *rest in _RESPELLINGS if word in text]:
-        text = re.sub(pattern, replacement, text)
-    return ParsedHost(text, version == "2")
+    return ParsedHost(respelled(text), version == "2")
 
 
 def declared_name(statement: object) -> str | None:

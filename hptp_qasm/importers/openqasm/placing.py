@@ -48,6 +48,25 @@ def qubits_in_use(host: Host, body: Iterable[Statement]) -> set[int]:
     return used
 
 
+def padded_qubits(body: Iterable[Statement]) -> set[int]:
+    """Those that only wait, between pulses that cancel, as under dynamical decoupling."""
+    steps: dict[int, list[Statement]] = {}
+    waiting: set[int] = set()
+    joined: set[int] = set()
+    for each in body:
+        if is_opaque(each):
+            return set()
+        if isinstance(each, Delay):
+            waiting.update(each.qubits)
+        elif not isinstance(each, Barrier):
+            on = qubits_of([each])
+            if len(on) == 1:
+                steps.setdefault(min(on), []).append(each)
+            else:
+                joined |= on
+    return {qubit for qubit in waiting - joined if _keeps_value(steps.get(qubit, ()), False)}
+
+
 def split_ending(
     body: Sequence[Statement], drop_resets: bool
 ) -> tuple[list[Statement], list[Measure]]:

@@ -29,6 +29,8 @@ _PLAIN = re.compile(
     re.ASCII | re.VERBOSE,
 )
 _NOT_PLAIN = (KEYWORDS | {"opaque"}) - {"measure", "reset", "barrier", "delay", "gphase"}
+# The second is IBM's faster one, for the middle of a circuit.
+_MEASUREMENTS = ("measure", "measure_2")
 # What decides where a statement ends. The braces of a loop's set are not a block.
 _STRUCTURE = re.compile(
     r"""//[^\n]*|/\*.*?\*/|"[^"\n]*"|@[^\W\d][^\n]*|(?P<pragma>\bpragma\b[^\n]*)
@@ -102,11 +104,10 @@ class PlainReader:
         qubits = self._wires.get(operands) or self._named(operands)
         if not qubits or type(qubits[0]) is not int:
             return None
-        if name == "measure" and head == name and len(qubits) == 1 and not (target and bit):
+        if head in _MEASUREMENTS and len(qubits) == 1 and not (target and bit):
             bits = self._named(target or bit or "")
-            return (
-                [Measure(qubits[0], bits[0], plain.line)] if bits and type(bits[0]) is Bit else None
-            )
+            is_bit = bits and type(bits[0]) is Bit
+            return [Measure(qubits[0], bits[0], plain.line, head)] if is_bit else None
         if target or bit or (name == "delay") != bool(wait):
             return None
         if wait:

@@ -239,7 +239,8 @@ class Host:
             case ast.QuantumGate() | ast.QuantumPhase():
                 return self._calls.gate(node, scope, line)
             case ast.QuantumBarrier() | ast.DelayInstruction():
-                return [self._calls.timing(node, scope, line)]
+                timing = self._calls.timing(node, scope, line)
+                return [timing] if timing != Barrier(()) else []
             case ast.QuantumReset():
                 self._calls.count(len(qubits := scope.qubits(node.qubits)))
                 return [Reset(qubit, line) for qubit in qubits]

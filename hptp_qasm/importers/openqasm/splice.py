@@ -23,6 +23,7 @@ from hptp_qasm.importers.openqasm.placing import (
     acts,
     default_qubits,
     names_of,
+    padded_qubits,
     qubits_in_use,
     split_ending,
     stranded_measurements,
@@ -68,9 +69,13 @@ class Splicer:
             if marks
             else [*rest, Marker(None, (), None), *final]
         )
-        self.in_use = qubits_in_use(host, host.statements) | qubits_read(host, observable)
+        read = qubits_read(host, observable)
+        self.in_use = qubits_in_use(host, host.statements) | read
         markers = [item for item in self.items if isinstance(item, Marker)]
-        placements = _placements(host, markers, trees, qubits, self.in_use, final)
+        # Where nothing is measured, the pulses may be the experiment.
+        is_open = final and qubits is None and not all(marker.qubits for marker in markers)
+        busy = self.in_use - padded_qubits(host.statements) if is_open else self.in_use
+        placements = _placements(host, markers, trees, qubits, busy | read, final)
         self.qubits = [on for _, on in placements]
         self.trees = [tree for tree, _ in placements]
         own = [None if isinstance(i, Marker) else getattr(i, "text", i) for i in self.items]
@@ -92,6 +97,21 @@ class Splicer:
         stranded = stranded_measurements(rest, final) if dynamic else []
         if doubt := self._doubt(bool(marks), observable, stranded):
             warn(doubt)
+        elif not marks and qubits is None:
+            self._warn_if_unread(final)
+
+    def _warn_if_unread(self, final: Sequence[Measure]) -> None:
+        """A map after all the gates, on qubits that nobody chose, must at least be measured."""
+        host, readouts = self.host, self.wanted.readouts
+        bits = {bit for readout in readouts for bit in readout.outcome}
+        last = [*final, *(s for readout in readouts for s in readout.measurements)]
+        read = dict.fromkeys(s.qubit for s in last if isinstance(s, Measure) and s.bit in bits)
+        if read and acts(self.trees[0]) and read.keys().isdisjoint(self.qubits[0]):
+            warn(
+                f"the map goes on {names_of(host, self.qubits[0])}, after all the gates, and the "
+                f"observable reads only {names_of(host, read):.200}, so it changes nothing but the "
+                "variance. Say where it belongs with qubits= (--qubits)."
+            )
 
     def _doubt(self, marked: bool, observable: str | None, stranded: Sequence[Measure]) -> str:
         """Why the map may not act on what the user wants to read, if there is a reason."""
