@@ -16,10 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.fields import entries, number, refuse, sequence, text, whole
+from hptp_qasm._support.fields import entries, flag, number, refuse, sequence, text, whole
 from hptp_qasm._support.payloads import Unpacker, read_npy
 from hptp_qasm.hardware.foreign import is_a
 from hptp_qasm.hardware.json_file import json_file
+from hptp_qasm.maps.files.arrays import notes_around
+from hptp_qasm.maps.files.rates import noted_unit
 from hptp_qasm.maps.linalg import Array, frozen
 
 _RUNTIME = "qiskit_ibm_runtime"
@@ -120,7 +122,12 @@ def _from_labels(data: Mapping[str, Any]) -> LearnedRates:
     generators = [tuple((k, p) for k, p in enumerate(label) if p != "I") for label in ordered]
     rates = _numbers(data.get("rates"), "rates", len(labels))
     errors = _numbers(data["rates_std"], "rates_std", len(labels)) if "rates_std" in data else None
-    return _kept(width, generators, rates, errors, before=data.get("before", True) is True)
+    if "qubits" in data and list(sequence(data["qubits"], '"qubits"')) != list(range(width)):
+        need = "left out, with a letter in each generator for each qubit of the layer or circuit"
+        refuse('"qubits"', need, data["qubits"])
+    unit = noted_unit(notes_around(dict(data), ""), rates)
+    errors, before = None if errors is None else errors * unit, data.get("before", True)
+    return _kept(width, generators, rates * unit, errors, before=flag(before, '"before"'))
 
 
 def _kept(

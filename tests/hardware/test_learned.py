@@ -170,6 +170,7 @@ def test_plain_rates_have_ibm_s_order_unless_they_say_otherwise():
     rates = {"generators": ["ZX", "YI"], "rates": np.array([0.01, 0.02])}
     assert learned_layers(rates, qubits=[9, 4])[0].generators == on(4, 9)
     assert learned_layers({**rates, "convention": "cirq"})[0].generators[1] == ((0, "Y"),)
+    assert learned_layers({**rates, "unit": "%"})[0].rates == pytest.approx([1e-4, 2e-4])
 
 
 @pytest.mark.parametrize(
@@ -187,6 +188,8 @@ def test_plain_rates_have_ibm_s_order_unless_they_say_otherwise():
         ({"generators": ["XA"], "rates": [0.1]}, "letters"),
         ({"generators": ["X"], "rates": [0.1, 0.2]}, "1 generators"),
         ({"generators": ["X"], "rates": {"__type__": "ndarray", "__value__": "AAAA"}}, "damaged"),
+        ({"generators": ["X"], "rates": [0.1], "unit": "kHz"}, "unit of time"),
+        ({"generators": ["XZ"], "rates": [0.1], "qubits": [1, 0]}, '"qubits" must be left out'),
         ({"schema_version": "v9", "data": []}, "schema_version"),
         ({"format": "hptp-qasm-device"}, "Device.load"),
     ],

@@ -38,6 +38,7 @@ def shuffled(matrix, rows, columns=None):
         ["\u03c3\u2080", "\u03c3x", "\u03c3y", "\u03c3z"],
         ["Id", "sigma_x", "sigma_y", "sigma_z"],
         ["Identity", "PauliX", "PauliY", "PauliZ"],
+        ["Identity", "Pauli-X", "Pauli-Y", "Pauli-Z"],
         ["$\\mathbb{1}$", "$\\sigma_x$", "$\\sigma_y$", "$\\sigma_z$"],
         *([f"s{k}" for k in "0xyz"], [f"P{k}" for k in range(4)], [0, 1, 2, 3]),
         *([form.format(p) for p in "IXYZ"] for form in ("<{}>", "P_{}", "{}0", "row {}")),
@@ -177,6 +178,9 @@ RATES = pd.DataFrame({"pauli": ["XI", "YZ"], "rate": [0.005, 0.02]})
         "pauli,rate (\u00d710\u207b\u00b3)\nXI,5\nYZ,20",
         "pauli,rate,std (%)\nXI,0.005,1\nYZ,0.02,1",
         "# 5 % of the runs were dropped\npauli,rate\nX0,0.005\nY0 Z1,0.02",
+        "pauli,ratePercent\nXI,0.5\nYZ,2",
+        "pauli,rate,unit,comment\nXI,5000,ppm,low\nYZ,2,%,high",
+        "pauli,qubit 1,qubit 2,rate\nIX,1,0,0.005\nYZ,0,1,0.02",
         'pauli,qubits,rate\nX,0,0.005\nZY,"[1, 0]",0.02',
     ],
 )
@@ -198,6 +202,9 @@ def test_probabilities_are_not_taken_for_rates(load):
         with pytest.raises(HptpError, match='"probabilities" or "lindblad"'):
             load(text)
         assert_map(load(text, form="probabilities"), expected)
+    with pytest.raises(HptpError, match="says both"):
+        load('{"generators": ["X"], "rates": [0.1], "kind": "probabilities"}')
+    assert_map(load('{"generators": ["X", "Z"], "probabilities": [0.1, 0.2]}'), expected)
     with pytest.warns(HptpWarning, match="says 'probability'"):
         load("pauli,probability\nX,0.1", form="lindblad")
 
@@ -208,6 +215,13 @@ def test_probabilities_are_not_taken_for_rates(load):
         ("pauli,rate (1/us)\nX,0.1", "unit of time"),
         ("pauli,rate_kHz\nX,0.1", "unit of time"),
         ("pauli,rate x 1000\nX,0.1", "scaled"),
+        *((f"pauli,{h}\nX,5", "scaled") for h in ("1000*rate", "rate/2", "rate (bp)", "rate e-3")),
+        ('{"generators": ["X"], "rates": [5], "scale": 0.001}', "scaled"),
+        ('{"generators": ["X"], "rates": [5], "note": "in percent"}', "percent"),
+        ("pauli,rate s-1\nX,0.1", "unit of time"),
+        ("pauli,rate,unit\nX,0.1,kHz", "unit of time"),
+        ("# rates per microsecond\npauli,rate\nX,0.1", "unit of time"),
+        (pd.DataFrame(PTM, [*"IXYZ"], [*"IXYZ"]).stack().to_csv(), "one entry"),
         ("pauli,log10 rate\nX,-3", "scaled"),
         ("pauli,fidelity\nX,0.99", "fidelities"),
         ("pauli,rate\nX,0.5%\nZ,0.3", "not with 0.3"),
@@ -246,3 +260,44 @@ def test_mathematica_and_matlab(load, text):
 def test_the_imaginary_unit_alone(load):
     for text in ("{{0, -I}, {I, 0}}", "0,-I\nI,0", "[0 -i; i 0]"):
         assert_map(load(text, form="unitary"), superoperator([[[0, -1j], [1j, 0]]]))
+
+
+@pytest.mark.parametrize(
+    "text", ["layer,pauli,rate\nodd,X,0.1\neven,Z,0.1", "pauli,rate,t\nX,0.1,2"]
+)
+def test_a_column_that_may_matter_is_pointed_out(load, text):
+    with pytest.warns(HptpWarning, match="passed over"):
+        load(text)
+    load(text, select="rate")
+
+
+def test_notes_that_say_which_side_is_the_input(load):
+    rows = Map.from_kraus(UNITARY).to_ptm().T.tolist()
+    table = "\n".join(",".join(map(str, row)) for row in rows)
+    for text in (
+        f"# Each row is an input\n{table}",
+        f"columns: outputs\n{table}",
+        json.dumps({"ptm": rows, "transposed": True, "rows": "input"}),
+    ):
+        assert_map(load(text, form="ptm"), superoperator(UNITARY))
+    with pytest.warns(HptpWarning, match="transposed"):
+        load(json.dumps({"ptm": rows, "transposed": True}))
+    load(json.dumps({"ptm": rows, "transposed": False}))
+
+
+def test_labels_under_any_key_and_in_markdown(load):
+    frame = shuffled(PTM, [*"IXYZ"])
+    data = {"ptm": frame.to_numpy().tolist(), "inputs": [*frame], "outputs": [*frame.index]}
+    head, *lines = frame.to_csv(sep="|").splitlines()
+    markdown = "\n".join(f"|{line}|" for line in (head, "|".join(["---"] * 5), *lines))
+    for text in (json.dumps(data), markdown):
+        assert_map(load(text, form="ptm"), superoperator(ONE))
+
+
+@pytest.mark.parametrize("said", ["qiskit", "column stacking"])
+def test_an_argument_against_the_files_convention_warns(load, said):
+    matrix = Map.from_kraus(ONE).to_superoperator(convention="qiskit").astype(str).tolist()
+    text = json.dumps({"superoperator": matrix, "convention": said})
+    with pytest.warns(HptpWarning, match="states the convention"):
+        load(text, convention="cirq")
+    assert_map(load(text, convention="qiskit"), superoperator(ONE))

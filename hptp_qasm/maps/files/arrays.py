@@ -12,6 +12,7 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import choices, numbers
+from hptp_qasm.maps.files.labels import pauli_term
 from hptp_qasm.maps.files.request import SELECT
 from hptp_qasm.maps.files.spelling import parse_number
 from hptp_qasm.maps.linalg import Array
@@ -122,7 +123,7 @@ def sibling(content: Any, path: str, key: str) -> Any:
 
 
 def notes_around(content: Any, path: str) -> str:
-    """The words beside the array at ``path`` and around it, as lines "key: words"."""
+    """The words and lone numbers beside the array at ``path`` and around it, as "key: words"."""
     lines = []
     for level in _levels(content, path):
         for key, value in level.items():
@@ -131,6 +132,8 @@ def notes_around(content: Any, path: str) -> str:
             )
             if is_text:
                 lines.append(f"{key}: {np.ravel(value)[0]:.1000}")
+            elif isinstance(value, int | float):
+                lines.append(f"{key}: {value}")
     return "\n".join(lines)
 
 
@@ -144,6 +147,15 @@ def labels_around(content: Any, path: str, side: str, count: int) -> list[str]:
             kinds = {str} if key in _LABEL_KEYS["both"] else {str, int}
             if {*map(type, labels)} <= kinds:
                 return [*map(str, labels)]
+    # Pauli strings are labels under any key, unless it names the other side.
+    other = "col|header|(?<![a-z])in" if side == "rows" else "row|out"
+    for level in _levels(content, path):
+        for key, labels in level.items():
+            labels = labels.tolist() if isinstance(labels, np.ndarray) else labels
+            is_labels = isinstance(labels, list) and len(labels) == count > 2
+            is_labels = is_labels and all(isinstance(x, str) and pauli_term(x) for x in labels)
+            if is_labels and not re.search(other, str(key).lower()):
+                return list(labels)
     return []
 
 

@@ -111,6 +111,7 @@ def _from_matrix(table: Table, form: str, signs: Any, request: Request) -> MapPa
         matrix = two_step_choi(numbers(arranged(table, form, style), "the matrix"))
         choi = read_matrix(matrix, "choi", style, *dims)
         return checked_choi(choi, *dims, printed_precision(matrix), **checks)
+    request.warn_if_overriding(table.notes)
     if convention is None and form in _NEED_NO_CONVENTION:
         qubits = qubits_for(table.values.shape[-1]) // (2 if form == "ptm" else 1)
         request.warn_of_default(table.notes, qubits)

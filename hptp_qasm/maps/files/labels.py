@@ -23,7 +23,7 @@ Term = str | tuple[str, list[int]]  # letters for every qubit, or for those list
 
 # In lower case, and in this order. What is left is letters, each with or without its qubit.
 _PAULI_SPELLINGS = (
-    (r"\\?(?:otimes|mathbb|mathrm|hat)|tensor|pauli(?:string|word)?|qml\.|cirq\.", " "),
+    (r"\\?(?:otimes|mathbb|mathrm|hat)|tensor|pauli(?:string|word|-)?|qml\.|cirq\.", " "),
     (r"identity|eye|id", "i"),
     (r"(?:\\?sig(?:ma)?|\u03c3)[ _^{]*0", "i"),
     (r"(?:\\?sig(?:ma)?|\u03c3|s)[ _^{]*(?=[ixyz])", ""),
@@ -193,14 +193,31 @@ def _rows_are_inputs(table: Table) -> bool:
         :3
     ]
     rows = _side(above_rows) if divided else None
-    rows = rows or _side(*table.row_labels)
+    rows = rows or _side(*table.row_labels) or _noted_side(table.notes, "row")
     columns = _side(above_columns) or _side(*table.column_labels)
+    columns = columns or _noted_side(table.notes, "col(?:umn)?")
+    if (
+        not rows
+        and not columns
+        and re.search(r"(?<!not )transposed(?!: false)", table.notes.lower())
+    ):
+        warn(
+            "the file says that it is transposed, but is read with a column for each input. Write "
+            "'rows: input' or 'rows: output' in a note to say which it has"
+        )
     if not rows and not columns and re.fullmatch(_SIDES["in"], table.corner.lower()):
         raise HptpError(
             f"the corner {table.corner!r} may name the rows or the columns; write in\\out there "
             "if each row is an input, or out\\in if each column is one"
         )
     return rows != columns and (rows == "in" or columns == "out")
+
+
+def _noted_side(notes: str, axis: str) -> str | None:
+    """As in "rows are inputs" or "each column: an output"."""
+    link = r"(?:\W+(?:is|are|an?|the|index(?:es)?|for|holds?|corresponds? to))*\W+"
+    found = re.search(rf"\b{axis}s?{link}(input|output|prepar|measur)", notes.lower())
+    return None if found is None else "in" if found[1] in ("input", "prepar") else "out"
 
 
 def _side(*labels: str) -> str | None:

@@ -20,6 +20,7 @@ from hptp_qasm.maps.dense import choi_matrix
 from hptp_qasm.maps.files import arrays, binary, rates, saved, snapshot
 from hptp_qasm.maps.files.forms import from_arrays, from_table
 from hptp_qasm.maps.files.frames import json_sheets
+from hptp_qasm.maps.files.labels import pauli_term
 from hptp_qasm.maps.files.matlab import read_mat
 from hptp_qasm.maps.files.request import FORM, SELECT, Request
 from hptp_qasm.maps.files.spelling import parse_number
@@ -82,8 +83,8 @@ def _from_json(content: Any, request: Request) -> MapParts:
         if snapshot.is_snapshot(content):
             request.refuse_others("a calibration snapshot", "select")
             return _from_snapshot(snapshot.parse_snapshot(content), request.select)
-        if "generators" in content and isinstance(content.get("rates", []), list):
-            return rates.from_rates(content["generators"], content.get("rates"), notes, request)
+        if "generators" in content and isinstance(content.get("rates"), list):
+            return rates.from_rates(content["generators"], content["rates"], notes, request)
     if sheets := json_sheets(content):
         return _from_sheets({k: each._replace(notes=notes) for k, each in sheets.items()}, request)
     return from_arrays(content, request)
@@ -93,6 +94,11 @@ def _from_sheets(sheets: dict[str, CellGrid], request: Request) -> MapParts:
     """Pandas writes the same JSON for a table by columns as for its transpose by index."""
     sheet = next(iter(sheets.values()))
     request = request.as_stated(sheet.notes)
+    if len(sheet.rows) > 4 and all(_is_entry(cells) for _, cells in sheet.rows[-4:]):
+        raise HptpError(
+            "the table has one entry of a matrix on each line. Give each output a row and each "
+            "input a column, as pandas' pivot(index=output, columns=input, values=...) does"
+        )
     if request.form not in names.ARRAY_FORMS:
         if listed := rates.pauli_columns(sheet):
             return rates.from_pauli_columns(listed, request)
@@ -119,6 +125,12 @@ def _from_sheets(sheets: dict[str, CellGrid], request: Request) -> MapParts:
         "the outer keys may label the columns or the rows, and a transposed matrix is another "
         f"map; give {SELECT} 'columns' if pandas wrote it by default, or 'index' for that orient"
     )
+
+
+def _is_entry(cells: list[str]) -> bool:
+    """Two Pauli strings and a number."""
+    is_term = [pauli_term(cell) is not None for cell in cells[-3:]]
+    return len(cells) < 5 and is_term == [True, True, False] and parse_number(cells[-1]) is not None
 
 
 def _from_snapshot(device: snapshot.Snapshot, select: str | int | None) -> MapParts:

@@ -12,7 +12,7 @@ from hptp_qasm.maps.conventions.styles import CONVENTION, convention_named
 from hptp_qasm.maps.files.frames import transposed
 from hptp_qasm.maps.files.labels import pauli_term
 from hptp_qasm.maps.files.request import FORM, SELECT, Request, stated
-from hptp_qasm.maps.files.spelling import has_unit, parse_number, units_in
+from hptp_qasm.maps.files.spelling import has_unit, parse_number, units_in, without_units
 from hptp_qasm.maps.files.table import is_count, parsed_cells
 from hptp_qasm.maps.files.text import CellGrid
 from hptp_qasm.maps.names import LIST_FORMS
@@ -22,7 +22,10 @@ from hptp_qasm.maps.precision import printed_precision
 
 # What a heading says that its column holds. The first that matches counts.
 _HEADINGS = {
-    "qubits": r"^\W*(?:qubits?|wires?|sites?|support|targets?|(?:qubit.)?indices)\W*$",
+    "qubits": r"^\W*(?:(?:q|qubit|wire|site|target|control)s?[ _]?[\dab]?|support"
+    r"|(?:qubit.)?indices)\W*$",
+    "units": r"^\W*(?:\w+[ _])?units?\W*$",
+    "remarks": r"^\W*(?:note|remark|comment|descr|label|name|date|time.?stamp|id\b|index|unnamed)",
     "spread": r"std|sigma|uncert|deviat|variance|error.?bar|\u00b1|\+/?-|(?:rate|prob\w*)_err",
     "fidelities": r"(?<!in)fidelit|eigenvalue",
     "lindblad": r"lindblad|generator",
@@ -31,10 +34,17 @@ _HEADINGS = {
     "rates": r"rate",
 }
 _FORM_OF = {"lindblad": "lindblad", "rates": "lindblad", "probabilities": "probabilities"}
-_PER_TIME = (
-    r"(?:/|per[ _]|\bin |[(\[_])\s*(?:[mun\u00b5\u03bc]?s|(?:milli|micro|nano)?sec\w*)(?![a-z])|hz"
+_TIME = r"(?:[mun\u00b5\u03bc]?s|(?:milli|micro|nano)?sec\w*|min(?:ute)?|hour|dt|unit time)"
+_PER_TIME = rf"(?:/|per[ _]|\bin |[(\[_])\s*{_TIME}(?![a-z])|\b{_TIME}\^?\W?-1|hz"
+# Any arithmetic or factor in a heading, once its known units are taken out.
+_RESCALED = (
+    r"(?<![a-z])(?:log\d*|ln|db|sqrt|bps?|milli|micro)(?![a-z])|basis.point|hundred|thousand|illion"
+    r"|[*^\u00d7]|(?:\bx|/|\bper|[(\[]) *\d|\d *x\b|(?<![a-z])e[-+]?\d|\b10{2,}\b"
 )
-_RESCALED = r"(?<![a-z])(?:log\d*|ln|db)(?![a-z])|[*x\u00d7/(\[] *(?:1e\+?\d|10\^\d|100)"
+# A key of JSON, or a line of a note, that says that the numbers are not as they stand.
+_FACTOR_KEYS = r"\w*(?:scal(?:e|ing)|factor|multiplier)"
+_UNIT_KEYS = r"\w*units?"
+_ASIDE = ("qubits", "units", "remarks", "index")
 
 # A matrix has at least this many numbers on a line.
 _MATRIX_WIDTH = 4
@@ -72,10 +82,21 @@ def from_pauli_columns(found: PauliColumns, request: Request) -> MapParts:
     values = parsed_cells([(line, [cell]) for line, cell in zip(found.lines, cells, strict=True)])
     if values.imag.any():
         raise HptpError("each Pauli string must have a real number beside it")
-    values = values.real.ravel() * found.factor * _units(heading, cells, found.notes)
+
+    def across(wanted: str) -> list[str]:
+        columns = (found.columns[k] for k, kind in kinds.items() if kind == wanted)
+        return [" ".join(row) for row in zip(*columns, strict=True)]
+
+    if beside := across("units"):
+        units = [
+            _units(f"{heading} ({unit})", [cell], found.notes)[0]
+            for cell, unit in zip(cells, beside, strict=True)
+        ]
+    values = values.real.ravel() * found.factor
+    values *= units if beside else _units(heading, cells, found.notes)
     terms: list[Any] = [pauli_term(cell) for cell in found.columns[found.place]]
-    for column in (found.columns[k] for k, kind in kinds.items() if kind == "qubits"):
-        wires = ([*map(int, re.findall(r"[0-9]{1,9}", cell))] for cell in column)
+    if placed := across("qubits"):
+        wires = ([*map(int, re.findall(r"[0-9]{1,9}", cell))] for cell in placed)
         terms = list(zip(terms, wires, strict=True))
     others = [k for k, kind in kinds.items() if k != place and kind not in ("qubits", "index")]
     if others and len({*map(str, terms)}) < len(terms):
@@ -83,6 +104,14 @@ def from_pauli_columns(found: PauliColumns, request: Request) -> MapParts:
             f"a Pauli string is listed twice, and the column {found.headings[others[0]]!r:.40} "
             "may tell several maps apart; keep the lines of one"
         )
+    for k in others if request.select is None else ():
+        column = found.columns[k]
+        if kinds[k] is None and (len({*column}) > 1 or parse_number(column[0]) is not None):
+            warn(
+                f"the column {found.headings[k] or k!r:.40} is passed over. If it tells several "
+                "maps apart, keep the lines of one, and if it scales the numbers, write them out "
+                f"in full; otherwise remove it, or name the column to read with {SELECT}"
+            )
     is_identity = [not sparse_pauli(term)[0] for term in terms]
     sums_to_1 = bool(values[is_identity].any() and abs(values.sum() - 1) < 0.01)
     form = _form(heading or found.notes, bool(heading), sums_to_1, request.form)
@@ -99,16 +128,24 @@ def from_rates(generators: Any, rates: Any, notes: str, request: Request) -> Map
     request.refuse_others(
         "generators with rates", "convention", *["form"] * (request.form == "lindblad")
     )
+    if request.form is None and re.search(r"(?m): *(?:pauli )?probabilit\w+$", notes.lower()):
+        raise HptpError(
+            'the file says both "rates" and probabilities, which give different maps. Rename the '
+            f'key to "probabilities" if they are, or give {FORM} "lindblad"'
+        )
     rates = sequence(rates, '"rates"')
-    units = _units(
-        "", [*map(str, rates)], "\n".join(f"unit: {u}" for u in stated(notes, r"\w*units?"))
-    )
+    units = _units("", [*map(str, rates)], notes)
     rates = [_scaled(rate, unit) for rate, unit in zip(rates, units, strict=True)]
     terms = [
         (pauli_term(g) or g) if isinstance(g, str) else g
         for g in sequence(generators, '"generators"')
     ]
     return lindblad_noise(_qubit_0_first(terms, request.convention), rates)
+
+
+def noted_unit(notes: str, rates: Any) -> float:
+    """What the words beside a list of rates say that they are to be multiplied by."""
+    return max(_units("", [*map(str, rates)], notes), default=1.0)
 
 
 def _scaled(rate: Any, unit: float) -> Any:
@@ -173,7 +210,7 @@ def _kind(found: PauliColumns, place: int) -> str | None:
 
 
 def _value_column(found: PauliColumns, kinds: dict[int, str | None], request: Request) -> int:
-    places = [k for k, kind in kinds.items() if kind not in ("qubits", "index")]
+    places = [k for k, kind in kinds.items() if kind not in _ASIDE]
     names = {found.headings[k] or str(k): k for k in places}
     if request.select is not None:
         if str(request.select) not in names:
@@ -195,14 +232,17 @@ def _value_column(found: PauliColumns, kinds: dict[int, str | None], request: Re
 
 def _units(heading: str, cells: list[str], notes: str) -> list[float]:
     """What each cell's number is still to be multiplied by."""
-    words = " ".join([heading, *(f"({unit})" for unit in stated(notes, r"\w*units?"))]).lower()
+    words = " ".join([heading, *(f"({unit})" for unit in stated(notes, _UNIT_KEYS))])
     units, marked = {*units_in(words)}, [*map(has_unit, cells)]
-    if re.search(_PER_TIME, words):
-        raise HptpError(
-            f"{words.strip()!r:.60} gives rates for a unit of time; multiply them by the duration "
-            "of the noise, and head the column 'rate'"
-        )
-    if len(units) > 1 or re.search(_RESCALED, words):
+    for line in (words.lower(), *re.findall(r"(?m)^.*\brates?\b.*", notes.lower())):
+        if re.search(_PER_TIME, line):
+            raise HptpError(
+                f"{line.strip()!r:.60} gives rates for a unit of time; multiply them by the "
+                "duration of the noise, and call them just 'rate'"
+            )
+    factors = [each for each in stated(notes, _FACTOR_KEYS) if parse_number(each) not in (1, None)]
+    words = f"the factor {factors[0]}" if factors else words
+    if factors or len(units) > 1 or re.search(_RESCALED, without_units(words)):
         raise HptpError(
             f"{words.strip()!r:.60} leaves in doubt how the numbers are scaled; write them out in "
             "full, or in percent under a heading such as 'rate (%)'"
@@ -211,8 +251,8 @@ def _units(heading: str, cells: list[str], notes: str) -> list[float]:
     if plain and not units and (any(marked) or units_in(notes)):
         raise HptpError(
             f"a unit such as percent (%) stands in a note or a cell, but not with {plain[0]:.40}. "
-            "If it holds for every number, put it in the heading, as in 'rate (%)'; if not, "
-            "remove it and write each number in full"
+            "If it holds for every number, put it in the heading, as in 'rate (%)', or in JSON "
+            'under the key "unit"; if not, remove it and write each number in full'
         )
     return [1.0 if each else max(units, default=1.0) for each in marked]
 

@@ -44,6 +44,20 @@ class Request:
         convention = next((each for each in conventions if each in CONVENTIONS), None)
         return replace(self, form=form, convention=self.convention or convention)
 
+    def warn_if_overriding(self, notes: str) -> None:
+        """An argument counts for more than the file's words, but may be a slip."""
+        style = CONVENTIONS.get(str(self.convention).lower())
+        for said in stated(notes, "convention")[:1] if style else ():
+            stacking = re.match(r"(row|col)\w*.(?:stack|major)", said)
+            is_other = said in CONVENTIONS and CONVENTIONS[said] is not style
+            if stacking and style and self.form == "superoperator":
+                is_other = style.stacks_columns != (stacking[1] == "col")
+            if is_other:
+                warn(
+                    f"the file states the convention {said!r:.60}, but is read as {CONVENTION} "
+                    f"says: {self.convention}"
+                )
+
     def warn_of_default(self, notes: str, qubits: int) -> None:
         """For the forms that need no convention, when the file's words suggest one."""
         if self.convention is not None:

@@ -12,6 +12,8 @@ from typing import Any
 
 UNSIGNED = r"(?:\d++(?:\.\d*+|,\d++)?+|[.,]\d++)(?:[ed][+-]?\d++)?+"
 IMAGINARY = r"\*?(?:im|[ij])"
+# Alone in a cell these may be labels as well, so they count as numbers only inside the matrix.
+IMAGINARY_UNITS = {"i": 1j, "+i": 1j, "-i": -1j}
 _REAL = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?+"
 _NUMBER = re.compile(
     rf"[+-]?{UNSIGNED}(?:{IMAGINARY}|[+-](?:{UNSIGNED})?{IMAGINARY})?|[+-]?(?:nan|inf)"
@@ -28,7 +30,7 @@ _LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\uff05", "--   %") | 
 
 _UNITS = {
     r"%|per ?cent(?:ages?)?|pct": 1e-2,
-    r"\u2030|per ?mille?": 1e-3,
+    r"\u2030|per ?mille?(?!i)": 1e-3,
     r"ppm": 1e-6,
     r"ppb": 1e-9,
 }
@@ -97,11 +99,20 @@ def has_unit(cell: str) -> bool:
 
 def units_in(words: str) -> list[float]:
     """The units that a heading or a note names. "5 % damping" names none: it is a quantity."""
-    words = re.sub(rf"\d *(?:{_ANY_UNIT})", "", words.lower().translate(_LOOKALIKES))
+    words = re.sub(rf"\d *(?:{_ANY_UNIT})", "", _lowered(words))
     found = [
         unit for each, unit in _UNITS.items() if re.search(rf"(?<![a-z])(?:{each})(?![a-z])", words)
     ]
     return found + [10.0 ** -int(power) for power in _POWER.findall(words)]
+
+
+def without_units(words: str) -> str:
+    """What `units_in` does not account for, in lower case."""
+    return _POWER.sub("", re.sub(_ANY_UNIT, "", _lowered(words)))
+
+
+def _lowered(words: str) -> str:
+    return re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", words).lower().translate(_LOOKALIKES)
 
 
 def _formula(text: str) -> complex | None:

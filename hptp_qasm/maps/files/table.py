@@ -7,12 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.maps.files.spelling import parse_number
+from hptp_qasm.maps.files.spelling import IMAGINARY_UNITS, parse_number
 from hptp_qasm.maps.files.text import CellGrid, Row, filled
 from hptp_qasm.maps.linalg import Array
-
-# Alone in a cell these may be labels as well, so they count as numbers only inside the matrix.
-_IMAGINARY_UNITS = {"i": 1j, "+i": 1j, "-i": -1j}
 
 
 @dataclass(frozen=True)
@@ -76,6 +73,7 @@ def _header_and_body(every_row: list[Row]) -> tuple[list[str], list[Row]]:
         raise HptpError(
             "no table of numbers was found; a map file is .npy, .npz, .mat, JSON, "
             "or text with one row of the matrix on each line"
+            + "".join(f". The last line is {' '.join(c)!r:.60}" for _, c in every_row[-1:])
         )
     while _is_title(filled(rows[start][1]), len(filled(rows[-1][1]))):
         start += 1
@@ -99,7 +97,7 @@ def _are_labels(columns: list[list[str]]) -> bool:
 def _is_words(cells: list[str]) -> bool:
     """More than half, since the identity may be labelled 1."""
     words = [cell for cell in cells if cell and parse_number(cell) is None]
-    return 2 * len(words) > len(cells) and not all(w.lower() in _IMAGINARY_UNITS for w in words)
+    return 2 * len(words) > len(cells) and not all(w.lower() in IMAGINARY_UNITS for w in words)
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -145,7 +143,7 @@ def parsed_cells(rows: list[Row]) -> Array:
     for row, (line, cells) in enumerate(rows):
         for column, cell in enumerate(cells):
             if cell not in known:
-                known[cell] = _IMAGINARY_UNITS.get(cell.lower()) or parse_number(cell)
+                known[cell] = IMAGINARY_UNITS.get(cell.lower()) or parse_number(cell)
                 for mark in ".,":
                     if mark in cell and "[" not in cell:
                         marks.setdefault(mark, f"{cell!r:.40} on line {line}")

@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import MAX_ENTRIES, check_entries
-from hptp_qasm.maps.files.spelling import IMAGINARY, UNSIGNED, parse_number, plain_signs
+from hptp_qasm.maps.files.spelling import (
+    IMAGINARY,
+    IMAGINARY_UNITS,
+    UNSIGNED,
+    parse_number,
+    plain_signs,
+)
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -53,7 +59,8 @@ def read_sheet(text: str) -> CellGrid:
         notes += ["% " + comment[0]] if is_doubtful else comment
         if factor := _FACTOR.fullmatch(content):
             factors.append(float(factor[1]))
-        kept.append("" if factor else re.sub(r"(?<=[\d.]) +%", "%", content))
+        is_rule = re.fullmatch(r"[\s|:+]*---[-\s|:+]*", content)  # as under Markdown's titles
+        kept.append("" if factor or is_rule else re.sub(r"(?<=[\d.]) +%", "%", content))
     if len(factors) > 1:
         raise HptpError("the text has several common factors; write the numbers out in full")
     lines = enumerate(_SPACED.sub(r"\1", _without_brackets("\n".join(kept))).split("\n"), 1)
@@ -115,7 +122,10 @@ def _split(lines: list[tuple[int, str]]) -> tuple[list[Row], str]:
 
     def score(delimiter: str) -> tuple[int, int]:
         rows = [filled(_cells(line, delimiter)) for _, line in sample]
-        counts = [(sum(parse_number(c) is not None for c in row), len(row)) for row in rows]
+        counts = [
+            (sum(c in IMAGINARY_UNITS or parse_number(c) is not None for c in row), len(row))
+            for row in rows
+        ]
         balance = sum(max(0, 3 * numeric - 2 * total + 2) for numeric, total in counts if numeric)
         return balance, sum(numeric for numeric, _ in counts)
 
