@@ -31,8 +31,9 @@ _EXPORTED: tuple[Callable[[str], str], ...] = (
 _IMPORTED = ("", "esc_")
 # Data beside the registers that changes what their bits mean, and what to do about it.
 _CORRECTIONS = {
-    "measurement.?flips": "flips that must be undone. Pass the executor's own result, or give "
-    'each as "measurement_flips.NAME" in a dict of arrays with bit k in column k',
+    r"(.*[\W_])?((measurement)?flips(?![a-z])|(invert|flip).?mask)": "flips that must be undone. "
+    'Pass the executor\'s own result, or give each as "measurement_flips.NAME" in a dict of arrays '
+    "with bit k in column k",
     "pauli.?signs": "signs of their own, from noise that was injected; run without that",
 }
 
@@ -95,6 +96,8 @@ def named_parts(manifest: Manifest, run: Named, source: str | None, every: bool)
                 present.append((starts[name] + index, keys[0], 1))
             elif index in wanted:
                 missing.append(f"{name}[{index}]")
+    for name in columns.keys() - known_names(manifest.registers).keys():
+        _check_no_parameter(name, columns[name])
     if missing:
         raise HptpError(
             f"the results lack the bits {fields.listing(missing)}; the registers found are "
@@ -102,6 +105,15 @@ def named_parts(manifest: Manifest, run: Named, source: str | None, every: bool)
             "to; if the device does not return mid-circuit bits, run a static program"
         )
     return [(first, _column(run, key, size, source)) for first, key, size in present]
+
+
+def _check_no_parameter(name: str, column: Any) -> None:
+    is_real = isinstance(column, np.ndarray) and column.dtype.kind == "f" and column.size
+    if is_real and (column % 1).any() and (column != column[:1]).any():
+        raise HptpError(
+            f"{name!r:.80} is no register, and differs between shots. If it is a parameter, decode "
+            "the shots of each value on their own; otherwise remove it"
+        )
 
 
 def _width(column: Any) -> int | None:

@@ -32,6 +32,8 @@ ROLES = {
 TALLIES = ("count", "probability")
 # Titles of counts that a parameter, a total or a row's number may have as well.
 _DOUBTFUL = ("p", "n", "shots", "total shots")
+# Titles of remarks that a swept parameter may have as well.
+_MAY_BE_SWEPT = "duration|label"
 # Repeats are looked for in this many rows.
 _SAMPLED_ROWS = 2**12
 # Among more counts than this, some differ from both of their neighbours.
@@ -109,10 +111,13 @@ def layout_of(sheet: Sheet, sizes: Mapping[str, int], width: int) -> SheetLayout
         is_letter = len(column.title) == 1
         if _counts_rows(column) and _repeats(data):
             roles[column] = "index"
-        elif (_in_blocks(column) and _repeats(data)) or (
+        elif ((is_letter or _in_blocks(column)) and _repeats(data)) or (
             is_letter and column in leading and len(tallies) > 1
         ):
             roles[column] = "parameter" if is_letter else "remark"
+    for column in having("remark"):
+        if re.search(_MAY_BE_SWEPT, _words(column.title)) and _recurs(column) and _repeats(data):
+            roles[column] = "parameter"
     layout = _chosen(data, having("index"), having(*TALLIES), sizes, width)
     rows = len(layout.outcomes[0])
     if any(len(column) != rows for column in layout.tallies):
@@ -229,6 +234,12 @@ def _sample(column: SheetColumn) -> list[str]:
 def _repeats(columns: Iterable[SheetColumn]) -> bool:
     rows = list(zip(*map(_sample, columns), strict=False))
     return len(set(rows)) < len(rows)
+
+
+def _recurs(column: SheetColumn) -> bool:
+    """Whether a few values serve all the rows."""
+    cells = _sample(column)
+    return column.is_flat and column.varies and 4 * len(set(cells)) <= len(cells)
 
 
 def _counts_rows(column: SheetColumn) -> bool:

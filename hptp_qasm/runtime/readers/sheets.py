@@ -16,6 +16,7 @@ from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.runtime.readers.columns import SheetColumn
 from hptp_qasm.runtime.readers.counts import as_probabilities
 from hptp_qasm.runtime.readers.forms import (
+    INDEX,
     Named,
     Parameters,
     Plain,
@@ -36,7 +37,7 @@ def read_sheet(
     sheet: Sheet, sizes: Mapping[str, int], width: int, source: str | None
 ) -> Named | Plain:
     """``sizes`` has each name that a register or bit goes by, and ``width`` counts all bits."""
-    layout = layout_of(sheet, sizes, width)
+    layout = layout_of(_upright(sheet, width), sizes, width)
     if layout is None:
         return Plain([])
     if layout.swept:
@@ -76,7 +77,7 @@ def read_sheet(
 
 def swept_titles(sheet: Sheet, sizes: Mapping[str, int], width: int) -> list[str]:
     """The columns that are taken for parameters with several values."""
-    layout = layout_of(sheet, sizes, width)
+    layout = layout_of(_upright(sheet, width), sizes, width)
     return layout.swept if layout else []
 
 
@@ -105,6 +106,25 @@ def split_sheet(sheet: Sheet, by: Sequence[str], shots: int | None = None) -> li
         _rows_of(replace(sheet, columns=rest, parameters=values), np.concatenate(parts))
         for (values, _), parts in groups.items()
     ]
+
+
+def _upright(sheet: Sheet, width: int) -> Sheet:
+    """One row of counts under their outcomes, as in ``DataFrame([counts])``, as two columns."""
+    if not all(is_list(cells) and len(cells) <= 2 for _, cells in sheet.columns):
+        return sheet
+    pairs = [[title] * (title != "") + as_list(cells) for title, cells in sheet.columns]
+    has_index = bool(pairs) and pairs[0][:1] in ([""], [INDEX])
+    # Two bare columns are more likely outcomes beside counts that look like bits.
+    pairs, fewest = pairs[has_index:], 1 if has_index else 3
+
+    def is_outcome(cell: object) -> bool:
+        bits = str(cell).replace(" ", "")
+        return isinstance(cell, str) and len(bits) == width > 1 and not bits.strip("01")
+
+    if len(pairs) < fewest or not all(len(pair) == 2 and is_outcome(pair[0]) for pair in pairs):
+        return sheet
+    outcomes, counts = zip(*pairs, strict=True)
+    return replace(sheet, columns=[("outcome", [*outcomes]), ("count", [*counts])], line=None)
 
 
 def _rows_of(sheet: Sheet, rows: NDArray[Any]) -> Sheet:

@@ -180,7 +180,7 @@ def test_other_columns():
 @pytest.mark.parametrize(
     ("results", "cause"),
     [
-        (pd.DataFrame([COUNTS]), "transpose"),
+        (pd.DataFrame([COUNTS, COUNTS]), "transpose"),
         (pd.Series([3, 0, 2, 1]), "counts or shots"),
         (NUMBERS[["result"]], r"lack the bits tree0\[0\]"),
         (NUMBERS["result"].value_counts(), r"lack the bits tree0\[0\]"),
@@ -198,3 +198,51 @@ def test_other_columns():
 def test_refusals(results, cause):
     with pytest.raises(HptpError, match=cause):
         decode(LOPSIDED, results, source="cirq")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        pd.DataFrame([COUNTS]).to_csv(),
+        pd.DataFrame([COUNTS]).to_csv(index=False),
+        pd.Series({tuple(map(int, bits)): count for bits, count in COUNTS.items()}).to_csv(),
+    ],
+)
+def test_counts_across_a_row_or_keyed_by_tuples(tmp_path, text):
+    (tmp_path / "counts.csv").write_text(text)
+    check(decode(LOPSIDED, tmp_path / "counts.csv", source="braket"))
+    check(decode(LOPSIDED, pd.DataFrame([COUNTS]), source="braket"))
+
+
+def test_a_count_that_looks_like_an_outcome_stays_a_count(tmp_path):
+    (tmp_path / "counts.csv").write_text("10110,10000\n11011,50\n")
+    assert decode(LOPSIDED, tmp_path / "counts.csv", source="braket").shots == 10_050
+
+
+@pytest.mark.parametrize("title", ["duration", "label", "n"])
+def test_a_parameter_may_be_titled_like_a_remark_or_a_count(title):
+    frame = pd.concat([STRINGS.assign(**{title: value}) for value in (2, 5)])
+    frame = frame.sort_index(kind="stable").reset_index(drop=True)
+    with pytest.raises(HptpError, match=f"by='{title}'"):
+        decode(LOPSIDED, frame, source="braket")
+    check(decode(LOPSIDED, split_results(frame, by=title)[1], source="braket"))
+
+
+@pytest.mark.parametrize("name", ["flips", "result_flips", "invert_mask"])
+def test_flips_under_another_name_are_not_passed_over(name):
+    bits = np.array(ROWS)
+    arrays = {"tree0": bits[:, :2], "result": bits[:, 2:], name: np.array([[1, 0, 1]])}
+    for results in (arrays, {"counts": COUNTS, name: [0, 0, 1, 0, 1]}):
+        with pytest.raises(HptpError, match="flips that must be undone"):
+            decode(LOPSIDED, results, source="braket")
+
+
+def test_a_parameter_among_arrays_of_bits_is_refused():
+    bits, angles = np.array(ROWS), np.repeat([[0.1], [0.2]], 50, axis=0)
+    with pytest.raises(HptpError, match="'theta' is no register"):
+        decode(LOPSIDED, {"tree0": bits[:, :2], "result": bits[:, 2:], "theta": angles})
+
+
+def test_raw_strings_under_the_key_results():
+    raw = {name: [bits[::-1] for bits in column] for name, column in STRINGS.items()}
+    check(decode(LOPSIDED, {"machine": "H2-1", "results": raw}, source="quantinuum"))

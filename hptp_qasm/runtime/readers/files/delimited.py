@@ -102,6 +102,8 @@ def _head(text: str, end: int, delimiter: str, example: str) -> tuple[list[str],
             row.insert(0, "")  # Blanks stand above a printed frame's index.
         if len(row) > 1 and row == ["", *_positions(len(row) - 1)]:
             return row, [], found.end()
+        if len(row) > 2 and row == [""] * (len(row) - 1) + ["0"]:  # A series keyed by tuples.
+            row = [*_positions(len(row) - 1), "count"]
         if (
             row[-1:] in (["count"], ["proportion"])
             and row[1:-1] == _positions(len(row) - 1)[1:] != []

@@ -23,6 +23,7 @@ from hptp_qasm.runtime.readers.forms import (
     parameters_of,
 )
 from hptp_qasm.runtime.readers.outcomes import source_name, with_decimals_read
+from hptp_qasm.runtime.readers.registers import check_no_corrections
 from hptp_qasm.runtime.readers.vendors.shapes import Origin, has
 
 _PARAMETER_KEYS = ("parameters", "params", "inputs")
@@ -91,6 +92,10 @@ def _holds_runs(item: Any) -> bool:
     return isinstance(item, Run) or any(has(item, mark) for mark in _RESULT_MARKS)
 
 
+def _is_off(setting: Any) -> bool:
+    return setting is None or setting is False
+
+
 def _mapping(data: Mapping[Any, Any]) -> Run:
     if str(data.get("format")).startswith("hptp-qasm"):
         raise HptpError(f"this is a {data['format']}, not results; the manifest comes first")
@@ -103,6 +108,7 @@ def _mapping(data: Mapping[Any, Any]) -> Run:
             said["parameters"] = parameters_of(rest.pop(key))
     for key in ("counts", "probabilities"):
         if isinstance(data.get(key), Mapping):
+            check_no_corrections(name for name, value in data.items() if not _is_off(value))
             outcomes, counts = with_decimals_read(list(data[key])), list(data[key].values())
             counts = counts if key == "counts" else as_probabilities(counts, key)
             return Plain(outcomes, counts, shots=data.get("shots"), **said)

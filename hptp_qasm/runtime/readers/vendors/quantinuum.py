@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.runtime.readers.forms import is_list
 from hptp_qasm.runtime.readers.vendors.shapes import Origin, keyed
 
 
@@ -19,6 +20,9 @@ def read(results: Any, origin: Origin) -> list[Any] | None:
                 f"the job holds no results (status: {results['status']!s:.40}); fetch it again "
                 "once it is completed"
             )
+    inner = results["results"] if keyed(results, "results") else None
+    if isinstance(inner, Mapping) and inner and all(map(is_list, inner.values())):
+        return [{key: value for key, value in results.items() if key != "results"} | dict(inner)]
     if keyed(results, "access_token"):
         registers = {name: value for name, value in results.items() if name != "access_token"}
         return [registers | {"source": "quantinuum"}]
