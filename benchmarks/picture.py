@@ -11,7 +11,7 @@ from circuits import trotter
 from mitigation import Case, on_google, true_value
 
 QUBITS = [cirq.GridQubit(6, k) for k in range(4, 8)]
-STEPS, LETTERS = range(1, 13), "IZIZ"
+STEPS, LETTERS = range(1, 13), "ZZZZ"
 
 
 def values(steps: int) -> tuple[float, float, float, float]:
@@ -27,7 +27,9 @@ def main() -> None:
     figure, axes = plt.subplots(figsize=(6.4, 2.7), layout="constrained")
     axes.plot(depths, true, color="0.2", linewidth=1, label="true")
     axes.plot(depths, plain, "s", color="tab:orange", markersize=4, label="unmitigated")
-    axes.errorbar(depths, mitigated, errors, fmt="o", markersize=4, label="mitigated, 95 % interval")
+    axes.errorbar(
+        depths, mitigated, errors, fmt="o", markersize=4, label="mitigated, 95 % interval"
+    )
     axes.set(xlabel="layers of CZ gates", ylabel=f"⟨{LETTERS}⟩", xticks=depths)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False)
