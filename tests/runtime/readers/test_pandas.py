@@ -223,7 +223,7 @@ def test_a_count_that_looks_like_an_outcome_stays_a_count(tmp_path):
 def test_a_parameter_may_be_titled_like_a_remark_or_a_count(title):
     frame = pd.concat([STRINGS.assign(**{title: value}) for value in (2, 5)])
     frame = frame.sort_index(kind="stable").reset_index(drop=True)
-    with pytest.raises(HptpError, match=f"by='{title}'"):
+    with pytest.warns(HptpWarning, match=f"by='{title}'"):
         decode(LOPSIDED, frame, source="braket")
     check(decode(LOPSIDED, split_results(frame, by=title)[1], source="braket"))
 
