@@ -1,5 +1,6 @@
 import dataclasses
 import tracemalloc
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -133,8 +134,10 @@ def test_display():
 def test_intervals_cover_and_ordinary_runs_do_not_warn(p, shots, most):
     rng = np.random.default_rng(2)
     data, chances = damping(p)
-    runs = (decode(data, sample(rng, chances, shots), source="cirq") for _ in range(1500))
-    covered = np.mean([low <= -1 <= high for low, high in map(Estimate.interval, runs)])
+    # With weak noise, most runs repeat the counts of another.
+    runs = Counter(tuple(sample(rng, chances, shots).items()) for _ in range(1500))
+    intervals = (decode(data, dict(counts), source="cirq").interval() for counts in runs)
+    covered = np.average([low <= -1 <= high for low, high in intervals], weights=[*runs.values()])
     assert 0.935 <= covered <= most
 
 

@@ -5,6 +5,7 @@ import math
 import cirq
 import numpy as np
 import pytest
+from qiskit.primitives import BitArray
 
 import hptp_qasm as hq
 from hptp_qasm.runtime import Family, Manifest, Member
@@ -19,7 +20,7 @@ RUNS = 1000
 def decoded(rng, coefficients, strata, means, shots, calm=(0,)):
     rows = Member("rows", BARE, 1.0, shots, rows=Rows(coefficients, strata, calm))
     bits = rng.random((len(means), shots, 1)) > (1 + means[:, None, None]) / 2
-    return Family([rows]).decode([{"result": each} for each in bits])
+    return Family([rows]).decode([{"result": BitArray(bits.astype(np.uint8), 1)}])
 
 
 def check(estimates, truth):
