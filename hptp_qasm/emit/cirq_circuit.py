@@ -39,11 +39,16 @@ _KEYLESS = (cirq.EigenGate, cirq.PhasedXZGate, cirq.FSimGate, cirq.WaitGate)
 
 
 def require_cirq_form(listing: Listing) -> None:
-    has_text = any(isinstance(s, HostCode) or getattr(s, "steps", 0) for s in listing.body)
+    has_text = any(isinstance(s, HostCode) for s in listing.body)
     if has_text or not (listing.qids or listing.sites):
         raise HptpError(
             "this program was made from OpenQASM text, so it has no Cirq form. Use to_qasm() or "
             "to_qiskit(), or build() on a Cirq circuit."
+        )
+    if any(isinstance(s, Delay) and s.steps for s in walk(listing.body)):
+        raise HptpError(
+            "Cirq has no delay in steps of dt, and the length of a step is not known here. Give "
+            "the delay in a unit of time, or use to_qasm() or to_qiskit()."
         )
 
 

@@ -1,4 +1,4 @@
-"""Signed Kraus operators from a Choi matrix, with the map's structure kept.
+"""Signed Kraus operators from a Choi matrix, the paper's Eq. (1), with the map's structure kept.
 
 A plain eigendecomposition scrambles degenerate eigenspaces, which turns a Pauli or photon-loss
 map into a dense one and its circuit from free into generic. So the matrix is diagonalised block

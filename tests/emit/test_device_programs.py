@@ -182,6 +182,14 @@ def test_each_target_keeps_or_names_what_it_lacks(target):
             text(turn)
 
 
+@pytest.mark.parametrize("is_conditional", [False, True])
+def test_cirq_refuses_a_wait_of_unknown_length(is_conditional):
+    bit, wait = Bit("m", 0), Delay((1,), 0, 160)
+    body = [Measure(0, bit), Branch(bit, (), (wait,)) if is_conditional else wait]
+    with pytest.raises(hq.HptpError, match="delay in steps of dt"):
+        program_of(body, [27, 28], [1], registers=(Register("m", 1),)).to_cirq()
+
+
 def test_a_wait_or_a_barrier_does_not_use_a_measured_qubit_again():
     read, before, fence = Measure(0, Bit("c", 0)), Delay((0,), 1.0), Barrier((0, 1))
     body = [before, read, fence, Delay((0, 1), 2.0)]
