@@ -27,11 +27,15 @@ def _ours(word: bytes) -> bytes:
 
 
 _AS_TEXT = "save its numbers as CSV or JSON"
+_ORDER = "check the order of the files"
 _UNPACK = "unpack it, and give the file inside"
 _COMMENTS = rb"(?:(?://[^\n]*+|/\*.*?\*/)\s*+)*+"
 
 # The first that matches counts.
 FILE_KINDS = {
+    # These come first, as they may hold any bytes and any names.
+    "numpy": FileKind(rb"\x93NUMPY|PK\x03\x04[^/]*?\.npy", "a NumPy file", _ORDER),
+    "matlab": FileKind(rb"MATLAB \d", "a MATLAB file", _ORDER),
     "pickle": FileKind(
         rb"\x80[\x02-\x05]|c(?:numpy|copy_reg|qiskit|cirq|qutip)[\w.]*\n\w+\n|\([dl]p0\n",
         "a Python pickle",
@@ -77,7 +81,7 @@ FILE_KINDS = {
     "openqasm": FileKind(
         _COMMENTS + rb'(?:OPENQASM\s+\d|include\s+"|qreg\s+\w+\[|qubit\s*\[\d+]\s*\w+\s*;)',
         "an OpenQASM program",
-        "check the order of the files",
+        _ORDER,
     ),
     "qpy": FileKind(rb"QISKIT[\x01-\x1f]", "a Qiskit circuit (QPY)", "open it with qiskit.qpy"),
     "python": FileKind(
@@ -110,6 +114,16 @@ FILE_KINDS = {
         "a file of measurement results",
         "they go with their manifest to `hptp-qasm decode`",
     ),
+    "snapshot": FileKind(
+        _json(rb'"name"\s*:\s*"(?:T1|gate_error)"'),
+        "an IBM calibration snapshot",
+        "open it with Device.load or --device",
+    ),
+    "learned": FileKind(
+        _json(rb'"(?:NoiseLearnerResult|LayerError|generators_sparse)"'),
+        "noise that was learned layer by layer",
+        "it is the noise of mitigate (--noise)",
+    ),
     "cirq": FileKind(_json(rb'"cirq_type"\s*:'), "a Cirq object", "open it with cirq.read_json"),
 }
 
@@ -123,9 +137,6 @@ def kind_of(data: bytes) -> str | None:
     head = bytes(data[:_HEAD_BYTES])
     # Without its zeros, Latin text in UTF-16 or UTF-32 is ASCII.
     text = re.sub(rb"^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*", b"", head.replace(b"\0", b""))
-    # A NumPy archive may hold any bytes and any names.
-    if re.match(rb"\x93NUMPY|MATLAB |PK\x03\x04[^/]*?\.npy", text):
-        return None
     return next((k for k, kind in FILE_KINDS.items() if re.match(kind.mark, text, re.DOTALL)), None)
 
 

@@ -69,11 +69,6 @@ def read_text(path: FilePath, limit: int = MAX_FILE_BYTES) -> str:
     return decode_text(read_bytes(path, limit), str(path))
 
 
-def read_json(path: FilePath, limit: int = MAX_FILE_BYTES) -> Any:
-    """The data of a JSON file of at most ``limit`` bytes; see ``parse_json``."""
-    return parse_json(read_text(path, limit), str(path))
-
-
 def decode_text(data: bytes, name: str) -> str:
     r"""UTF-8, UTF-16 or marked UTF-32 as text, with no byte-order mark and ``\n`` line ends.
 

@@ -7,8 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, Self
 
-from hptp_qasm._support.fields import about
-from hptp_qasm._support.files import FilePath, read_json, write_atomically
+from hptp_qasm._support.files import FilePath, write_atomically
+from hptp_qasm._support.json_file import json_file
 
 
 class StoredAsJson(ABC):
@@ -26,6 +26,6 @@ class StoredAsJson(ABC):
     @classmethod
     def load(cls, path: FilePath) -> Self:
         """Read what `save` wrote."""
-        data = read_json(path)
-        with about(path):
+        kind = cls.__name__.lower()
+        with json_file(path, f"a {kind}", kind) as data:
             return cls.from_dict(data)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import traceback
 from collections.abc import Mapping
 from functools import cache, lru_cache
@@ -11,11 +12,14 @@ import jinja2
 import jinja2.sandbox
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.files import FilePath, read_text
+from hptp_qasm._support.fields import about
+from hptp_qasm._support.file_kinds import refuse_other_kinds
+from hptp_qasm._support.files import FilePath, decode_text, read_bytes
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # The built-in templates have a few hundred bytes each.
 _MAX_TEMPLATE_BYTES = 2**20
+_TAG = re.compile(rb"\{\0*[{%]")
 
 
 @cache
@@ -51,7 +55,12 @@ def render_file(path: FilePath, values: Mapping[str, object]) -> str:
     """Run a user's template in a sandbox. It may extend the built-in ones."""
     if isinstance(path, str) and ("{%" in path or "{{" in path):
         raise HptpError("template (--template) must be the path of a file, not a template's text")
-    source = read_text(path, _MAX_TEMPLATE_BYTES)
+    content = read_bytes(path, _MAX_TEMPLATE_BYTES)
+    # Any text is a valid template, and one with no tag would be written out as the program.
+    if not _TAG.search(content):
+        with about(f"template {path}"):
+            refuse_other_kinds(content, "a template")
+    source = decode_text(content, str(path))
     try:
         text = _compiled(source).render(values)
     except Exception as error:  # A template is the user's code, and can raise anything.

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.fields import listing, number, sequence, settle
 from hptp_qasm._support.files import FilePath, as_path, write_atomically
+from hptp_qasm._support.json_file import json_file
 from hptp_qasm.gates.native import Angle, Operation, Site
 from hptp_qasm.hardware.calibration import Calibration
 from hptp_qasm.hardware.channel import Channel, MomentNoise, stretched
 from hptp_qasm.hardware.ibm_snapshot import snapshot_calibration
-from hptp_qasm.hardware.json_file import json_file
 from hptp_qasm.hardware.moment_table import MomentTable
 from hptp_qasm.hardware.qiskit_backend import backend_calibration
 from hptp_qasm.hardware.saved import decode_device, encode_device
@@ -122,7 +122,7 @@ class Device:
         (0.0158, 0.05479999999999996)
         """
         if isinstance(snapshot, str | os.PathLike):
-            with json_file(snapshot, "a calibration snapshot") as data:
+            with json_file(snapshot, "a calibration snapshot", "snapshot") as data:
                 return Device.from_snapshot(data if isinstance(data, dict) else None, qubits)
         found = parse_snapshot(snapshot.to_dict() if hasattr(snapshot, "to_dict") else snapshot)
         chosen = None if qubits is None else sequence(qubits, "qubits")
@@ -152,7 +152,7 @@ class Device:
     @staticmethod
     def load(path: FilePath) -> Device:
         """A file that `save` wrote, or an IBM calibration snapshot."""
-        with json_file(path, "a device", "device") as data:
+        with json_file(path, "a device", "device", "snapshot") as data:
             return Device.from_snapshot(data) if is_snapshot(data) else Device.from_dict(data)
 
     def to_dict(self, qubits: Iterable[Any] | None = None) -> dict[str, Any]:

@@ -17,15 +17,16 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import entries, flag, number, refuse, sequence, text, whole
+from hptp_qasm._support.json_file import json_file
 from hptp_qasm._support.payloads import Unpacker, read_npy
 from hptp_qasm.hardware.foreign import is_a
-from hptp_qasm.hardware.json_file import json_file
 from hptp_qasm.maps.files.arrays import notes_around
 from hptp_qasm.maps.files.rates import noted_unit
 from hptp_qasm.maps.linalg import Array, frozen
 
 _RUNTIME = "qiskit_ibm_runtime"
 _V3_SCHEMAS = ("v0.1", "v0.2", "v0.3")
+_OTHER_FILES = ("format", "cirq_type", "backend_name")
 _Term = tuple[tuple[int, str], ...]
 
 
@@ -42,8 +43,8 @@ class LearnedRates(NamedTuple):
 def plain(value: Any) -> Any:
     """One object, file or JSON envelope as a list or a dict. Anything else comes back as it is."""
     if isinstance(value, str | os.PathLike):
-        with json_file(value, "learned noise") as data:
-            if not isinstance(data, dict | list) or "format" in data:
+        with json_file(value, "learned noise", "learned") as data:
+            if not isinstance(data, dict | list) or any(key in data for key in _OTHER_FILES):
                 refuse("its content", "a noise learner's result, as RuntimeEncoder writes it", data)
         value = data
     value = _opened(value)

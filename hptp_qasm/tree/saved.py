@@ -9,7 +9,8 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.files import FilePath, check_format, read_json
+from hptp_qasm._support.files import FilePath, check_format
+from hptp_qasm._support.json_file import json_file
 from hptp_qasm.gates.gate import GATE_QUBITS, Gate
 from hptp_qasm.instrument.instrument import check_method
 from hptp_qasm.maps import Map
@@ -63,8 +64,7 @@ def tree_to_dict(tree: StepSequence) -> dict[str, Any]:
 
 
 def load_tree(path: FilePath) -> StepSequence:
-    data = read_json(path, MOST_BYTES)
-    with fields.about(path):
+    with json_file(path, "a compiled tree", "tree", limit=MOST_BYTES) as data:
         return tree_from_dict(data)
 
 

@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+import hptp_qasm as hq
 from hptp_qasm.circuit.listing import Branch, Measure
 from hptp_qasm.emit.qasm import to_qasm
 from hptp_qasm.emit.targets import Target
@@ -104,3 +105,10 @@ def test_writing_text_loads_neither_the_parser_nor_cirq():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert done.stdout == "[]\n"
+
+
+def test_a_program_is_not_taken_for_a_template(tmp_path):
+    (tmp_path / "host.qasm").write_text("OPENQASM 3.0;\nqubit q;\n")
+    program = hq.splice("qubit q; x q;", hq.compile(hq.catalogue.dephasing(0.1)))
+    with pytest.raises(hq.HptpError, match="an OpenQASM program, not a template"):
+        program.to_qasm(template=tmp_path / "host.qasm")

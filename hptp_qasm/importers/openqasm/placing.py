@@ -161,7 +161,8 @@ def default_qubits(
     lowest = tuple(sorted(in_use))[: tree.num_qubits]
 
     def advice(qubits: Sequence[int]) -> str:
-        return f'qubits="{names_of(host, qubits)}" (--qubits)'
+        # A shell would turn "$27" into "7".
+        return f'qubits="{names_of(host, qubits).replace("$", "")}" (--qubits)'
 
     if all(qubit in in_use for qubit in first[:inputs]) or set(first).issuperset(in_use):
         if len(measured) == len(first) and measured != first:

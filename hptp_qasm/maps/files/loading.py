@@ -40,7 +40,7 @@ def load_file(source: FilePath, request: Request) -> MapParts:
             known = choices(request.form, names.FORMS)
             raise HptpError(f"{FORM} {request.form!r:.60} is unknown. {known}")
         # A map may be stored beside the counts that it was fitted to.
-        refuse_other_kinds(data, "a map", "map", "results", "cirq")
+        refuse_other_kinds(data, "a map", "map", "results", "cirq", "numpy", "matlab", "snapshot")
         if data.startswith(b"\x93NUMPY"):
             return from_arrays(binary.read_npy(data), request)
         if data.startswith((b"PK\3\4", b"PK\5\6")):

@@ -16,7 +16,8 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.files import FilePath, check_format, parse_json, read_text
+from hptp_qasm._support.files import FilePath, check_format
+from hptp_qasm._support.json_file import json_file
 from hptp_qasm.runtime.manifest import Bit, Manifest, Register
 from hptp_qasm.runtime.readers.table import bit_table
 
@@ -122,7 +123,8 @@ _CONFIRMED = {
 
 def _loaded(manifest: object) -> Any:
     if isinstance(manifest, str | os.PathLike):
-        return parse_json(read_text(manifest), str(manifest))
+        with json_file(manifest, "a manifest", "check", "manifest", "family") as data:
+            return data
     return manifest
 
 

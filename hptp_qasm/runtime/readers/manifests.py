@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.files import FilePath, parse_json, read_text
+from hptp_qasm._support.files import FilePath
+from hptp_qasm._support.json_file import json_file
 from hptp_qasm.runtime.family import Family
 from hptp_qasm.runtime.manifest import Manifest
 from hptp_qasm.runtime.readers import family_json
@@ -22,13 +24,12 @@ def load_manifest(manifest: ManifestLike | Family) -> Manifest | Family:
         return manifest
     if not isinstance(manifest, Mapping | str | os.PathLike):
         fields.refuse("manifest", "a Manifest, its dict or the path of its file", manifest)
-    is_data = isinstance(manifest, Mapping)
-    data = (
-        manifest
+    opened = (
+        nullcontext(manifest)
         if isinstance(manifest, Mapping)
-        else parse_json(read_text(manifest), str(manifest))
+        else json_file(manifest, "a manifest", "manifest", "family")
     )
-    with fields.about("manifest" if is_data else manifest):
+    with opened as data, fields.about("manifest" if data is manifest else manifest):
         is_family = isinstance(data, Mapping) and data.get("format") == family_json.FORMAT
         return Family.from_dict(data) if is_family else Manifest.from_dict(data)
 

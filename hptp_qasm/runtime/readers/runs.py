@@ -118,7 +118,9 @@ def _load(path: Any) -> Any:
     content: Any = read_bytes(path)
     if content.startswith(b"\x1f\x8b"):
         content = bytes(Unpacker().inflate(content))
-    refuse_other_kinds(content, "results", "results", "cirq")
+    # Counts may be saved after the calibration that they were taken under.
+    beside = ["snapshot"] * (b'"counts"' in content)
+    refuse_other_kinds(content, "results", "results", "cirq", "numpy", *beside)
     data = _first_answer("bytes", content, str(path))
     if data is None:
         content = decode_text(content, str(path))

@@ -9,13 +9,15 @@ from typing import Any
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import about
 from hptp_qasm._support.file_kinds import refuse_other_kinds
-from hptp_qasm._support.files import FilePath, decode_text, parse_json, read_bytes
+from hptp_qasm._support.files import MAX_FILE_BYTES, FilePath, decode_text, parse_json, read_bytes
 
 
 @contextmanager
-def json_file(path: FilePath, wanted: str, *accepted: str) -> Iterator[Any]:
+def json_file(
+    path: FilePath, wanted: str, *accepted: str, limit: int = MAX_FILE_BYTES
+) -> Iterator[Any]:
     """The file's data. If it is refused and is of a known other kind, the message says which."""
-    content = read_bytes(path)
+    content = read_bytes(path, limit)
     with about(path):
         try:
             yield parse_json(decode_text(content, str(path)), str(path))
