@@ -1,4 +1,4 @@
-"""The maps that a tree's emitted circuits really run on a noisy device."""
+"""The maps that a tree's emitted programs really run on a noisy device."""
 
 from __future__ import annotations
 
@@ -6,25 +6,24 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
-from typing import Any
 
 import cirq
 import numpy as np
-from cirq.devices.noise_utils import PHYSICAL_GATE_TAG
 
-from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError, HptpWarning
-from hptp_qasm.analysis.calibrated import as_run, calibrated_model, uncalibrated
-from hptp_qasm.analysis.process import weighted_processes
+from hptp_qasm.analysis.venue import Venue
 from hptp_qasm.circuit.layout import Layout, Placement
 from hptp_qasm.circuit.listing import Listing
 from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
-from hptp_qasm.hardware.device import Device
+from hptp_qasm.fitting.jobs import MOST_FITTED_QUBITS
+from hptp_qasm.fitting.program import is_dynamic
+from hptp_qasm.importers.cirq.assembly import Assembly
+from hptp_qasm.importers.cirq.map_gate import MapGate
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.mitigation.cirq_noise import with_model
 from hptp_qasm.runtime.manifest import Register
-from hptp_qasm.sampling.program import Program
+from hptp_qasm.sampling.mixtures import mixtures_for
 from hptp_qasm.tree.tree import Step, Tree
 
 # Every input is followed at once, so n data qubits and k ancillas take 16^n * 4^k numbers.
@@ -34,86 +33,97 @@ _MOST_ENTRIES = 2**20
 _MOST_BRANCHES = 256
 
 
+class NoSuchWay(HptpError):
+    """The device cannot run a map in this way, or the programs cannot be followed."""
+
+
 class Runner:
-    """A `Device` treats each factor alike wherever it stands, so they are run one by one. A Cirq
-    model depends on the moments of the whole circuit, so that is run if it is small enough.
+    """Each way gives, for each factor on the rates, the superoperators of a shot's mean value and
+    of its mean square.
     """
 
-    def __init__(
-        self, tree: Tree, device: Device | cirq.NoiseModel, qubits: Any, ancillas: Any
-    ) -> None:
-        self._calibrated = calibrated_model(device)
-        self._tree, self._device = tree, self._calibrated or device
-        self._perfect: set[str] = set()
-        self._data = _qids(qubits, cirq.LineQubit.range(tree.num_qubits))
-        self._ancillas = _qids(ancillas, cirq.NamedQubit.range(tree.depth + 1, prefix="anc"))
-        self._has_noise, self._is_exact = isinstance(device, Device), True
-        everything = (*self._data, *self._ancillas)
-        if (
-            len(self._data) != tree.num_qubits
-            or not all(isinstance(qid, cirq.Qid) and qid.dimension == 2 for qid in everything)
-            or len(set(everything)) < len(everything)
-            or not self._ancillas
-        ):
-            raise HptpError(
-                f"the forecast needs {tree.num_qubits} qubits and at least one ancilla, all "
-                f"distinct Cirq qubits; found {list(self._data)} and {list(self._ancillas)!r:.200}"
-            )
+    def __init__(self, tree: Tree, venue: Venue) -> None:
+        self._tree, self._venue, self._is_exact = tree, venue, True
 
-    def processes(
-        self, decompositions: Sequence[Decomposition[SignedTree]], *, dynamic: bool
-    ) -> tuple[Array, Array] | None:
-        """The superoperators that give a shot's mean value and its mean square, if they fit."""
+    def plain(self, decompositions: Sequence[Decomposition[SignedTree]], dynamic: bool) -> Array:
+        """Factors are run one by one, unless their noise depends on where they stand."""
         mixtures = [decomposition.terms for decomposition in decompositions]
         depths = [max(choice.stage.depth for choice in mixture) for mixture in mixtures]
-        groups = [[k] for k in range(len(mixtures))]
-        if not isinstance(self._device, Device) and len(groups) > 1:
-            branches = max(2 ** sum(depths), math.prod(map(len, mixtures)))
-            if branches <= _MOST_BRANCHES and (dynamic or self._fits(sum(depths))):
+        groups, venue = [[k] for k in range(len(mixtures))], self._venue
+        if dynamic and any(depths):
+            self._require_feed_forward()
+        if groups[1:] and (not venue.device.idles_by_delay or (venue.is_placed and not dynamic)):
+            if not dynamic:
+                self._require_room(sum(depths))
+            if max(2 ** sum(depths), math.prod(map(len, mixtures))) <= _MOST_BRANCHES:
                 groups = [list(range(len(mixtures)))]
             elif not dynamic:
-                return None
+                raise NoSuchWay("too wide to simulate")
             else:
                 self._is_exact = False
-        if not dynamic and not self._fits(max(depths)):
-            return None
+        self._require_room(min(max(depths, default=0), 1) if dynamic else max(depths, default=0))
 
-        mean = square = np.eye(4 ** len(self._data), dtype=complex)
+        found = np.eye(4 ** len(venue.data), dtype=complex)
         is_fresh = True
         for group in groups:
             programs = list(product(*(mixtures[k] for k in group)))
-            sizes = np.array([math.prod(c.coefficient for c in choices) for choices in programs])
-            runs = np.array([self._run(group, choices, dynamic, is_fresh) for choices in programs])
-            mean = np.tensordot(sizes, runs[:, 0], axes=1) @ mean
-            square = abs(sizes).sum() * np.tensordot(abs(sizes), runs[:, 1], axes=1) @ square
+            sizes = [math.prod(c.coefficient for c in choices) for choices in programs]
+            runs = [self._run(group, choices, dynamic, is_fresh) for choices in programs]
+            found = _mixed(sizes, runs) @ found
             is_fresh = is_fresh and not all(choice.stage.depth for choice in mixtures[group[0]])
-        return mean, square
+        return found
+
+    def fitted(self, dynamic: bool, mixed: bool) -> tuple[float, Array]:
+        """The gamma too. The programs are those that `batch` gives for the device."""
+        venue = self._venue
+        if len(venue.data) > MOST_FITTED_QUBITS:
+            raise NoSuchWay("too wide to simulate")
+        if dynamic:
+            self._require_feed_forward()
+        circuit = cirq.Circuit(MapGate(self._tree).on(*venue.data))
+        try:
+            assembly = Assembly(circuit, venue.named_ancillas, is_dynamic(venue.device, dynamic))
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", HptpWarning)  # The bias says what is not cancelled.
+                ending = partial(assembly.listing, None)
+                mixtures = mixtures_for(assembly.trees, [ending], venue.device, mixed)
+                terms = list(product(*map(enumerate, mixtures.coefficients)))
+                listings = [mixtures.listing(0, [k for k, _ in term]) for term in terms]
+            runs = list(map(venue.processes, listings))
+        except HptpError as error:
+            raise NoSuchWay(_first_clause(error)) from None
+        return mixtures.gamma, _mixed([math.prod(c for _, c in term) for term in terms], runs)
 
     def warn(self) -> None:
         for holds, message in (
-            (self._has_noise, "adds nothing to these circuits. Is it about other qubits or gates?"),
-            (self._is_exact, "was applied factor by factor, as the whole is too large to follow."),
             (
-                not self._perfect,
-                f"has no error for {fields.listing(sorted(self._perfect))}, so the ways that need "
-                "such a gate look better than they are. Does the device have it on these qubits?",
+                self._venue.has_noise,
+                "adds nothing to these circuits. Is it about other qubits or gates?",
             ),
+            (self._is_exact, "was applied factor by factor, as the whole is too large to follow."),
         ):
             if not holds:
                 warnings.warn(f"the noise model {message}", HptpWarning, stacklevel=4)
 
-    def _fits(self, ancillas: int) -> bool:
-        entries: int = 16 ** len(self._data) * 4**ancillas
-        return ancillas <= len(self._ancillas) and entries <= _MOST_ENTRIES
+    def _require_feed_forward(self) -> None:
+        if not self._venue.feed_forward:
+            raise NoSuchWay("the device has no feed-forward")
+
+    def _require_room(self, ancillas: int) -> None:
+        if 16 ** len(self._venue.data) * 4**ancillas > _MOST_ENTRIES:
+            raise NoSuchWay("too wide to simulate")
+        if ancillas > len(self._venue.ancillas):
+            raise NoSuchWay("too wide for the ancillas")
 
     def _run(
         self, group: list[int], choices: Sequence[SignedTree], dynamic: bool, is_fresh: bool
-    ) -> tuple[Array, Array]:
+    ) -> Array:
         steps = (
             Step(c.stage, self._tree.steps[k].wires) for k, c in zip(group, choices, strict=True)
         )
-        tree, count = replace(self._tree, steps=tuple(steps)), len(self._data)
-        ancillas = self._ancillas[: min(tree.depth, 1) if dynamic else tree.depth]
+        venue = self._venue
+        tree, count = replace(self._tree, steps=tuple(steps)), len(venue.data)
+        ancillas = venue.ancillas[: min(tree.depth, 1) if dynamic else tree.depth]
         layout = Layout(
             dynamic=dynamic,
             new_ancilla=lambda: count,
@@ -126,27 +136,22 @@ class Runner:
             (*body, *layout.final_measurements()),
             layout.manifest(layout.registers),
             dynamic,
-            (*self._data, *ancillas),
+            (*venue.data, *ancillas),
         )
-        return weighted_processes(self._noisy(Program(listing)), listing.manifest, self._data)
-
-    def _noisy(self, program: Program) -> list[cirq.Operation]:
-        if isinstance(self._device, Device):
-            return list(self._device.noisy_circuit(program).all_operations())
-        if self._calibrated:
-            circuit, self._has_noise = program.to_cirq(), True
-            self._perfect |= uncalibrated(circuit, self._calibrated)
-            return as_run(circuit, self._calibrated)
-        # By default several of Cirq's models pass over any operation without this tag.
-        tagged = cirq.Circuit.from_moments(
-            *([op.with_tags(PHYSICAL_GATE_TAG) for op in moment] for moment in program.to_cirq())
-        )
-        noisy = [operation.untagged for operation in with_model(tagged, self._device)]
-        self._has_noise |= noisy != [operation.untagged for operation in tagged.all_operations()]
-        return noisy
+        try:
+            return venue.plain_processes(listing)
+        except HptpError as error:
+            if not venue.transpiles:
+                raise
+            raise NoSuchWay(_first_clause(error)) from None
 
 
-def _qids(given: Any, default: Sequence[cirq.Qid]) -> tuple[Any, ...]:
-    if given is None:
-        return tuple(default)
-    return tuple(given) if isinstance(given, list | tuple) else (given,)
+def _mixed(coefficients: Sequence[float], runs: Sequence[Array]) -> Array:
+    """Programs that share the shots by the size of their coefficients."""
+    signed, sizes = np.array(coefficients), np.abs(coefficients)
+    return np.asarray(np.einsum("mp,pfmij->fmij", [signed, sizes.sum() * sizes], runs))
+
+
+def _first_clause(error: HptpError) -> str:
+    """Without the advice, which is for another call."""
+    return str(error).split(". ")[0].split("; ")[0]

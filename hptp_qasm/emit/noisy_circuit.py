@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -37,7 +37,7 @@ def noisy_circuit(listing: Listing, device: Device) -> cirq.Circuit:
     """
     require_cirq_form(listing)
     if listing.sites or not device.has_figures:
-        return _on_device(to_cirq(_with_own_marked(listing, device)), device)
+        return _on_device(_with_own_marked(listing, device), device)
     return to_cirq(replace(listing, body=tuple(_TreeNoise(listing, device).added(listing.body))))
 
 
@@ -117,34 +117,49 @@ class _TreeNoise:
                 yield from map(CirqOperation, channel.on_each(data))
 
 
-def _on_device(circuit: cirq.Circuit, device: Device) -> cirq.Circuit:
-    qids = {site_of(qid): qid for qid in sorted(circuit.all_qubits())}
+def _on_device(listing: Listing, device: Device) -> cirq.Circuit:
+    circuit = to_cirq(listing)
+    if not device.idles_by_delay:
+        return cirq.Circuit(noisy_moments(circuit.moments, device, listing, conditional=False))
+    operations = list(circuit.all_operations())
+    judged = (operation_of(each) for each in operations if _AS_IT_IS not in each.tags)
+    device.check(each for each in judged if each.name != "id")
+    alone = list(map(cirq.Moment, operations))
+    return cirq.Circuit(noisy_moments(alone, device, listing, conditional=True))
 
-    def kraus(channels: Iterable[Channel], cause: cirq.Operation | None) -> list[cirq.Operation]:
-        conditions = () if cause is None else cause.classical_controls
-        return [
-            cirq.KrausChannel(transfer_kraus(transfer))
-            .on(*(qids.get(site) or qid_of(site) for site in sites))
-            .with_classical_controls(*conditions)
-            for sites, transfer in channels
+
+def noisy_moments(
+    moments: Sequence[cirq.Moment], device: Device, listing: Listing, *, conditional: bool
+) -> list[list[cirq.Operation]]:
+    """The operations of each moment of a listing's circuit, between their noise.
+
+    With ``conditional`` those of a moment share their conditions, and so does its noise.
+    """
+    qids = {site_of(qid): qid for qid in sorted({q for moment in moments for q in moment.qubits})}
+    measures = (each for each in listing.body if isinstance(each, Measure))
+    names = {f"{each.bit.register}_{each.bit.index}": each.name for each in measures}
+    gates: dict[bytes, cirq.Gate] = {}
+
+    def kraus(channels: Iterable[Channel], moment: cirq.Moment) -> Iterator[cirq.Operation]:
+        conditions = moment.operations[0].classical_controls if conditional else ()
+        for sites, transfer in channels:
+            if (key := transfer.tobytes()) not in gates:
+                gates[key] = cirq.KrausChannel(transfer_kraus(transfer))
+            on = (qids.get(site) or qid_of(site) for site in sites)
+            yield gates[key].on(*on).with_classical_controls(*conditions)
+
+    def shown(operation: cirq.Operation) -> cirq.Operation:
+        return operation.without_classical_controls() if conditional else operation
+
+    asked = [[operation_of(shown(op)) for op in m if _AS_IT_IS not in op.tags] for m in moments]
+    return [
+        [
+            *kraus(noise.before, moment),
+            *(_misread(_unmarked(operation), device, names) for operation in moment),
+            *kraus(noise.after, moment),
         ]
-
-    # Where each operation brings its own noise, that of a conditional gate is conditional too.
-    groups = circuit.moments
-    if device.idles_by_delay:
-        groups = [cirq.Moment(operation) for operation in circuit.all_operations()]
-    moments = [
-        [operation_of(operation) for operation in group if _AS_IT_IS not in operation.tags]
-        for group in groups
+        for moment, noise in zip(moments, device.noise_in(asked, list(qids)), strict=True)
     ]
-    if device.idles_by_delay:
-        device.check(each for moment in moments for each in moment if each.name != "id")
-    noisy: list[cirq.Operation] = []
-    for group, noise in zip(groups, device.noise_in(moments, list(qids)), strict=True):
-        cause = group.operations[0] if device.idles_by_delay else None
-        misread = (_misread(_unmarked(operation), device) for operation in group)
-        noisy += [*kraus(noise.before, cause), *misread, *kraus(noise.after, cause)]
-    return cirq.Circuit(noisy)
 
 
 def _unmarked(operation: cirq.Operation) -> cirq.Operation:
@@ -152,11 +167,13 @@ def _unmarked(operation: cirq.Operation) -> cirq.Operation:
     return operation if len(tags) == len(operation.tags) else operation.untagged.with_tags(*tags)
 
 
-def _misread(operation: cirq.Operation, device: Device) -> cirq.Operation:
+def _misread(operation: cirq.Operation, device: Device, names: Mapping[str, str]) -> cirq.Operation:
+    """``names`` has the device's measurement for a key, as its faster one has other errors."""
     gate = operation.gate
     if not isinstance(gate, cirq.MeasurementGate) or gate.confusion_map:
         return operation
-    chances = (device.misreads(site_of(qid)) for qid in operation.qubits)
+    name = names.get(gate.key, "measure")
+    chances = (device.misreads(site_of(qid), name) for qid in operation.qubits)
     confusion: dict[tuple[int, ...], np.ndarray] = {
         (k,): np.array([[1 - a, a], [b, 1 - b]]) for k, (a, b) in enumerate(chances) if a or b
     }

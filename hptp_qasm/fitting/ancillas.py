@@ -7,6 +7,7 @@ from itertools import count
 
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm.fitting.operations import is_accepted
 from hptp_qasm.fitting.patterns import Pair, Wiring
 from hptp_qasm.gates.native import Operation, Site
@@ -114,3 +115,42 @@ class AncillaChooser:
                     cost += times * sum(1 - np.diag(each.transfer).mean() for each in channels)
             self._costs[site, ancilla] = cost
         return self._costs[site, ancilla]
+
+
+def nearest_free(device: Device, data: Sequence[Site], most: int) -> list[Site]:
+    """Working qubits by their distance from the data, and at each distance the best first."""
+    chooser, sites = AncillaChooser(device, data), list(data)
+    for site in sites:
+        while len(sites) < len(data) + most and (near := chooser.choices([site], sites)):
+            sites.append(near[0])
+    return sites[len(data) :]
+
+
+def good_qubits(device: Device, count: int) -> list[Site]:
+    """For a map that is given no place: a chain that reads well, with room for its ancillas."""
+    if device.qubits is None:
+        return list(range(count))
+
+    def misread(site: Site) -> float:
+        return sum(device.misreads(site))
+
+    working = [site for site in device.qubits if is_accepted(device, Operation("measure", (site,)))]
+    best: tuple[int, list[Site]] = -1, []
+    for start in sorted(working, key=misread):
+        chain = [start]
+        while len(chain) < count and (near := _others(device, chain[-1], chain)):
+            chain.append(min(near, key=misread))
+        # Two ancillas beside each qubit are all that a tree can use.
+        free = [len(_others(device, site, chain)) for site in chain]
+        room = sum(min(each, 2) + 2 * (each > 0) for each in free)
+        if len(chain) == count and room > best[0]:
+            best = room, chain
+        if best[0] >= 3 * count + 1:
+            break
+    if not best[1]:
+        raise HptpError(f"the device has no {count} working qubits in a chain for the map")
+    return best[1]
+
+
+def _others(device: Device, site: Site, taken: Collection[Site]) -> list[Site]:
+    return [each for each in device.neighbours(site) or () if each not in taken]

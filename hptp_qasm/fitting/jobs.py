@@ -10,7 +10,7 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.fitting.process import transfer_of
 from hptp_qasm.gates.native import Site
-from hptp_qasm.hardware.channel import Channel, composed
+from hptp_qasm.hardware.channel import ROUNDING, Channel, composed
 from hptp_qasm.hardware.source import named
 from hptp_qasm.maps.linalg import Array, qubits_for
 from hptp_qasm.tree.nodes import signed_operators
@@ -30,6 +30,11 @@ class MapJob:
     @property
     def inputs(self) -> int:
         return qubits_for(self.target.shape[1]) // 2
+
+    @property
+    def does_nothing(self) -> bool:
+        size = len(self.target)
+        return self.target.shape[1] == size and np.allclose(self.target, np.eye(size), 0, ROUNDING)
 
 
 def waiting_job(site: Site) -> MapJob:
@@ -72,4 +77,4 @@ def fused(jobs: Iterable[MapJob]) -> list[MapJob]:
         if parts[1:] and fits and is_open and all(len(p.sites) == p.inputs for p in parts):
             found, job = [each for each in found if each not in parts], joined(parts)
         found.append(job)
-    return found
+    return [job for job in found if not job.does_nothing]

@@ -30,13 +30,17 @@ from hptp_qasm.hardware.device import Device
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.synthesis import unitary_gates
 
-_BASIC = ("rz", "ry", "cz")
+_BASIC = ("x", "y", "z", "rz", "ry", "cz")
 _I, _H, _X, _SX = (NATIVE[name].matrix() for name in ("id", "h", "x", "sx"))
-# CZ as a device's gate, between these on its first and its second qubit: before, and after.
+_BACK = NATIVE["rz"].matrix(-math.pi / 2)
+# CZ as a device's gate, once or twice, with these on its first and its second qubit around each.
+# An X between two roots of iSWAP cancels their YY parts, and leaves a quarter turn about XX.
 _AS_CZ = {
     "cz": ((_I, _I), (_I, _I)),
     "cx": ((_I, _H), (_I, _H)),
-    "ecr": ((NATIVE["rz"].matrix(-math.pi / 2), _SX.conj().T @ _H), (_X, _H)),
+    "ecr": ((_BACK, _SX.conj().T @ _H), (_X, _H)),
+    "sqrt_iswap": ((_H, _H), (_X, _I), (_BACK.conj() @ _H @ _X, _BACK.conj() @ _H)),
+    "sqrt_iswap_inv": ((_H, _H), (_X, _I), (_BACK @ _H @ _X, _BACK @ _H)),
 }
 
 
@@ -100,13 +104,14 @@ def native_operations(
         if name == "cz":
             known = [gate for gate in device.two_qubit_gates(*on) if gate.name in _AS_CZ]
             gate = known[0] if known else Operation("cz", on)
-            before, after = _AS_CZ[gate.name]
-            for site, matrix in zip(gate.qubits, before, strict=True):
-                add(site, matrix)
-            flush(*gate.qubits)
-            found.append(gate)
+            *befores, after = _AS_CZ[gate.name]
+            for before in befores:
+                for site, matrix in zip(gate.qubits, before, strict=True):
+                    add(site, matrix)
+                flush(*gate.qubits)
+                found.append(gate)
             pending.update(zip(gate.qubits, after, strict=True))
-        elif isinstance(params[0], Symbol):
+        elif params and isinstance(params[0], Symbol):
             frame = _SX if name == "ry" else _I
             add(on[0], frame)
             flush(*on)
