@@ -96,9 +96,14 @@ def estimate(
     return family.decode(run(family, chosen, family.shots))
 
 
-def run(family: Batch, sampler: cirq.Sampler, shots: Sequence[int]) -> list[cirq.Result]:
+def run(
+    family: Batch,
+    sampler: cirq.Sampler,
+    shots: Sequence[int],
+    circuit_of: Callable[[Program], cirq.Circuit] = Program.to_cirq,
+) -> list[cirq.Result]:
     """One result for each program, from one job."""
-    circuits = {k: p.to_cirq() for k, p in enumerate(family.programs) if p.manifest.registers}
+    circuits = {k: circuit_of(p) for k, p in enumerate(family.programs) if p.manifest.registers}
     counts = [shots[k] for k in circuits]
     job = sampler.run_batch(list(circuits.values()), repetitions=counts) if circuits else []
     results = {k: result for k, (result,) in zip(circuits, job, strict=True)}

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import cirq
@@ -14,14 +15,18 @@ import numpy as np
 from hptp_qasm.analysis import planning
 from hptp_qasm.analysis.estimation import run
 from hptp_qasm.analysis.moments import readings
-from hptp_qasm.circuit.observables import parse_paulis
 from hptp_qasm.compiler.compile import compile as compile_map
+from hptp_qasm.gates.native import Site
+from hptp_qasm.hardware.cirq_form import site_of
+from hptp_qasm.hardware.device import Device
+from hptp_qasm.hardware.source import named
 from hptp_qasm.importers.cirq.map_gate import MapGate
 from hptp_qasm.importers.cirq.observables import measurable
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.arguments import MAX_DIMENSION, Dims
 from hptp_qasm.maps.linalg import Array, qubits_for
 from hptp_qasm.runtime import Estimate, HptpError
+from hptp_qasm.sampling.alone import pauli_sum, qubits_for_map
 from hptp_qasm.sampling.batch import batch
 from hptp_qasm.sampling.family import Batch
 from hptp_qasm.simulator.sampler import BranchSampler
@@ -38,6 +43,9 @@ _PREPARATIONS: dict[str, tuple[cirq.Gate, ...]] = {
     "-i": (cirq.X, cirq.H, cirq.S),
 }
 _STATE_NAME = re.compile(r"-i|[^,\s]")
+# On a device each qubit has ancillas of its own, and all are noisy.
+_MOST_ON_DEVICE = 3
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -107,12 +115,7 @@ class Trial:
         self._names = _state_names(state, self._dims)
         outputs = qubits_in(tree.output_dims)
         self._label = "Z" * outputs if observable is None else observable
-        self._observable = cirq.PauliSum.from_pauli_strings(
-            [
-                cirq.PauliString({self._qubits[k]: p for k, p in string}, coefficient=coefficient)
-                for string, coefficient in parse_paulis(self._label, range(outputs)).items()
-            ]
-        )
+        self._observable = pauli_sum(self._label, self._qubits[:outputs])
 
     def plan(self, precision: float = 0.01, confidence: float = 0.95) -> Plan:
         tree, qubits = self._tree, self._qubits
@@ -140,43 +143,80 @@ class Trial:
         *,
         shots: int,
         seed: int | None = None,
-        dynamic: bool = True,
+        dynamic: bool | None = None,
         coins: str = "circuit",
+        device: Device | None = None,
+        sites: Sequence[Site] | None = None,
     ) -> Comparison:
-        """Sample the emitted circuit. ``target`` is the map that the tree was compiled from."""
+        """Sample the emitted circuit. ``target`` is the map that the tree was compiled from.
+
+        With a ``device`` the map is fitted to it, on ``sites``, and runs under its noise.
+        """
         tree = self._tree
         if not self._is_dense:
             raise HptpError(
                 f"The exact values to compare with need at most ten qubits, and this map has "
                 f"{len(self._qubits)}. Run it in a circuit of your own with estimate()."
             )
+        make = partial(batch, shots=shots, seed=seed, dynamic=dynamic, coins=coins)
+        sampler, noisy = BranchSampler(seed=seed), self._noisy_state()
+        if device is None:
+            circuit, note = self._preparation()
+            circuit.append(self._gate(tree))
+            family = make(circuit, self._observable)
+            results = run(family, sampler, family.shots)
+        else:
+            qubits = qubits_for_map(tree.num_qubits, device, sites)
+            start = cirq.Circuit(self._state_channel(noisy).on(*qubits))
+            observable = pauli_sum(self._label, qubits[: qubits_in(tree.output_dims)])
+            family = make(cirq.Circuit(MapGate(tree).on(*qubits)), observable, device=device)
+            results = run(family, sampler, family.shots, lambda p: start + device.noisy_circuit(p))
+            note = (
+                f"Fitted to the device on {named(list(map(site_of, qubits)))}: gamma "
+                f"{family.gamma:.6g}, bias at most {family.bias_bound:.2g}."
+            )
+
+        ideal = self._value(target.apply(noisy) if self._noise is None else self._pure_state())
+        unmitigated = self._value(noisy) if tree.input_dims == tree.output_dims else None
+        given = (",".join(self._names), self._label)
+        return Comparison(*given, ideal, unmitigated, family.decode(results), note, family, results)
+
+    def _preparation(self) -> tuple[cirq.Circuit, str]:
+        """The state and its noise, with a note if that noise costs shots."""
         circuit = cirq.Circuit(
             gate(qubit)
             for qubit, name in zip(self._qubits, self._names, strict=False)
             for gate in _PREPARATIONS[name]
         )
-        note = ""
-        if self._noise is not None:
-            noise = compile_map(self._noise)
-            circuit.append(self._gate(noise))
-            if not self._noise.trace_preserving or any(
-                min(f.signs) < 0 for f in self._noise.factors
-            ):
-                note = (
-                    "The noise is not a physical channel, as is usual for measured data, so it "
-                    f"was simulated by a weighted tree of its own. That tree's gamma, "
-                    f"{noise.gamma:.4g}, is in the standard error; a device would not pay it."
-                )
-        circuit.append(self._gate(tree))
-        options: dict[str, Any] = {"seed": seed, "dynamic": dynamic, "coins": coins}
-        family = batch(circuit, self._observable, shots=shots, **options)
-        results = run(family, BranchSampler(seed=seed), family.shots)
+        if self._noise is None:
+            return circuit, ""
+        noise = compile_map(self._noise)
+        circuit.append(self._gate(noise))
+        if self._noise.trace_preserving and all(min(f.signs) >= 0 for f in self._noise.factors):
+            return circuit, ""
+        return circuit, (
+            "The noise is not a physical channel, as is usual for measured data, so it "
+            f"was simulated by a weighted tree of its own. That tree's gamma, "
+            f"{noise.gamma:.4g}, is in the standard error; a device would not pay it."
+        )
 
-        noisy = self._noisy_state()
-        ideal = self._value(target.apply(noisy) if self._noise is None else self._pure_state())
-        unmitigated = self._value(noisy) if tree.input_dims == tree.output_dims else None
-        given = (",".join(self._names), self._label)
-        return Comparison(*given, ideal, unmitigated, family.decode(results), note, family, results)
+    def _state_channel(self, rho: Array) -> cirq.Gate:
+        """What puts the tree's qubits in this state, with none of a device's noise."""
+        count = self._tree.num_qubits
+        if count > _MOST_ON_DEVICE:
+            raise HptpError(
+                f"A device's noise is simulated for a map on at most {_MOST_ON_DEVICE} qubits, "
+                f"and this one has {count}."
+            )
+        values, vectors = np.linalg.eigh(self._on_qubits(rho, self._tree.input_dims, count))
+        if values[0] < -_ROUNDING or abs(values.sum() - 1) > _ROUNDING:
+            raise HptpError(
+                f"The noise turns the state {','.join(self._names)} into one that no device can "
+                f"hold: its least eigenvalue is {values[0]:.2g} and its trace {values.sum():.6g}. "
+                "Try another state, or leave out the device."
+            )
+        kept = (vectors * np.sqrt(np.maximum(values, 0))).T[values > _ROUNDING**2]
+        return cirq.KrausChannel([np.outer(v, old) for v in kept for old in np.eye(2**count)])
 
     def _gate(self, tree: Tree) -> cirq.Operation:
         return MapGate(tree).on(*self._qubits[: tree.num_qubits])
@@ -189,9 +229,10 @@ class Trial:
     def _noisy_state(self) -> Array:
         return self._pure_state() if self._noise is None else self._noise.apply(self._pure_state())
 
-    def _on_qubits(self, rho: Array, dims: Dims) -> Array:
-        levels = qubit_indices(dims, len(self._qubits))
-        embedded = np.zeros((2 ** len(self._qubits),) * 2, dtype=complex)
+    def _on_qubits(self, rho: Array, dims: Dims, count: int = 0) -> Array:
+        count = count or len(self._qubits)
+        levels = qubit_indices(dims, count)
+        embedded = np.zeros((2**count,) * 2, dtype=complex)
         embedded[np.ix_(levels, levels)] = rho
         return embedded
 

@@ -117,8 +117,10 @@ def _by_condition(circuit: cirq.Circuit) -> list[cirq.Moment]:
 
 
 def _has_own_gates(device: Device) -> bool:
-    """Whether it has a list of gates, or of couplers."""
-    some = device.qubits or (0,)
+    """Whether it has a list of gates or of couplers, or figures for a processor's own gates."""
+    some, model = device.qubits or (0,), getattr(device._source, "model", None)
+    if isinstance(model, cirq.NoiseModelFromNoiseProperties):
+        return True
     if not device.supports("any gate", some[:1]):
         return True
     return len(some) > 1 and any(len(device.neighbours(s) or ()) < len(some) - 1 for s in some)

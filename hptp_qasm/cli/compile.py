@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING, Any
 import hptp_qasm
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import as_path
+from hptp_qasm.cli.device import device_of, sites_of
 from hptp_qasm.cli.output import program_files, tell, write
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.emit.targets import target_named
+from hptp_qasm.hardware.device import Device
+from hptp_qasm.hardware.source import named
 from hptp_qasm.sampling.family import DEFAULT_MOST_PROGRAMS
+from hptp_qasm.sampling.program import Program
 from hptp_qasm.sampling.saving import MANIFEST_NAME
 from hptp_qasm.sampling.splice import splice, splice_batch
 from hptp_qasm.tree.display import counted, summary
@@ -26,19 +30,21 @@ if TYPE_CHECKING:
 
 def run(options: Namespace) -> int:
     _check(options)
-    tree = subject_of(options).tree
+    device, tree = device_of(options), subject_of(options).tree
     if options.shots is None:
-        _write_program(tree, options)
+        _write_program(tree, device, options)
     else:
-        _write_family(tree, options)
+        _write_family(tree, device, options)
     return 0
 
 
 def _check(options: Namespace) -> None:
     """Refuse what can be refused before a long compilation."""
     target_named(options.target)
-    if options.qubits is not None and options.into is None:
-        raise HptpError("--qubits names qubits of a host, so it needs --into HOST.qasm")
+    if options.qubits is not None and options.into is None and options.device is None:
+        raise HptpError(
+            "--qubits names qubits of a host or a device, so it needs --into HOST.qasm or --device"
+        )
     if options.shots is None:
         if options.coins == "classical" or (options.seed, options.max_programs) != (None, None):
             raise HptpError(
@@ -51,30 +57,36 @@ def _check(options: Namespace) -> None:
         )
 
 
-def _write_program(tree: Tree, options: Namespace) -> None:
-    dynamic = not options.static
+def _write_program(tree: Tree, device: Device | None, options: Namespace) -> None:
+    how: dict[str, Any] = {"dynamic": False if options.static else None, "device": device}
     if options.into is None:
-        program = hptp_qasm.build(_alone(tree), _observable(tree, options), dynamic=dynamic)
+        program = hptp_qasm.build(*_alone(tree, device, options), **how)
     else:
         where = {"observable": options.observable, "qubits": options.qubits}
-        program = splice(as_path(options.into), tree, dynamic=dynamic, **where)
+        program = splice(as_path(options.into), tree, **how, **where)
     text = program.to_qasm(options.target, **_spelling(options))
     files = program_files(options.output, text, program.manifest.to_dict())
     if options.save_tree:
         if as_path(options.save_tree) in files:
             raise HptpError(f"--save-tree {options.save_tree} is also the output; rename one")
         files[as_path(options.save_tree)] = json.dumps(tree_to_dict(tree)) + "\n"
-    write(files, inputs=(options.map, options.into, options.template))
-    tell(f"gamma {tree.gamma:.6g}, static" if options.static else summary(tree))
+    write(files, inputs=(options.map, options.into, options.template, options.device))
+    if device is None:
+        tell(f"gamma {tree.gamma:.6g}, static" if options.static else summary(tree))
+    else:
+        tell(
+            f"{_place(program)}; gamma {program.gamma:.6g}, against {tree.gamma:.6g} for one map "
+            f"on a perfect device; bias at most {program.bias_bound:.2g}"
+        )
 
 
-def _write_family(tree: Tree, options: Namespace) -> None:
+def _write_family(tree: Tree, device: Device | None, options: Namespace) -> None:
     most = DEFAULT_MOST_PROGRAMS if options.max_programs is None else options.max_programs
     plan = {"shots": options.shots, "coins": options.coins, "seed": options.seed}
-    plan |= {"dynamic": not options.static, "max_programs": most}
+    plan |= {"dynamic": False if options.static else None, "max_programs": most, "device": device}
     if options.into is None:
-        observable = _observable(tree, options, default="Z" * qubits_in(tree.output_dims))
-        family = hptp_qasm.batch(_alone(tree), observable, **plan)
+        all_z = "Z" * qubits_in(tree.output_dims)
+        family = hptp_qasm.batch(*_alone(tree, device, options, all_z), **plan)
     else:
         where = {"observable": options.observable, "qubits": options.qubits}
         family = splice_batch(as_path(options.into), tree, **where, **plan)
@@ -82,6 +94,7 @@ def _write_family(tree: Tree, options: Namespace) -> None:
     tell(
         f"wrote {counted(len(family.programs), 'program')} and {MANIFEST_NAME} to {options.output}"
         f"; gamma {family.gamma:.6g}, against {family.circuit_gamma:.6g} in one circuit"
+        + (f"; bias at most {family.bias_bound:.2g}" if device else "")
     )
     for member in family.manifest.members:
         print(f"{member.name}.qasm {member.shots}")
@@ -91,13 +104,26 @@ def _spelling(options: Namespace) -> dict[str, Any]:
     return {"two_qubit_gate": options.two_qubit_gate, "template": options.template}
 
 
-def _alone(tree: Tree) -> cirq.Circuit:
+def _place(program: Program) -> str:
+    listing = program._listing
+    return f"{'dynamic' if listing.dynamic else 'static'}, on {named(listing.sites)}"
+
+
+def _alone(
+    tree: Tree, device: Device | None, options: Namespace, default: str | None = None
+) -> tuple[cirq.Circuit, Any]:
+    """The map as a circuit, and the observable, whose letters are in the map's order."""
     import cirq  # Splicing into a host does without it.
 
-    return cirq.Circuit(hptp_qasm.MapGate(tree).on(*cirq.LineQubit.range(tree.num_qubits)))
+    from hptp_qasm.sampling.alone import pauli_sum, qubits_for_map
+
+    count, text = tree.num_qubits, _observable(tree, options, default)
+    qids = qubits_for_map(count, device, sites_of(options, count))
+    observable = pauli_sum(text, qids) if text and qids != sorted(qids) else text
+    return cirq.Circuit(hptp_qasm.MapGate(tree).on(*qids)), observable
 
 
-def _observable(tree: Tree, options: Namespace, default: str | None = None) -> str | None:
+def _observable(tree: Tree, options: Namespace, default: str | None) -> str | None:
     """Letters for the output qubits alone are completed with I for those that end in 0."""
     text: str | None = default if options.observable is None else options.observable
     outputs = qubits_in(tree.output_dims)

@@ -1,4 +1,4 @@
-"""The --device option: a saved Device, an IBM snapshot, or typed figures."""
+"""The --device option: a saved Device, an IBM snapshot, or typed figures; and its qubits."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from dataclasses import fields
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import parse_json, read_text
+from hptp_qasm.gates.native import Site
 from hptp_qasm.hardware.device import Device
 from hptp_qasm.maps.files.snapshot import SECONDS, is_snapshot
 
@@ -27,6 +28,27 @@ def device_of(options: Namespace) -> Device | None:
     if is_file:
         return Device.load(text)
     return None if text is None else Device(**_figures(text))
+
+
+def sites_of(options: Namespace, count: int) -> list[Site] | None:
+    """The qubits of the device that --qubits names, for a map on ``count``."""
+    if options.qubits is None:
+        return None
+    if options.device is None:
+        raise HptpError("--qubits names qubits of a device, so it needs --device")
+    sites = [_site(name.strip()) for name in options.qubits.split(",")]
+    if len(sites) != count or len(set(sites)) != count or "" in sites:
+        raise HptpError(
+            f"--qubits must name {count} different qubit(s) of the device, as in 27,28 or, on a "
+            f"grid, 6_4,6_5; found {options.qubits!r:.80}"
+        )
+    return sites
+
+
+def _site(name: str) -> Site:
+    if match := re.fullmatch(r"\$?([0-9]{1,9})(?:_([0-9]{1,9}))?", name):
+        return (int(match[1]), int(match[2])) if match[2] else int(match[1])
+    return name
 
 
 def _figures(text: str) -> dict[str, float]:

@@ -17,7 +17,8 @@ _EXAMPLES = {
   hptp-qasm compile noise.npy --form choi --convention qiskit --inverse \\
       --into host.qasm --target ibm -o mitigated.qasm
   hptp-qasm compile amplitude-damping:0.05 --inverse --into host.qasm \\
-      --coins classical --shots 10000 -o family""",
+      --coins classical --shots 10000 -o family
+  hptp-qasm compile transpose --device misread=1% --qubits 1 --observable Y -o fitted.qasm""",
     "decode": """\
   hptp-qasm decode undo.manifest.json counts.json --source qiskit
   hptp-qasm decode family/family.manifest.json results/ --json""",
@@ -106,6 +107,16 @@ def _add_static(parser: ArgumentParser) -> None:
     parser.add_argument("--static", action="store_true", help="use no feed-forward and no reset")
 
 
+def _add_device(parser: ArgumentParser, purpose: str) -> None:
+    kinds = "a saved device, an IBM snapshot, or figures such as t1=283us,misread=1%%"
+    parser.add_argument("--device", metavar="FILE", help=f"{purpose} {kinds}")
+    parser.set_defaults(device_qubits=None)
+
+
+def _add_place(parser: ArgumentParser) -> None:
+    parser.add_argument("--qubits", help="the device's qubits for the map: 27,28, or 6_4 on a grid")
+
+
 def _add_output(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--target", default="portable", metavar="NAME", help="see `hptp-qasm targets`")
@@ -149,7 +160,8 @@ def _add_mitigate(parser: ArgumentParser) -> None:
 def _add_compile(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--into", metavar="HOST.qasm", help="put the map at the host's markers, or after its gates")
-    add("--qubits", help="the host's qubits for the map, such as 'q[2],q[0]'")
+    add("--qubits", help="the host's qubits for the map, such as 'q[2],q[0]', or the device's")
+    _add_device(parser, "fit the program to")
     add(
         "--observable", metavar="PAULIS", help="such as ZI, or the host's bits; qubit 0 is leftmost"
     )
@@ -178,7 +190,9 @@ def _add_inspect(parser: ArgumentParser) -> None:
     _add_trial(parser)
     add("--precision", type=float, default=0.01, metavar="E", help="to plan for; by default 0.01")
     add("--confidence", type=float, default=0.95, metavar="C", help="by default 0.95")
-    add("--device", help="forecast for an IBM snapshot file, or for figures as in the example")
+    _add_device(parser, "forecast for")
+    _add_place(parser)
+    add("--no-fit", action="store_true", help="forecast quickly, without the fitted ways")
     add("--device-qubits", metavar="K,...", help="the snapshot's qubits to use; by default all")
     add("--plot", metavar="FILE", help="draw the tree, as .png, .svg or .pdf")
 
@@ -189,4 +203,6 @@ def _add_simulate(parser: ArgumentParser) -> None:
     add("--shots", type=int, default=100_000, metavar="N", help="by default 100000")
     _add_coins(parser)
     _add_static(parser)
+    _add_device(parser, "fit the map to, and run it under the noise of,")
+    _add_place(parser)
     add("--plot", metavar="FILE", help="draw the estimate converging, as .png, .svg or .pdf")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 
 from hptp_qasm.analysis.trial import Trial
+from hptp_qasm.cli.device import device_of, sites_of
 from hptp_qasm.cli.output import picture_format, print_json, tell, write_picture
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.simulation import plot_convergence
@@ -13,7 +14,7 @@ from hptp_qasm.simulation import plot_convergence
 def run(options: Namespace) -> int:
     if options.plot:
         picture_format(options.plot)
-    subject = subject_of(options)
+    device, subject = device_of(options), subject_of(options)
     trial = Trial(
         subject.tree, noise=subject.noise, state=options.state, observable=options.observable
     )
@@ -21,8 +22,10 @@ def run(options: Namespace) -> int:
         subject.target,
         shots=options.shots,
         seed=options.seed,
-        dynamic=not options.static,
+        dynamic=False if options.static else None,
         coins=options.coins,
+        device=device,
+        sites=sites_of(options, subject.tree.num_qubits),
     )
     if options.plot:
         lines = {"ideal": found.ideal, "unmitigated": found.unmitigated}

@@ -169,7 +169,7 @@ class Search:
             for k, (trees, tunings) in enumerate(starts):
                 if best and k >= usual and (best.is_exact or is_slow):
                     break
-                bar.total = max(bar.total, (k + 1) * steps)
+                bar.total = max(usual, k + 1) * steps
                 equations = Equations([process for _, process in trees], self._target / scale)
                 penalties = np.geomspace(0.1 if is_slow else 0.03, 1e-5, steps)
                 x = lowered(equations, equations.point(tunings, 0.07), penalties, bar.update)

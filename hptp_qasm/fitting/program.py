@@ -137,9 +137,8 @@ class FittedProgram:
                 )
                 plan += (Fence(p.qubits) for p in maps if not p.tree.steps)
                 holding = started | {q for p in maps for q in p.inputs}
-                plan += scheduler.waves(
-                    jobs, *([sites[k] for k in s] for s in (holding, need)), alone
-                )
+                before, after = ([sites[k] for k in each] for each in (holding, need))
+                plan += scheduler.waves(jobs, before, after, alone)
             else:
                 plan += group
             started |= {qubit for each in group for qubit in _acted_on(each)}

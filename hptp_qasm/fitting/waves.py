@@ -73,6 +73,7 @@ class Scheduler:
         wired: list[tuple[MapJob, Wiring]] = []
         done = self._add(ready, wired)
         if not done:
+            self._device.check(Operation("measure", (site,)) for site in ready[0].sites)
             raise self._no_ancilla(ready[0])
         busy = {site for job in done for site in job.sites}
         idle = [site for site in live if site not in busy and self._suffers(site, wired[0][1])]

@@ -170,7 +170,7 @@ def _duration(tree: PlacedTree, device: Device) -> float:
                 free = list(map(max, *sides))
             elif isinstance(each, Native | Barrier | Delay | Measure | Reset):
                 on = (each.qubit,) if isinstance(each, Measure | Reset) else each.qubits
-                name = each.name if isinstance(each, Native) else type(each).__name__.lower()
+                name = each.name if isinstance(each, Native | Measure) else "reset"
                 time = each.seconds if isinstance(each, Delay) else 0.0
                 if not isinstance(each, Barrier | Delay):
                     params = each.params if isinstance(each, Native) else ()

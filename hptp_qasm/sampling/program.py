@@ -7,9 +7,10 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from hptp_qasm import runtime
-from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.files import FilePath
-from hptp_qasm.circuit.listing import Listing
+from hptp_qasm.circuit.listing import Listing, Native
+from hptp_qasm.circuit.statements import walk
 from hptp_qasm.emit.qasm import to_qasm
 from hptp_qasm.runtime import Estimate, Manifest
 
@@ -98,7 +99,16 @@ class Program:
         >>> text.splitlines()[-2:]
         ['x q[0];', 'measure q[0] -> result[0];']
         """
-        return to_qasm(self._listing, target, two_qubit_gate=two_qubit_gate, template=template)
+        listing = self._listing
+        text = to_qasm(listing, target, two_qubit_gate=two_qubit_gate, template=template)
+        if two_qubit_gate and listing.sites and self.manifest.maps:
+            gates = (s for s in walk(listing.body) if isinstance(s, Native))
+            if others := {s.name for s in gates if len(s.qubits) == 2} - {two_qubit_gate}:
+                warn(
+                    f"the maps were fitted to the noise of the device's {min(others)}, which "
+                    f"{two_qubit_gate} does not share. Leave out two_qubit_gate (--two-qubit-gate)."
+                )
+        return text
 
     def decode(
         self, results: object, *, source: str | None = None, shots: int | None = None

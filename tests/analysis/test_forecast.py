@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import cirq
 import numpy as np
@@ -19,6 +20,7 @@ KINGSTON = hq.Device(
     two_qubit_error=0.0024,
 )
 q = cirq.LineQubit(0)
+plain_forecast = partial(hq.forecast, fitted=False)
 EIGENSTATES = {
     ("Z", 1): cirq.I,
     ("Z", -1): cirq.X,
@@ -56,7 +58,7 @@ def test_the_bias_is_what_the_decoder_gives(way, options, is_factored):
                 hq.batch(circuit, "Z", shots=10**6, **options), KINGSTON.noisy_circuit
             )
             biases.append(abs(found.value - sign * (letter == axis)))
-    assert hq.forecast(map, KINGSTON).ways[way].bias == pytest.approx(max(biases), abs=1e-14)
+    assert plain_forecast(map, KINGSTON).ways[way].bias == pytest.approx(max(biases), abs=1e-14)
 
 
 def test_each_figure_does_what_it_says():
@@ -77,13 +79,13 @@ def test_each_figure_does_what_it_says():
 
 
 def test_a_perfect_device_has_no_bias_and_the_paper_s_cost():
-    found = hq.forecast(catalogue.dephasing(0.1), hq.Device())
+    found = plain_forecast(catalogue.dephasing(0.1), hq.Device())
     assert [way.bias for way in found.ways.values()] == pytest.approx([0.2, 0, 0, 0, 0], abs=1e-12)
     assert found.ways["dynamic"].shots == hq.simulation.shots_for(1.25**2, 0.01)
 
 
 def gain(map):
-    found = hq.forecast(map, KINGSTON)
+    found = plain_forecast(map, KINGSTON)
     assert found.recommended.startswith("classical")
     return found.ways["none"].bias / found.ways["classical"].bias
 
@@ -99,7 +101,7 @@ def test_they_pay_for_measured_maps(public_data):
 
 
 def test_it_says_when_not_to_mitigate():
-    found = hq.forecast(hq.Map.from_cirq(cirq.rx(0.01)), hq.Device(one_qubit_error=0.05))
+    found = plain_forecast(hq.Map.from_cirq(cirq.rx(0.01)), hq.Device(one_qubit_error=0.05))
     assert (found.recommended, "Do not mitigate" in str(found)) == ("none", True)
 
 
@@ -111,7 +113,7 @@ def test_a_cirq_noise_model_on_named_qubits():
             is_read = cirq.is_measurement(operation) and operation.qubits == (spare[0],)
             return [cirq.bit_flip(0.1)(spare[0])] * is_read + [operation]
 
-    found = hq.forecast(catalogue.dephasing(0.1), BadAncilla(), qubits=[data], ancillas=spare)
+    found = plain_forecast(catalogue.dephasing(0.1), BadAncilla(), qubits=[data], ancillas=spare)
     # The coin shows 1 with chance 0.18, not 0.1, and Z then has the mean weight 1.25 * 0.64.
     assert [way.bias for way in found.ways.values()] == pytest.approx(
         [0.2, 0.2, 0.2, 0, 0], abs=1e-9
@@ -125,15 +127,15 @@ def test_a_model_that_asks_for_physical_gates_sees_them():
         set(qubits), durations, cool_rate_GHz=1e-4, skip_measurements=False
     )
     damping = catalogue.amplitude_damping(0.05)
-    found = hq.forecast(damping, model, qubits=qubits[0], ancillas=qubits[1:])
+    found = plain_forecast(damping, model, qubits=qubits[0], ancillas=qubits[1:])
     assert found.ways["dynamic"].bias > found.ways["none"].bias
     with pytest.raises(hq.HptpError, match="ancillas="):
-        hq.forecast(damping, model)
+        plain_forecast(damping, model)
 
 
 def test_a_model_that_adds_nothing_warns():
     with pytest.warns(hq.HptpWarning, match="adds nothing"):
-        hq.forecast(catalogue.dephasing(0.1), cirq.NO_NOISE)
+        plain_forecast(catalogue.dephasing(0.1), cirq.NO_NOISE)
 
 
 @pytest.mark.parametrize("way", ["dynamic", "static"])
@@ -144,18 +146,18 @@ def test_a_product_under_a_cirq_model_is_run_whole(way):
     run = oracle.map_of_cirq(program.to_cirq().with_noise(noise), program.manifest.to_dict(), [q])
     error = run - map.to_superoperator(convention="cirq")
     worst = max(abs(pauli(p).ravel().conj() @ error @ pauli(p).ravel()) / 2 for p in "XYZ")
-    assert hq.forecast(map, noise, inverse=False).ways[way].bias == pytest.approx(worst)
+    assert plain_forecast(map, noise, inverse=False).ways[way].bias == pytest.approx(worst)
 
 
 def test_a_map_run_for_its_own_sake():
-    found = hq.forecast(catalogue.transpose(), KINGSTON, inverse=False)
+    found = plain_forecast(catalogue.transpose(), KINGSTON, inverse=False)
     assert ("none" in found.ways, found.recommended) == (False, "classical")
 
 
 def test_a_static_circuit_that_is_too_wide_is_left_out():
-    found = hq.forecast(catalogue.photon_loss(0.01, 8), hq.Device(misread=0.01))
+    found = plain_forecast(catalogue.photon_loss(0.01, 8), hq.Device(misread=0.01))
     assert found.ways["static"].bias is not None
-    found = hq.forecast(catalogue.depolarizing(0.01, 3), hq.Device(misread=0.01))
+    found = plain_forecast(catalogue.depolarizing(0.01, 3), hq.Device(misread=0.01))
     assert (found.ways["static"].bias, "too wide" in str(found)) == (None, True)
 
 
@@ -176,10 +178,10 @@ def test_a_snapshot(public_data):
         (lambda: hq.Device(reset_time=np.inf), "reset_time"),
         (lambda: KINGSTON.noisy_circuit(cirq.Circuit()), "build"),
         (lambda: hq.Device.from_snapshot({"t1": 3}), "snapshot"),
-        (lambda: hq.forecast(cirq.X, KINGSTON), "Map"),
-        (lambda: hq.forecast(catalogue.transpose(), "kingston"), "device"),
-        (lambda: hq.forecast(catalogue.transpose(3), KINGSTON), "up to 3 qubits"),
-        (lambda: hq.forecast(catalogue.transpose(), KINGSTON, ancillas=[q]), "distinct"),
+        (lambda: plain_forecast(cirq.X, KINGSTON), "Map"),
+        (lambda: plain_forecast(catalogue.transpose(), "kingston"), "device"),
+        (lambda: plain_forecast(catalogue.transpose(3), KINGSTON), "up to 3 qubits"),
+        (lambda: plain_forecast(catalogue.transpose(), KINGSTON, ancillas=[q]), "distinct"),
     ],
 )
 def test_refusals(call, message):

@@ -168,22 +168,32 @@ def eigenstates(qubits):
     return [reduce(np.kron, each) for each in product(one, repeat=qubits)]
 
 
-def values_of(work, model, data):
-    """A function from a state of ``data`` to what a program or a batch decodes, with no shots."""
-    is_batch = isinstance(work, hq.Batch)
-    programs = work.programs if is_batch else [work]
+def chances_of(program, model, data):
+    """A function from a state of ``data`` to a program's result."""
     if isinstance(model, aer.NoiseModel):
         sites = [getattr(qubit, "x", qubit) for qubit in data]
-        judges = [AerJudge(each.to_qiskit(), model, sites) for each in programs]
+        return AerJudge(program.to_qiskit(), model, sites).result
+    return CirqJudge(program, model, data).result
+
+
+def estimates_of(work, model, data):
+    """A function from a state of ``data`` to what a program or a batch decodes, with no shots."""
+    is_batch = isinstance(work, hq.Batch)
+    judges = [chances_of(each, model, data) for each in (work.programs if is_batch else [work])]
+    options = {}
+    if isinstance(model, aer.NoiseModel):
         options = {"source": "qiskit"} | ({} if is_batch else {"shots": MANY})
-    else:
-        judges, options = [CirqJudge(each, model, data) for each in programs], {}
 
-    def value(rho):
-        results = [judge.result(rho) for judge in judges]
-        return work.decode(results if is_batch else results[0], **options).value
+    def estimate(rho):
+        results = [judge(rho) for judge in judges]
+        return work.decode(results if is_batch else results[0], **options)
 
-    return value
+    return estimate
+
+
+def values_of(work, model, data):
+    estimate = estimates_of(work, model, data)
+    return lambda rho: estimate(rho).value
 
 
 def worst_bias(map, qubits, device, model, noise=None, strings=None, **options):

@@ -1,0 +1,30 @@
+"""A map that is given no circuit: the qubits that it runs on, and observables of those."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cirq
+
+from hptp_qasm.circuit.observables import parse_paulis
+from hptp_qasm.fitting.ancillas import good_qubits
+from hptp_qasm.gates.native import Site
+from hptp_qasm.hardware.cirq_form import qid_of
+from hptp_qasm.hardware.device import Device
+
+
+def qubits_for_map(
+    count: int, device: Device | None, sites: Sequence[Site] | None
+) -> list[cirq.Qid]:
+    """Those that are named, or else good ones of the device."""
+    return [qid_of(site) for site in sites or good_qubits(device or Device(), count)]
+
+
+def pauli_sum(text: str, qubits: Sequence[cirq.Qid]) -> cirq.PauliSum:
+    """The letters are for these qubits in the order given, where `build` would sort them."""
+    return cirq.PauliSum.from_pauli_strings(
+        [
+            cirq.PauliString({qubits[k]: p for k, p in string}, coefficient=coefficient)
+            for string, coefficient in parse_paulis(text, range(len(qubits))).items()
+        ]
+    )
