@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import cirq
@@ -50,6 +51,7 @@ These run on a made-up [device](device.json): three qubits in a line, with IBM's
 | Example | Files |
 |---|---|
 | A Bell pair's ZZ with the noise undone: a twirled template and its table | {twirled} |
+| Damping of 0.05 undone on qubit 1, by a tree that is routed and fitted | {fitted} |
 """
 
 BELL = """\
@@ -92,6 +94,17 @@ def twirled_files(device: hq.Device) -> dict[str, str]:
         }
 
 
+def fitted_files(device: hq.Device) -> dict[str, str]:
+    undo = hq.MapGate(hq.compile(catalogue.amplitude_damping(0.05).inverse()))
+    program = hq.build(cirq.Circuit(undo.on(cirq.LineQubit(1))), "Z", device=device)
+    manifest = json.dumps(program.manifest.to_dict(), indent=1) + "\n"
+    return {"fitted.qasm": program.to_qasm("ibm"), "fitted.manifest.json": manifest}
+
+
+def linked(names: Iterable[str]) -> str:
+    return ", ".join(f"[{Path(name).name}]({name})" for name in names)
+
+
 def files() -> dict[str, str]:
     written, rows = {}, []
     for name, (meaning, map) in EXAMPLES.items():
@@ -112,10 +125,15 @@ def files() -> dict[str, str]:
     targets = ", ".join(f"[{target}]({IN_EVERY_TARGET}.{target}.qasm)" for target in OTHER_TARGETS)
     written["device.json"] = json.dumps(snapshot()) + "\n"
     device = hq.Device.from_snapshot(snapshot())
-    twirled = twirled_files(device)
-    links = ", ".join(f"[{Path(name).name}]({name})" for name in twirled)
-    index = INDEX.format(rows="\n".join(rows), targets=targets, name=IN_EVERY_TARGET, twirled=links)
-    return written | twirled | {"README.md": index}
+    twirled, fitted = twirled_files(device), fitted_files(device)
+    index = INDEX.format(
+        rows="\n".join(rows),
+        targets=targets,
+        name=IN_EVERY_TARGET,
+        twirled=linked(twirled),
+        fitted=linked(fitted),
+    )
+    return written | twirled | fitted | {"README.md": index}
 
 
 if __name__ == "__main__":

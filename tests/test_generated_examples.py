@@ -8,10 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import qiskit.qasm3
+from qiskit_aer.backends.backendproperties import AerBackendProperties as BackendProperties
+from qiskit_aer.noise import NoiseModel
 from qiskit_aer.primitives import SamplerV2
 
 import hptp_qasm as hq
 from tests import oracle
+from tests.fitting.judges import MANY, AerJudge, eigenstates
 
 FOLDER = Path(__file__).parents[1] / "generated_examples"
 REBUILD = runpy.run_path(str(FOLDER / "rebuild.py"))
@@ -69,3 +72,21 @@ def test_the_twirled_template_runs_with_its_table_and_decodes(fresh):
     found = hq.runtime.Family.load(FOLDER / "twirled/family.manifest.json").decode(result)
     # This simulator is perfect, so two misread bits of 1 % and a CZ's noise are undone in vain.
     assert 1 / 0.98**2 < found.value < 1.01 / 0.98**2
+
+
+def test_the_fitted_tree_is_true_on_the_device_at_today_s_cost(fresh):
+    """The search may end at other angles on another machine, so they are not compared."""
+    snapshot = json.loads(stored("device.json"))
+    snapshot |= {"backend_version": "1", "last_update_date": "2000-01-01", "general": []}
+    for part in (*snapshot["qubits"], *(gate["parameters"] for gate in snapshot["gates"])):
+        for figure in part:
+            figure["date"] = "2000-01-01"
+    model = NoiseModel.from_backend_properties(BackendProperties.from_dict(snapshot))
+    judge = AerJudge(qiskit.qasm3.loads(stored("fitted.qasm")), model, [1])
+    manifest = hq.runtime.Manifest.load(FOLDER / "fitted.manifest.json")
+    for rho in eigenstates(1):
+        result = judge.result(hq.catalogue.amplitude_damping(0.05).apply(rho))
+        found = hq.runtime.decode(manifest, result, source="qiskit", shots=MANY)
+        assert found.value == pytest.approx((rho[0, 0] - rho[1, 1]).real, abs=1e-9)
+    today = hq.runtime.Manifest.from_dict(json.loads(fresh["fitted.manifest.json"]))
+    assert manifest.gamma == pytest.approx(today.gamma, rel=0.02)
