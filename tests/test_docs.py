@@ -171,6 +171,15 @@ def test_the_map_of_the_code_has_the_packages_in_the_order_of_their_imports():
     assert re.findall(r"^\| `(\w+)` \|", table, re.M) == packages[::-1]
 
 
+def test_the_command_prints_the_version(capsys):
+    with pytest.raises(SystemExit) as stopped:
+        make_parser().parse_args(["--version"])
+    assert (stopped.value.code, capsys.readouterr().out) == (
+        0,
+        f"hptp-qasm {hptp_qasm.__version__}\n",
+    )
+
+
 def test_the_manual_has_every_flag():
     manual = text_of(ROOT / "docs" / "command-line.md")
     parser = make_parser()

@@ -24,7 +24,7 @@ class HptpError(ValueError):
 class HptpWarning(UserWarning):
     """A result that is computed but should not be trusted, or will cost too much.
 
-    >>> import hptp_qasm as hq
+    >>> import warnings, hptp_qasm as hq
     >>> with warnings.catch_warnings(action="ignore", category=hq.HptpWarning):
     ...     hq.catalogue.amplitude_damping(0.9999).inverse()
     <Map on 1 qubit: rank 2 (1 negative)>
