@@ -19,6 +19,7 @@ TOO_LARGE = {
     "nested loops": "for int i in [0:1999] { for int j in [0:1999] { rx(0.1 * i + j) $0; } }",
     "a triangle of loops": "for int i in [0:1999] { for int j in [i:1999] { rx(i + j) $0; } }",
     "a loop with a condition": "for int i in [0:999999] { if (i % 2 == 0) x $0; }",
+    "a condition that must be worked out": "for int i in [0:449999] { if (i % 2 == 0) x $0; }",
     "definitions that double": "gate g0(a) b { rx(a) b; }"
     + "".join(f"gate g{k + 1}(a) b {{ g{k}(a / 2) b; g{k}(a / 3) b; }}" for k in range(30))
     + "g30(1) $0;",

@@ -34,4 +34,4 @@ def _gate_matrix(name: str, angle: float | None) -> Array:
         return np.diag([1, cmath.exp(1j * _PHASES.get(name, angle or 0))])
     if name == "sx":
         return np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
-    return NATIVE[name].matrix(*[angle][: angle is not None])
+    return np.asarray(NATIVE[name].matrix(*[angle][: angle is not None]))

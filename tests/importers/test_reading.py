@@ -59,6 +59,34 @@ def test_the_quick_reader_agrees_with_the_full_parser(statement, monkeypatch):
     assert quick == meaning(text)
 
 
+@pytest.mark.parametrize("head", [HEAD + "qubit[1] q;", "OPENQASM 2.0; qreg q[1];"], ids=["3", "2"])
+def test_both_readers_work_out_an_angle_alike(head, monkeypatch):
+    angles = [
+        "pi/2+0.25",
+        "(1.5 - 2)*pi",
+        "3/7*pi",
+        "1e-2/4 - 1/8",
+        "--2",
+        "2**3",
+        "4/2",
+        "1/(1-1)",
+    ]
+    texts = [f"{head} U({angle}, 0, pi*-0.5) q [0];" for angle in angles]
+    quick = list(map(meaning, texts))
+    monkeypatch.setattr(plain, "_PLAIN", re.compile("(?!)"))
+    assert quick == list(map(meaning, texts))
+
+
+def test_a_fraction_of_openqasm_2_is_written_with_points():
+    program = hq.splice("OPENQASM 2.0; qreg q[1]; U(1/2+1e-3, 0, 0) q[0];", undo_damping())
+    assert "U(1.0/2.0+1e-3, 0.0, 0.0) q[0];" in program.to_qasm()
+
+
+def test_a_long_loop_that_is_kept_whole_is_within_the_limit():
+    host = "qubit q; int n = 0; for int i in [0:2000000] { n += i; } x q;"
+    assert "[0:2000000]" in hq.splice(host, undo_damping()).to_qasm()
+
+
 def test_plain_statements_never_reach_the_full_parser(monkeypatch):
     texts, parsed = [], parsing.parsed
     monkeypatch.setattr(parsing, "parsed", lambda *given: texts.append(given[0]) or parsed(*given))
@@ -78,6 +106,7 @@ def doubling(define, start):
         "for int i in [0:1999] { for int j in [0:1999] { rx(0.1 * i + j) t; } }",
         "for int i in [0:1999] { for int j in [i:1999] { rx(0.1 * i + j) t; } }",
         "for int i in [0:10 ** 30] { x t; }",
+        "for int i in [0:1999] { for int j in [0:1999] { if (i > j) x t; } }",
         "for int i in [0:399999] { x t; }\n" * 3,
         "qubit[1000] r; bit[1000] d; for int i in [0:1999] { d = measure r; }",
         doubling(
@@ -91,7 +120,7 @@ def doubling(define, start):
         )
         + "g40(1, t);",
     ],
-    ids=["square", "triangle", "endless", "several", "wide", "gates", "subroutines"],
+    ids=["square", "triangle", "endless", "conditions", "several", "wide", "gates", "subroutines"],
 )
 def test_a_program_past_the_limit_is_refused_before_it_is_unrolled(rest, monkeypatch):
     monkeypatch.setattr(calls.Calls, "gate", None)

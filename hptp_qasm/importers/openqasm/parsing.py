@@ -61,7 +61,7 @@ class ParsedHost:
 
     def __init__(self, text: str, version_2: bool) -> None:
         self._text = text
-        self._version_2 = version_2
+        self.version_2 = version_2
         self._taken: set[str] = set()
         self.tree_names: list[str | None] = []
         self.renamed: dict[str, str] = {}
@@ -108,7 +108,7 @@ class ParsedHost:
         text, start = match.string, match.start()
         if pragma.lower().startswith("hptp"):
             return self._marker(pragma, first_line + text.count("\n", 0, start))
-        if word is None or not self._version_2:
+        if word is None or not self.version_2:
             return match[0]
         if word == "opaque":
             raise refusal(
@@ -210,7 +210,7 @@ class ParsedHost:
                 return ast.IndexExpression(node, [ast.IntegerLiteral(0)])
             return ast.IndexedIdentifier(node, [[ast.IntegerLiteral(0)]])
 
-        steps = (_real_angles, self._version_2), (rename, self.gates or self.renamed)
+        steps = (_real_angles, self.version_2), (rename, self.gates or self.renamed)
         for step, is_needed in (*steps, (index, self._scalars)):
             program = rewritten(program, step) if is_needed else program
         return program.statements

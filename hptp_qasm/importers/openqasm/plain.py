@@ -6,9 +6,11 @@ Whatever is unusual about one, a fault too, is left to the full parser.
 
 from __future__ import annotations
 
+import ast
 import math
+import operator
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hptp_qasm.circuit.listing import Barrier, Measure, Reset, Statement
@@ -18,12 +20,14 @@ from hptp_qasm.importers.openqasm.scope import Scope
 from hptp_qasm.importers.physical import delay_of
 from hptp_qasm.runtime.manifest import Bit
 
-_OPERAND = r"(?:\$\d{1,9}|[A-Za-z_]\w*+(?:\[\d{1,9}])?)"
+_OPERAND = r"(?:\$\d{1,9}|[A-Za-z_]\w*+(?:\ *\[\ *\d{1,9}\ *])?)"
+_SUMS = r"[-+*/,.\deEpi\ ]"
 _PLAIN = re.compile(
     rf"""(?:\s++|//[^\n]*+)*+
     (?P<text>(?:(?P<target>{_OPERAND})\ *=\ *)?
       (?P<head>(?P<name>[A-Za-z_]\w*+)
-        (?:\ *\((?P<angles>[-+*/,.\deEpi\ ]*+)\) | \[(?P<wait>\d+(?:\.\d+)?)(?P<unit>dt|[num]?s)])?)
+        (?:\ *\((?P<angles>(?:{_SUMS}++|\({_SUMS}*+\))*+)\)
+        | \[(?P<wait>\d+(?:\.\d+)?)(?P<unit>dt|[num]?s)])?)
       \s*+(?P<operands>{_OPERAND}(?:\s*,\s*{_OPERAND})*+)
       (?:\s*->\s*(?P<bit>{_OPERAND}))?\s*;)""",
     re.ASCII | re.VERBOSE,
@@ -37,9 +41,17 @@ _STRUCTURE = re.compile(
     |\bin\s*\{[^}]*}|(?P<mark>[;{}])""",
     re.DOTALL | re.VERBOSE,
 )
-_FACTOR = re.compile(
-    r" *(-?) *(?:(pi)|(\d{1,15})|((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)) *([*/]|$)"
-)
+# Nearly every angle that an exporter writes, which needs no parser at all.
+_MULTIPLE = re.compile(r" *(pi\*)?(-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\*pi)? *")
+_INTEGER = re.compile(r"(?<![\d.eE])(?<![eE][-+])\d++(?![.eE])")
+_ARITHMETIC: dict[type, Callable[[float, float], float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+}
+# Exporters write a few numbers to an angle, and Python's parser recurses on a longer one.
+_LONGEST_ANGLE = 200
 
 
 class PlainStatement(NamedTuple):
@@ -85,8 +97,14 @@ class PlainReader:
     """``renamed`` and ``gate_names`` have the new names of registers and of gates."""
 
     def __init__(
-        self, calls: Calls, scope: Scope, renamed: Mapping[str, str], gate_names: Mapping[str, str]
+        self,
+        calls: Calls,
+        scope: Scope,
+        renamed: Mapping[str, str],
+        gate_names: Mapping[str, str],
+        version_2: bool,
     ) -> None:
+        self._version_2 = version_2
         self._calls = calls
         self._scope = scope
         self._renamed = renamed
@@ -116,7 +134,12 @@ class PlainReader:
             return [Barrier(qubits)]
         if head == "reset" and len(qubits) == 1:
             return [Reset(qubits[0], plain.line)]
-        values = _values(angles) if angles and "pi" not in self._renamed else None if angles else ()
+        if angles and "pi" in self._renamed:
+            return None
+        values = _values(angles) if angles else ()
+        if values is None and self._version_2:  # where 1/2 is a half
+            angles = _INTEGER.sub(r"\g<0>.0", angles)
+            values, head = _values(angles), f"{name}({angles})"
         if values is None or name == "gphase":
             return [] if values and len(values) == 1 else None
         if name in self._gate_names:
@@ -130,7 +153,7 @@ class PlainReader:
         """Distinct single qubits, or a bit; otherwise nothing."""
         wires = []
         for operand in operands.split(","):
-            name, _, index = operand.strip().removesuffix("]").partition("[")
+            name, _, index = "".join(operand.split()).removesuffix("]").partition("[")
             register = self._scope.names.get(self._renamed.get(name, name))
             if not isinstance(register, tuple):
                 return ()
@@ -144,24 +167,32 @@ class PlainReader:
 
 
 def _values(angles: str) -> tuple[float, ...] | None:
-    """Products of numbers and pi. A division of integers depends on the version, and is not one."""
-    values = []
-    for angle in angles.split(","):
-        value: float = 1
-        position, symbol = 0, "*"
-        while symbol:
-            found = _FACTOR.match(angle, position)
-            if found is None:
-                return None
-            minus, pi, whole, real, following = found.groups()
-            factor = (math.pi if pi else int(whole) if whole else float(real)) * (
-                -1 if minus else 1
-            )
-            if symbol == "/" and (not factor or type(value) is type(factor) is int):
-                return None
-            value = value * factor if symbol == "*" else value / factor
-            position, symbol = found.end(), following
-            if not abs(value) < 1e300:
-                return None
-        values.append(float(value))
-    return tuple(values)
+    """The four basic operations on numbers and pi, but for a division of integers."""
+    try:
+        values = tuple(map(_angle, angles.split(",")))
+    except (SyntaxError, ValueError, ArithmeticError):
+        return None
+    return values if all(abs(value) < 1e300 for value in values) else None
+
+
+def _angle(text: str) -> float:
+    if found := _MULTIPLE.fullmatch(text):
+        return (math.pi if found[1] else 1) * float(found[2]) * (math.pi if found[3] else 1)
+    if len(text) > _LONGEST_ANGLE:
+        raise ValueError
+    return float(_evaluated(ast.parse(text.strip(), mode="eval").body))
+
+
+def _evaluated(node: ast.expr) -> float:
+    match node:
+        case ast.Constant(int() | float() as value):
+            return value
+        case ast.Name("pi"):
+            return math.pi
+        case ast.UnaryOp(ast.USub(), operand):
+            return -_evaluated(operand)
+        case ast.BinOp(left, sign, right) if type(sign) in _ARITHMETIC:
+            first, second = _evaluated(left), _evaluated(right)
+            if not (type(sign) is ast.Div and type(first) is type(second) is int):
+                return _ARITHMETIC[type(sign)](first, second)
+    raise ValueError

@@ -71,7 +71,9 @@ class Host:
         self.scope = Scope()
         self._parsed = parsed
         self._calls = calls
-        self._plain_reader = PlainReader(calls, self.scope, parsed.renamed, parsed.gates)
+        self._plain_reader = PlainReader(
+            calls, self.scope, parsed.renamed, parsed.gates, parsed.version_2
+        )
         self._subroutines: dict[str, ast.SubroutineDefinition] = {}
         self._marked = {MARKER}
         self._assigned = _assigned_names(parsed.trees)

@@ -9,7 +9,7 @@ from openqasm3 import ast
 
 from hptp_qasm.circuit.listing import Statement
 from hptp_qasm.importers.openqasm.calls import Calls
-from hptp_qasm.importers.openqasm.gates import MAX_HOST_GATES
+from hptp_qasm.importers.openqasm.gates import MAX_HOST_GATES, require_size
 from hptp_qasm.importers.openqasm.parsing import ParsedHost
 from hptp_qasm.importers.openqasm.plain import PlainStatement
 from hptp_qasm.importers.openqasm.reader import Host, Item
@@ -64,6 +64,10 @@ class _Rehearsal(Host):
             self._block(node.block, scope.inner({name: scope.cast(value, node.type)}))
             size = self._calls.gate_count - before
             self._calls.count(len(values) * (size + 1) - size if alike else 1)
+            # Only now is it known that the loop is unrolled at all, and not kept whole.
+            if value == values[0]:
+                changing = {n.identifier.name for n in nodes_in(node) if hasattr(n, "identifier")}
+                require_size(len(values) * (1 + _least_size(node.block, scope, changing)))
         return []
 
     def _call(self, call: Any, result: Sequence[Bit] | None, scope: Scope) -> Sequence[Item]:
@@ -90,3 +94,13 @@ class _Rehearsal(Host):
                 routine = self._subroutines.get(node.name.name)
                 if routine and self._steered_by(routine.body):
                     yield node.arguments
+
+
+def _least_size(block: Sequence[Any], scope: Scope, changing: set[str]) -> int:
+    """What a block unrolls to if no condition holds, whatever values ``changing`` have."""
+    size = len(block)
+    for node in block:
+        if isinstance(node, ast.ForInLoop) and not names_in(node.set_declaration) & changing:
+            rounds = len(scope.sequence(node.set_declaration)[: MAX_HOST_GATES + 1])
+            size += rounds and rounds * (1 + _least_size(node.block, scope, changing))
+    return size

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from hptp_qasm._support.errors import HptpError, warn
@@ -65,9 +65,10 @@ def parse_snapshot(data: Any) -> Snapshot:
     qubits = []
     for index, entries in enumerate(listed(data["qubits"], '"qubits"')):
         figures = _Figures(entries, f"qubit {index}")
-        times = map(figures.time, ("T1", "T2", "readout_length"))
-        errors = map(figures.probability, ("readout_error", "prob_meas0_prep1", "prob_meas1_prep0"))
-        qubits.append(replace(QubitCalibration(*times, *errors), operational=figures.works()))
+        t1, t2, length = map(figures.time, ("T1", "T2", "readout_length"))
+        names = "readout_error", "prob_meas0_prep1", "prob_meas1_prep0"
+        error, falls, rises = map(figures.probability, names)
+        qubits.append(QubitCalibration(t1, t2, length, error, falls, rises, figures.works()))
     if not qubits:
         raise HptpError("the snapshot lists no qubits")
     gates = [_gate(entry, len(qubits)) for entry in listed(data.get("gates", []), '"gates"')]
