@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,9 @@ def matched(members: Sequence[Member], results: Any) -> Iterator[Iterable[object
         yield from _in_order(members, results)
         return
     results = list(results)
+    if len(results) < len(members):  # They may be several jobs, each with some of the programs.
+        with suppress(HptpError):
+            results = [run for each in results for run in read_runs(each)]
     if len(results) != len(members):
         raise HptpError(
             f"the family needs one result for each of its {len(members)} programs "
