@@ -42,7 +42,7 @@ class Test(NamedTuple):
 
 
 class Line(NamedTuple):
-    """One item of a template's ``body``; docs/targets.md describes the kinds and their fields."""
+    """One item of a template's ``body``; docs/templates.md describes the kinds and their fields."""
 
     kind: str
     indent: str

@@ -133,3 +133,11 @@ def test_single_shot_draws_are_a_plain_sample():
     members = [Member(f"p{k}", BARE, 1 / 30, 1, 1, 0) for k in range(30)]
     estimate = Family(members).decode([{str(bit): 1} for bit in bits])
     assert estimate.standard_error == pytest.approx(2 * np.std(bits, ddof=1) / 30**0.5)
+
+
+def test_several_jobs_each_with_some_of_the_programs():
+    family = Family(
+        [Member(name, BARE, weight, 200) for name, weight in (("a", 4), ("b", -2), ("c", -1))]
+    )
+    zeros, ones = np.zeros((200, 1), int), np.ones((200, 1), int)
+    assert family.decode([[zeros, ones], [zeros]]).value == pytest.approx(4 + 2 - 1)
