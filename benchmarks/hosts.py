@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from common import print_table
 from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit.circuit.library import U3Gate
 
 import hptp_qasm as hq
 from hptp_qasm.importers.native import native_listing
@@ -32,10 +33,10 @@ def circuit_of(qubits, layers, seed, only_angles):
     for layer in range(layers):
         for qubit in range(qubits):
             if only_angles:
-                circuit.u(*rng.uniform(-3, 3, 3), qubit)
+                circuit.append(U3Gate(*rng.uniform(-3, 3, 3)), [qubit])
             else:
                 circuit.rz(rng.uniform(-3, 3), qubit)
-                circuit.sx(qubit)
+                circuit.h(qubit)
         for qubit in range(layer % 2, qubits - 1, 2):
             circuit.cz(qubit, qubit + 1)
     circuit.measure_all()
@@ -62,7 +63,7 @@ def seconds(call, repeats=3):
 
 def ratios(circuit, tree):
     old, new = qasm2.dumps(circuit), qasm3.dumps(circuit)
-    loads = partial(qasm2.loads, old, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
+    loads = partial(qasm2.loads, old)  # It is fastest with no custom instructions.
     ours = [partial(hq.splice, old, tree), partial(hq.splice, new, tree)]
     ours += [partial(native_listing, new), partial(native_listing, circuit)]
     return np.array([seconds(call) for call in ours]) / seconds(loads)
@@ -74,7 +75,7 @@ def main():
     for qubits, layers, only_angles in ((5, 250, False), (100, 120, False), (100, 120, True)):
         circuits = [circuit_of(qubits, layers, seed, only_angles) for seed in range(3)]
         found = np.array([ratios(circuit, tree) for circuit in circuits])
-        gates = "u, cz" if only_angles else "rz, sx, cz"
+        gates = "u3, cz" if only_angles else "rz, h, cz"
         name = f"{qubits} qubits, {circuits[0].size():,} gates ({gates})"
         rows.append([name, *(f"{np.median(each):.1f} / {each.max():.1f}" for each in found.T)])
     print(f"Times qiskit.qasm2.loads, median / worst of 3 seeds; the target is {TARGET_RATIO}.")

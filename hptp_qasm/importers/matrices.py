@@ -33,5 +33,5 @@ def _gate_matrix(name: str, angle: float | None) -> Array:
     if name == "p" or name in _PHASES:
         return np.diag([1, cmath.exp(1j * _PHASES.get(name, angle or 0))])
     if name == "sx":
-        return np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
-    return np.asarray(NATIVE[name].matrix(*[angle][: angle is not None]))
+        return np.array([[0.5 + 0.5j, 0.5 - 0.5j], [0.5 - 0.5j, 0.5 + 0.5j]])
+    return NATIVE[name].matrix(*[angle][: angle is not None])

@@ -59,15 +59,17 @@ class _Rehearsal(Host):
         name, values = node.identifier.name, scope.sequence(node.set_declaration)
         values = values[: MAX_HOST_GATES + 1]
         alike = name not in self._steered_by(node.block)
-        for value in values[:1] if alike else values:
+        least = 0
+        for done, value in enumerate(values[:1] if alike else values, 1):
             before = self._calls.gate_count
             self._block(node.block, scope.inner({name: scope.cast(value, node.type)}))
             size = self._calls.gate_count - before
             self._calls.count(len(values) * (size + 1) - size if alike else 1)
             # Only now is it known that the loop is unrolled at all, and not kept whole.
-            if value == values[0]:
+            if done == 1 and not alike:
                 changing = {n.identifier.name for n in nodes_in(node) if hasattr(n, "identifier")}
-                require_size(len(values) * (1 + _least_size(node.block, scope, changing)))
+                least = 1 + _least_size(node.block, scope, changing)
+            require_size(self._calls.gate_count + (len(values) - done) * least)
         return []
 
     def _call(self, call: Any, result: Sequence[Bit] | None, scope: Scope) -> Sequence[Item]:
