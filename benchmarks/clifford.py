@@ -1,7 +1,7 @@
 """A hundred qubits end to end: emitted rows, run by Stim under learned noise, and decoded.
 
-The circuit is the wide one of rows.py with quarter turns, which makes it Clifford. Each observable is
-a Z on the first state, carried through the circuit by Qiskit, so that its true value is 1.
+The circuit is the wide one of rows.py with quarter turns, which makes it Clifford. The observable
+is a Z on the first state, carried through the circuit by Qiskit, so that its true value is 1.
 """
 
 from __future__ import annotations
