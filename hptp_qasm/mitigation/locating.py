@@ -16,6 +16,7 @@ from hptp_qasm.hardware.channel import ROUNDING, Channel, MomentNoise, is_identi
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep, identities
 from hptp_qasm.mitigation.noise import PlanNoise
+from hptp_qasm.mitigation.padding import NO_TIME
 from hptp_qasm.mitigation.paulis import strength, transfer_of
 from hptp_qasm.mitigation.twirl import (
     NoisePiece,
@@ -28,9 +29,6 @@ from hptp_qasm.mitigation.twirl import (
 
 _PULSE = transfer_of(NATIVE["sx"].matrix())
 _PHASE = transfer_of(NATIVE["rz"].matrix(1.0))
-
-# Waits shorter than this, in seconds, are rounding.
-_NO_TIME = 1e-13
 
 
 class Locator:
@@ -93,7 +91,7 @@ class Locator:
             busy.update(dict.fromkeys(step.qubits, device.duration(step.operations[0]) or 0.0))
         longest = max(busy.values())
         waits = [
-            Delay((q,), longest - time) for q, time in busy.items() if longest - time > _NO_TIME
+            Delay((q,), longest - time) for q, time in busy.items() if longest - time > NO_TIME
         ]
         return replace(layer, waits=waits)
 

@@ -34,6 +34,7 @@ from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.cirq_noise import flattened
 from hptp_qasm.mitigation.layers import Kind, Layered, Layering, LayerStep
 from hptp_qasm.mitigation.noise import PlanNoise
+from hptp_qasm.mitigation.padding import without_padding
 
 # Stands for a user's parameter when the noise is asked about its gate.
 _ANY_ANGLE = 0.37
@@ -92,7 +93,7 @@ class _Sorter(Layering):
 def _from_native(circuit: Any, noise: PlanNoise) -> Layered:
     listing, layout = native_listing(circuit, dt=noise.device.dt if noise.device else None)
     sites = listing.sites
-    body, final = split_final_measurements(listing.body)
+    body, final = split_final_measurements(without_padding(listing.body, sites, noise.device))
     sorter = _Sorter(sites, noise)
     for statement in body:
         if isinstance(statement, Barrier):

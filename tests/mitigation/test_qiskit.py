@@ -109,6 +109,20 @@ def test_rows_run_as_they_are(kind, layout):
         assert again.count_ops()[pairs[0]] == len(pairs)
 
 
+def test_a_scheduler_s_delays_cost_nothing_and_a_meant_one_stays():
+    backend, _ = manila()
+    circuit = random_circuit(3, 3, seed=0)
+
+    def work(method=None):
+        options = {"initial_layout": [0, 1, 3], "seed_transpiler": 0, "scheduling_method": method}
+        isa = transpile(circuit.measure_all(inplace=False), backend, **options)
+        return hq.mitigate(isa, backend).batch("ZZZ", shots=100)
+
+    assert [work("alap").gamma, work("asap").gamma] == pytest.approx([work().gamma] * 2)
+    circuit.delay(9216, 1)
+    assert "delay[2048ns]" in work().sweeps[0].program.to_qasm("ibm")
+
+
 def test_aer_runs_it():
     backend, model = manila()
     circuit = QuantumCircuit(3)
