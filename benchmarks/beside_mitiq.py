@@ -20,7 +20,7 @@ from simulators import NoisySampler, google_device, google_model, google_propert
 import hptp_qasm as hq
 
 MODEL, QUBITS = "willow_pink", [cirq.GridQubit(6, k) for k in range(4, 8)]
-SHOTS, ROWS, SEEDS = 400_000, 400, range(5)
+SHOTS, ROWS, SEEDS, SCALES = 400_000, 400, range(5), [1, 2, 3]
 NOISE = google_model(MODEL, QUBITS)
 
 
@@ -83,8 +83,9 @@ METHODS = {
     "None": lambda circuit, seed: executor(SHOTS, seed, readout=False)(circuit),
     "Readout alone": lambda circuit, seed: executor(SHOTS, seed)(circuit),
     "Mitiq PEC": mitiq_pec,
-    "Mitiq ZNE, Richardson": mitiq_zne(zne.RichardsonFactory([1, 3, 5])),
-    "Mitiq ZNE, exponential": mitiq_zne(zne.ExpFactory([1, 3, 5], asymptote=0.0)),
+    "Mitiq ZNE, Richardson": mitiq_zne(zne.RichardsonFactory(SCALES)),
+    "Mitiq ZNE, exponential": mitiq_zne(zne.ExpFactory(SCALES, asymptote=0.0)),
+    "Mitiq ZNE, linear": mitiq_zne(zne.LinearFactory(SCALES)),
     "Ours": ours,
 }
 

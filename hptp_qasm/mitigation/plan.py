@@ -13,10 +13,10 @@ import cirq
 from hptp_qasm._support import fields
 from hptp_qasm._support.confidence import checked_precision, normal_quantile
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm.compiler.compile import METHODS
 from hptp_qasm.hardware.device import Device
 from hptp_qasm.hardware.learned import is_learned
 from hptp_qasm.importers.cirq.user_circuit import as_circuit
+from hptp_qasm.instrument.instrument import check_method
 from hptp_qasm.mitigation.noise import is_from_qiskit, plan_noise
 from hptp_qasm.mitigation.reading import is_native
 from hptp_qasm.mitigation.report import report_of
@@ -45,8 +45,7 @@ class Mitigation:
     """
 
     def __init__(self, circuit: Any, noise: Any, method: str, device: Device | None) -> None:
-        if not isinstance(method, str) or method not in METHODS:
-            raise HptpError(f"method must be 'optimal' or 'paper', not {method!r}")
+        check_method(method)
         native = is_native(circuit)
         self._circuit = circuit if native else as_circuit(circuit).freeze()
         self._noise = dict(noise) if isinstance(noise, Mapping) else noise
