@@ -6,9 +6,10 @@ Random angles find as low a gamma as the compiled tree's do, and they suit any n
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import islice
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -42,9 +43,18 @@ _NEGLIGIBLE = 2e-3
 _REMEMBERED = 256
 
 
+_Trees: TypeAlias = list[tuple[Pattern, Process]]
+_Start: TypeAlias = tuple[_Trees, list[Tuning]]
+
+
 class _Effort(NamedTuple):
-    starts: int
+    """``entrants`` take the first ``heat`` of the ``steps``; the best ``finalists`` take all."""
+
+    entrants: int
+    finalists: int
+    heat: int
     steps: int
+    first_penalty: float
     finishing_steps: int
 
 
@@ -84,25 +94,34 @@ class Search:
         self._values = values[np.argsort(-np.abs(values), kind="stable")]
         self._has_likely_path = bool(abs(self._values[0]) >= _LIKELY * np.abs(values).sum())
         self._generator = np.random.default_rng(0)
-        if wiring.data == 1:
-            self._effort = _Effort(3, 70, 25)
-        elif timing.rounds:
-            self._effort = _Effort(1, 300, 100) if wiring.inputs == 2 else _Effort(2, 200, 60)
+        # Small trees have many local minima and cheap steps; large ones, few and costly.
+        if wiring.data == 1 and timing.rounds:
+            self._effort = _Effort(12, 3, 28, 75, 0.3, 40)
+        elif wiring.data == 1:
+            self._effort = _Effort(8, 2, 30, 75, 0.03, 40)
+        elif wiring.inputs == 1 and timing.rounds:
+            self._effort = _Effort(4, 2, 80, 250, 0.1, 60)
+        elif wiring.inputs == 1:
+            self._effort = _Effort(2, 2, 0, 150, 0.03, 40)
         else:
-            self._effort = _Effort(1, 110, 40) if wiring.inputs == 2 else _Effort(1, 150, 40)
+            steps = (600 if self._has_likely_path else 300) if timing.rounds else 110
+            self._effort = _Effort(1, 1, 0, steps, 0.1, 100 if timing.rounds else 40)
 
     def one_circuit(self) -> Solution:
-        patterns = self._patterns(self._has_likely_path)
-        trees = [(pattern, self._process(pattern, self._timing)) for pattern in patterns]
+        likely, effort = self._has_likely_path, self._effort
+        trees = [(each, self._process(each, self._timing)) for each in self._patterns(likely)]
 
-        def starts() -> Iterator[tuple[list[tuple[Pattern, Process]], list[Tuning]]]:
-            for k in range(4 * self._effort.starts):
-                for tree in trees:
-                    signs = self._signs(tree[1].paths, whole=True)
-                    near_rest = self._has_likely_path and k % 3 < 2
-                    yield [tree], [Tuning(self._angles(tree[0], near_rest), 1.1 * signs)]
+        def start(k: int) -> _Start:
+            tree, near_rest = trees[k % len(trees)], likely and k // len(trees) % 3 < 2
+            weights = 1.1 * self._signs(tree[1].paths, whole=True)
+            return [tree], [Tuning(self._angles(tree[0], near_rest), weights)]
 
-        return self._remembered("circuit", trees, lambda: self._best(starts(), len(trees)))
+        # Beside a likely path, a two-qubit pattern with more gates is only a last resort.
+        if self._wiring.inputs == 2 and not likely:
+            effort = effort._replace(entrants=len(trees), finalists=len(trees))
+        count = len(trees) if self._wiring.inputs == 2 else 3 * effort.entrants
+        starts = map(start, range(count))
+        return self._remembered("circuit", trees, lambda: self._best(starts, effort))
 
     def family(self) -> Solution:
         """Unitaries, which make no qubit wait, and one tree for the rest. It never costs more."""
@@ -112,9 +131,8 @@ class Search:
         flat = [unitary_pattern(self._wiring, each) for each in entangling]
         known = {pattern: self._process(pattern, Timing()) for pattern in flat}
         unitaries = [(pattern, known[pattern]) for pattern in flat]
-        pattern = self._patterns(False)[0] if self._wiring.data > 1 else whole.fits[0].pattern
-        if self._timing.rounds and self._wiring.data == 1:
-            pattern = self._patterns(False)[0]
+        is_small_and_static = self._wiring.data == 1 and not self._timing.rounds
+        pattern = whole.fits[0].pattern if is_small_and_static else self._patterns(False)[0]
         tree = pattern, self._process(pattern, self._timing)
         signs = np.sign(self._values[:1]).repeat(count) if likely else self._signs(count, True)
 
@@ -124,16 +142,24 @@ class Search:
                 for each, sign in zip(flat, signs, strict=True)
             ]
 
-        def starts() -> Iterator[tuple[list[tuple[Pattern, Process]], list[Tuning]]]:
-            for _ in range(2 * self._effort.starts):
-                rest = 0.2 * self._signs(tree[1].paths, whole=not likely)
-                yield (
-                    [*unitaries, tree],
-                    [*tunings(0.9), Tuning(self._angles(pattern, False), rest)],
-                )
+        # The tree's share: that of the other Kraus operators, and of the unitaries' own noise.
+        share = np.abs(self._values[1:]).sum() / np.abs(self._values).sum()
+        share = min(2 * share + _noisiness(unitaries[-1][1]) + 1e-6, 0.2)
+
+        def start() -> _Start:
+            rest = share * self._signs(tree[1].paths, whole=not likely)
+            others = tunings(1 - share / 2)
+            return [*unitaries, tree], [*others, Tuning(self._angles(pattern, False), rest)]
 
         def search() -> Solution:
-            return min(whole, self._best(starts(), 1), key=_rank)
+            # Its gamma is mostly the unitaries', so it hardly depends on the start.
+            # Under a penalty that is weak beside its share, the tree would die out for good.
+            first = min(self._effort.first_penalty, share / 6)
+            effort = self._effort._replace(
+                entrants=self._effort.finalists, heat=0, first_penalty=first
+            )
+            starts = (start() for _ in range(effort.entrants * (3 - self._wiring.inputs)))
+            return min(whole, self._best(starts, effort), key=_rank)
 
         return self._remembered("family", [*unitaries, tree], search)
 
@@ -146,9 +172,7 @@ class Search:
         exposure = exposure_alone(pattern, self._wiring, timing, self._device)
         return process_of(pattern, self._wiring, exposure, self._device)
 
-    def _remembered(
-        self, kind: str, trees: Sequence[tuple[Pattern, Process]], search: Callable[[], Solution]
-    ) -> Solution:
+    def _remembered(self, kind: str, trees: _Trees, search: Callable[[], Solution]) -> Solution:
         key = kind, self._target.tobytes(), *((pattern, each.key) for pattern, each in trees)
         if key not in _FOUND:
             if len(_FOUND) >= _REMEMBERED:
@@ -156,25 +180,31 @@ class Search:
             _FOUND[key] = search()
         return _FOUND[key]
 
-    def _best(
-        self, starts: Iterable[tuple[list[tuple[Pattern, Process]], list[Tuning]]], patterns: int
-    ) -> Solution:
-        """Starts beyond the usual number are tried only while no tree is exact."""
-        usual, steps, finishing = self._effort.starts * patterns, *self._effort[1:]
-        is_slow = self._wiring.inputs == 2
+    def _best(self, starts: Iterator[_Start], effort: _Effort) -> Solution:
+        """Further heats are run only while no tree is exact."""
         scale = norm_bound(self._target) or 1.0
-        margin = 1 + _WORTH_THE_GATES * (self._wiring.data > 1)
+        margin = 1 + _WORTH_THE_GATES * (self._wiring.inputs > 1)
+        penalties = np.geomspace(effort.first_penalty, min(effort.first_penalty / 300, 1e-5), effort.steps)
+        early, late = penalties[: effort.heat], penalties[effort.heat :]
         best: Solution | None = None
-        with progress(usual * steps, "fitting to the device") as bar:
-            for k, (trees, tunings) in enumerate(starts):
-                if best and k >= usual and (best.is_exact or is_slow):
-                    break
-                bar.total = max(usual, k + 1) * steps
-                equations = Equations([process for _, process in trees], self._target / scale)
-                penalties = np.geomspace(0.1 if is_slow else 0.03, 1e-5, steps)
-                x = lowered(equations, equations.point(tunings, 0.07), penalties, bar.update)
-                found = _finished(trees, equations.tunings(x), self._target, scale, finishing)
-                best = found if best is None or _rank(found, margin) < _rank(best) else best
+        while not (best and best.is_exact) and (heat := list(islice(starts, effort.entrants))):
+            total = len(heat) * len(early) + effort.finalists * len(late)
+            with progress(total, "fitting to the device") as bar:
+                ranked = []
+                for trees, tunings in heat:
+                    equations = Equations([each for _, each in trees], self._target / scale)
+                    x = lowered(equations, equations.point(tunings, 0.07), early, bar.update)
+                    merit = equations.merit(x, equations.error(x), late[0]) if effort.heat else 0
+                    ranked.append((merit, trees, equations, x))
+                ranked.sort(key=lambda entrant: entrant[0])
+                # A low merit may be that of a point with no exact one near it.
+                wanted = effort.finalists
+                for _, trees, equations, x in ranked[: 2 * wanted]:
+                    tunings = equations.tunings(lowered(equations, x, late, bar.update))
+                    found = _finished(trees, tunings, self._target, scale, effort.finishing_steps)
+                    best = found if best is None or _rank(found, margin) < _rank(best) else best
+                    if not (wanted := wanted - found.is_exact):
+                        break
         assert best is not None
         return best
 
@@ -211,8 +241,14 @@ def refitted(fit: Fit, process: Process, target: Array, steps: int = 40) -> Solu
     return _finished(trees, equations.tunings(x), target, scale, 40)
 
 
+def _noisiness(unitary: Process) -> float:
+    """How much a program that measures nothing shrinks a state, whatever its angles."""
+    [transfer] = unitary.leaves(np.zeros((unitary.turns, 3)))
+    return max(1 - float(transfer @ transfer) / math.sqrt(len(transfer)), 0.0)
+
+
 def _finished(
-    trees: Sequence[tuple[Pattern, Process]],
+    trees: _Trees,
     tunings: Sequence[Tuning],
     target: Array,
     scale: float,
@@ -234,9 +270,7 @@ def _finished(
     return best
 
 
-def _solution(
-    trees: Sequence[tuple[Pattern, Process]], tunings: Sequence[Tuning], target: Array, scale: float
-) -> Solution:
+def _solution(trees: _Trees, tunings: Sequence[Tuning], target: Array, scale: float) -> Solution:
     fits = []
     for (pattern, process), (angles, weights) in zip(trees, tunings, strict=True):
         runs = (scale * weights @ process.leaves(angles)).reshape(target.shape)

@@ -55,8 +55,8 @@ Pattern: TypeAlias = tuple[Level, ...]
 
 
 def rounds_for_map(inputs: int, outputs: int) -> int:
-    """A leaf for each Kraus operator. On two qubits twice as many, which needs far fewer gates."""
-    return inputs + outputs + (outputs > 1)
+    """A leaf for each Kraus operator. From two qubits twice as many, for far fewer gates."""
+    return inputs + outputs + (inputs > 1)
 
 
 def turns_of(pattern: Pattern) -> Iterator[tuple[int, int]]:
@@ -78,7 +78,7 @@ def dynamic_patterns(wiring: Wiring, has_likely_path: bool) -> list[Pattern]:
     if wiring.data == 1:
         return [_tree(wiring, (1, 1, 0)), _tree(wiring, (0, 1, 0))]
     if wiring.inputs == 1:
-        return [_tree(wiring, (2, 2, 2, 2, 1)), _tree(wiring, (3, 3, 3, 3, 2))]
+        return [_tree(wiring, (2, 3, 3, 3)), _tree(wiring, (4, 4, 4, 3))]
     lean = _tree(wiring, (3, 3, 2, 1, 1, 0))
     if has_likely_path:
         lean = _tree(wiring, (0, 3, 3, 2, 1, 0), likely_path_rests=True)

@@ -9,6 +9,7 @@ is left of the error by Levenberg-Marquardt, with the shortest steps that do so.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,9 @@ class Equations:
 
     def gamma(self, x: Array) -> float:
         return float(np.exp(x[self.caps]).sum())
+
+    def merit(self, x: Array, error: Array, mu: float) -> float:
+        return self.gamma(x) + float(error @ error) / (2 * mu)
 
     def error(self, x: Array) -> Array:
         maps = (cap * np.sin(phi) @ each.leaves(a) for each, a, phi, cap in self._parts(x))
@@ -155,10 +159,7 @@ def _searched(
     saving: float,
 ) -> Array | None:
     """A point along the step, bent back to the error that was expected there, that is better."""
-
-    def merit(at: Array, its_error: Array) -> float:
-        return equations.gamma(at) + float(its_error @ its_error) / (2 * model.mu)
-
+    merit = partial(equations.merit, mu=model.mu)
     now, slope = merit(x, error), min(saving + float(error @ change) / model.mu, 0)
     length = 1 / max(1, float(np.abs(step).max()))
     for _ in range(8):
