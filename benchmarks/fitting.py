@@ -13,7 +13,8 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -64,8 +65,8 @@ def typed() -> tuple[hq.Device, noise.NoiseModel, None]:
     return judges.KINGSTON, judges.aer_model_of(judges.KINGSTON, 40), None
 
 
-def alone(map: hq.Map) -> cirq.Circuit:
-    return cirq.Circuit(hq.MapGate(hq.compile(map)).on(*PAIR[: len(map.output_dims)]))
+def alone(map: hq.Map, qubits: list[cirq.LineQubit] = PAIR) -> cirq.Circuit:
+    return cirq.Circuit(hq.MapGate(hq.compile(map)).on(*qubits[: len(map.output_dims)]))
 
 
 def timed(call: Callable[[], object]) -> float:
@@ -129,52 +130,54 @@ def shots() -> None:
     print_table(["Coins", "Aer's shots; the truth is -1", "Standard errors off"], rows)
 
 
-def two_qubit_gates(circuit: qiskit.QuantumCircuit, bits: int) -> int:
-    """In the shot that has the most. Every condition tests the tree's register, or one bit."""
+def two_qubit_gates(circuit: qiskit.QuantumCircuit) -> tuple[int, int]:
+    """In the whole program, and in the shot that has the most."""
 
-    def count(block: qiskit.QuantumCircuit, path: int, known: int) -> int:
+    def count(block: qiskit.QuantumCircuit, path: int | None, known: int) -> int:
         total = 0
         for each in block.data:
             if each.name == "if_else":
                 tested, value = each.operation.condition
-                is_whole = isinstance(tested, qiskit.ClassicalRegister)
-                found = path % 2**known if is_whole else path >> circuit.find_bit(tested).index & 1
-                total += count(each.operation.blocks[0], path, known) * (found == value)
+                if path is None:
+                    is_taken = True
+                elif isinstance(tested, qiskit.ClassicalRegister):
+                    is_taken = path % 2**known == value
+                else:
+                    is_taken = path >> circuit.find_bit(tested).index & 1 == value
+                total += count(each.operation.blocks[0], path, known) * is_taken
             known += each.name.startswith("measure")
             total += each.name == "cz"
         return total
 
-    return max(count(circuit, path, 0) for path in range(2**bits))
+    paths = range(2 ** circuit.cregs[0].size)
+    return count(circuit, None, 0), max(count(circuit, path, 0) for path in paths)
 
 
 def gates() -> None:
-    """Qiskit's best of five seeds at its highest level, on a line of any length."""
+    """Qiskit's is the best of five seeds at its highest level, on a line of any length."""
     device, _, backend = fake_kingston()
-    line = {"coupling_map": CouplingMap.from_line(8), "optimization_level": 3}
-    basis = ["rz", "sx", "x", "cz", "if_else", "reset"]
+    route = partial(
+        qiskit.transpile,
+        coupling_map=CouplingMap.from_line(8),
+        basis_gates=["rz", "sx", "x", "cz", "if_else", "reset"],
+        optimization_level=3,
+    )
     rows = []
-    for seed in range(3):
+    for seed, dynamic in product(range(3), (True, False)):
         map = weak_noise(2, seed).inverse()
-        for dynamic in (True, False):
-            at_zero = cirq.Circuit(hq.MapGate(hq.compile(map)).on(*cirq.LineQubit.range(2)))
-            plain = hq.build(at_zero, "ZZ", dynamic=dynamic).to_qiskit()
-            routed = min(
-                two_qubit_gates(
-                    qiskit.transpile(plain, basis_gates=basis, seed_transpiler=k, **line), 5
-                )
-                for k in range(5)
-            )
-            start = time.process_time()
-            program = hq.build(alone(map), "ZZ", dynamic=dynamic, device=device)
-            seconds, circuit = time.process_time() - start, program.to_qiskit()
-            if fault := is_isa_circuit(circuit, backend.target):
-                sys.exit(fault)
-            counts = two_qubit_gates(plain, 5), routed, two_qubit_gates(circuit, 5)
-            figures = f"{program.gamma:.3f}", f"{program.bias_bound:.0e}", f"{seconds:.0f}"
-            rows.append(
-                [str(seed), "dynamic" if dynamic else "static", *(f"{n}" for n in counts), *figures]
-            )
-    counted = ["Unrouted", "Qiskit's router", "Fitted"]
+        plain = hq.build(alone(map, cirq.LineQubit.range(2)), "ZZ", dynamic=dynamic).to_qiskit()
+        routed = min(two_qubit_gates(route(plain, seed_transpiler=k)) for k in range(5))
+        start = time.process_time()
+        program = hq.build(alone(map), "ZZ", dynamic=dynamic, device=device)
+        seconds, circuit = time.process_time() - start, program.to_qiskit()
+        if fault := is_isa_circuit(circuit, backend.target):
+            sys.exit(fault)
+        counts = (
+            f"{a} / {b}" for a, b in (two_qubit_gates(plain), routed, two_qubit_gates(circuit))
+        )
+        figures = f"{program.gamma:.3f}", f"{program.bias_bound:.1g}", f"{seconds:.0f}"
+        rows.append([str(seed), "dynamic" if dynamic else "static", *counts, *figures])
+    counted = ["Unrouted: all / worst shot", "Qiskit's router", "Fitted"]
     print_table(["Seed", "Form", *counted, "Gamma", "Bias bound", "CPU s"], rows)
 
 

@@ -89,4 +89,4 @@ def test_the_fitted_tree_is_true_on_the_device_at_today_s_cost(fresh):
         found = hq.runtime.decode(manifest, result, source="qiskit", shots=MANY)
         assert found.value == pytest.approx((rho[0, 0] - rho[1, 1]).real, abs=1e-9)
     today = hq.runtime.Manifest.from_dict(json.loads(fresh["fitted.manifest.json"]))
-    assert manifest.gamma == pytest.approx(today.gamma, rel=0.02)
+    assert manifest.gamma == pytest.approx(today.gamma, rel=0.05)

@@ -56,6 +56,7 @@ class _Effort(NamedTuple):
     steps: int
     first_penalty: float
     finishing_steps: int
+    last_penalty: float = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +104,10 @@ class Search:
             self._effort = _Effort(4, 2, 80, 250, 0.1, 60)
         elif wiring.inputs == 1:
             self._effort = _Effort(2, 2, 0, 150, 0.03, 40)
+        elif timing.rounds:
+            self._effort = _Effort(1, 1, 0, 600 if self._has_likely_path else 300, 0.1, 100, 1e-7)
         else:
-            steps = (600 if self._has_likely_path else 300) if timing.rounds else 110
-            self._effort = _Effort(1, 1, 0, steps, 0.1, 100 if timing.rounds else 40)
+            self._effort = _Effort(1, 1, 0, 110, 0.1, 40)
 
     def one_circuit(self) -> Solution:
         likely, effort = self._has_likely_path, self._effort
@@ -184,7 +186,8 @@ class Search:
         """Further heats are run only while no tree is exact."""
         scale = norm_bound(self._target) or 1.0
         margin = 1 + _WORTH_THE_GATES * (self._wiring.inputs > 1)
-        penalties = np.geomspace(effort.first_penalty, min(effort.first_penalty / 300, 1e-5), effort.steps)
+        last = min(effort.last_penalty, effort.first_penalty / 300)
+        penalties = np.geomspace(effort.first_penalty, last, effort.steps)
         early, late = penalties[: effort.heat], penalties[effort.heat :]
         best: Solution | None = None
         while not (best and best.is_exact) and (heat := list(islice(starts, effort.entrants))):
@@ -216,6 +219,8 @@ class Search:
         masses[1] += 0.03 * np.abs(self._values).sum()
         own = int(whole and self._has_likely_path)
         alike = own + min(round((count - own) * masses[0] / sum(masses)), count - own - 1)
+        # A large tree that starts with hardly any of one sign seldom becomes exact.
+        alike = max(alike, count // 4) if count > 8 else alike
         return np.where(np.arange(count) < alike, first, -first)
 
     def _angles(self, pattern: Pattern, near_rest: bool) -> Array:

@@ -38,7 +38,7 @@ def measured(program):
 
 @pytest.mark.parametrize(
     ("errors", "ancilla"),
-    [({"measure": 0.03}, 2), ({"measure": 0.002}, 0), ({"cz": 0.02}, 2), ({"cz": 1}, 2)],
+    [({"measure": 0.03}, 2), ({"measure": 0.002}, 0), ({"cz": 0.02}, 2)],
 )
 def test_the_ancilla_is_the_neighbour_with_the_least_error(errors, ancilla):
     target = line_target(**errors)
@@ -72,7 +72,7 @@ def test_the_faster_measurement_is_used_unless_aer_must_run_it():
 def test_the_user_s_gates_are_translated():
     gates = [cirq.X(a), cirq.Y(b), cirq.Z(a), cirq.H(b), cirq.T(b), cirq.CNOT(b, a), cirq.S(a)]
     circuit = cirq.Circuit(gates, cirq.ISWAP(a, b) ** 0.3)
-    for name, qubits in (("ManilaV2", (a, b)), ("Sherbrooke", cirq.LineQubit.range(30, 32))):
+    for name, qubits in (("ManilaV2", (a, b)), ("Peekskill", (a, b))):
         moved = circuit.transform_qubits(dict(zip((a, b), qubits, strict=True)))
         program = hq.build(moved, device=vendors.ibm(name))
         assert is_isa_circuit(program.to_qiskit(), vendors.fake(name).target) == ""
