@@ -142,7 +142,7 @@ def main() -> None:
 
     rows, disagreement = [], 0.0
     for name, channel in tqdm(channels.items(), disable=None, leave=False):
-        biases, forecast = worst_biases(channel), hq.forecast(channel, KINGSTON)
+        biases, forecast = worst_biases(channel), hq.forecast(channel, KINGSTON, fitted=False)
         disagreement = max(
             disagreement, *(abs(b - forecast.ways[w].bias) for w, b in biases.items())
         )

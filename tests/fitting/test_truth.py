@@ -46,7 +46,6 @@ a, b, c = LINE[:3]
         pytest.param(catalogue.depolarizing(1e-4).inverse(), 1.1, None, id="faint"),
         pytest.param(catalogue.transpose(), 2.1, None, id="transpose"),
         pytest.param(catalogue.partial_transpose(), 2.25, ["XY", "ZI", "IY"], id="partial"),
-        pytest.param(random_noise(2, 0).inverse(), 1.65, ["XY"], id="two qubits"),
     ],
 )
 def test_one_circuit_is_true_and_a_family_is_cheaper(map, most_gamma, strings):
@@ -59,9 +58,12 @@ def test_one_circuit_is_true_and_a_family_is_cheaper(map, most_gamma, strings):
     assert gammas[1] < 1.05 * hq.compile(map).gamma
 
 
-def test_broadcasting():
-    bias, work = worst_bias(catalogue.broadcasting(), [a, b], *TYPED, strings=["XX", "IY"])
-    assert (bias < EXACT, work.gamma < 2.3) == (True, True)
+@pytest.mark.parametrize(
+    ("map", "most_gamma"), [(catalogue.broadcasting(), 2.3), (random_noise(2, 0).inverse(), 1.6)]
+)
+def test_a_dense_map_on_two_qubits(map, most_gamma):
+    bias, work = worst_bias(map, [a, b], *TYPED, strings=["XX", "IY"])
+    assert (bias < EXACT, work.gamma < most_gamma) == (True, True)
 
 
 @pytest.mark.filterwarnings("ignore:.*mean weight")
