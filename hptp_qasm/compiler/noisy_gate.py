@@ -19,7 +19,8 @@ from hptp_qasm.compiler.decomposition import Decomposition
 from hptp_qasm.compiler.row_search import RowSearch, RowSum
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.conventions import CONVENTIONS, read_matrix
-from hptp_qasm.maps.linalg import PAULIS, Array, dagger, frozen, pauli_basis
+from hptp_qasm.maps.linalg import PAULIS, Array, dagger, frozen
+from hptp_qasm.maps.transfer import transfer_of
 from hptp_qasm.synthesis.two_qubit import kak
 
 # A unitary for each of the two qubits, shaped (2, 2, 2).
@@ -120,8 +121,7 @@ def _cheapest(search: RowSearch) -> RowSum:
 
 
 def _transfer(pair: Pair) -> Array:
-    unitary, paulis = np.kron(*pair), pauli_basis(2)
-    return np.asarray(np.einsum("iab,jba->ij", paulis, unitary @ paulis @ dagger(unitary)).real / 4)
+    return transfer_of(np.kron(*pair)[None])
 
 
 def _unitaries(transfers: Array) -> Array:

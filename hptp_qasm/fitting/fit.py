@@ -24,10 +24,12 @@ from hptp_qasm.fitting.patterns import (
     turns_of,
     unitary_pattern,
 )
-from hptp_qasm.fitting.process import Process, choi_of_transfer, norm_bound
+from hptp_qasm.fitting.process import Process
 from hptp_qasm.fitting.solver import Equations, Tuning, exact, lowered
 from hptp_qasm.hardware.device import Device
+from hptp_qasm.instrument.diamond import norm_bound
 from hptp_qasm.maps.linalg import Array
+from hptp_qasm.maps.transfer import choi_of_transfer
 
 # An error below this, in units of gamma, is rounding.
 EXACT = 1e-9

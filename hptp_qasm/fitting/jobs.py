@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.fitting.process import transfer_of
 from hptp_qasm.gates.native import Site
 from hptp_qasm.hardware.channel import ROUNDING, Channel, composed
 from hptp_qasm.hardware.source import named
 from hptp_qasm.maps.linalg import Array, qubits_for
+from hptp_qasm.maps.transfer import transfer_of
 from hptp_qasm.tree.nodes import signed_operators
 from hptp_qasm.tree.tree import Tree
 

@@ -15,35 +15,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hptp_qasm.instrument.diamond import upper_bound
-from hptp_qasm.maps.linalg import Array, dagger, pauli_basis, qubits_for
+from hptp_qasm.maps.linalg import Array
 
 # Rz(t) is _STILL + cos(t) _PLANE + sin(t) _SPIN, and its derivative is _SPIN Rz(t).
 _STILL, _PLANE = np.diag([1.0, 0, 0, 1]), np.diag([0.0, 1, 1, 0])
 _SPIN = np.array([[0.0, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 0]])
-
-
-def transfer_of(operators: Array, signs: Array | None = None) -> Array:
-    """The transfer matrix of a stack of Kraus operators, which need not be square."""
-    _, rows, columns = operators.shape
-    signed = operators if signs is None else operators * signs[:, None, None]
-    images = (signed[:, None] @ pauli_basis(qubits_for(columns)) @ dagger(operators)[:, None]).sum(
-        0
-    )
-    return np.asarray(
-        np.einsum("aji,bij->ab", pauli_basis(qubits_for(rows)), images).real / columns
-    )
-
-
-def choi_of_transfer(transfer: Array) -> Array:
-    outputs, inputs = (pauli_basis(qubits_for(size) // 2) for size in transfer.shape)
-    choi = np.einsum("aij,akl->ikjl", outputs, np.tensordot(transfer, inputs.conj(), axes=1))
-    return np.asarray(choi.reshape(outputs.shape[1] * inputs.shape[1], -1) / outputs.shape[1])
-
-
-def norm_bound(transfer: Array) -> float:
-    """A bound on the diamond norm: on what a map can add to any observable of norm 1."""
-    return upper_bound(choi_of_transfer(transfer), math.isqrt(transfer.shape[1]))
 
 
 class Turns(NamedTuple):

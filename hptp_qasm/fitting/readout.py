@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from hptp_qasm.fitting.operations import Moment
-from hptp_qasm.fitting.process import norm_bound
 from hptp_qasm.gates.native import NATIVE, Site
 from hptp_qasm.hardware.channel import Channel, MomentNoise, kraus_transfer
 from hptp_qasm.hardware.device import Device
 from hptp_qasm.hardware.source import Misreads
+from hptp_qasm.instrument.diamond import norm_bound
 
 
 def size_of(noise: Channel) -> float:

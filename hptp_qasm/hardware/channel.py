@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hptp_qasm.gates.native import Site
-from hptp_qasm.maps.linalg import Array, frozen, pauli_basis
+from hptp_qasm.maps.linalg import Array, frozen
+from hptp_qasm.maps.transfer import choi_of_transfer, transfer_of
 
 # A transfer matrix on six qubits would take 134 MB.
 MOST_CHANNEL_QUBITS = 5
@@ -50,19 +51,13 @@ def is_identity(transfer: Array) -> bool:
 
 
 def kraus_transfer(operators: Sequence[Array] | Array) -> Array:
-    stack = np.asarray(operators, complex)
-    size = stack.shape[-1]
-    paulis = pauli_basis(size.bit_length() - 1).reshape(size**2, -1)
-    action = np.einsum("kab,kcd->acbd", stack, stack.conj()).reshape(size**2, -1)
-    return shared((paulis.conj() @ action @ paulis.T).real / size)
+    return shared(transfer_of(np.asarray(operators, complex)))
 
 
 def transfer_kraus(transfer: Array) -> list[Array]:
     """The Kraus operators of a completely positive channel."""
     size = math.isqrt(len(transfer))
-    paulis = pauli_basis(size.bit_length() - 1)
-    choi = np.einsum("ij,iac,jdb->abcd", transfer, paulis, paulis, optimize=True) / size
-    values, vectors = np.linalg.eigh(choi.reshape(size**2, -1))
+    values, vectors = np.linalg.eigh(choi_of_transfer(transfer))
     kept = np.flatnonzero(values > 1e-15)
     return [math.sqrt(values[k]) * vectors[:, k].reshape(size, size) for k in kept]
 

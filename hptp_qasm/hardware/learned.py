@@ -11,8 +11,8 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import entries, listing, refuse, sequence, whole
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm.gates.native import Site
-from hptp_qasm.hardware.foreign import is_a
 from hptp_qasm.hardware.learned_keys import (
     NamedGate,
     NamedLayer,
@@ -101,7 +101,7 @@ def _holds_learned(value: object, depth: int = 3) -> bool:
     if isinstance(value, list | tuple):
         return depth > 0 and any(_holds_learned(each, depth - 1) for each in value)
     is_file = isinstance(value, str | os.PathLike) and str(value).lower().endswith(".json")
-    return is_file or any(kind.__name__ in _CLASSES for kind in type(value).__mro__)
+    return is_file or is_a(value, *_CLASSES)
 
 
 def _pairs(noise: Any, circuit: Any) -> Iterator[tuple[NamedLayer, LearnedRates]]:
@@ -162,7 +162,7 @@ def _layer_error(data: Mapping[str, Any]) -> NamedLayer:
     circuit, qubits = entries(data, "a LayerError", "circuit", "qubits")
     circuit = plain(circuit) if isinstance(circuit, Mapping) else circuit
     sites = tuple(whole(k, "each qubit of a layer", 0) for k in sequence(qubits, '"qubits"'))
-    width = circuit.num_qubits if is_a(circuit, "qiskit", "QuantumCircuit") else None
+    width = circuit.num_qubits if is_a(circuit, "QuantumCircuit", package="qiskit") else None
     if not width == len(sites) == len(set(sites)):
         refuse("a LayerError's circuit", f"a QuantumCircuit on the qubits {sites}", circuit)
     return NamedLayer(layer_key(circuit_gates(circuit, sites)), (sites,), is_closed=True)

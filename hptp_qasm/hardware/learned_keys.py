@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm.gates.native import Site
-from hptp_qasm.hardware.foreign import is_a
 from hptp_qasm.hardware.source import NOT_GATES, checked_site
 
 NamedGate: TypeAlias = tuple[str, tuple[Site, ...]]
@@ -49,19 +49,19 @@ def in_order(sites: Iterable[Site]) -> tuple[Site, ...]:
 
 
 def named_layer(key: Any) -> NamedLayer:
-    if is_a(key, "qiskit", "QuantumCircuit"):
+    if is_a(key, "QuantumCircuit", package="qiskit"):
         if len(key.data) == 1 and key.data[0].name == "box":
             return box_layer(key.data[0], key)
         everywhere = tuple(range(key.num_qubits))
         operations = list(circuit_gates(key, everywhere))
         return NamedLayer(layer_key(operations), (everywhere, _sites_in(operations)), True)
-    if is_a(key, "qiskit", "CircuitInstruction") and key.name == "box":
+    if is_a(key, "CircuitInstruction", package="qiskit") and key.name == "box":
         return box_layer(key, None)
-    is_one = is_a(key, "cirq", "Operation") or (
+    is_one = is_a(key, "Operation", package="cirq") or (
         isinstance(key, tuple | list) and len(key) > 1 and isinstance(key[0], str)
     )
     if not is_one and not (
-        is_a(key, "cirq", "Moment") or isinstance(key, tuple | list | frozenset)
+        is_a(key, "Moment", package="cirq") or isinstance(key, tuple | list | frozenset)
     ):
         _refuse_layer(key)
     operations = [_gate(each) for each in ([key] if is_one else key)]
@@ -94,7 +94,9 @@ def annotated_boxes(circuit: Any) -> list[tuple[str, Any]]:
     """The ref of each InjectNoise annotation in a circuit, with its box."""
     return [
         (note.ref, instruction)
-        for instruction in (circuit.data if is_a(circuit, "qiskit", "QuantumCircuit") else ())
+        for instruction in (
+            circuit.data if is_a(circuit, "QuantumCircuit", package="qiskit") else ()
+        )
         if instruction.name == "box"
         for note in instruction.operation.annotations
         if type(note).__name__ == "InjectNoise"
@@ -112,17 +114,17 @@ def _sites_in(operations: Iterable[NamedGate]) -> tuple[Site, ...]:
 
 
 def _gate(given: Any) -> NamedGate:
-    if not is_a(given, "cirq", "Operation"):
+    if not is_a(given, "Operation", package="cirq"):
         if not (
             isinstance(given, tuple | list) and given[1:] and isinstance(given[1], tuple | list)
         ):
             _refuse_layer(given)
         gate, sites = given[0], tuple(map(checked_site, given[1]))
-        if is_a(gate, "cirq", "Gate"):
+        if is_a(gate, "Gate", package="cirq"):
             from hptp_qasm.hardware.cirq_form import qid_of
 
             return _gate(gate.on(*map(qid_of, sites)))
-        name = gate.name if is_a(gate, "qiskit", "Instruction") else gate
+        name = gate.name if is_a(gate, "Instruction", package="qiskit") else gate
         return (name.lower(), sites) if isinstance(name, str) else _refuse_layer(given)
     from hptp_qasm.hardware.cirq_form import operation_of  # Qiskit's users need not load Cirq.
 

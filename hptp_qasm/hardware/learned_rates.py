@@ -17,9 +17,9 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import entries, flag, number, refuse, sequence, text, whole
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm._support.json_file import json_file
 from hptp_qasm._support.payloads import Unpacker, read_npy
-from hptp_qasm.hardware.foreign import is_a
 from hptp_qasm.maps.files.arrays import notes_around
 from hptp_qasm.maps.files.rates import noted_unit
 from hptp_qasm.maps.linalg import Array, frozen
@@ -52,20 +52,16 @@ def plain(value: Any) -> Any:
         if value.get("schema_version", "v0.1") not in _V3_SCHEMAS:
             refuse('"schema_version"', f"one of {', '.join(_V3_SCHEMAS)}", value["schema_version"])
         return value["data"]
-    if is_a(value, _RUNTIME, "NoiseLearnerResult") or is_a(
-        value, _RUNTIME, "NoiseLearnerV3Results"
-    ):
+    if is_a(value, "NoiseLearnerResult", "NoiseLearnerV3Results", package=_RUNTIME):
         return list(value.data)
-    if is_a(value, _RUNTIME, "LayerError"):
+    if is_a(value, "LayerError", package=_RUNTIME):
         return {"circuit": value.circuit, "qubits": value.qubits, "error": value.error}
-    if is_a(value, _RUNTIME, "PauliLindbladError") or is_a(
-        value, "qiskit_aer", "PauliLindbladError"
-    ):
-        labels, is_ibm = value.generators.to_labels(), is_a(value, _RUNTIME)
+    if is_a(value, "PauliLindbladError"):  # IBM's or Aer's
+        labels, is_ibm = value.generators.to_labels(), is_a(value, package=_RUNTIME)
         return {"generators": labels, "rates": value.rates, "before": is_ibm}
-    if is_a(value, "qiskit", "PauliLindbladMap"):
+    if is_a(value, "PauliLindbladMap", package="qiskit"):
         return {"paulis": value.to_sparse_list(), "num_qubits": value.num_qubits}
-    if is_a(value, _RUNTIME, "NoiseLearnerV3Result"):
+    if is_a(value, "NoiseLearnerV3Result", package=_RUNTIME):
         # Its public form, a PauliLindbladMap, drops the standard deviations.
         return {
             "generators_sparse": [group.to_sparse_list() for group in value._generators],

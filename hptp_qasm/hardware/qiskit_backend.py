@@ -8,6 +8,7 @@ from typing import Any
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm.hardware.calibration import (
     Calibration,
     GateFigures,
@@ -16,7 +17,6 @@ from hptp_qasm.hardware.calibration import (
     StatedNoise,
 )
 from hptp_qasm.hardware.channel import Channel, shared, widened
-from hptp_qasm.hardware.foreign import is_a
 from hptp_qasm.hardware.ibm_snapshot import snapshot_calibration
 from hptp_qasm.hardware.source import MEASUREMENTS, Misreads, named
 from hptp_qasm.maps.files.snapshot import parse_snapshot
@@ -26,7 +26,7 @@ _ANYWHERE: dict[Place, GateFigures] = {None: GateFigures()}
 
 
 def is_aer_noise(noise: object) -> bool:
-    return is_a(noise, "qiskit_aer", "NoiseModel")
+    return is_a(noise, "NoiseModel", package="qiskit_aer")
 
 
 def backend_calibration(backend: Any, noise: Any) -> Calibration:
@@ -37,18 +37,22 @@ def backend_calibration(backend: Any, noise: Any) -> Calibration:
     if backend is None and noise is not None:
         gates = dict.fromkeys((*noise.basis_gates, "measure", "reset", "delay"), _ANYWHERE)
         return Calibration(gates, readout=_readout_errors(noise), stated=_stated(noise))
-    target: Any = backend if is_a(backend, "qiskit", "Target") else getattr(backend, "target", None)
-    if not is_a(target, "qiskit", "Target"):
+    target: Any = (
+        backend if is_a(backend, "Target", package="qiskit") else getattr(backend, "target", None)
+    )
+    if not is_a(target, "Target", package="qiskit"):
         refuse("backend", "a Qiskit BackendV2 or Target, or None with an Aer NoiseModel", backend)
-    is_aer = is_a(backend, "qiskit_aer", "AerBackend")
+    is_aer = is_a(backend, "AerBackend", package="qiskit_aer")
     if is_aer and noise is None:
         noise = getattr(backend.options, "noise_model", None)
     # A plain simulator's number of qubits is only what its memory holds.
     is_plain = is_aer and backend.coupling_map is None
     gates = dict.fromkeys(_target_gates(target), _ANYWHERE) if is_plain else _target_gates(target)
-    is_ibm = is_a(backend, "qiskit_ibm_runtime")
+    is_ibm = is_a(backend, package="qiskit_ibm_runtime")
     # Aer cannot run measure_2, and it is Aer that runs a fake backend.
-    on_aer = is_aer or noise is not None or is_a(backend, "qiskit_ibm_runtime", "FakeBackendV2")
+    on_aer = (
+        is_aer or noise is not None or is_a(backend, "FakeBackendV2", package="qiskit_ibm_runtime")
+    )
     stated = StatedNoise() if is_aer else None
     readout = _readout_errors(noise) if noise else {} if is_aer else _readout_figures(gates)
     if not on_aer and (properties := getattr(backend, "properties", lambda: None)()):
@@ -116,7 +120,7 @@ def _stated(noise: Any) -> StatedNoise:
 
 
 def _waits(noise_pass: Any) -> tuple[QubitFigures, ...]:
-    is_relaxation = is_a(noise_pass, "qiskit_aer", "RelaxationNoisePass")
+    is_relaxation = is_a(noise_pass, "RelaxationNoisePass", package="qiskit_aer")
     if not is_relaxation or [kind.__name__ for kind in noise_pass._ops] != ["Delay"]:
         raise HptpError(
             f"the noise model has a {type(noise_pass).__name__}, and the only pass that a Device "

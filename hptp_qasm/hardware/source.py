@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 from hptp_qasm._support.fields import refuse
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm.gates.native import NATIVE, Operation, Site
 from hptp_qasm.hardware.channel import (
     Channel,
@@ -18,7 +19,6 @@ from hptp_qasm.hardware.channel import (
     is_identity,
     relaxation,
 )
-from hptp_qasm.hardware.foreign import is_a
 
 Moments: TypeAlias = Sequence[Sequence[Operation]]
 # P(read 1 | 0) and P(read 0 | 1).
@@ -165,7 +165,7 @@ def width_of(name: str) -> int:
 
 def checked_site(given: Any) -> Site:
     """A number, a row and column, a name, or a Cirq qubit."""
-    if is_a(given, "cirq", "Qid"):
+    if is_a(given, "Qid", package="cirq"):
         from hptp_qasm.hardware.cirq_form import site_of  # Qiskit's users need not load Cirq.
 
         return site_of(given)

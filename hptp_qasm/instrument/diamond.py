@@ -12,6 +12,7 @@ where the semidefinite program over Choi matrices has d⁴ unknowns.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ import numpy as np
 from hptp_qasm.instrument.newton import plus_adjoint, traceless_solution
 from hptp_qasm.maps.kraus import choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, dagger, effect, hermitian_power
+from hptp_qasm.maps.transfer import choi_of_transfer
 
 # The search stops when gamma is this close to its lower bound, relative to gamma. It leaves room in
 # the promised 1e-6 for a form that is kept as nearly the best, and for the parts of a product.
@@ -73,6 +75,13 @@ def upper_bound(choi: Array, input_dim: int) -> float:
     """The gamma of a Choi matrix's eigenvectors, which is at least its diamond norm."""
     values, vectors = np.linalg.eigh(choi)
     return gamma_of((vectors * np.sqrt(np.abs(values))).T.reshape(len(values), -1, input_dim))
+
+
+def norm_bound(transfer: Array) -> float:
+    """The same for a Pauli transfer matrix: the most that its map adds to a value of size 1."""
+    if not transfer.any():
+        return 0.0
+    return upper_bound(choi_of_transfer(transfer), math.isqrt(transfer.shape[1]))
 
 
 def least_gamma(operators: Array, signs: Array) -> tuple[Array, Array, float]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.foreign import is_a
 
 _FOR_ARRAYS = "use Map.from_kraus, from_choi, from_superoperator, from_ptm or from_chi"
 
@@ -30,10 +31,6 @@ def library_of(x: object) -> str | None:
     # Qiskit's standard gates are of a class with no module.
     modules = [str(kind.__module__) for kind in type(x).__mro__]
     return next((name for name in _READERS for each in modules if each.startswith(name)), None)
-
-
-def is_a(x: object, *class_names: str) -> bool:
-    return any(kind.__name__ in class_names for kind in type(x).__mro__)
 
 
 def how_to_read(x: Any) -> str:

@@ -10,11 +10,12 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import number, sequence, whole
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm.maps.algebra import identity_factor
 from hptp_qasm.maps.arguments import MAX_SUBSYSTEMS, Dims, check_dense, checked_wires
 from hptp_qasm.maps.defects import ROUNDING
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.maps.origin import how_to_read, is_a, library_of
+from hptp_qasm.maps.origin import how_to_read, library_of
 from hptp_qasm.maps.parts import MapParts
 from hptp_qasm.maps.pauli import pauli_factor, pauli_index
 from hptp_qasm.maps.precision import stored_precision

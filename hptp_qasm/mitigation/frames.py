@@ -11,7 +11,7 @@ import numpy as np
 from hptp_qasm.compiler.noisy_gate import GateDecomposition
 from hptp_qasm.maps.linalg import PAULIS, Array, dagger
 from hptp_qasm.mitigation.layers import identities
-from hptp_qasm.mitigation.paulis import is_clifford, transfer_of
+from hptp_qasm.mitigation.paulis import is_clifford, unitary_transfer
 from hptp_qasm.mitigation.twirl import TwirledLayer
 
 
@@ -99,7 +99,7 @@ def frames_of(
 @lru_cache(maxsize=256)
 def _images(gate: bytes, count: int) -> Array | None:
     """Where a Clifford gate takes X and Y of each qubit and of the other; None for another gate."""
-    transfer = transfer_of(np.frombuffer(gate, complex).reshape(2**count, -1))
+    transfer = unitary_transfer(np.frombuffer(gate, complex).reshape(2**count, -1))
     if not is_clifford(transfer):
         return None
     image = np.abs(transfer).argmax(axis=0)

@@ -17,7 +17,7 @@ from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep, identities
 from hptp_qasm.mitigation.noise import PlanNoise
 from hptp_qasm.mitigation.padding import NO_TIME
-from hptp_qasm.mitigation.paulis import strength, transfer_of
+from hptp_qasm.mitigation.paulis import strength, unitary_transfer
 from hptp_qasm.mitigation.twirl import (
     NoisePiece,
     Place,
@@ -27,8 +27,8 @@ from hptp_qasm.mitigation.twirl import (
     twirled_layer,
 )
 
-_PULSE = transfer_of(NATIVE["sx"].matrix())
-_PHASE = transfer_of(NATIVE["rz"].matrix(1.0))
+_PULSE = unitary_transfer(NATIVE["sx"].matrix())
+_PHASE = unitary_transfer(NATIVE["rz"].matrix(1.0))
 
 
 class Locator:

@@ -8,11 +8,11 @@ from typing import Any
 import cirq
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm.gates.native import Operation, Site
 from hptp_qasm.hardware.channel import Channel, MomentNoise
 from hptp_qasm.hardware.cirq_form import cirq_operation, qid_of, site_of
 from hptp_qasm.hardware.device import Device
-from hptp_qasm.hardware.foreign import is_a
 from hptp_qasm.hardware.learned import is_learned
 from hptp_qasm.hardware.source import Moments
 from hptp_qasm.maps import Map
@@ -185,7 +185,9 @@ def plan_noise(noise: Any, circuit: Any, device: Device | None, default_form: st
 
 
 def is_from_qiskit(noise: Any) -> bool:
-    return is_a(noise, "qiskit_aer", "NoiseModel") or is_a(noise, "qiskit", "BackendV2")
+    return is_a(noise, "NoiseModel", package="qiskit_aer") or is_a(
+        noise, "BackendV2", package="qiskit"
+    )
 
 
 def _device_of(noise: Any) -> Device:

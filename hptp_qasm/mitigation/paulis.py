@@ -6,7 +6,6 @@ rate r is the channel exp(r (P . P - identity)).
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -14,9 +13,10 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.hardware.channel import ROUNDING
-from hptp_qasm.instrument.diamond import upper_bound
-from hptp_qasm.maps.linalg import Array, dagger, pauli_basis, qubits_for
+from hptp_qasm.instrument.diamond import norm_bound
+from hptp_qasm.maps.linalg import Array, qubits_for
 from hptp_qasm.maps.pauli import commutation_signs
+from hptp_qasm.maps.transfer import transfer_of
 
 LETTERS = "IXYZ"
 
@@ -96,13 +96,9 @@ class Generators:
         return 2 * float(np.maximum(self.rates, 0).sum())
 
 
-def transfer_of(unitaries: Array) -> Array:
-    """The Pauli transfer matrix of each unitary in a stack."""
-    size = unitaries.shape[-1]
-    basis = pauli_basis(qubits_for(size))
-    turned = unitaries[..., None, :, :] @ basis @ dagger(unitaries)[..., None, :, :]
-    flat = turned.reshape(*turned.shape[:-2], -1).swapaxes(-1, -2)
-    transfer = (basis.reshape(len(basis), -1).conj() @ flat).real / size
+def unitary_transfer(unitaries: Array) -> Array:
+    """The transfer matrix of each unitary in a stack, with a Clifford's entries exact."""
+    transfer = transfer_of(unitaries[..., None, :, :])
     whole = transfer.round()
     return np.asarray(np.where(np.abs(transfer - whole) < ROUNDING, whole, transfer))
 
@@ -115,16 +111,6 @@ def off_diagonal(transfer: Array) -> Array:
     """What a Pauli twirl removes."""
     rest = transfer - np.diag(transfer.diagonal())
     return np.where(np.abs(rest) > ROUNDING, rest, 0)
-
-
-def norm_bound(transfer: Array) -> float:
-    """A bound on the diamond norm of the map with this transfer matrix."""
-    if not transfer.any():
-        return 0.0
-    size = math.isqrt(len(transfer))
-    flat = pauli_basis(qubits_for(size)).reshape(size**2, -1)
-    choi = (flat.T @ transfer @ flat.conj()).reshape((size,) * 4).transpose(0, 2, 1, 3) / size
-    return upper_bound(choi.reshape(size**2, -1), size)
 
 
 def strength(transfer: Array) -> float:

@@ -13,11 +13,12 @@ import numpy as np
 from hptp_qasm.circuit.layout import Placement
 from hptp_qasm.circuit.observables import Setting
 from hptp_qasm.compiler.noisy_gate import GateDecomposition, decomposed_gate
+from hptp_qasm.instrument.diamond import norm_bound
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.cone import Cone
 from hptp_qasm.mitigation.layers import LayerStep
 from hptp_qasm.mitigation.locating import Locator
-from hptp_qasm.mitigation.paulis import RATE_DOUBT, Generators, norm_bound, transfer_of
+from hptp_qasm.mitigation.paulis import RATE_DOUBT, Generators, unitary_transfer
 from hptp_qasm.mitigation.twirl import NoisyGate, Place, Remainder, TwirledLayer
 
 _LEFT_BY_ROWS = "what the rows of a gate that is not Clifford leave of its noise"
@@ -164,20 +165,20 @@ def reach_of(layers: Sequence[TwirledLayer], setting: Setting | None, locator: L
                 reach.remainders.append((remainder, part))
         for place in (Place.BEFORE, Place.SECOND_PULSE, Place.FIRST_PULSE):
             add(index, place)
-        cone.undo_singles(slice(None), transfer_of(each.layer.turns))
+        cone.undo_singles(slice(None), unitary_transfer(each.layer.turns))
     reach.twirl_spread = math.sqrt(wobble) / (cone.size or 1)
     return reach
 
 
 def _add_gate(reach: Reach, index: int, gate: NoisyGate, repeat: TwirledLayer, part: float) -> None:
     ideal = np.asarray(gate.step.unitary, complex)
-    again = repeat.noisy_gates[0].transfer if repeat.noisy_gates else transfer_of(ideal)
+    again = repeat.noisy_gates[0].transfer if repeat.noisy_gates else unitary_transfer(ideal)
     found = _decomposed(ideal.tobytes(), gate.transfer.tobytes(), again.tobytes())
     reach.gates.append(DecomposedGate(index, gate.step, found))
     twice = sum(abs(row.coefficient) for row in found.terms if len(row.locals) > 2)
     size = found.error + twice * sum(each.size or 0 for each in repeat.remainders)
     reach.remainders.append((Remainder(_LEFT_BY_ROWS, gate.step.qubits, size), part))
-    noise = norm_bound(gate.transfer - transfer_of(ideal))
+    noise = norm_bound(gate.transfer - unitary_transfer(ideal))
     reach._gate_doubt += RATE_DOUBT * noise * (found.gamma + twice) * part
 
 
@@ -194,7 +195,7 @@ def _undo_steps(cone: Cone, steps: Sequence[LayerStep], has_conditions: bool) ->
             qubits = np.array([step.qubits for step in known])
             undo(
                 qubits[:, 0] if width == 1 else qubits,
-                transfer_of(np.array([s.unitary for s in known])),
+                unitary_transfer(np.array([s.unitary for s in known])),
             )
     for step in steps:
         if step.unitary is None or len(step.qubits) > 2:

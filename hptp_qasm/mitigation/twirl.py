@@ -18,15 +18,15 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from hptp_qasm.hardware.channel import Channel, composed
+from hptp_qasm.instrument.diamond import norm_bound
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep
 from hptp_qasm.mitigation.paulis import (
     Generators,
     is_clifford,
-    norm_bound,
     off_diagonal,
     strength,
-    transfer_of,
+    unitary_transfer,
 )
 
 
@@ -174,7 +174,7 @@ def _treatment(gate: bytes | None, first: bytes, second: bytes, count: int) -> _
     before, after = (np.frombuffer(each).reshape(4**count, -1) for each in (first, second))
     rest = _rest(before) + _rest(after)
     if gate is not None:
-        ideal = transfer_of(np.frombuffer(gate, complex).reshape(2**count, -1))
+        ideal = unitary_transfer(np.frombuffer(gate, complex).reshape(2**count, -1))
         real = after @ ideal @ before
         noise = real @ ideal.T
         wobble = float(np.abs(off_diagonal(noise)).max())

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm.maps import arguments
 from hptp_qasm.maps.checked import checked_kraus, checked_matrix
 from hptp_qasm.maps.conventions.matrices import mirrored_operators, read_matrix
@@ -21,7 +22,7 @@ from hptp_qasm.maps.libraries.held import Held
 from hptp_qasm.maps.libraries.qiskit_objects import qiskit_content, qiskit_state
 from hptp_qasm.maps.libraries.qutip_objects import qutip_superoperator
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.maps.origin import how_to_read, is_a, library_of, wrong_constructor
+from hptp_qasm.maps.origin import how_to_read, library_of, wrong_constructor
 from hptp_qasm.maps.parts import MapParts, Options
 
 

@@ -8,9 +8,10 @@ from typing import Any, Unpack
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm.maps.arguments import check_dense, check_entries
 from hptp_qasm.maps.libraries.held import Held, proper_dims
-from hptp_qasm.maps.origin import is_a, library_of, wrong_constructor
+from hptp_qasm.maps.origin import library_of, wrong_constructor
 from hptp_qasm.maps.parts import Checks, MapParts
 from hptp_qasm.maps.pauli_noise import lindblad_noise
 

@@ -8,13 +8,14 @@ from typing import Any, Unpack
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm.maps.arguments import Dims, check_dense, kraus_stack, numbers
 from hptp_qasm.maps.conventions.matrices import read_matrix, write_matrix
 from hptp_qasm.maps.conventions.styles import CONVENTIONS
 from hptp_qasm.maps.defects import LARGE_REPAIR, trace_defect
 from hptp_qasm.maps.libraries.held import Held, proper_dims
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.maps.origin import is_a, wrong_constructor
+from hptp_qasm.maps.origin import wrong_constructor
 from hptp_qasm.maps.parts import Checks, MapParts
 
 _FORMS = {"super": "superoperator", "choi": "choi", "chi": "chi", "pauli": "ptm"}
