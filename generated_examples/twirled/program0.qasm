@@ -1,7 +1,7 @@
 OPENQASM 3.0;
 include "stdgates.inc";
 
-// A dynamic program by hptp_qasm for the target ibm (Qiskit, IBM hardware).
+// A program by hptp_qasm for the target ibm (Qiskit, IBM hardware).
 
 bit[2] result;
 

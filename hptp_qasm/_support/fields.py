@@ -37,7 +37,8 @@ def number(value: Any, name: str, least: float = -_LARGEST, most: float = _LARGE
 
 def whole(value: Any, name: str, least: int, most: float = 2**63 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
-        refuse(name, f"a whole number from {least}", value)
+        kind = ", as an int" * (isinstance(value, float) and value.is_integer())
+        refuse(name, f"a whole number from {least}{kind}", value)
     if int(value) > most:
         refuse(name, f"at most {most:,}", value)
     return int(value)

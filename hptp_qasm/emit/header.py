@@ -26,8 +26,10 @@ def comment_text(text: str) -> str:
 def header_of(listing: Listing, target: Target, spelling: Spelling) -> list[str]:
     manifest = listing.manifest
     branches = any(isinstance(statement, Branch) for statement in listing.body)
-    kind = "dynamic" if listing.dynamic else "static"
-    lines = [f"A {kind} program by hptp_qasm for the target {target.name} ({target.runs_on})."]
+    kind = "dynamic " if listing.dynamic else "static "
+    if listing.dynamic and listing.sites and not (branches or manifest.maps):
+        kind = ""  # Twirled rows need no feed-forward, and must not seem to.
+    lines = [f"A {kind}program by hptp_qasm for the target {target.name} ({target.runs_on})."]
     if target.warning and (branches or not target.feed_forward):
         lines.append(target.warning)
     if target.registers == "one":

@@ -26,8 +26,7 @@ class CirqNoise(NoiseSource):
     advice = CIRQ_ADVICE
 
     def __init__(self, noise: Any, device: Any) -> None:
-        if isinstance(noise, cirq.devices.NoiseProperties):
-            refuse("noise", "a model, such as cirq.NoiseModelFromNoiseProperties(these)", noise)
+        refuse_bare_properties(noise)
         try:
             self.model = cirq.NoiseModel.from_noise_model_like(noise)
         except (TypeError, ValueError):
@@ -188,3 +187,11 @@ class _IndexedInsertion(cirq.NoiseModel):
             kept = {key: noise for key, noise in entries if key.qubits in ((), qids)}
             self._by_qubits[qids] = replace(self._model, ops_added=kept)
         return self._by_qubits[qids]
+
+
+def refuse_bare_properties(noise: Any) -> None:
+    if isinstance(noise, cirq.devices.NoiseProperties):
+        # Cirq's general model takes Google's properties too, but gives virtual Z gates noise.
+        is_google = type(noise).__module__.startswith("cirq_google")
+        model = "cirq_google.NoiseModelFromGoogle" if is_google else "cirq.NoiseModelFrom"
+        refuse("noise", f"a model, such as {model}NoiseProperties(these)", noise)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import cirq
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.hardware.cirq_model import refuse_bare_properties
 from hptp_qasm.importers.cirq.user_circuit import has_fixed_length, inner_operations, unrolled
 from hptp_qasm.maps import Map
 
@@ -31,8 +32,8 @@ def with_model(circuit: cirq.AbstractCircuit, model: cirq.NoiseModel) -> list[ci
     except (KeyError, ValueError) as error:
         raise HptpError(
             f"the noise model cannot be applied ({type(error).__name__}: {error!s:.120}). If it "
-            "knows only some qubits, use those, and name some of them with ancillas= (and with "
-            "qubits= in a forecast)."
+            "knows only some qubits, put the circuit on those. Where there are maps, name "
+            "others with ancillas= (and, in a forecast, with qubits=)."
         ) from error
 
 
@@ -44,6 +45,7 @@ def noisy_steps(circuit: cirq.AbstractCircuit, noise: Any) -> list[NoisyStep]:
         qubits = sorted(circuit.all_qubits())
         layer = _pieces(Noise(noise, ()), qubits, each=True)
         return [step for moment in flattened(circuit) for step in (*moment, *layer)]
+    refuse_bare_properties(noise)
     try:
         model = cirq.NoiseModel.from_noise_model_like(noise)
     except (TypeError, ValueError):
@@ -84,7 +86,8 @@ class NoiseDict:
         except (ValueError, TypeError):
             raise HptpError(
                 "the keys of noise must be Cirq moments, operations, gates, gate types or gate "
-                f"families, such as cirq.CZ or cirq.XPowGate; found {gates!r:.120}"
+                f"families, such as cirq.CZ or cirq.XPowGate; found {gates!r:.120}. For "
+                "Qiskit's gates, give an Aer NoiseModel or the backend."
             ) from None
         self._by_family = [(f, _noise_of(noise[k])) for f, k in zip(families, gates, strict=True)]
         self.has_gates = len(self.by_moment) < len(noise)

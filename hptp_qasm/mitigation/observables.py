@@ -40,8 +40,8 @@ def measurable_on(observable: Any, circuit: Layered) -> Measurable:
             if letter != "Z" and qubit in circuit.measured:
                 raise HptpError(
                     f"the observable has {letter} on qubit {circuit.sites[qubit]}, which the "
-                    "circuit ends by measuring. Take the final measurements out; the plan adds "
-                    "its own."
+                    "circuit ends by measuring. Take the final measurements out, in Qiskit with "
+                    "circuit.remove_final_measurements(); the plan adds its own."
                 )
     return found
 

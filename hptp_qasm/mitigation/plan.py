@@ -19,7 +19,7 @@ from hptp_qasm.importers.cirq.user_circuit import as_circuit
 from hptp_qasm.instrument.instrument import check_method
 from hptp_qasm.mitigation.noise import is_from_qiskit, plan_noise
 from hptp_qasm.mitigation.reading import is_native
-from hptp_qasm.mitigation.report import report_of
+from hptp_qasm.mitigation.report import report_of, spelled
 from hptp_qasm.mitigation.strata import FEWEST_ROWS
 from hptp_qasm.mitigation.trees import TreeCorrections
 from hptp_qasm.mitigation.work import NoisyCircuit
@@ -112,8 +112,8 @@ class Mitigation:
 
         With no observable, the figures are the worst for any one Pauli string.
         """
-        about = "any Pauli string" if observable is None else "this observable"
         aim = self._noisy.aim(observable)
+        about = "any Pauli string" if observable is None else spelled(aim, self._noisy)
         return report_of(self._noisy, aim, about, checked_precision(precision), confidence)
 
     @cached_property

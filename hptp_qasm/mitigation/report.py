@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -32,6 +33,22 @@ def report_of(
         *zip(["not undone", *[""] * len(left)], left, strict=False),
     ]
     return "\n".join([f"Plan for {about}: {sizes}", *(f"{name:22}{text}" for name, text in lines)])
+
+
+def spelled(aim: Aim, noisy: NoisyCircuit) -> str:
+    """The observable on the device's qubits, where a wrong layout or order of letters shows."""
+    names = [f"({site})" if isinstance(site, str) else site for site in noisy.circuit.sites]
+    terms = []
+    for setting in (reading.setting for reading in aim.readings):
+        for size, places, table in setting.terms:
+            on = {k: names[setting.qubits[k]] for k in places}
+            if table is None:
+                what = " ".join(f"{setting.basis[k]}{name}" for k, name in on.items())
+            else:
+                what = f"a matrix on {fields.listing(on.values())}"
+            terms.append(what if size == 1 and what else f"{size:.3g} {what}")
+    terms += [f"{aim.constant:.3g}"] * bool(aim.constant or not terms)
+    return textwrap.shorten(" + ".join(terms).replace("+ -", "- "), 60, placeholder=" ...")
 
 
 def _need(aim: Aim, precision: float, confidence: float) -> str:

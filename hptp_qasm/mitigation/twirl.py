@@ -88,7 +88,7 @@ class _Treatment(NamedTuple):
     transfer: Array | None = None
 
 
-_NOT_PAULI = "noise that is not Pauli, next to a step that no twirl may cross"
+_NOT_PAULI = "non-Pauli noise beside an unbound parameter or another step that cannot be twirled"
 _CROSSTALK = "the interplay of noise on overlapping qubits"
 _PULSES = "noise inside one-qubit gates that their twirl does not reach"
 

@@ -125,3 +125,15 @@ def test_stratified_rows_beat_plain_ones_fifteen_times():
     )
     plain = work.gamma * np.abs(member.rows.coefficients) @ values**2 - found.value**2
     assert plain > 15 * 500 * found.standard_error**2
+
+
+def test_first_mistakes_get_advice_that_fits():
+    model, circuit = processor("willow_pink")[0], cirq.Circuit(cirq.X(WILLOW[0]))
+    properties = cirq_google.engine.load_device_noise_properties("willow_pink")
+    for call in (hq.Device.from_cirq, lambda noise: hq.mitigate(circuit, noise)):
+        with pytest.raises(hq.HptpError, match=r"cirq_google\.NoiseModelFromGoogleNoiseProperties"):
+            call(properties)
+    with pytest.raises(hq.HptpError, match="put the circuit on those"):
+        _ = hq.mitigate(cirq.Circuit(cirq.CZ(*cirq.LineQubit.range(2))), model).gamma
+    with pytest.raises(hq.HptpError, match=r"as an int; found 10000\.0"):
+        hq.mitigate(circuit, model).batch("Z", shots=1e4)

@@ -135,7 +135,7 @@ def test_noise_that_is_not_physical_can_be_undone_but_not_simulated():
     ("noise", "message"),
     [
         (0.1, "noise must be"),
-        ({"cx": DAMP}, "keys of noise"),
+        ({"cx": DAMP}, "keys of noise.*Aer NoiseModel"),
         ({cirq.YPowGate: cirq.depolarize(0.1, 2)}, "all of that gate's qubits"),
         (cirq.devices.noise_model.GateSubstitutionNoiseModel(lambda op: op**0.9), "replaces"),
         (cirq.amplitude_damp(1), "singular"),

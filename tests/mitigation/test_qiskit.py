@@ -174,8 +174,29 @@ def test_openqasm_is_the_same_circuit(dumps):
     plan = hq.mitigate(text, hq.Device.from_qiskit(backend, model))
     work = plan.batch("ZI", shots=MANY, max_programs=500, seed=1)
     assert_near(exactly(work, under_aer(model)), truth(circuit, SparsePauliOp("IZ")), 0.002)
-    with pytest.raises(hq.HptpError, match="Take the final measurements out"):
+    with pytest.raises(hq.HptpError, match=r"measurements out.*remove_final_measurements"):
         plan.batch("XI", shots=100)
+
+
+def test_the_report_shows_which_qubits_the_observable_was_taken_for():
+    backend, _ = manila()
+    circuit = placed(random_circuit(3, 1, seed=5), backend, [3, 2, 1])
+    plan, observable = hq.mitigate(circuit, backend), SparsePauliOp(["IXZ", "III"], [-0.5, 2])
+    for given in (observable, observable.apply_layout(circuit.layout), "2 - 0.5*ZXI"):
+        assert plan.report(given).startswith("Plan for -0.5 X2 Z3 + 2: ")
+    assert plan.report("IIZZI").startswith("Plan for Z2 Z3: ")
+    assert plan.report(SparsePauliOp("IIZZI")).startswith("Plan for Z1 Z2: ")
+    assert plan.report(np.diag(np.arange(8))).startswith("Plan for a matrix on 3, 2, 1")
+    assert "dynamic" not in plan.batch("ZII", shots=1000).sweeps[0].program.to_qasm("ibm")
+
+
+def test_the_report_names_an_unbound_parameter_as_a_cause_of_bias():
+    backend, _ = manila()
+    circuit = QuantumCircuit(1)
+    circuit.ry(Parameter("t"), 0)
+    circuit = placed(circuit, backend, [0])
+    assert "unbound parameter" in hq.mitigate(circuit, backend).report("Z")
+    assert hq.mitigate(circuit.assign_parameters([0.3]), backend).report("Z").endswith("nothing")
 
 
 def test_what_does_not_fit_is_refused():

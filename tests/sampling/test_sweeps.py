@@ -82,7 +82,7 @@ def test_results_that_do_not_fit_are_refused():
         ([runtime.split_results(job[0])[::-1], job[1]], "out of order"),
         (StatevectorSampler().run(circuits[1::-1] + circuits[2:], shots=9).result(), "or row"),
         ({"program0": first}, "no result for program1"),
-        ({"program0": first, "program1": second[:2]}, "must hold 3"),
+        ({"program0": first, "program1": second[:2]}, "must hold 3.*keep their results apart"),
     ]:
         with pytest.raises(hq.HptpError, match=cause):
             work.decode(results)

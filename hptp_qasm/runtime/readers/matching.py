@@ -112,7 +112,10 @@ def _runs_of(member: Member, items: Sequence[object]) -> Iterator[object]:
         runs = _row_runs([member], item)
         if len(runs) != each:
             where = item if isinstance(item, str | os.PathLike) else "the result"
-            raise HptpError(f"{where} must hold {each:,} of its rows; found {len(runs):,}")
+            raise HptpError(
+                f"{where} must hold {each:,} of its rows; found {len(runs):,}. Each row has its "
+                "own weight, so keep their results apart and in the table's order"
+            )
         yield from runs
 
 
