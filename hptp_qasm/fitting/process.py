@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -57,6 +57,8 @@ class Process:
     actions: tuple[Action, ...]
     between: Array
     free: Array
+    # Room for the state before each turn. Asking the system for it anew took a third of the time.
+    _states: dict[int, Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def turns(self) -> int:
@@ -88,17 +90,21 @@ class Process:
         rotations = self._rotations(angles)
         *partial, turns = self._turns(rotations)
         changes = self._changes(partial, rotations)
-        states = [self.start]
-        for action in self.actions:
-            states.append(_forwards(action, turns, states[-1]))
-        end = states.pop()
+        end = self.start
+        for k, action in enumerate(self.actions):
+            if isinstance(action, Turns):
+                if k not in self._states:
+                    self._states[k] = np.empty(end.shape)
+                self._states[k][...] = end
+                end = self._states[k]
+            end = _forwards(action, turns, end)
         inputs = end.shape[-1]
         outputs = end[0].size // inputs
         back = (weights[:, None, None] * np.eye(outputs)).reshape(*end.shape[:-1], outputs)
         found = np.empty((len(turns), 3, outputs, inputs))
-        for action, state in zip(reversed(self.actions), reversed(states), strict=True):
+        for k, action in reversed(list(enumerate(self.actions))):
             if isinstance(action, Turns):
-                paths = len(state)
+                paths = len(state := self._states[k])
                 changed = changes[action.rows, :, None] @ _around(state, action.qubit)[:, None]
                 rest = back.reshape(paths, 1, -1, outputs).swapaxes(2, 3)
                 found[action.rows] = rest @ changed.reshape(paths, 3, -1, inputs)
