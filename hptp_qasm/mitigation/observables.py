@@ -76,7 +76,7 @@ def _of_terms(terms: PauliSum, sites: Sequence[Any], circuit: Layered) -> Measur
             raise HptpError(
                 f"the observable acts on qubit {unused[0]}, which the circuit does not use. If it "
                 "was transpiled, use observable.apply_layout(circuit.layout); if that qubit is "
-                "meant, give it an id gate."
+                "meant, give it an id gate after transpiling."
             )
         if coefficient:
             own[pauli_string((numbers[sites[k]], letter) for k, letter in string)] = coefficient

@@ -113,7 +113,8 @@ def jobs_for(sampler: object, sweeps: Sequence[Sweep]) -> CirqJobs | QiskitJobs:
     is_other = isinstance(sampler, type) or hasattr(sampler, "target")
     is_other |= any("Estimator" in kind.__name__ for kind in type(sampler).__mro__)
     if is_other or not callable(getattr(sampler, "run", None)):
-        need = "a cirq.Sampler or a Qiskit SamplerV2, such as BackendSamplerV2(backend=backend)"
+        # Not BackendSamplerV2: on a fake back end it has other readout errors than Aer's model.
+        need = "a cirq.Sampler or a Qiskit SamplerV2, such as qiskit_ibm_runtime.SamplerV2(backend)"
         fields.refuse("sampler", need, sampler)
     return QiskitJobs(sampler, sweeps)
 

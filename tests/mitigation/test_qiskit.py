@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.circuit import Parameter
+from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_unitary
 from qiskit_aer import noise as aer
 from qiskit_aer.primitives import SamplerV2
+from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke, FakeTorino
 from qiskit_ibm_runtime.utils.utils import is_isa_circuit
 
@@ -197,6 +199,28 @@ def test_the_report_names_an_unbound_parameter_as_a_cause_of_bias():
     circuit = placed(circuit, backend, [0])
     assert "unbound parameter" in hq.mitigate(circuit, backend).report("Z")
     assert hq.mitigate(circuit.assign_parameters([0.3]), backend).report("Z").endswith("nothing")
+
+
+def test_following_the_advice_gives_the_true_value():
+    backend, _ = manila()
+    circuit = QuantumCircuit(2)
+    circuit.ry(1.0, 0)
+    circuit = placed(circuit, backend, [2, 4])
+    with pytest.raises(hq.HptpError, match="id gate after transpiling"):
+        hq.mitigate(circuit, backend).batch("ZZ", shots=100)
+    circuit.id(4)
+    work, fine = (
+        hq.mitigate(circuit, noise).batch("ZZ", shots=40_000, max_programs=20, seed=1)
+        for noise in (backend, hq.Device.from_snapshot(backend.properties()))
+    )
+    with pytest.raises(hq.HptpError, match=r"qiskit_ibm_runtime\.SamplerV2\(backend\)"):
+        work.run(backend)
+    seed = {"seed_simulator": 1}
+    advised = work.run(RuntimeSampler(backend, options={"simulator": seed}))
+    # The back end's own simulator misreads 0 and 1 unequally, as its snapshot says.
+    own = fine.run(BackendSamplerV2(backend=backend, options=seed))
+    for found in (advised, own):
+        assert abs(found.value - np.cos(1)) < 4 * found.standard_error < 0.04
 
 
 def test_what_does_not_fit_is_refused():
