@@ -22,6 +22,9 @@ FEWEST_ROWS = 4
 # A guess at the spread of a value of size 1 between rows with corrections. It only shares out rows.
 _TYPICAL_SPREAD = 0.6
 
+# The twirl's spread is estimated from norms, and the true one is seldom over this part of that.
+_TYPICAL_TWIRL_PART = 0.3
+
 # Rows without corrections carry most of the weight, so they keep this share whatever their spread.
 _CALM_SHARE = 0.1
 
@@ -52,7 +55,8 @@ def strata_for(rate: float, rows: int, shot_noise: float, twirl_spread: float) -
     counts = np.arange(int(rate + 12 * math.sqrt(rate) + 30))
     chances = np.exp(xlogy(counts, rate) - rate - gammaln(counts + 1))
     counts, chances = counts[chances > 0], chances[chances > 0]
-    spreads = np.where(counts, _TYPICAL_SPREAD, min(twirl_spread, _TYPICAL_SPREAD))
+    calm_spread = min(_TYPICAL_TWIRL_PART * twirl_spread, _TYPICAL_SPREAD)
+    spreads = np.where(counts, _TYPICAL_SPREAD, calm_spread)
     claims = chances * np.hypot(spreads, shot_noise)
     if counts[0] == 0:
         claims[0] = max(claims[0], _CALM_SHARE * chances[0] * claims.sum())

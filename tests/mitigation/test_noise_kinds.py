@@ -161,7 +161,7 @@ def test_no_twirl_crosses_a_parameter_or_a_measurement():
 def test_noise_that_no_twirl_reaches_is_reported_and_bounded():
     circuit = cirq.Circuit(cirq.ry(sympy.Symbol("t"))(a))
     plan = hq.mitigate(circuit, DAMP)
-    assert "noise that is not Pauli" in str(plan)
+    assert "non-Pauli noise beside an unbound parameter" in str(plan)
     work = plan.batch("Z", shots=10**7, max_programs=200, seed=0)
     found = work.run(hq.BranchSampler(noise=DAMP, seed=1), parameters={"t": 2.0})
     assert 5 * found.standard_error < abs(found.value - np.cos(2)) < work.bias_bound < 0.2
