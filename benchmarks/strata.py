@@ -32,7 +32,7 @@ def spreads(seed: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    plain, strata = np.transpose([spreads(seed) for seed in range(5)])
+    plain, strata = np.transpose([spreads(seed) for seed in range(10)])
     fewer = (plain / strata) ** 2
     figures = median(plain), median(strata), median(fewer), min(fewer)
     header = ["Spread, plain", "Spread, strata", "Times fewer rows: median", "Worst"]
