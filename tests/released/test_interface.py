@@ -11,7 +11,9 @@ import pytest
 import hptp_qasm
 from hptp_qasm.cli.parser import make_parser
 
-RELEASED = json.loads((Path(__file__).parent / "v1" / "interface.json").read_text())
+RELEASES = [
+    json.loads(f.read_text()) for f in sorted(Path(__file__).parent.glob("v*/interface.json"))
+]
 MARKS = {
     inspect.Parameter.KEYWORD_ONLY: "*",
     inspect.Parameter.VAR_KEYWORD: "**",
@@ -19,6 +21,12 @@ MARKS = {
 }
 # Released defaults that now read otherwise. Each has a test below that it does what it did.
 SAME_DEFAULTS = {"*dynamic=None": "*dynamic=True"}
+
+
+def released(kind):
+    """The entries of every release, each distinct one once."""
+    entries = [entry for release in RELEASES for entry in release[kind].items()]
+    return [entry for k, entry in enumerate(entries) if entry not in entries[:k]]
 
 
 def found(path):
@@ -39,13 +47,13 @@ def spelled(parameter):
     return f"{text}={default!r}" if isinstance(default, int | float | str | None) else f"{text}=?"
 
 
-@pytest.mark.parametrize(("path", "parameters"), RELEASED["names"].items())
+@pytest.mark.parametrize(("path", "parameters"), released("names"))
 def test_name(path, parameters):
     thing = found(path)
     if parameters is None:
         return
     now = [spelled(p) for p in inspect.signature(thing).parameters.values() if p.name != "self"]
-    now = [SAME_DEFAULTS.get(each, each) for each in now]
+    now, parameters = ([SAME_DEFAULTS.get(each, each) for each in p] for p in (now, parameters))
     positional = [each for each in parameters if not each.startswith("*")]
     assert now[: len(positional)] == positional
     assert set(parameters) <= set(now)
@@ -70,7 +78,7 @@ def test_programs_are_dynamic_by_default():
     assert not set(texts()) & set(texts(dynamic=False))
 
 
-@pytest.mark.parametrize(("command", "flags"), RELEASED["commands"].items())
+@pytest.mark.parametrize(("command", "flags"), released("commands"))
 def test_command(command, flags):
     parser = make_parser()._subparsers._group_actions[0].choices[command]
     assert set(flags) <= {flag for action in parser._actions for flag in action.option_strings}
