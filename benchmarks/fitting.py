@@ -33,8 +33,8 @@ from tqdm import tqdm
 
 import hptp_qasm as hq
 from hptp_qasm import catalogue
-from hptp_qasm.gates.native import Operation
-from tests.fitting import judges
+from hptp_qasm.circuit.gates.native import Operation
+from tests.compiler.fitting import judges
 
 # On FakeKingston these are in a line of the heavy-hex lattice.
 PAIR = cirq.LineQubit.range(28, 30)

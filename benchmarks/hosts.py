@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.circuit.library import U3Gate
 
 import hptp_qasm as hq
-from hptp_qasm.importers.native import native_listing
+from hptp_qasm.interop.native import native_circuit
 
 TARGET_RATIO = 20
 TOO_LARGE = {
@@ -65,7 +65,7 @@ def ratios(circuit, tree):
     old, new = qasm2.dumps(circuit), qasm3.dumps(circuit)
     loads = partial(qasm2.loads, old)  # It is fastest with no custom instructions.
     ours = [partial(hq.splice, old, tree), partial(hq.splice, new, tree)]
-    ours += [partial(native_listing, new), partial(native_listing, circuit)]
+    ours += [partial(native_circuit, new), partial(native_circuit, circuit)]
     return np.array([seconds(call) for call in ours]) / seconds(loads)
 
 

@@ -22,9 +22,9 @@ from tqdm import tqdm
 
 import hptp_qasm as hq
 from hptp_qasm import catalogue
-from hptp_qasm.analysis.plots import BLUE, GREY, ORANGE
-from hptp_qasm.analysis.trial import Trial
 from hptp_qasm.simulation import plot_convergence, plot_tree
+from hptp_qasm.simulation.experiment import Trial
+from hptp_qasm.simulation.plots import BLUE, GREY, ORANGE
 
 GREEN = "#009e73"
 NOISE_LEVELS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3)

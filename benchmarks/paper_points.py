@@ -15,8 +15,8 @@ from scipy.linalg import block_diag
 from scipy.stats import unitary_group
 
 import hptp_qasm as hq
-from hptp_qasm.analysis.shots import shot_values
 from hptp_qasm.simulation import haar_variance, variance
+from hptp_qasm.simulation.shots import shot_values
 
 STATES, SHOTS, REPEATS = 10, 1000, 10_000
 # The relative standard deviation of a variance from this many normal samples.

@@ -9,66 +9,66 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hptp_qasm import runtime as runtime
     from hptp_qasm import simulation as simulation
-    from hptp_qasm.analysis.forecast import Forecast as Forecast
-    from hptp_qasm.analysis.forecast import forecast as forecast
     from hptp_qasm.compiler.compile import compile as compile
     from hptp_qasm.compiler.decomposition import Decomposition as Decomposition
+    from hptp_qasm.compiler.instrument.instrument import Instrument as Instrument
     from hptp_qasm.compiler.mixture import decompose as decompose
-    from hptp_qasm.emit.targets import Target as Target
-    from hptp_qasm.hardware.device import Device as Device
-    from hptp_qasm.importers.cirq.map_gate import MapGate as MapGate
-    from hptp_qasm.instrument.instrument import Instrument as Instrument
+    from hptp_qasm.compiler.tree.tree import Tree as Tree
+    from hptp_qasm.interop.cirq.map_gate import MapGate as MapGate
+    from hptp_qasm.interop.openqasm.writing.targets import Target as Target
     from hptp_qasm.maps import Map as Map
     from hptp_qasm.maps import catalogue as catalogue
     from hptp_qasm.mitigation.plan import Mitigation as Mitigation
     from hptp_qasm.mitigation.plan import mitigate as mitigate
+    from hptp_qasm.noise.device import Device as Device
     from hptp_qasm.runtime import Estimate as Estimate
     from hptp_qasm.runtime import HptpError as HptpError
     from hptp_qasm.runtime import HptpWarning as HptpWarning
     from hptp_qasm.runtime import Manifest as Manifest
-    from hptp_qasm.sampling.batch import batch as batch
+    from hptp_qasm.sampling.batch import Batch as Batch
+    from hptp_qasm.sampling.batching import batch as batch
     from hptp_qasm.sampling.build import build as build
-    from hptp_qasm.sampling.family import Batch as Batch
     from hptp_qasm.sampling.program import Program as Program
-    from hptp_qasm.sampling.rows import Sweep as Sweep
     from hptp_qasm.sampling.running import RunError as RunError
     from hptp_qasm.sampling.splice import Fragment as Fragment
     from hptp_qasm.sampling.splice import fragment as fragment
     from hptp_qasm.sampling.splice import splice as splice
     from hptp_qasm.sampling.splice import splice_batch as splice_batch
+    from hptp_qasm.sampling.sweep import Sweep as Sweep
     from hptp_qasm.simulation import BranchSampler as BranchSampler
     from hptp_qasm.simulation import estimate as estimate
-    from hptp_qasm.tree.tree import Tree as Tree
+    from hptp_qasm.simulation.forecast import Forecast as Forecast
+    from hptp_qasm.simulation.forecast import forecast as forecast
 
 __version__ = "0.2.0"
 
 _HOMES = {
-    "Batch": "sampling.family",
+    "Batch": "sampling.batch",
     "BranchSampler": "simulation",
     "Decomposition": "compiler.decomposition",
-    "Device": "hardware.device",
+    "Device": "noise.device",
     "Estimate": "runtime",
-    "Forecast": "analysis.forecast",
+    "Forecast": "simulation.forecast",
     "Fragment": "sampling.splice",
     "HptpError": "runtime",
     "HptpWarning": "runtime",
-    "Instrument": "instrument.instrument",
+    "Instrument": "compiler.instrument.instrument",
     "Manifest": "runtime",
     "Map": "maps",
-    "MapGate": "importers.cirq.map_gate",
+    "MapGate": "interop.cirq.map_gate",
     "Mitigation": "mitigation.plan",
     "Program": "sampling.program",
     "RunError": "sampling.running",
-    "Sweep": "sampling.rows",
-    "Target": "emit.targets",
-    "Tree": "tree.tree",
-    "batch": "sampling.batch",
+    "Sweep": "sampling.sweep",
+    "Target": "interop.openqasm.writing.targets",
+    "Tree": "compiler.tree.tree",
+    "batch": "sampling.batching",
     "build": "sampling.build",
     "catalogue": "maps",
     "compile": "compiler.compile",
     "decompose": "compiler.mixture",
     "estimate": "simulation",
-    "forecast": "analysis.forecast",
+    "forecast": "simulation.forecast",
     "fragment": "sampling.splice",
     "mitigate": "mitigation.plan",
     "splice": "sampling.splice",

@@ -16,7 +16,7 @@ import hptp_qasm
 import hptp_qasm.maps
 from hptp_qasm.cli import main
 from hptp_qasm.cli.parser import make_parser
-from hptp_qasm.emit.targets import TARGETS
+from hptp_qasm.interop.openqasm.writing.targets import TARGETS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

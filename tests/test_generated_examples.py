@@ -14,7 +14,7 @@ from qiskit_aer.primitives import SamplerV2
 
 import hptp_qasm as hq
 from tests import oracle
-from tests.fitting.judges import MANY, AerJudge, eigenstates
+from tests.compiler.fitting.judges import MANY, AerJudge, eigenstates
 
 FOLDER = Path(__file__).parents[1] / "generated_examples"
 REBUILD = runpy.run_path(str(FOLDER / "rebuild.py"))

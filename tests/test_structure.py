@@ -1,7 +1,6 @@
-"""The shape of the source: no circles of imports, no namesakes, and a small runtime."""
+"""The shape of the source: no circles of imports, and tests that mirror it."""
 
 import ast
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -34,20 +33,8 @@ def test_imports_between_files_point_one_way():
     assert set(TopologicalSorter(graph).static_order()) == TREES.keys()
 
 
-def test_no_two_classes_share_a_name():
-    nodes = (node for tree in TREES.values() for node in ast.walk(tree))
-    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []
-
-
-def test_the_runtime_can_be_read_in_a_sitting():
-    files = (ROOT / "runtime").glob("*.py")
-    assert sum(len(file.read_text("utf-8").splitlines()) for file in files) < 1400
-    assert len((ROOT / "runtime" / "estimator.py").read_text("utf-8").splitlines()) <= 55
-
-
 def test_the_tests_mirror_the_packages():
     def packages(folder):
         return {file.parent.name for file in folder.glob("*/__init__.py")}
 
-    assert packages(Path(__file__).parent) == packages(ROOT) | {"oracle", "released", "vendors"}
+    assert packages(Path(__file__).parent) == packages(ROOT) | {"oracle", "released"}

@@ -89,7 +89,7 @@ def check_distinct(names: Iterable[str], kind: str) -> None:
             raise HptpError(f"each {kind} must have a name of its own; {name!r} is used twice")
 
 
-def listing(names: Iterable[object]) -> str:
+def comma_list(names: Iterable[object]) -> str:
     """Names for a message, cut short where there are many."""
     names = [f"{name!s:.60}" for name in names]
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""

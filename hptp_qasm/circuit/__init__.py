@@ -1,1 +1,1 @@
-"""The `Listing`: statements on numbered qubits and named bits, with trees and observables."""
+"""The `Circuit`: statements on numbered qubits and named bits, with trees and observables."""

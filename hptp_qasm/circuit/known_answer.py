@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from hptp_qasm.circuit.listing import Apply, Branch, Comment, Listing, Measure, Reset, Statement
+from hptp_qasm.circuit.gates.gate import Gate
+from hptp_qasm.circuit.ir import Apply, Branch, Circuit, Comment, Measure, Reset, Statement
 from hptp_qasm.circuit.statements import Body, if_equal
-from hptp_qasm.gates.gate import Gate
 from hptp_qasm.runtime.manifest import Bit, Manifest, Register
 from hptp_qasm.runtime.readers.known_answer import check_registers
 
@@ -26,7 +26,7 @@ def _if_tree(values: Sequence[int], qubit: int) -> Body:
     return if_equal({Bit("tree", k): value for k, value in enumerate(values)}, _flip(qubit), ())
 
 
-def known_answer_listing(kind: str) -> Listing:
+def known_answer_circuit(kind: str) -> Circuit:
     """Qubit k of ``q`` is measured into ``result[k]``; the ancillas give ``tree``."""
     registers = check_registers(kind)
     rounds, ancilla = (register.size for register in registers)
@@ -46,4 +46,4 @@ def known_answer_listing(kind: str) -> Listing:
         body += [*_if_tree((1, 0, 1, 1), 2), *_if_tree((1, 1, 0, 1), 4)]
     body += [Measure(k, Bit("result", k)) for k in range(ancilla)]
     qubits = (Register("q", ancilla), Register("anc", rounds if kind == "static" else 1))
-    return Listing(qubits, tuple(body), Manifest(registers, ()), dynamic=kind != "static")
+    return Circuit(qubits, tuple(body), Manifest(registers, ()), dynamic=kind != "static")

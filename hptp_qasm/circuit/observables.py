@@ -8,21 +8,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-import numpy as np
-
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import Measure, ReadoutRotation, Statement
-from hptp_qasm.gates.gate import Gate, Gates
-from hptp_qasm.maps.linalg import Array, dagger, pauli_basis, qubits_for
+from hptp_qasm.circuit.gates.gate import Gate, Gates
+from hptp_qasm.circuit.ir import Measure, ReadoutRotation, Statement
 from hptp_qasm.runtime.manifest import Bit, Observable, Register, Term
-from hptp_qasm.synthesis.unitary import gates_up_to_diagonal
 
 # (qubit, letter) for each letter that is not I, in order of qubit.
 PauliString: TypeAlias = tuple[tuple[int, str], ...]
 PauliSum: TypeAlias = dict[PauliString, float]
 
-# A matrix that is not diagonal is read through its eigenbasis, which is synthesised.
-MOST_MATRIX_QUBITS = 6
 
 # Parts of an observable this small, relative to its largest, are rounding.
 ROUNDING = 1e-12
@@ -129,32 +123,6 @@ def pauli_settings(terms: Mapping[PauliString, float]) -> list[Setting]:
     return settings
 
 
-def matrix_settings(
-    matrix: Array, qubits: Sequence[int], *, eigenbasis: bool = True
-) -> list[Setting]:
-    """The one setting, if any, that reads a traceless Hermitian matrix on these qubits.
-
-    Without ``eigenbasis``, whose gates entangle, it is those of its Pauli strings.
-    """
-    small = ROUNDING * np.abs(matrix).max()
-    everything = tuple(range(len(qubits)))
-    if not matrix.any():
-        return []
-    if np.abs(matrix - np.diag(matrix.diagonal())).max() <= small:
-        table = tuple(matrix.diagonal().real.tolist())
-        return [Setting(tuple(qubits), (), ((1.0, everything, table),), "Z" * len(qubits))]
-    if len(qubits) > MOST_MATRIX_QUBITS:
-        raise HptpError(
-            f"a matrix observable on {len(qubits)} qubits must be diagonal; the limit for others "
-            f"is {MOST_MATRIX_QUBITS} qubits. Give it as a sum of Pauli strings."
-        )
-    if len(settings := pauli_settings(_pauli_terms(matrix, qubits, small))) == 1 or not eigenbasis:
-        return settings
-    values, vectors = np.linalg.eigh(matrix)
-    gates = gates_up_to_diagonal(dagger(vectors))
-    return [Setting(tuple(qubits), gates, ((1.0, everything, tuple(values.tolist())),))]
-
-
 def only_setting(settings: Sequence[Setting]) -> Setting:
     if len(settings) > 1:
         raise HptpError(
@@ -194,15 +162,3 @@ def readout(
         bits,
         setting.basis,
     )
-
-
-def _pauli_terms(matrix: Array, qubits: Sequence[int], small: float) -> PauliSum:
-    count = qubits_for(len(matrix))
-    tensor = matrix.reshape((2,) * 2 * count)
-    for remaining in range(count, 0, -1):
-        tensor = np.tensordot(tensor, pauli_basis(1) / 2, axes=([0, remaining], [2, 1]))
-    return {
-        pauli_string(zip(qubits, ("IXYZ"[k] for k in index), strict=True)): float(value.real)
-        for index, value in np.ndenumerate(tensor)
-        if abs(value) > small and any(index)
-    }

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Container
 
-from hptp_qasm.gates.standard import QUBITS
+from hptp_qasm.circuit.gates.standard import QUBITS
 
 _KEYWORDS = """
     OPENQASM include defcalgrammar def cal defcal gate extern box let break continue if else end

@@ -7,21 +7,21 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import (
+from hptp_qasm.circuit.gates.definitions import is_defined
+from hptp_qasm.circuit.gates.native import Symbol
+from hptp_qasm.circuit.gates.symbols import bound_angle
+from hptp_qasm.circuit.ir import (
     Apply,
     Branch,
+    Circuit,
     CirqOperation,
     Delay,
     HostCode,
-    Listing,
     Measure,
     Native,
     Reset,
     Statement,
 )
-from hptp_qasm.gates.definitions import is_defined
-from hptp_qasm.gates.native import Symbol
-from hptp_qasm.gates.symbols import bound_angle
 from hptp_qasm.runtime.manifest import Bit
 
 Body: TypeAlias = tuple[Statement, ...]
@@ -93,7 +93,7 @@ def symbols_of(body: Iterable[Statement]) -> Iterator[Symbol]:
             yield from (angle for angle in statement.params if isinstance(angle, Symbol))
 
 
-def bound(listing: Listing, values: Mapping[str, float]) -> Listing:
+def bound(circuit: Circuit, values: Mapping[str, float]) -> Circuit:
     """The program with numbers for these symbols. Any others stay."""
 
     def resolved(original: Any) -> Any:
@@ -118,7 +118,7 @@ def bound(listing: Listing, values: Mapping[str, float]) -> Listing:
                 return CirqOperation(resolved(operation))
         return statement
 
-    return replace(listing, body=tuple(map(with_values, listing.body)))
+    return replace(circuit, body=tuple(map(with_values, circuit.body)))
 
 
 def is_opaque(statement: Statement) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import Branch, Delay, HostCode, Measure, Reset, Statement
+from hptp_qasm.circuit.ir import Branch, Delay, HostCode, Measure, Reset, Statement
 from hptp_qasm.circuit.statements import Body, at_line, qubits_of, unrolled, without
 from hptp_qasm.runtime.manifest import Bit
 

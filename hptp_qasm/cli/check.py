@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from hptp_qasm.cli.output import program_files, tell, write
-from hptp_qasm.emit.known_answer import known_answer_checks
+from hptp_qasm.interop.openqasm.writing.known_answer import known_answer_checks
 
 
 def run(options: Namespace) -> int:

@@ -12,17 +12,17 @@ from hptp_qasm._support.files import as_path
 from hptp_qasm.cli.device import device_of, sites_of
 from hptp_qasm.cli.output import program_files, tell, write
 from hptp_qasm.cli.subject import subject_of
-from hptp_qasm.emit.targets import target_named
-from hptp_qasm.hardware.device import Device
-from hptp_qasm.hardware.source import named
-from hptp_qasm.sampling.family import DEFAULT_MOST_PROGRAMS
+from hptp_qasm.compiler.tree.display import counted, summary
+from hptp_qasm.compiler.tree.saved import tree_to_dict
+from hptp_qasm.compiler.tree.stage import qubits_in
+from hptp_qasm.compiler.tree.tree import Tree
+from hptp_qasm.interop.openqasm.writing.targets import target_named
+from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.source import named
+from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS
 from hptp_qasm.sampling.program import Program
 from hptp_qasm.sampling.saving import MANIFEST_NAME
 from hptp_qasm.sampling.splice import splice, splice_batch
-from hptp_qasm.tree.display import counted, summary
-from hptp_qasm.tree.saved import tree_to_dict
-from hptp_qasm.tree.stage import qubits_in
-from hptp_qasm.tree.tree import Tree
 
 if TYPE_CHECKING:
     import cirq
@@ -105,8 +105,8 @@ def _spelling(options: Namespace) -> dict[str, Any]:
 
 
 def _place(program: Program) -> str:
-    listing = program._listing
-    return f"{'dynamic' if listing.dynamic else 'static'}, on {named(listing.sites)}"
+    circuit = program._ir
+    return f"{'dynamic' if circuit.dynamic else 'static'}, on {named(circuit.physical_qubits)}"
 
 
 def _alone(

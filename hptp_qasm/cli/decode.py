@@ -8,8 +8,8 @@ from dataclasses import asdict
 from hptp_qasm import runtime
 from hptp_qasm._support import fields
 from hptp_qasm.cli.output import print_json
+from hptp_qasm.runtime.batches.loading import load_manifest
 from hptp_qasm.runtime.readers.known_answer import is_check, read_check
-from hptp_qasm.runtime.readers.manifests import load_manifest
 from hptp_qasm.runtime.readers.runs import read_runs
 from hptp_qasm.runtime.readers.table import runs_for
 

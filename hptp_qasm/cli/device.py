@@ -9,9 +9,9 @@ from dataclasses import fields
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import parse_json, read_text
-from hptp_qasm.gates.native import Site
-from hptp_qasm.hardware.device import Device
+from hptp_qasm.circuit.gates.native import PhysicalQubit
 from hptp_qasm.maps.files.snapshot import SECONDS, is_snapshot
+from hptp_qasm.noise.device import Device
 
 _FIGURE = re.compile(r"\s*([\w-]+)\s*=\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\S*)\s*")
 _TIMES = ("t1", "t2", "measurement_time", "reset_time")
@@ -30,22 +30,22 @@ def device_of(options: Namespace) -> Device | None:
     return None if text is None else Device(**_figures(text))
 
 
-def sites_of(options: Namespace, count: int) -> list[Site] | None:
+def sites_of(options: Namespace, count: int) -> list[PhysicalQubit] | None:
     """The qubits of the device that --qubits names, for a map on ``count``."""
     if options.qubits is None:
         return None
     if options.device is None:
         raise HptpError("--qubits names qubits of a device, so it needs --device")
-    sites = [_site(name.strip()) for name in options.qubits.split(",")]
-    if len(sites) != count or len(set(sites)) != count or "" in sites:
+    qubits = [_site(name.strip()) for name in options.qubits.split(",")]
+    if len(qubits) != count or len(set(qubits)) != count or "" in qubits:
         raise HptpError(
             f"--qubits must name {count} different qubit(s) of the device, as in 27,28 or, on a "
             f"grid, 6_4,6_5; found {options.qubits!r:.80}"
         )
-    return sites
+    return qubits
 
 
-def _site(name: str) -> Site:
+def _site(name: str) -> PhysicalQubit:
     if match := re.fullmatch(r"\$?([0-9]{1,9})(?:_([0-9]{1,9}))?", name):
         return (int(match[1]), int(match[2])) if match[2] else int(match[1])
     return name

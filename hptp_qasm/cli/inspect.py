@@ -6,15 +6,15 @@ from argparse import Namespace
 from typing import Any
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.analysis.forecast import forecast_for
-from hptp_qasm.analysis.trial import Plan, Trial
+from hptp_qasm.circuit.gates.native import Operation
 from hptp_qasm.cli.device import device_of, sites_of
 from hptp_qasm.cli.output import picture_format, print_json, write_picture
 from hptp_qasm.cli.subject import subject_of
-from hptp_qasm.gates.native import Operation
-from hptp_qasm.hardware.cirq_form import qid_of
+from hptp_qasm.compiler.tree.tree import Tree
+from hptp_qasm.noise.cirq.operations import qid_of
 from hptp_qasm.simulation import plot_tree
-from hptp_qasm.tree.tree import Tree
+from hptp_qasm.simulation.experiment import Plan, Trial
+from hptp_qasm.simulation.forecast import forecast_for
 
 _TREE_FIELDS = (
     *("gamma", "gamma_lower_bound", "paper_gamma", "depth", "num_qubits", "method"),
@@ -31,12 +31,15 @@ def run(options: Namespace) -> int:
     tree, goal = subject.tree, {"precision": options.precision, "confidence": options.confidence}
     trial = Trial(tree, noise=subject.noise, state=options.state, observable=options.observable)
     plan = trial.plan(**goal)
-    sites = sites_of(options, tree.num_qubits)
-    if sites and options.device_qubits:
+    qubits = sites_of(options, tree.num_qubits)
+    if qubits and options.device_qubits:
         raise HptpError("--device-qubits asks for mean figures, and --qubits for a place; give one")
-    if device and sites:  # A forecast would fall back on typical qubits.
-        device.check(Operation("measure", (site,)) for site in sites)
-    how: dict[str, Any] = {"qubits": sites and [*map(qid_of, sites)], "fitted": not options.no_fit}
+    if device and qubits:  # A forecast would fall back on typical qubits.
+        device.check(Operation("measure", (qubit,)) for qubit in qubits)
+    how: dict[str, Any] = {
+        "qubits": qubits and [*map(qid_of, qubits)],
+        "fitted": not options.no_fit,
+    }
     outlook = device and forecast_for(
         tree, subject.noise or subject.target, device, options.inverse, **goal, **how
     )

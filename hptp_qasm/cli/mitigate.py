@@ -8,7 +8,7 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import as_path
 from hptp_qasm.cli.device import device_of
 from hptp_qasm.cli.output import tell
-from hptp_qasm.emit.targets import target_named
+from hptp_qasm.interop.openqasm.writing.targets import target_named
 from hptp_qasm.mitigation.plan import mitigate
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from hptp_qasm.analysis.trial import Trial
 from hptp_qasm.cli.device import device_of, sites_of
 from hptp_qasm.cli.output import picture_format, print_json, tell, write_picture
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.simulation import plot_convergence
+from hptp_qasm.simulation.experiment import Trial
 
 
 def run(options: Namespace) -> int:
@@ -25,7 +25,7 @@ def run(options: Namespace) -> int:
         dynamic=False if options.static else None,
         coins=options.coins,
         device=device,
-        sites=sites_of(options, subject.tree.num_qubits),
+        physical_qubits=sites_of(options, subject.tree.num_qubits),
     )
     if options.plot:
         lines = {"ideal": found.ideal, "unmitigated": found.unmitigated}

@@ -14,10 +14,10 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import read_bytes
 from hptp_qasm.cli.output import tell
 from hptp_qasm.compiler.compile import compile
+from hptp_qasm.compiler.tree import saved
+from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.specs import load_map
-from hptp_qasm.tree import saved
-from hptp_qasm.tree.tree import Tree
 
 # A branch that changes the map by less than this may be the rounding of five digits or more.
 _FAINT = 1e-5

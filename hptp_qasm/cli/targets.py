@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 
 from hptp_qasm.cli.output import print_json
-from hptp_qasm.emit.targets import describe_targets
+from hptp_qasm.interop.openqasm.writing.targets import describe_targets
 
 
 def run(options: Namespace) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from hptp_qasm.instrument.diamond import lower_bound
+from hptp_qasm.compiler.instrument.diamond import lower_bound
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.algebra import fused
 

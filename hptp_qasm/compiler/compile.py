@@ -16,16 +16,16 @@ from tqdm import tqdm
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.compiler.bound import sequence_lower_bound
 from hptp_qasm.compiler.factor import Compiled, by_the_paper, optimally
-from hptp_qasm.instrument.budget import truncated
-from hptp_qasm.instrument.diamond import gamma_of
-from hptp_qasm.instrument.instrument import check_method
+from hptp_qasm.compiler.instrument.budget import truncated
+from hptp_qasm.compiler.instrument.diamond import gamma_of
+from hptp_qasm.compiler.instrument.instrument import check_method
+from hptp_qasm.compiler.synthesis.shannon import shannon_cz_count
+from hptp_qasm.compiler.tree.stage import MOST_STAGE_QUBITS, qubits_in
+from hptp_qasm.compiler.tree.steps import Step, gamma_of_steps, is_possible_bound
+from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import qubits_for
-from hptp_qasm.synthesis.shannon import shannon_cz_count
-from hptp_qasm.tree.stage import MOST_STAGE_QUBITS, qubits_in
-from hptp_qasm.tree.steps import Step, gamma_of_steps, is_possible_bound
-from hptp_qasm.tree.tree import Tree
 
 METHODS = {"optimal": optimally, "paper": by_the_paper}
 

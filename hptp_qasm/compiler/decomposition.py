@@ -10,14 +10,14 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
-from hptp_qasm.instrument.diamond import upper_bound
+from hptp_qasm.compiler.instrument.diamond import upper_bound
+from hptp_qasm.compiler.tree.display import counted
+from hptp_qasm.compiler.tree.embedding import on_levels
+from hptp_qasm.compiler.tree.nodes import signed_operators
+from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.kraus import choi_of
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.tree.display import counted
-from hptp_qasm.tree.embedding import on_levels
-from hptp_qasm.tree.nodes import signed_operators
-from hptp_qasm.tree.stage import Stage
 
 
 class Runnable(Protocol):

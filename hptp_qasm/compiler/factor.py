@@ -6,15 +6,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from hptp_qasm.compiler.instrument.diamond import least_gamma
+from hptp_qasm.compiler.instrument.instrument import Instrument
 from hptp_qasm.compiler.product import Part, grafted, tensor_parts
-from hptp_qasm.instrument.diamond import least_gamma
-from hptp_qasm.instrument.instrument import Instrument
+from hptp_qasm.compiler.synthesis.dynamic import synthesised
+from hptp_qasm.compiler.tree.check import gate_error, require_exact
+from hptp_qasm.compiler.tree.embedding import reshaping_on_qubits, tree_on_qubits
+from hptp_qasm.compiler.tree.shape import balanced, cheapest, rounds_for
+from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.maps.factor import Factor
-from hptp_qasm.synthesis.dynamic import synthesised
-from hptp_qasm.tree.check import gate_error, require_exact
-from hptp_qasm.tree.embedding import reshaping_on_qubits, tree_on_qubits
-from hptp_qasm.tree.shape import balanced, cheapest, rounds_for
-from hptp_qasm.tree.stage import Stage
 
 # Told of each fraction of the work that is done.
 Advance: TypeAlias = Callable[[float], object]

@@ -17,15 +17,15 @@ import numpy as np
 from hptp_qasm.compiler.compile import compile
 from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
 from hptp_qasm.compiler.factor import stage_of
-from hptp_qasm.instrument.diamond import gamma_of, least_gamma
-from hptp_qasm.instrument.instrument import Instrument, whole_factor
+from hptp_qasm.compiler.instrument.diamond import gamma_of, least_gamma
+from hptp_qasm.compiler.instrument.instrument import Instrument, whole_factor
+from hptp_qasm.compiler.tree.embedding import on_levels
+from hptp_qasm.compiler.tree.nodes import Leaf, Subtree, leaves_of, signed_operators
+from hptp_qasm.compiler.tree.shape import cheapest, rounds_for
+from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.kraus import RANK_ERROR, choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, effect, hermitian_power
-from hptp_qasm.tree.embedding import on_levels
-from hptp_qasm.tree.nodes import Leaf, Subtree, leaves_of, signed_operators
-from hptp_qasm.tree.shape import cheapest, rounds_for
-from hptp_qasm.tree.stage import Stage
 
 # A branch with this share of the shots is worth two programs of its own.
 _LIKELY = 0.2

@@ -17,11 +17,11 @@ from scipy.spatial.transform import Rotation
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.compiler.decomposition import Decomposition
 from hptp_qasm.compiler.row_search import RowSearch, RowSum
+from hptp_qasm.compiler.synthesis.two_qubit import kak
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.conventions import CONVENTIONS, read_matrix
 from hptp_qasm.maps.linalg import PAULIS, Array, dagger, frozen
 from hptp_qasm.maps.transfer import transfer_of
-from hptp_qasm.synthesis.two_qubit import kak
 
 # A unitary for each of the two qubits, shaped (2, 2, 2).
 Pair: TypeAlias = Array

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptp_qasm.gates.gate import Gates, moved
+from hptp_qasm.circuit.gates.gate import Gates, moved
+from hptp_qasm.compiler.tree.nodes import Leaf, Node, Subtree
+from hptp_qasm.compiler.tree.stage import qubits_in
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.kraus import RANK_ERROR, choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, frozen
-from hptp_qasm.tree.nodes import Leaf, Node, Subtree
-from hptp_qasm.tree.stage import qubits_in
 
 
 class Part(NamedTuple):

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 import cirq
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.hardware.cirq_model import refuse_bare_properties
-from hptp_qasm.importers.cirq.user_circuit import has_fixed_length, inner_operations, unrolled
+from hptp_qasm.interop.cirq.user_circuit import has_fixed_length, inner_operations, unrolled
 from hptp_qasm.maps import Map
+from hptp_qasm.noise.cirq.model import refuse_bare_properties
 
 
 class Noise(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 
 from hptp_qasm.circuit.observables import Setting
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.mitigation.paulis import Generators
+from hptp_qasm.noise.lindblad import PauliLindblad
 
 # Further terms share a column with their neighbours, which loosens the bounds but keeps them true.
 _MOST_COLUMNS = 64
@@ -51,7 +51,7 @@ class Cone:
         """A bound on the observable's norm."""
         return float(self._sizes.sum())
 
-    def anticommuting(self, generators: Generators) -> Array:
+    def anticommuting(self, generators: PauliLindblad) -> Array:
         """For each generator, a bound on the part of the observable that it flips."""
         same, other = (np.minimum(m @ self._weights, 1) for m in (_COMMUTES, 1 - _COMMUTES))
         same[:, 0] = 1

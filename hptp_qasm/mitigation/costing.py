@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.mitigation.reach import Reach, Selection
+from hptp_qasm.mitigation.light_cone import LightCone, Selection
 from hptp_qasm.mitigation.strata import FEWEST_ROWS, Stratum, strata_for, variances
 from hptp_qasm.sampling.drawing import apportioned
 
@@ -33,7 +33,7 @@ _MOST_LOG_GAMMA = 200
 class Claim(NamedTuple):
     """One setting: its noise, and how far one of its shots and one of its rows may stray."""
 
-    reach: Reach
+    cone: LightCone
     shot_size: float
     row_size: float
 
@@ -53,10 +53,10 @@ class Costing:
 
     def selections(self, budget: float) -> list[Selection]:
         """What is left of the budget is shared by the settings' sizes."""
-        spare = max(budget / self.map_gamma - sum(c.reach.least_bias for c in self.claims), 0)
-        total = sum(claim.reach.size for claim in self.claims)
+        spare = max(budget / self.map_gamma - sum(c.cone.least_bias for c in self.claims), 0)
+        total = sum(claim.cone.size for claim in self.claims)
         found = [
-            c.reach.within(c.reach.least_bias + spare * c.reach.size / total) for c in self.claims
+            c.cone.within(c.cone.least_bias + spare * c.cone.size / total) for c in self.claims
         ]
         if (largest := max((each.log_gamma for each in found), default=0)) > _MOST_LOG_GAMMA:
             raise HptpError(
@@ -90,7 +90,7 @@ class Costing:
             apportioned(rows, caps.tolist(), [min(floor, rows // len(caps))] * len(caps)), caps
         )
         return each, [
-            strata_for(s.total_rate, n, c.shot_size / c.row_size / each**0.5, s.reach.twirl_spread)
+            strata_for(s.total_rate, n, c.shot_size / c.row_size / each**0.5, s.cone.twirl_spread)
             for c, s, n in zip(self.claims, selections, counts.tolist(), strict=True)
         ]
 
@@ -154,7 +154,7 @@ class Costing:
         between = single = 0.0
         _, strata = self.shared_out(selections, shots, rows)
         for claim, selection, own in zip(self.claims, selections, strata, strict=True):
-            of_rows, of_shots = variances(own, selection.reach.twirl_spread)
+            of_rows, of_shots = variances(own, selection.cone.twirl_spread)
             squared = math.exp(2 * selection.log_gamma)
             between += squared * claim.row_size**2 * of_rows
             single += squared * claim.shot_size**2 * of_shots

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hptp_qasm.circuit.gates.one_qubit import OneQubitForm
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.frames import Frames, frames_of, measured_frames
 from hptp_qasm.mitigation.layers import Layer
+from hptp_qasm.mitigation.light_cone import Corrections, Selection
 from hptp_qasm.mitigation.locating import Locator
-from hptp_qasm.mitigation.reach import Corrections, Selection
 from hptp_qasm.mitigation.rows import Changes, RowTable, random_bits
 from hptp_qasm.mitigation.strata import Stratum
-from hptp_qasm.mitigation.turns import TurnForm
 from hptp_qasm.mitigation.twirl import TwirledLayer
 
 
@@ -36,13 +36,13 @@ class RowDrawing:
         layers: Sequence[TwirledLayer],
         selection: Selection,
         locator: Locator,
-        form: TurnForm,
+        form: OneQubitForm,
         seed: np.random.SeedSequence,
     ) -> None:
         self._layers, self._selection, self._locator, self._form = layers, selection, locator, form
         self._seed, self._generator = seed, np.random.default_rng(seed)
-        self._gates, self._groups = selection.reach.gates, selection.groups
-        self._qubits = len(layers[0].layer.turns)
+        self._gates, self._groups = selection.cone.gates, selection.groups
+        self._qubits = len(layers[0].layer.rotations)
         self._frames: dict[tuple[int, tuple[int, ...]], list[tuple[TwirledLayer, Frames]]] = {}
 
     def drawn(self, strata: Sequence[Stratum]) -> Iterator[DrawnRows]:
@@ -133,20 +133,20 @@ class RowDrawing:
             for row in np.flatnonzero(terms[:, number] | (number in doubled)).tolist():
                 *entries, last = gate.decomposition.terms[terms[row, number]].locals
                 for side, qubit in enumerate(gate.step.qubits):
-                    turns = [
+                    rotations = [
                         (places[gate.layer] + k) * self._qubits + qubit
                         for k in range(len(entries) + 1)
                     ]
                     changes.entries += [
-                        (row, t, pair[side]) for t, pair in zip(turns, entries, strict=False)
+                        (row, t, pair[side]) for t, pair in zip(rotations, entries, strict=False)
                     ]
-                    changes.exits.append((row, turns[-1], last[side]))
+                    changes.exits.append((row, rotations[-1], last[side]))
 
         layers = [twirled.layer for part in parts for twirled, _ in part]
         awake = np.ones((len(layers), self._qubits), bool)
         for row_of_turns, layer in zip(awake, layers, strict=True):
             row_of_turns[list(layer.asleep)] = False
-        turns_in_order = np.concatenate([layer.turns for layer in layers])
+        turns_in_order = np.concatenate([layer.rotations for layer in layers])
         frames = Frames.joined([frames for part in parts for _, frames in part])
         bits = partial(random_bits, self._seed.spawn(1)[0], len(turns_in_order))
         table = RowTable(self._form, turns_in_order, frames, awake.ravel(), changes, bits)

@@ -11,8 +11,8 @@ import numpy as np
 from hptp_qasm.compiler.noisy_gate import GateDecomposition
 from hptp_qasm.maps.linalg import PAULIS, Array, dagger
 from hptp_qasm.mitigation.layers import identities
-from hptp_qasm.mitigation.paulis import is_clifford, unitary_transfer
 from hptp_qasm.mitigation.twirl import TwirledLayer
+from hptp_qasm.noise.lindblad import is_clifford, unitary_transfer
 
 
 @dataclass(eq=False)
@@ -73,7 +73,7 @@ def frames_of(
     is_repeat: bool = False,
 ) -> Frames:
     """``doubled`` gates run again in the next layer, the repeat, and their twirl spans both."""
-    count = len(layer.layer.turns)
+    count = len(layer.layer.rotations)
     frames = Frames.idle(count)
     closed = [*layer.closed, *(gate.step for gate in layer.noisy_gates)]
     frames.mask[[*layer.layer.asleep, *(qubit for step in closed for qubit in step.qubits)]] = 0

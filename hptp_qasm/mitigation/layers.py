@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hptp_qasm.circuit.layout import Placement
-from hptp_qasm.circuit.listing import Delay, Statement
-from hptp_qasm.gates.native import Operation, Site
+from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.ir import Delay, Statement
+from hptp_qasm.compiler.layout import Placement
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Register
 
@@ -36,7 +36,7 @@ class Layer:
     A map runs as ``trees``, which take these ``moments`` where the noise goes by moments.
     """
 
-    turns: Array
+    rotations: Array
     kind: Kind = "gate"
     steps: list[LayerStep] = field(default_factory=list)
     key: Hashable = None
@@ -53,7 +53,7 @@ class Layer:
 
     @property
     def awake(self) -> list[int]:
-        return [qubit for qubit in range(len(self.turns)) if qubit not in self.asleep]
+        return [qubit for qubit in range(len(self.rotations)) if qubit not in self.asleep]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Layered:
     """
 
     layers: Sequence[Layer]
-    sites: tuple[Site, ...]
+    physical_qubits: tuple[PhysicalQubit, ...]
     measured: frozenset[int] = frozenset()
     registers: tuple[Register, ...] = ()
     key_registers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -90,10 +90,10 @@ class Layering:
         self._pending: dict[int, Array] = {}
         self._free_from = [0] * qubits
         self._layers: list[Layer] = []
-        self._next_turns = identities(qubits)
+        self._next_rotations = identities(qubits)
         self._last_of: dict[Kind, int] = {}
 
-    def turn(self, qubit: int, unitary: Array) -> None:
+    def rotate(self, qubit: int, unitary: Array) -> None:
         self._pending[qubit] = unitary @ self._pending[qubit] if qubit in self._pending else unitary
 
     def barrier(self, qubits: Iterable[int] | None = None) -> None:
@@ -135,14 +135,16 @@ class Layering:
         return self._layers
 
     def _open(self, kind: Kind) -> None:
-        self._layers.append(Layer(self._next_turns, kind))
-        self._next_turns = identities(len(self._free_from))
+        self._layers.append(Layer(self._next_rotations, kind))
+        self._next_rotations = identities(len(self._free_from))
 
     def _settle(self, qubits: Iterable[int], level: int, free_from: int) -> None:
-        turns = self._layers[level].turns if level < len(self._layers) else self._next_turns
+        rotations = (
+            self._layers[level].rotations if level < len(self._layers) else self._next_rotations
+        )
         for qubit in qubits:
             if qubit in self._pending:
-                turns[qubit] = self._pending.pop(qubit) @ turns[qubit]
+                rotations[qubit] = self._pending.pop(qubit) @ rotations[qubit]
             self._free_from[qubit] = free_from
 
 

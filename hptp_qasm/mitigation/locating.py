@@ -10,22 +10,23 @@ from functools import reduce
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.listing import CirqOperation, Delay
-from hptp_qasm.gates.native import NATIVE, Operation, Site
-from hptp_qasm.hardware.channel import ROUNDING, Channel, MomentNoise, is_identity
+from hptp_qasm.circuit.gates.native import NATIVE, Operation, PhysicalQubit
+from hptp_qasm.circuit.ir import CirqOperation, Delay
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep, identities
 from hptp_qasm.mitigation.noise import PlanNoise
 from hptp_qasm.mitigation.padding import NO_TIME
-from hptp_qasm.mitigation.paulis import strength, unitary_transfer
 from hptp_qasm.mitigation.twirl import (
     NoisePiece,
     Place,
     Remainder,
     TwirledLayer,
     product,
+    strength,
     twirled_layer,
 )
+from hptp_qasm.noise.channel import ROUNDING, Channel, MomentNoise, is_identity
+from hptp_qasm.noise.lindblad import unitary_transfer
 
 _PULSE = unitary_transfer(NATIVE["sx"].matrix())
 _PHASE = unitary_transfer(NATIVE["rz"].matrix(1.0))
@@ -34,18 +35,18 @@ _PHASE = unitary_transfer(NATIVE["rz"].matrix(1.0))
 class Locator:
     """Sorts the noise of a circuit's layers by their places."""
 
-    def __init__(self, sites: Sequence[Site], noise: PlanNoise) -> None:
-        self._sites, self._noise = sites, noise
-        self._numbers = {site: k for k, site in enumerate(sites)}
-        self.ancillas: set[Site] = set()
+    def __init__(self, qubits: Sequence[PhysicalQubit], noise: PlanNoise) -> None:
+        self._physical_qubits, self._noise = qubits, noise
+        self._numbers = {qubit: k for k, qubit in enumerate(qubits)}
+        self.ancillas: set[PhysicalQubit] = set()
 
     def timed(self, layers: Sequence[Layer]) -> list[Layer]:
         """The layers with their waits, after an empty one for noise before the first gate."""
-        everyone = frozenset(range(len(self._sites)))
+        everyone = frozenset(range(len(self._physical_qubits)))
         asleep = everyone if self._noise.writes_waits else frozenset()
         timed = [Layer(identities(len(everyone)), asleep=everyone)]
         for layer in layers[:-1]:
-            turned = np.flatnonzero((layer.turns != np.eye(2)).any(axis=(1, 2))).tolist()
+            turned = np.flatnonzero((layer.rotations != np.eye(2)).any(axis=(1, 2))).tolist()
             asleep = asleep.difference(turned, *(step.qubits for step in layer.steps))
             timed.append(self._with_waits(replace(layer, asleep=asleep)))
         return [*timed, layers[-1]]
@@ -69,15 +70,15 @@ class Locator:
 
     def repeated(self, layer: Layer, steps: Sequence[LayerStep]) -> TwirledLayer:
         """A further layer in which these steps of a layer run again, while the others wait."""
-        turns = identities(len(self._sites))
-        again = self._with_waits(Layer(turns, steps=list(steps), asleep=layer.asleep))
-        pieces = self._pieces([again, Layer(turns, asleep=layer.asleep)])
+        rotations = identities(len(self._physical_qubits))
+        again = self._with_waits(Layer(rotations, steps=list(steps), asleep=layer.asleep))
+        pieces = self._pieces([again, Layer(rotations, asleep=layer.asleep)])
         return twirled_layer(again, pieces[0], {})
 
     def _twirled(
         self, layer: Layer, pieces: dict[Place, list[NoisePiece]], is_last: bool
     ) -> TwirledLayer:
-        known, channels = self._noise.of_layer(layer, self._sites)
+        known, channels = self._noise.of_layer(layer, self._physical_qubits)
         pieces[Place.AFTER] += self._numbered(channels)
         return twirled_layer(layer, pieces, known, is_last=is_last)
 
@@ -97,12 +98,17 @@ class Locator:
 
     def _moments(self, layer: Layer) -> tuple[list[list[Operation]], list[list[Operation]]]:
         """Those of the turns, and those of the rest."""
-        turns = [self._noise.form.operations(self._sites[qubit]) for qubit in layer.awake]
+        rotations = [
+            self._noise.form.operations(self._physical_qubits[qubit]) for qubit in layer.awake
+        ]
         steps = [operation for step in layer.steps for operation in self._asked(step)]
         if layer.kind == "measurement" and not layer.steps:
-            steps = [Operation("measure", (site,)) for site in self._sites]
-        waits = [Operation("delay", (self._sites[w.qubits[0]],), (w.seconds,)) for w in layer.waits]
-        return [list(each) for each in zip(*turns, strict=True)], [
+            steps = [Operation("measure", (physical,)) for physical in self._physical_qubits]
+        waits = [
+            Operation("delay", (self._physical_qubits[w.qubits[0]],), (w.seconds,))
+            for w in layer.waits
+        ]
+        return [list(each) for each in zip(*rotations, strict=True)], [
             list(m) for m in (steps, *layer.moments, waits) if m
         ]
 
@@ -111,17 +117,17 @@ class Locator:
             return step.operations
         if self._noise.per_operation or not isinstance(step.statement, CirqOperation):
             return ()
-        sites = tuple(self._sites[qubit] for qubit in step.qubits)
-        return [Operation("condition", sites, (), step.statement.operation)]
+        qubits = tuple(self._physical_qubits[qubit] for qubit in step.qubits)
+        return [Operation("condition", qubits, (), step.statement.operation)]
 
     def _pieces(self, layers: Sequence[Layer]) -> list[dict[Place, list[NoisePiece]]]:
         pieces: list[dict[Place, list[NoisePiece]]] = [defaultdict(list) for _ in layers]
-        if self._noise.noise_in([], self._sites) is None:
+        if self._noise.noise_in([], self._physical_qubits) is None:
             return pieces
-        noise = iter(self._noise.noise_in(self.moments(layers), self._sites) or ())
-        for k, (turns, rest) in enumerate(map(self._moments, layers)):
+        noise = iter(self._noise.noise_in(self.moments(layers), self._physical_qubits) or ())
+        for k, (rotations, rest) in enumerate(map(self._moments, layers)):
             own = pieces[k]
-            if of_turns := [next(noise) for _ in turns]:
+            if of_turns := [next(noise) for _ in rotations]:
                 if k:
                     pieces[k - 1][Place.AFTER] += self._numbered(of_turns[0].before)
                 if self._noise.form.has_pulses:
@@ -129,9 +135,11 @@ class Locator:
                 own[Place.BEFORE] += self._numbered(of_turns[-1].after)
             # A fitted tree undoes the noise on its own qubits.
             fitted = {
-                site for moment in layers[k].moments for each in moment for site in each.qubits
+                qubit for moment in layers[k].moments for each in moment for qubit in each.qubits
             }
-            fitted |= {self._sites[q] for step in layers[k].steps if fitted for q in step.qubits}
+            fitted |= {
+                self._physical_qubits[q] for step in layers[k].steps if fitted for q in step.qubits
+            }
             for place, sides in enumerate(next(noise) for _ in rest):
                 before, after = ([c for c in side if fitted.isdisjoint(c.qubits)] for side in sides)
                 own[Place.AFTER if place else Place.BEFORE] += self._numbered(before)
@@ -166,7 +174,7 @@ class Locator:
     def _numbered(self, channels: Iterable[Channel]) -> list[NoisePiece]:
         try:
             ours = (each for each in channels if not self.ancillas.issuperset(each.qubits))
-            return [NoisePiece(tuple(self._numbers[s] for s in sites), t) for sites, t in ours]
+            return [NoisePiece(tuple(self._numbers[s] for s in qubits), t) for qubits, t in ours]
         except KeyError as error:
             raise HptpError(
                 f"the noise acts on the qubit {error}, which the circuit does not use. Add an "
@@ -175,11 +183,11 @@ class Locator:
 
     def _require_fixed_noise(self) -> None:
         """Rows differ in their angles, so the noise must not."""
-        site = self._sites[0]
+        qubit = self._physical_qubits[0]
         answers = []
         for angles in ((0.3, 0.7, 0.2), (1.0, 0.0, 0.5), (0.0, 0.0, 0.0)):
-            moments = [[each] for each in self._noise.form.operations(site, angles)]
-            noise = self._noise.noise_in(moments, [site]) or ()
+            moments = [[each] for each in self._noise.form.operations(qubit, angles)]
+            noise = self._noise.noise_in(moments, [qubit]) or ()
             answers.append([product(self._numbered(side), (0,)) for each in noise for side in each])
         if answers[0] and np.ptp(answers, axis=0).max() > 1e3 * ROUNDING:
             raise HptpError(
@@ -192,11 +200,15 @@ class Locator:
         device = self._noise.device
         for step in layer.steps:
             if step.kind == "measurement" and has_conditions and device is not None:
-                chance = sum(max(device.misreads(self._sites[qubit])) for qubit in step.qubits)
+                chance = sum(
+                    max(device.misreads(self._physical_qubits[qubit])) for qubit in step.qubits
+                )
                 if chance:
                     yield Remainder("misread bits that a condition tests", step.qubits, 2 * chance)
             elif step.kind == "condition" and not self._asked(step):
-                noise = self._noise.noise_in([[each] for each in step.operations], self._sites)
+                noise = self._noise.noise_in(
+                    [[each] for each in step.operations], self._physical_qubits
+                )
                 sizes = (
                     strength(c.transfer) for each in noise or () for side in each for c in side
                 )

@@ -8,25 +8,25 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 
 from hptp_qasm.circuit.fingerprint import fingerprint
-from hptp_qasm.circuit.layout import Layout, Placement
-from hptp_qasm.circuit.listing import (
+from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.ir import (
     Barrier,
     Branch,
+    Circuit,
     Delay,
-    Listing,
     Measure,
     Native,
     Reset,
     Statement,
 )
 from hptp_qasm.circuit.qasm_names import free_name
-from hptp_qasm.emit.cirq_circuit import to_cirq
-from hptp_qasm.fitting.place import PlacedTree, placed_on_device
-from hptp_qasm.fitting.terms import total_bias
-from hptp_qasm.gates.native import Operation, Site
-from hptp_qasm.hardware.cirq_form import operation_of
-from hptp_qasm.hardware.device import Device
+from hptp_qasm.compiler.fitting.place import PlacedTree, placed_on_device
+from hptp_qasm.compiler.fitting.terms import total_bias
+from hptp_qasm.compiler.layout import Layout, Placement
+from hptp_qasm.interop.cirq.writer import to_cirq
 from hptp_qasm.mitigation.layers import Layer, Layered
+from hptp_qasm.noise.cirq.operations import operation_of
+from hptp_qasm.noise.device import Device
 from hptp_qasm.runtime.manifest import Manifest, MapWeights, Register
 
 MomentsOf = Callable[[Sequence[Layer]], list[list[Operation]]]
@@ -36,7 +36,7 @@ MomentsOf = Callable[[Sequence[Layer]], list[list[Operation]]]
 class PlacedMaps:
     """What the maps add to every template. Ancillas are numbered after the circuit's qubits."""
 
-    ancillas: list[Site] = field(default_factory=list)
+    ancillas: list[PhysicalQubit] = field(default_factory=list)
     held_back: list[Statement] = field(default_factory=list)
     weights: tuple[MapWeights, ...] = ()
     scale: float = 1.0
@@ -77,12 +77,12 @@ def _register_names(circuit: Layered) -> Iterator[str]:
 
 
 def _perfect(circuit: Layered, layers: Sequence[Layer]) -> PlacedMaps:
-    ancillas: list[Site] = []
+    ancillas: list[PhysicalQubit] = []
     names = _register_names(circuit)
 
     def new_ancilla() -> int:
-        ancillas.append(free_name("anc0", set(map(str, circuit.sites))))
-        return len(circuit.sites)
+        ancillas.append(free_name("anc0", set(map(str, circuit.physical_qubits))))
+        return len(circuit.physical_qubits)
 
     layout = Layout(dynamic=True, new_ancilla=new_ancilla, register_name=lambda _: next(names))
     for layer in layers:
@@ -102,20 +102,25 @@ def _fitted(
     # An ancilla that Cirq's noise reaches while it idles depends on the trees that follow, and may
     # need a reset. The first pass finds those out.
     for _ in range(1 if device.idles_by_delay else 2):
-        dirty = [site for tree in placed if not tree.held_back for site in tree.ancillas]
+        dirty = [physical for tree in placed if not tree.held_back for physical in tree.ancillas]
         placed, names = [], _register_names(circuit)
         for k, placement in maps:
-            spent = [site for tree in placed if tree.held_back for site in tree.ancillas]
+            spent = [physical for tree in placed if tree.held_back for physical in tree.ancillas]
             placed.append(
                 placed_on_device(
                     placement.tree,
-                    [circuit.sites[qubit] for qubit in placement.qubits],
+                    [circuit.physical_qubits[qubit] for qubit in placement.qubits],
                     device,
-                    busy=[*circuit.sites, *spent],
+                    busy=[*circuit.physical_qubits, *spent],
                     register_names=names,
                     used=[
                         *dirty,
-                        *(site for tree in placed for site in tree.ancillas if site not in spent),
+                        *(
+                            physical
+                            for tree in placed
+                            for physical in tree.ancillas
+                            if physical not in spent
+                        ),
                     ],
                     extra_qubits_in_zero=placement.extra_qubits_in_zero,
                     before=moments_of([*layers[:k], replace(layers[k], moments=(), waits=())]),
@@ -124,11 +129,11 @@ def _fitted(
             )
             layers[k].moments = () if device.idles_by_delay else _moments(placed[-1])
 
-    ancillas = list(dict.fromkeys(site for tree in placed for site in tree.ancillas))
-    numbers = {site: k for k, site in enumerate([*circuit.sites, *ancillas])}
+    ancillas = list(dict.fromkeys(physical for tree in placed for physical in tree.ancillas))
+    numbers = {physical: k for k, physical in enumerate([*circuit.physical_qubits, *ancillas])}
     held_back: list[Statement] = []
     for (k, placement), tree in zip(maps, placed, strict=True):
-        on = [numbers[site] for site in tree.sites]
+        on = [numbers[physical] for physical in tree.physical_qubits]
         layers[k].trees = list(_moved(tree.body, on))
         held_back += _moved(tree.held_back, on)
         if device.idles_by_delay and (seconds := _duration(tree, device)):
@@ -141,9 +146,14 @@ def _fitted(
 
 
 def _moments(tree: PlacedTree) -> list[list[Operation]]:
-    qubits = (Register("q", len(tree.sites)),)
-    listing = Listing(qubits, tree.body, Manifest(tree.registers, tree.weights), sites=tree.sites)
-    return [list(map(operation_of, moment)) for moment in to_cirq(listing)]
+    qubits = (Register("q", len(tree.physical_qubits)),)
+    circuit = Circuit(
+        qubits,
+        tree.body,
+        Manifest(tree.registers, tree.weights),
+        physical_qubits=tree.physical_qubits,
+    )
+    return [list(map(operation_of, moment)) for moment in to_cirq(circuit)]
 
 
 def _moved(body: Iterable[Statement], qubits: Sequence[int]) -> Iterator[Statement]:
@@ -175,11 +185,13 @@ def _duration(tree: PlacedTree, device: Device) -> float:
                 if not isinstance(each, Barrier | Delay):
                     params = each.params if isinstance(each, Native) else ()
                     time = (
-                        device.duration(Operation(name, tuple(tree.sites[k] for k in on), params))
+                        device.duration(
+                            Operation(name, tuple(tree.physical_qubits[k] for k in on), params)
+                        )
                         or 0.0
                     )
                 end = max(free[k] for k in on) + time
                 free = [end if k in on else old for k, old in enumerate(free)]
         return free
 
-    return max(ends(tree.body, [0.0] * len(tree.sites)))
+    return max(ends(tree.body, [0.0] * len(tree.physical_qubits)))

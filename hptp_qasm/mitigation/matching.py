@@ -7,17 +7,17 @@ from typing import Any
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.gates.native import Site
-from hptp_qasm.hardware.learned import LayerNoise, layer_key, learned_layers
-from hptp_qasm.hardware.learned_keys import NamedGate
+from hptp_qasm.circuit.gates.native import PhysicalQubit
 from hptp_qasm.mitigation.layers import Layer
-from hptp_qasm.mitigation.paulis import LETTERS, Generators
 from hptp_qasm.mitigation.twirl import Place
+from hptp_qasm.noise.lindblad import LETTERS, PauliLindblad
+from hptp_qasm.noise.qiskit.learned import LayerNoise, layer_key, learned_layers
+from hptp_qasm.noise.qiskit.learned_keys import NamedGate
 
 
 def no_model(layer: Layer, advice: str) -> HptpError:
     gates = (f"{each.name}{each.qubits}" for each in layer.couplings)
-    return HptpError(f"the noise has no model for the layer {fields.listing(gates)}. {advice}")
+    return HptpError(f"the noise has no model for the layer {fields.comma_list(gates)}. {advice}")
 
 
 class LearnedLayers:
@@ -26,21 +26,23 @@ class LearnedLayers:
     def __init__(self, noise: Any, circuit: Any, *, readout: bool) -> None:
         self._noise, self._circuit, self._readout = noise, circuit, readout
         self._models: dict[frozenset[NamedGate] | None, LayerNoise] = {}
-        self._generators: dict[LayerNoise, Generators] = {}
+        self._generators: dict[LayerNoise, PauliLindblad] = {}
         self.has_readout = False
 
-    def generators(self, layer: Layer, sites: Sequence[Site]) -> dict[Place, Generators]:
+    def generators(
+        self, layer: Layer, qubits: Sequence[PhysicalQubit]
+    ) -> dict[Place, PauliLindblad]:
         if not self._models:
-            self._models = {m.gates: m for m in learned_layers(self._noise, self._circuit, sites)}
-        if (model := self._model(layer, sites)) is None:
+            self._models = {m.gates: m for m in learned_layers(self._noise, self._circuit, qubits)}
+        if (model := self._model(layer, qubits)) is None:
             return {}
         if model not in self._generators:
-            self._generators[model] = _generators(model, sites)
+            self._generators[model] = _generators(model, qubits)
         return {Place.BEFORE if model.before else Place.AFTER: self._generators[model]}
 
-    def _model(self, layer: Layer, sites: Sequence[Site]) -> LayerNoise | None:
+    def _model(self, layer: Layer, qubits: Sequence[PhysicalQubit]) -> LayerNoise | None:
         if layer.kind == "measurement" and not layer.steps:
-            read = layer_key([("measure", sites)])
+            read = layer_key([("measure", qubits)])
             overlaps = {model: len(read & gates) for gates, model in self._models.items() if gates}
             self.has_readout = self._readout and any(overlaps.values())
             return max(overlaps, key=overlaps.__getitem__) if self.has_readout else None
@@ -58,12 +60,12 @@ class LearnedLayers:
         return model
 
 
-def _generators(model: LayerNoise, sites: Sequence[Site]) -> Generators:
+def _generators(model: LayerNoise, qubits: Sequence[PhysicalQubit]) -> PauliLindblad:
     """Letters on qubits that the circuit does not use change nothing."""
-    numbers = {site: k for k, site in enumerate(sites)}
+    numbers = {qubit: k for k, qubit in enumerate(qubits)}
     strings = [
-        [(numbers[site], LETTERS.index(letter)) for site, letter in each if site in numbers]
+        [(numbers[qubit], LETTERS.index(letter)) for qubit, letter in each if qubit in numbers]
         for each in model.generators
     ]
-    found = Generators.listed(strings, model.rates, model.rate_errors)
+    found = PauliLindblad.listed(strings, model.rates, model.rate_errors)
     return found.only(found.letters.max(axis=1) > 0)

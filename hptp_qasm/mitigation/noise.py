@@ -9,21 +9,21 @@ import cirq
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.foreign import is_a
-from hptp_qasm.gates.native import Operation, Site
-from hptp_qasm.hardware.channel import Channel, MomentNoise
-from hptp_qasm.hardware.cirq_form import cirq_operation, qid_of, site_of
-from hptp_qasm.hardware.device import Device
-from hptp_qasm.hardware.learned import is_learned
-from hptp_qasm.hardware.source import Moments
+from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.one_qubit import FORMS
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.pauli import commutation_signs, pauli_weights
 from hptp_qasm.mitigation.cirq_noise import Noise, NoiseDict
 from hptp_qasm.mitigation.layers import Layer
 from hptp_qasm.mitigation.matching import LearnedLayers, no_model
-from hptp_qasm.mitigation.paulis import Generators
-from hptp_qasm.mitigation.turns import FORMS
 from hptp_qasm.mitigation.twirl import Place
+from hptp_qasm.noise.channel import Channel, MomentNoise
+from hptp_qasm.noise.cirq.operations import cirq_operation, physical_qubit_of, qid_of
+from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.lindblad import PauliLindblad
+from hptp_qasm.noise.qiskit.learned import is_learned
+from hptp_qasm.noise.source import Moments
 
 _NO_READOUT = "readout errors, of which this noise says nothing"
 
@@ -42,13 +42,15 @@ class PlanNoise:
         self.per_operation = device is not None and device.idles_by_delay
         self.writes_waits = self.per_operation
 
-    def noise_in(self, moments: Moments, sites: Sequence[Site]) -> list[MomentNoise] | None:
+    def noise_in(
+        self, moments: Moments, qubits: Sequence[PhysicalQubit]
+    ) -> list[MomentNoise] | None:
         """None where all noise belongs to whole layers."""
-        return self.device.noise_in(moments, sites) if self.device else None
+        return self.device.noise_in(moments, qubits) if self.device else None
 
     def of_layer(
-        self, layer: Layer, sites: Sequence[Site]
-    ) -> tuple[dict[Place, Generators], list[Channel]]:
+        self, layer: Layer, qubits: Sequence[PhysicalQubit]
+    ) -> tuple[dict[Place, PauliLindblad], list[Channel]]:
         """What follows a layer as a whole: Pauli generators, and other channels."""
         return {}, []
 
@@ -60,8 +62,8 @@ class PlanNoise:
         return ""
 
     def is_noisy(self, operations: Sequence[Operation]) -> bool:
-        sites = sorted({site for each in operations for site in each.qubits}, key=qid_of)
-        noise = self.noise_in([[each] for each in operations], sites)
+        qubits = sorted({qubit for each in operations for qubit in each.qubits}, key=qid_of)
+        noise = self.noise_in([[each] for each in operations], qubits)
         return any(before or after for before, after in noise or ())
 
 
@@ -71,8 +73,8 @@ class _EveryMoment(PlanNoise):
         self._transfer = noise.to_ptm()
         self.per_operation = self.writes_waits = False
 
-    def noise_in(self, moments: Moments, sites: Sequence[Site]) -> list[MomentNoise]:
-        after = tuple(Channel((site,), self._transfer) for site in sites)
+    def noise_in(self, moments: Moments, qubits: Sequence[PhysicalQubit]) -> list[MomentNoise]:
+        after = tuple(Channel((qubit,), self._transfer) for qubit in qubits)
         return [MomentNoise((), after)] * len(moments)
 
 
@@ -81,13 +83,15 @@ class _FromDict(PlanNoise):
         super().__init__(device, default_form)
         self._noise = NoiseDict(noise)
         self._transfers: dict[Factor, Any] = {}
-        self._layers: dict[tuple[Map, tuple[cirq.Qid, ...]], Generators | None] = {}
+        self._layers: dict[tuple[Map, tuple[cirq.Qid, ...]], PauliLindblad | None] = {}
         self.per_operation, self.writes_waits = True, False
 
     def readout_left(self) -> str:
         return "" if self.device or self._noise.has_measurements else _NO_READOUT
 
-    def noise_in(self, moments: Moments, sites: Sequence[Site]) -> list[MomentNoise] | None:
+    def noise_in(
+        self, moments: Moments, qubits: Sequence[PhysicalQubit]
+    ) -> list[MomentNoise] | None:
         if not self._noise.has_gates:
             return None
         noise = []
@@ -100,18 +104,18 @@ class _FromDict(PlanNoise):
         return noise
 
     def of_layer(
-        self, layer: Layer, sites: Sequence[Site]
-    ) -> tuple[dict[Place, Generators], list[Channel]]:
+        self, layer: Layer, qubits: Sequence[PhysicalQubit]
+    ) -> tuple[dict[Place, PauliLindblad], list[Channel]]:
         if layer.key is None:
             if not self._noise.has_gates and layer.couplings:
                 raise no_model(layer, "Add its moment to the dict, with all of its gates.")
             return {}, []
-        found = self._noise.of_moment(layer.key, [qid_of(site) for site in sites])
-        parts = [None] if self._noise.has_gates else [self._paulis(n, sites) for n in found]
+        found = self._noise.of_moment(layer.key, [qid_of(qubit) for qubit in qubits])
+        parts = [None] if self._noise.has_gates else [self._paulis(n, qubits) for n in found]
         paulis = [part for part in parts if part is not None]
         if len(paulis) < len(parts):
             return {}, self._channels(found)
-        return {Place.AFTER: Generators.joined(paulis)}, []
+        return {Place.AFTER: PauliLindblad.joined(paulis)}, []
 
     def is_key(self, moment: cirq.Moment) -> bool:
         return bool(self._noise.by_moment) and moment in self._noise.by_moment
@@ -124,23 +128,25 @@ class _FromDict(PlanNoise):
                     dims, wires = factor.input_dims, tuple(range(len(factor.wires)))
                     alone = Factor(factor.operators, factor.signs, dims, dims, wires)
                     self._transfers[factor] = Map((alone,), dims, dims).to_ptm()
-                on = tuple(site_of(noise.qubits[wire]) for wire in factor.wires)
+                on = tuple(physical_qubit_of(noise.qubits[wire]) for wire in factor.wires)
                 channels.append(Channel(on, self._transfers[factor]))
         return channels
 
-    def _paulis(self, noise: Noise, sites: Sequence[Site]) -> Generators | None:
+    def _paulis(self, noise: Noise, qubits: Sequence[PhysicalQubit]) -> PauliLindblad | None:
         """A product of Pauli channels needs no transfer matrices, however wide it is."""
         key = noise.map, noise.qubits
         if key not in self._layers:
-            numbers = {site: k for k, site in enumerate(sites)}
-            on = [numbers[site_of(qid)] for qid in noise.qubits]
+            numbers = {qubit: k for k, qubit in enumerate(qubits)}
+            on = [numbers[physical_qubit_of(qid)] for qid in noise.qubits]
             parts = []
             for factor in noise.map.factors:
                 if (weights := pauli_weights(factor)) is None:
                     return None
                 fidelities = commutation_signs(len(factor.wires)) @ weights
-                parts.append(Generators.of_fidelities(fidelities).on([on[w] for w in factor.wires]))
-            self._layers[key] = Generators.joined(parts)
+                parts.append(
+                    PauliLindblad.of_fidelities(fidelities).on([on[w] for w in factor.wires])
+                )
+            self._layers[key] = PauliLindblad.joined(parts)
         return self._layers[key]
 
 
@@ -155,13 +161,13 @@ class _Learned(PlanNoise):
             return "the difference between misreading 0 and 1, which learned rates lack"
         return "" if self.device else _NO_READOUT
 
-    def noise_in(self, moments: Moments, sites: Sequence[Site]) -> None:
+    def noise_in(self, moments: Moments, qubits: Sequence[PhysicalQubit]) -> None:
         return None
 
     def of_layer(
-        self, layer: Layer, sites: Sequence[Site]
-    ) -> tuple[dict[Place, Generators], list[Channel]]:
-        return self._layers.generators(layer, sites), []
+        self, layer: Layer, qubits: Sequence[PhysicalQubit]
+    ) -> tuple[dict[Place, PauliLindblad], list[Channel]]:
+        return self._layers.generators(layer, qubits), []
 
 
 def plan_noise(noise: Any, circuit: Any, device: Device | None, default_form: str) -> PlanNoise:

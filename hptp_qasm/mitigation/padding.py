@@ -8,28 +8,30 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from hptp_qasm.circuit.listing import Barrier, Comment, Delay, Measure, Native, Reset, Statement
-from hptp_qasm.gates.native import Operation, Site
-from hptp_qasm.hardware.device import Device
+from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.ir import Barrier, Comment, Delay, Measure, Native, Reset, Statement
+from hptp_qasm.noise.device import Device
 
 # Durations that differ by less than this, in seconds, are equal.
 NO_TIME = 1e-13
 
 
 def without_padding(
-    body: Sequence[Statement], sites: Sequence[Site], device: Device | None
+    body: Sequence[Statement], qubits: Sequence[PhysicalQubit], device: Device | None
 ) -> Sequence[Statement]:
     """The statements less their delays, if the circuit takes just as long without them."""
     bare = [statement for statement in body if not isinstance(statement, Delay)]
     if device is None or len(bare) == len(body):
         return body
-    padded, alone = (_length(each, sites, device) for each in (body, bare))
+    padded, alone = (_length(each, qubits, device) for each in (body, bare))
     return bare if padded is not None and alone is not None and padded - alone < NO_TIME else body
 
 
-def _length(body: Sequence[Statement], sites: Sequence[Site], device: Device) -> float | None:
+def _length(
+    body: Sequence[Statement], physical_qubits: Sequence[PhysicalQubit], device: Device
+) -> float | None:
     """None if a duration is unknown."""
-    ends = [0.0] * len(sites)
+    ends = [0.0] * len(physical_qubits)
     for statement in body:
         seconds: float | None = 0.0
         match statement:
@@ -40,10 +42,12 @@ def _length(body: Sequence[Statement], sites: Sequence[Site], device: Device) ->
             case Barrier(qubits):
                 pass
             case Native(name, qubits):
-                seconds = device.duration(Operation(name, tuple(sites[k] for k in qubits)))
+                seconds = device.duration(
+                    Operation(name, tuple(physical_qubits[k] for k in qubits))
+                )
             case Measure(qubit) | Reset(qubit):
                 name, qubits = "measure" if isinstance(statement, Measure) else "reset", (qubit,)
-                seconds = device.duration(Operation(name, (sites[qubit],)))
+                seconds = device.duration(Operation(name, (physical_qubits[qubit],)))
             case _:
                 return None
         if seconds is None:

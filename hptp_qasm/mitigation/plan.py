@@ -13,17 +13,17 @@ import cirq
 from hptp_qasm._support import fields
 from hptp_qasm._support.confidence import checked_precision, normal_quantile
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm.hardware.device import Device
-from hptp_qasm.hardware.learned import is_learned
-from hptp_qasm.importers.cirq.user_circuit import as_circuit
-from hptp_qasm.instrument.instrument import check_method
+from hptp_qasm.compiler.instrument.instrument import check_method
+from hptp_qasm.interop.cirq.user_circuit import as_circuit
 from hptp_qasm.mitigation.noise import is_from_qiskit, plan_noise
 from hptp_qasm.mitigation.reading import is_native
 from hptp_qasm.mitigation.report import report_of, spelled
 from hptp_qasm.mitigation.strata import FEWEST_ROWS
 from hptp_qasm.mitigation.trees import TreeCorrections
 from hptp_qasm.mitigation.work import NoisyCircuit
-from hptp_qasm.sampling.family import MOST_SHOTS, Batch
+from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.qiskit.learned import is_learned
+from hptp_qasm.sampling.batch import MOST_SHOTS, Batch
 
 DEFAULT_MOST_ROWS = 1000
 
@@ -57,9 +57,9 @@ class Mitigation:
             isinstance(k, cirq.Moment) for k in noise
         )
         if not self._has_trees or self._is_layered or device is not None:
-            strikes = self._noisy.strikes
+            strikes = self._noisy.has_noise
         else:
-            strikes = isinstance(noise, _DEVICE_MODELS) or self._trees.strikes
+            strikes = isinstance(noise, _DEVICE_MODELS) or self._trees.has_noise
         if not strikes:
             warn(
                 "the noise strikes nowhere in this circuit, so nothing is undone. Do its keys "
@@ -96,14 +96,14 @@ class Mitigation:
         budget = fields.number(bias_budget, "bias_budget", 0)
         if (shots is None) == (precision is None) or (budget and shots is None):
             raise HptpError("give shots, perhaps with a bias_budget, or else a precision")
-        aim = self._noisy.aim(observable)
+        measurement = self._noisy.measurement_plan(observable)
         if precision is not None:
             goal = checked_precision(precision), normal_quantile(confidence)
-            budget, shots, most = aim.costing.need(*goal, most)
+            budget, shots, most = measurement.costing.need(*goal, most)
         most = most or DEFAULT_MOST_ROWS
-        least = min(FEWEST_ROWS, most) * len(aim.readings)
+        least = min(FEWEST_ROWS, most) * len(measurement.readings)
         shots = fields.whole(shots, "shots", least, MOST_SHOTS)
-        return self._noisy.batch(aim, shots, most, seed, budget)
+        return self._noisy.batch(measurement, shots, most, seed, budget)
 
     def report(
         self, observable: Any = None, *, precision: float = 0.01, confidence: float = 0.95
@@ -112,9 +112,9 @@ class Mitigation:
 
         With no observable, the figures are the worst for any one Pauli string.
         """
-        aim = self._noisy.aim(observable)
-        about = "any Pauli string" if observable is None else spelled(aim, self._noisy)
-        return report_of(self._noisy, aim, about, checked_precision(precision), confidence)
+        measurement = self._noisy.measurement_plan(observable)
+        about = "any Pauli string" if observable is None else spelled(measurement, self._noisy)
+        return report_of(self._noisy, measurement, about, checked_precision(precision), confidence)
 
     @cached_property
     def gamma(self) -> float:
@@ -124,7 +124,7 @@ class Mitigation:
         """
         if self._has_trees and not self._is_layered:
             return self._trees.gamma
-        log_gamma = self._noisy.worst_reach.within(0).log_gamma
+        log_gamma = self._noisy.widest_cone.within(0).log_gamma
         return math.exp(min(log_gamma, 700)) * self._noisy.maps.gamma
 
     @cached_property

@@ -11,8 +11,8 @@ import cirq
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.layout import Placement
-from hptp_qasm.circuit.listing import (
+from hptp_qasm.circuit.gates.native import NATIVE, Operation, PhysicalQubit, Symbol
+from hptp_qasm.circuit.ir import (
     Barrier,
     Branch,
     CirqOperation,
@@ -24,17 +24,17 @@ from hptp_qasm.circuit.listing import (
     Statement,
 )
 from hptp_qasm.circuit.statements import qubits_of, split_final_measurements, symbols_of, walk
-from hptp_qasm.gates.native import NATIVE, Operation, Site, Symbol
-from hptp_qasm.hardware.cirq_form import operation_of, site_of
-from hptp_qasm.importers.cirq.assembly import Assembly
-from hptp_qasm.importers.cirq.map_gate import MapGate
-from hptp_qasm.importers.cirq.user_circuit import as_circuit, inner_operations, opened
-from hptp_qasm.importers.native import injected_noise, native_listing
+from hptp_qasm.compiler.layout import Placement
+from hptp_qasm.interop.cirq.assembly import Assembly
+from hptp_qasm.interop.cirq.map_gate import MapGate
+from hptp_qasm.interop.cirq.user_circuit import as_circuit, inner_operations, opened
+from hptp_qasm.interop.native import injected_noise, native_circuit
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.cirq_noise import flattened
 from hptp_qasm.mitigation.layers import Kind, Layered, Layering, LayerStep
 from hptp_qasm.mitigation.noise import PlanNoise
 from hptp_qasm.mitigation.padding import without_padding
+from hptp_qasm.noise.cirq.operations import operation_of, physical_qubit_of
 
 # Stands for a user's parameter when the noise is asked about its gate.
 _ANY_ANGLE = 0.37
@@ -56,18 +56,18 @@ def layered(circuit: Any, noise: PlanNoise) -> Layered:
 class _Sorter(Layering):
     """Merges each one-qubit gate into the turns, unless that would hide its noise."""
 
-    def __init__(self, sites: Sequence[Site], noise: PlanNoise) -> None:
-        super().__init__(len(sites))
+    def __init__(self, qubits: Sequence[PhysicalQubit], noise: PlanNoise) -> None:
+        super().__init__(len(qubits))
         self._noise = noise
         self.operations: list[Operation] = []
-        self._turn_is_noisy = cache(lambda q: noise.is_noisy(noise.form.operations(sites[q])))
+        self._rotation_is_noisy = cache(lambda q: noise.is_noisy(noise.form.operations(qubits[q])))
         self._checked: set[int] = set()
         self._is_noisy: dict[Any, bool] = {}
 
     def place(self, step: LayerStep) -> None:
         self.operations += step.operations
         if step.unitary is not None and len(step.qubits) == 1 and self._merges(step):
-            self.turn(step.qubits[0], step.unitary)
+            self.rotate(step.qubits[0], step.unitary)
         elif step.qubits:
             self.add(step)
 
@@ -78,7 +78,7 @@ class _Sorter(Layering):
         if step.qubits[0] not in self._checked:  # Noise is asked only of qubits that are there.
             self._checked.add(step.qubits[0])
             self.check([operation])
-        if self._turn_is_noisy(step.qubits[0]):
+        if self._rotation_is_noisy(step.qubits[0]):
             return True
         key = *operation[:3], id(operation.original)
         if key not in self._is_noisy:
@@ -91,10 +91,10 @@ class _Sorter(Layering):
 
 
 def _from_native(circuit: Any, noise: PlanNoise) -> Layered:
-    listing, layout = native_listing(circuit, dt=noise.device.dt if noise.device else None)
-    sites = listing.sites
-    body, final = split_final_measurements(without_padding(listing.body, sites, noise.device))
-    sorter = _Sorter(sites, noise)
+    ir, layout = native_circuit(circuit, dt=noise.device.dt if noise.device else None)
+    qubits = ir.physical_qubits
+    body, final = split_final_measurements(without_padding(ir.body, qubits, noise.device))
+    sorter = _Sorter(qubits, noise)
     for statement in body:
         if isinstance(statement, Barrier):
             sorter.barrier(statement.qubits)
@@ -102,40 +102,49 @@ def _from_native(circuit: Any, noise: PlanNoise) -> Layered:
             if injected_noise(statement):  # A box with a model of its own is a layer of its own.
                 sorter.barrier()
         else:
-            for step in _native_steps(statement, sites):
+            for step in _native_steps(statement, qubits):
                 sorter.place(step)
     sorter.check(sorter.operations)
     written = {s.bit.register for s in walk(body) if isinstance(s, Measure | Branch)}
     return Layered(
         sorter.finished(),
-        sites,
+        qubits,
         frozenset(measure.qubit for measure in final),
-        tuple(register for register in listing.manifest.registers if register.name in written),
-        device_size=(noise.device.size if noise.device else 0) or listing.device_size,
+        tuple(register for register in ir.manifest.registers if register.name in written),
+        device_size=(noise.device.size if noise.device else 0) or ir.device_size,
         layout=layout,
         parameters=frozenset(name for each in symbols_of(body) for name in each.free_names),
     )
 
 
-def _native_steps(statement: Statement, sites: Sequence[Site]) -> Iterator[LayerStep]:
+def _native_steps(
+    statement: Statement, physical_qubits: Sequence[PhysicalQubit]
+) -> Iterator[LayerStep]:
     match statement:
         case Native(name, qubits, params, original):
             is_known = not any(isinstance(angle, Symbol) for angle in params)
-            operation = Operation(name, tuple(sites[k] for k in qubits), _numbers(params), original)
+            operation = Operation(
+                name, tuple(physical_qubits[k] for k in qubits), _numbers(params), original
+            )
             unitary = _matrix(name, params) if name in NATIVE and is_known else original
             yield LayerStep(statement, qubits, "gate", (operation,), unitary if is_known else None)
         case Delay(qubits, seconds):
             for qubit in qubits:
-                operation = Operation("delay", (sites[qubit],), (seconds,))
+                operation = Operation("delay", (physical_qubits[qubit],), (seconds,))
                 yield LayerStep(Delay((qubit,), seconds), (qubit,), "gate", (operation,), np.eye(2))
         case Measure(qubit) | Reset(qubit):
             name = "measure" if isinstance(statement, Measure) else "reset"
             kind: Kind = "measurement" if name == "measure" else "gate"
-            yield LayerStep(statement, (qubit,), kind, (Operation(name, (sites[qubit],)),))
+            yield LayerStep(
+                statement, (qubit,), kind, (Operation(name, (physical_qubits[qubit],)),)
+            )
         case Branch():
             inner = (s for s in walk([statement]) if not isinstance(s, Branch | Barrier | Comment))
             operations = (
-                o for s in inner for step in _native_steps(s, sites) for o in step.operations
+                o
+                for s in inner
+                for step in _native_steps(s, physical_qubits)
+                for o in step.operations
             )
             yield LayerStep(
                 statement, tuple(sorted(qubits_of([statement]))), "condition", (*operations,)
@@ -165,7 +174,7 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: PlanNoise) -> Layered:
         raise HptpError("the circuit has no qubits: put at least one operation in it")
     moments = list(flattened(circuit))
     final = _final_measurements(moments)
-    reader, sorter = _CirqSteps(qids), _Sorter([site_of(qid) for qid in qids], noise)
+    reader, sorter = _CirqSteps(qids), _Sorter([physical_qubit_of(qid) for qid in qids], noise)
     unknown = []
     for k, moment in enumerate(moments):
         operations = [op for op in moment if (k, op.qubits) not in final]
@@ -179,12 +188,12 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: PlanNoise) -> Layered:
             sorter.place(step)
         sorter.barrier()
     sorter.check(sorter.operations)
-    named = Assembly([cirq.I(qids[0]), *filter(cirq.is_measurement, unknown)], None, True).listing(
+    named = Assembly([cirq.I(qids[0]), *filter(cirq.is_measurement, unknown)], None, True).circuit(
         None
     )
     return Layered(
         sorter.finished(),
-        tuple(map(site_of, qids)),
+        tuple(map(physical_qubit_of, qids)),
         frozenset(reader.numbers[qid] for _, on in final for qid in on),
         named.manifest.registers,
         named.key_registers,
@@ -212,7 +221,7 @@ def _final_measurements(moments: Sequence[cirq.Moment]) -> set[tuple[int, tuple[
 class _CirqSteps:
     def __init__(self, qids: Sequence[cirq.Qid]) -> None:
         self.numbers = {qid: k for k, qid in enumerate(qids)}
-        self._sites = [site_of(qid) for qid in qids]
+        self._physical_qubits = [physical_qubit_of(qid) for qid in qids]
         self._touched: set[int] = set()
         self._gates: dict[Any, tuple[Operation, Array | None]] = {}
 
@@ -242,7 +251,9 @@ class _CirqSteps:
         statement: Statement = CirqOperation(operation)
         if name in NATIVE and unitary is not None and not operation.tags:
             statement = Native(name, qubits, params, original)
-        described = Operation(name, tuple(self._sites[k] for k in qubits), params, original)
+        described = Operation(
+            name, tuple(self._physical_qubits[k] for k in qubits), params, original
+        )
         return LayerStep(statement, qubits, "gate", (described,), unitary)
 
     def _classical(self, operation: cirq.Operation, qubits: tuple[int, ...]) -> LayerStep:

@@ -8,29 +8,32 @@ from collections.abc import Sequence
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.gates.native import Operation, Site
-from hptp_qasm.hardware.channel import ROUNDING
-from hptp_qasm.hardware.device import Device
-from hptp_qasm.hardware.source import Misreads
-from hptp_qasm.mitigation.paulis import RATE_DOUBT
+from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
 from hptp_qasm.mitigation.twirl import TwirledLayer
+from hptp_qasm.noise.channel import ROUNDING
+from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.lindblad import RATE_UNCERTAINTY
+from hptp_qasm.noise.source import Misreads
 
 
 def final_misreads(
-    last: TwirledLayer, qubits: Sequence[int], sites: Sequence[Site], device: Device | None
+    last: TwirledLayer,
+    qubits: Sequence[int],
+    physical_qubits: Sequence[PhysicalQubit],
+    device: Device | None,
 ) -> list[Misreads]:
     """Under a twirl by Z, only what a channel does to Z matters."""
     if device is not None:
-        device.check(Operation("measure", (sites[qubit],)) for qubit in qubits)
+        device.check(Operation("measure", (physical_qubits[qubit],)) for qubit in qubits)
     found = []
     for qubit in qubits:
         shift, _, _, kept = last.last_channels.get(qubit, np.eye(4))[3]
-        up, down = device.misreads(sites[qubit]) if device else (0.0, 0.0)
+        up, down = device.misreads(physical_qubits[qubit]) if device else (0.0, 0.0)
         shift, kept = (1 - up - down) * shift + down - up, (1 - up - down) * kept
         if kept < 1e-6:
             raise HptpError(
-                f"the readout of qubit {sites[qubit]} is wrong half the time or more, so it cannot "
-                "be undone. Measure another qubit."
+                f"the readout of qubit {physical_qubits[qubit]} is wrong half the time or more, so "
+                "it cannot be undone. Measure another qubit."
             )
         chances = float(1 - kept - shift) / 2, float(1 - kept + shift) / 2
         up, down = (chance if abs(chance) > ROUNDING else 0.0 for chance in chances)
@@ -45,5 +48,5 @@ def amplification(misreads: Sequence[Misreads]) -> float:
 
 def readout_drift(misreads: Sequence[Misreads]) -> float:
     """A bound on how far their bits' parity moves if each chance is off by its doubt."""
-    shifts = (2 * RATE_DOUBT * max(map(abs, pair)) / (1 - sum(pair)) for pair in misreads)
+    shifts = (2 * RATE_UNCERTAINTY * max(map(abs, pair)) / (1 - sum(pair)) for pair in misreads)
     return math.expm1(sum(map(math.log1p, shifts)))

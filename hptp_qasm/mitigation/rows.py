@@ -12,12 +12,12 @@ from functools import cached_property
 
 import numpy as np
 
+from hptp_qasm.circuit.gates.one_qubit import HALF_TURNS, OneQubitForm
 from hptp_qasm.maps.linalg import PAULIS, Array
 from hptp_qasm.mitigation.frames import Frames
 from hptp_qasm.mitigation.layers import identities
-from hptp_qasm.mitigation.paulis import Generators
-from hptp_qasm.mitigation.turns import HALF_TURNS, TurnForm
 from hptp_qasm.mitigation.twirl import Place
+from hptp_qasm.noise.lindblad import PauliLindblad
 
 # Turns in one block of rows: its codes and indices stay in the processor's cache.
 _BLOCK = 2**16
@@ -32,23 +32,23 @@ class Changes:
     entries: list[tuple[int, int, Array]] = field(default_factory=list)
     exits: list[tuple[int, int, Array]] = field(default_factory=list)
 
-    def add_paulis(self, rows: Array, layer: int, place: Place, drawn: Generators) -> None:
+    def add_paulis(self, rows: Array, layer: int, place: Place, drawn: PauliLindblad) -> None:
         """Bits 0 and 1 of a change go before a turn, 2 and 3 after it; 4 to 6 are half turns."""
         which, column = np.nonzero(drawn.letters)
         letters = drawn.letters[which, column]
-        turns = (layer + (place == Place.AFTER)) * self.qubits + drawn.qubits[which, column]
+        rotations = (layer + (place == Place.AFTER)) * self.qubits + drawn.qubits[which, column]
         if place >= Place.BEFORE:
             change = letters << 2 * (place == Place.BEFORE)
         else:
             change = HALF_TURNS[letters] << 4 + place
-        self.paulis.append((rows[which], turns, change))
+        self.paulis.append((rows[which], rotations, change))
 
 
-def random_bits(seed: np.random.SeedSequence, turns: int, start: int, rows: int) -> Array:
+def random_bits(seed: np.random.SeedSequence, rotations: int, start: int, rows: int) -> Array:
     """A byte for each turn of some rows; a row's bytes do not depend on which others are made."""
-    words = -(-turns // 8)
+    words = -(-rotations // 8)
     source = np.random.PCG64(seed).advance(start * words)
-    return source.random_raw((rows, words)).astype("<u8", copy=False).view(np.uint8)[:, :turns]
+    return source.random_raw((rows, words)).astype("<u8", copy=False).view(np.uint8)[:, :rotations]
 
 
 class RowTable:
@@ -56,16 +56,16 @@ class RowTable:
 
     def __init__(
         self,
-        form: TurnForm,
-        turns: Array,
+        form: OneQubitForm,
+        rotations: Array,
         frames: Frames,
         awake: Array,
         changes: Changes,
         bits: Callable[[int, int], Array],
     ) -> None:
-        self._form, self._turns, self._frames, self._bits = form, turns, frames, bits
+        self._form, self._rotations, self._frames, self._bits = form, rotations, frames, bits
         self._awake, self._changes, self._shift = awake, changes, changes.qubits
-        count = len(turns)
+        count = len(rotations)
         self._lead = np.arange(count) + frames.lead if frames.lead.any() else None
         self._partner = (np.arange(count) + frames.partner)[: -self._shift]
         self._images = np.ascontiguousarray(frames.images[: -self._shift].T)
@@ -73,23 +73,23 @@ class RowTable:
     def __call__(self, start: int, stop: int) -> Array:
         table, offsets = self._table
         angles = np.empty((stop - start, len(offsets), 3))
-        rows, turns = self._patches[:2]
+        rows, rotations = self._patches[:2]
         first, last = np.searchsorted(rows, [start, stop])
         patched = np.empty(last - first, np.uint8)
-        step = max(_BLOCK // len(self._turns), 1)
+        step = max(_BLOCK // len(self._rotations), 1)
         indices = np.empty((step, len(offsets)), np.intp)
         for low in range(start, stop, step):
             count = min(step, stop - low)
             codes = self._codes(self._bits(low, count))
             these = slice(*np.searchsorted(rows, [low, low + count]))
             patched[these.start - first : these.stop - first] = codes[
-                rows[these] - low, turns[these]
+                rows[these] - low, rotations[these]
             ]
             np.add(
                 offsets, codes if self._awake.all() else codes[:, self._awake], out=indices[:count]
             )
             table.take(indices[:count], axis=0, out=angles[low - start :][:count], mode="clip")
-        columns = np.cumsum(self._awake)[turns[first:last]] - 1
+        columns = np.cumsum(self._awake)[rotations[first:last]] - 1
         angles[rows[first:last] - start, columns] = self._patched(slice(first, last), patched)
         return angles.reshape(stop - start, -1)
 
@@ -119,7 +119,7 @@ class RowTable:
     def _table(self) -> tuple[Array, Array]:
         """The angles for each code of each distinct turn, and where each turn's start."""
         exits, closing = self._sides
-        left = self._frames.entry[:, None] @ self._frames.opening @ self._turns[:, None]
+        left = self._frames.entry[:, None] @ self._frames.opening @ self._rotations[:, None]
         sides = np.stack([left, closing @ exits[:, None]], axis=1)[self._awake]
         keys = sides.reshape(len(sides), -1).view(f"V{sides[0].nbytes}").ravel()
         _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
@@ -131,8 +131,8 @@ class RowTable:
     @cached_property
     def _patches(self) -> tuple[Array, ...]:
         """The row, the turn, the change, the entry and the exit of each touched turn, by row."""
-        changes, count = self._changes, len(self._turns)
-        keys = [rows * count + turns for rows, turns, _ in changes.paulis]
+        changes, count = self._changes, len(self._rotations)
+        keys = [rows * count + rotations for rows, rotations, _ in changes.paulis]
         fixed = [
             np.array([r * count + t for r, t, _ in side], np.intp)
             for side in (changes.entries, changes.exits)
@@ -141,20 +141,20 @@ class RowTable:
         total = np.zeros(len(touched), np.intp)
         for key, (_, _, change) in zip(keys, changes.paulis, strict=True):
             np.bitwise_xor.at(total, np.searchsorted(touched, key), change)
-        rows, turns = np.divmod(touched, count)
-        matrices = self._frames.entry[turns], self._sides[0][turns]
+        rows, rotations = np.divmod(touched, count)
+        matrices = self._frames.entry[rotations], self._sides[0][rotations]
         for matrix, key, side in zip(
             matrices, fixed, (changes.entries, changes.exits), strict=True
         ):
             matrix[np.searchsorted(touched, key)] = [each for _, _, each in side] or identities(0)
-        return rows, turns, total, *matrices
+        return rows, rotations, total, *matrices
 
     def _patched(self, these: slice, codes: Array) -> Array:
-        _, turns, change, entries, exits = (each[these] for each in self._patches)
-        middle = PAULIS[change >> 2 & 3] @ self._turns[turns] @ PAULIS[change & 3]
+        _, rotations, change, entries, exits = (each[these] for each in self._patches)
+        middle = PAULIS[change >> 2 & 3] @ self._rotations[rotations] @ PAULIS[change & 3]
         opening, closing = (
-            self._frames.opening[turns, codes & 3],
-            self._sides[1][turns, codes >> 2 & 3],
+            self._frames.opening[rotations, codes & 3],
+            self._sides[1][rotations, codes >> 2 & 3],
         )
         mirrored = (codes >> 4).astype(int)
         return self._form.angles(

@@ -42,7 +42,7 @@ class Stratum:
         return float(self.chances.sum())
 
     @property
-    def is_calm(self) -> bool:
+    def is_uncorrected(self) -> bool:
         """Its rows differ by their twirl alone."""
         return not self.counts.any()
 
@@ -79,6 +79,6 @@ def strata_for(rate: float, rows: int, shot_noise: float, twirl_spread: float) -
 
 def variances(strata: list[Stratum], twirl_spread: float) -> tuple[float, float]:
     """Bounds for a value of size 1: from the drawing of rows, and from one shot in each row."""
-    shares = [(each.probability**2 / each.rows, each.is_calm) for each in strata]
+    shares = [(each.probability**2 / each.rows, each.is_uncorrected) for each in strata]
     between = sum(share * (min(twirl_spread, 1) ** 2 if calm else 1) for share, calm in shares)
     return between, sum(share for share, _ in shares)

@@ -7,28 +7,28 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hptp_qasm.circuit.fingerprint import fingerprint
-from hptp_qasm.circuit.layout import Placement
-from hptp_qasm.circuit.listing import Barrier, Listing, Native, Statement
+from hptp_qasm.circuit.gates.native import Symbol
+from hptp_qasm.circuit.gates.one_qubit import OneQubitForm
+from hptp_qasm.circuit.ir import Barrier, Circuit, Native, Statement
 from hptp_qasm.circuit.observables import Setting, readout
 from hptp_qasm.circuit.qasm_names import free_name
-from hptp_qasm.gates.native import Symbol
-from hptp_qasm.hardware.cirq_form import qid_of
+from hptp_qasm.compiler.layout import Placement
 from hptp_qasm.mitigation.layers import Layer, Layered
 from hptp_qasm.mitigation.maps import PlacedMaps
-from hptp_qasm.mitigation.turns import TurnForm
+from hptp_qasm.noise.cirq.operations import qid_of
 from hptp_qasm.runtime.manifest import Manifest, Misread, Register
 
 
 class Templates:
     """Writes the templates of one circuit."""
 
-    def __init__(self, circuit: Layered, form: TurnForm, maps: PlacedMaps) -> None:
+    def __init__(self, circuit: Layered, form: OneQubitForm, maps: PlacedMaps) -> None:
         self._circuit, self._form, self._maps = circuit, form, maps
         self._registers = (*circuit.registers, *maps.registers)
         self._result = free_name(
             "result", {*(r.name for r in self._registers), *circuit.key_registers}
         )
-        self._barrier = Barrier(tuple(range(len(circuit.sites) + len(maps.ancillas))))
+        self._barrier = Barrier(tuple(range(len(circuit.physical_qubits) + len(maps.ancillas))))
         self._prefix = "a"
         while any(name.startswith(self._prefix) for name in circuit.parameters):
             self._prefix += "_"
@@ -50,36 +50,39 @@ class Templates:
             misreads=tuple(Misread(bit, *chances) for bit, chances in pairs if any(chances)),
         )
 
-    def listing(
+    def circuit(
         self, layers: Sequence[Layer], setting: Setting, manifest: Manifest
-    ) -> tuple[Listing, tuple[str, ...]]:
+    ) -> tuple[Circuit, tuple[str, ...]]:
         """The template and the names of its angles. A barrier follows everything that has noise."""
-        count = 3 * sum(len(layer.turns) - len(layer.asleep) for layer in layers)
+        count = 3 * sum(len(layer.rotations) - len(layer.asleep) for layer in layers)
         digits = max(len(str(count - 1)), 4)
         names = tuple(f"{self._prefix}{k:0{digits}}" for k in range(count))
         symbols = map(Symbol, names)
         body: list[Statement] = []
         for layer in layers:
             steps = (s.statement for s in layer.steps if not isinstance(s.statement, Placement))
-            for part in (list(self._turns(layer, symbols)), [*steps, *layer.trees, *layer.waits]):
+            for part in (
+                list(self._rotations(layer, symbols)),
+                [*steps, *layer.trees, *layer.waits],
+            ):
                 body += [*part, self._barrier] if part else []
         body += [*self._maps.held_back, *readout(setting, self._result).measurements]
 
         circuit, ancillas = self._circuit, self._maps.ancillas
-        sizes = {"q": len(circuit.sites), "anc": len(ancillas)}
-        listing = Listing(
+        sizes = {"q": len(circuit.physical_qubits), "anc": len(ancillas)}
+        ir = Circuit(
             tuple(Register(name, size) for name, size in sizes.items() if size),
             tuple(body),
             manifest,
             qids=circuit.qids and (*circuit.qids, *map(qid_of, ancillas)),
             key_registers=circuit.key_registers,
             outcome_qubits=setting.qubits,
-            sites=(*circuit.sites, *ancillas),
+            physical_qubits=(*circuit.physical_qubits, *ancillas),
             device_size=circuit.device_size,
         )
-        return listing, names
+        return ir, names
 
-    def _turns(self, layer: Layer, symbols: Iterator[Symbol]) -> Iterator[Native]:
+    def _rotations(self, layer: Layer, symbols: Iterator[Symbol]) -> Iterator[Native]:
         for qubit in layer.awake:
             angles = next(symbols), next(symbols), next(symbols)
             for name, places in self._form.gates:
@@ -92,5 +95,8 @@ def digest_of(circuit: Layered, *more: object) -> str:
         [each[:3] for step in layer.steps for each in step.operations] for layer in circuit.layers
     ]
     return fingerprint(
-        circuit.sites, np.array([layer.turns for layer in circuit.layers]), gates, more
+        circuit.physical_qubits,
+        np.array([layer.rotations for layer in circuit.layers]),
+        gates,
+        more,
     )

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import cirq
 
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm.circuit.layout import warn_if_hopeless
 from hptp_qasm.compiler.compile import compile, factor_key
-from hptp_qasm.importers.cirq.map_gate import MapGate
+from hptp_qasm.compiler.layout import warn_if_hopeless
+from hptp_qasm.compiler.tree.tree import Tree
+from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.maps import Map
 from hptp_qasm.mitigation.cirq_noise import Noise, NoisyStep, flattened, noisy_steps
-from hptp_qasm.tree.tree import Tree
 
 
 class TreeCorrections:
@@ -39,7 +39,7 @@ class TreeCorrections:
             found = list(run)
             pieces = [step for step in found if isinstance(step, Noise)]
             self._steps += [*found, *map(undoing, reversed(_fused(pieces)))]
-        self.strikes = _warns_of_readout(circuit, noise) or bool(inverses)
+        self.has_noise = _warns_of_readout(circuit, noise) or bool(inverses)
 
     @cached_property
     def circuit(self) -> cirq.Circuit:

@@ -17,15 +17,14 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hptp_qasm.hardware.channel import Channel, composed
-from hptp_qasm.instrument.diamond import norm_bound
+from hptp_qasm.compiler.instrument.diamond import norm_bound
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep
-from hptp_qasm.mitigation.paulis import (
-    Generators,
+from hptp_qasm.noise.channel import Channel, composed
+from hptp_qasm.noise.lindblad import (
+    PauliLindblad,
     is_clifford,
     off_diagonal,
-    strength,
     unitary_transfer,
 )
 
@@ -65,16 +64,16 @@ class NoisyGate(NamedTuple):
 class TwirledLayer:
     """``twirled`` and ``closed`` steps carry a twirl and do not; qubits with no step do.
 
-    ``wobbles`` has, for some qubits, how far one twirl can differ from the average.
+    ``residues`` has, for some qubits, how far one twirl can differ from the average.
     """
 
     layer: Layer
-    generators: dict[Place, Generators] = field(default_factory=dict)
+    generators: dict[Place, PauliLindblad] = field(default_factory=dict)
     twirled: list[LayerStep] = field(default_factory=list)
     closed: list[LayerStep] = field(default_factory=list)
     noisy_gates: list[NoisyGate] = field(default_factory=list)
     remainders: list[Remainder] = field(default_factory=list)
-    wobbles: list[tuple[tuple[int, ...], float]] = field(default_factory=list)
+    residues: list[tuple[tuple[int, ...], float]] = field(default_factory=list)
     last_channels: dict[int, Array] = field(default_factory=dict)
 
 
@@ -83,8 +82,8 @@ _Kind: TypeAlias = Literal["twirled", "turned", "closed", "decomposed"]
 
 class _Treatment(NamedTuple):
     kind: _Kind
-    generators: dict[Place, Generators]
-    wobble: float
+    generators: dict[Place, PauliLindblad]
+    residue: float
     transfer: Array | None = None
 
 
@@ -102,13 +101,13 @@ _MIRRORED = {
 def twirled_layer(
     layer: Layer,
     pieces: dict[Place, list[NoisePiece]],
-    known: dict[Place, Generators],
+    known: dict[Place, PauliLindblad],
     *,
     is_last: bool = False,
 ) -> TwirledLayer:
     """``pieces`` are in the order applied, and ``known`` is Pauli noise already."""
     result = TwirledLayer(layer)
-    found: dict[Place, list[Generators]] = defaultdict(list, {p: [g] for p, g in known.items()})
+    found: dict[Place, list[PauliLindblad]] = defaultdict(list, {p: [g] for p, g in known.items()})
     for place, signs in _MIRRORED.items():
         for qubits, transfer in pieces.get(place, ()):
             found[place].append(_diagonal(transfer).on(qubits))
@@ -139,10 +138,10 @@ def twirled_layer(
         kinds.update(dict.fromkeys(qubits, treatment))
         for place, generators in treatment.generators.items():
             found[place].append(generators.on(qubits))
-        if treatment.wobble and treatment.kind == "closed":
-            result.remainders.append(Remainder(_NOT_PAULI, qubits, treatment.wobble))
-        elif treatment.wobble:
-            result.wobbles.append((qubits, treatment.wobble))
+        if treatment.residue and treatment.kind == "closed":
+            result.remainders.append(Remainder(_NOT_PAULI, qubits, treatment.residue))
+        elif treatment.residue:
+            result.residues.append((qubits, treatment.residue))
         if step is not None and treatment.transfer is not None:
             result.noisy_gates.append(NoisyGate(step, treatment.transfer))
     for step in layer.steps:
@@ -151,7 +150,7 @@ def twirled_layer(
             (result.closed if kind == "closed" else result.twirled).append(step)
     if spanning:
         _add_spanning(result, found, spanning, kinds, is_last)
-    result.generators = {place: Generators.joined(parts) for place, parts in found.items()}
+    result.generators = {place: PauliLindblad.joined(parts) for place, parts in found.items()}
     return result
 
 
@@ -177,12 +176,12 @@ def _treatment(gate: bytes | None, first: bytes, second: bytes, count: int) -> _
         ideal = unitary_transfer(np.frombuffer(gate, complex).reshape(2**count, -1))
         real = after @ ideal @ before
         noise = real @ ideal.T
-        wobble = float(np.abs(off_diagonal(noise)).max())
+        residue = float(np.abs(off_diagonal(noise)).max())
         if is_clifford(ideal) or (rest and count == 1):
             kind: _Kind = "twirled" if is_clifford(ideal) else "turned"
-            return _Treatment(kind, {Place.AFTER: _diagonal(noise)}, wobble)
+            return _Treatment(kind, {Place.AFTER: _diagonal(noise)}, residue)
         if rest:
-            return _Treatment("decomposed", {}, wobble, real)
+            return _Treatment("decomposed", {}, residue, real)
     return _Treatment(
         "closed", {Place.BEFORE: _diagonal(before), Place.AFTER: _diagonal(after)}, rest
     )
@@ -190,7 +189,7 @@ def _treatment(gate: bytes | None, first: bytes, second: bytes, count: int) -> _
 
 def _add_spanning(
     result: TwirledLayer,
-    found: dict[Place, list[Generators]],
+    found: dict[Place, list[PauliLindblad]],
     spanning: list[tuple[Place, NoisePiece]],
     kinds: dict[int, _Treatment],
     is_last: bool,
@@ -208,16 +207,16 @@ def _add_spanning(
             found[place].append(_diagonal(transfer).on(qubits))
             pairs = zip(spanning, rests, strict=True)
             near = sum(r for (_, other), r in pairs if r and set(other.qubits) & set(qubits)) - rest
-            # A wobble is one entry, and a pair's transfer matrix has at most 16 in a row.
-            near += sum(16 * kinds[qubit].wobble for qubit in qubits if qubit in kinds)
+            # A residue is one entry, and a pair's transfer matrix has at most 16 in a row.
+            near += sum(16 * kinds[qubit].residue for qubit in qubits if qubit in kinds)
             untwirled = is_last or not closed.isdisjoint(qubits)
             size = rest + size * near if untwirled else (rest + size * near) * near
         if size:
             result.remainders.append(Remainder(_CROSSTALK, qubits, size))
 
 
-def _diagonal(transfer: Array) -> Generators:
-    return Generators.of_fidelities(transfer.diagonal())
+def _diagonal(transfer: Array) -> PauliLindblad:
+    return PauliLindblad.of_fidelities(transfer.diagonal())
 
 
 def _rest(transfer: Array) -> float:
@@ -227,3 +226,8 @@ def _rest(transfer: Array) -> float:
         return 0.0
     scale = np.maximum(np.abs(transfer.diagonal()), 1e-9)
     return max(norm_bound(rest / scale), norm_bound(rest / scale[:, None]))
+
+
+def strength(transfer: Array) -> float:
+    """A bound on how far a channel is from doing nothing."""
+    return norm_bound(transfer - np.eye(len(transfer)))

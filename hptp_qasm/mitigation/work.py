@@ -11,25 +11,25 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm.circuit.layout import HOPELESS_GAMMA
+from hptp_qasm.circuit.gates.native import NATIVE
 from hptp_qasm.circuit.observables import Setting
-from hptp_qasm.gates.native import NATIVE
-from hptp_qasm.hardware.channel import is_identity
-from hptp_qasm.hardware.source import Misreads
+from hptp_qasm.compiler.layout import HOPELESS_GAMMA
 from hptp_qasm.mitigation.costing import Claim, Costing
 from hptp_qasm.mitigation.drawing import RowDrawing
+from hptp_qasm.mitigation.light_cone import LightCone, Selection, light_cone_of
 from hptp_qasm.mitigation.locating import Locator
 from hptp_qasm.mitigation.maps import place_maps
 from hptp_qasm.mitigation.noise import PlanNoise
 from hptp_qasm.mitigation.observables import measurable_on
-from hptp_qasm.mitigation.reach import Reach, Selection, reach_of
 from hptp_qasm.mitigation.reading import layered
 from hptp_qasm.mitigation.readout import amplification, final_misreads, readout_drift
 from hptp_qasm.mitigation.template import Templates, digest_of
 from hptp_qasm.mitigation.twirl import TwirledLayer
-from hptp_qasm.sampling.family import Batch
+from hptp_qasm.noise.channel import is_identity
+from hptp_qasm.noise.source import Misreads
+from hptp_qasm.sampling.batch import Batch
 from hptp_qasm.sampling.program import Program
-from hptp_qasm.sampling.sweep import Sweep, swept_batch
+from hptp_qasm.sampling.row_batch import Sweep, swept_batch
 
 # Rows times angles in one batch. All of them at once would take 80 GB.
 MOST_ANGLES = 10**10
@@ -45,7 +45,7 @@ class SettingView:
     setting: Setting
     layers: Sequence[TwirledLayer]
     misreads: Sequence[Misreads]
-    reach: Reach
+    cone: LightCone
 
     def of_terms(self, measure: Callable[[Sequence[Misreads]], float]) -> list[tuple[float, float]]:
         """The size of each term, and a measure of the errors of its bits."""
@@ -56,7 +56,7 @@ class SettingView:
 
 
 @dataclass(frozen=True, eq=False)
-class Aim:
+class MeasurementPlan:
     """An observable, and what measuring it will cost."""
 
     readings: Sequence[SettingView]
@@ -69,31 +69,34 @@ class NoisyCircuit:
     def __init__(self, circuit: Any, noise: PlanNoise) -> None:
         self.noise = noise
         self.circuit = layered(circuit, noise)
-        self._locator = Locator(self.circuit.sites, noise)
+        self._locator = Locator(self.circuit.physical_qubits, noise)
         timed = self._locator.timed(self.circuit.layers)
         self.maps = place_maps(self.circuit, timed, noise.device, self._locator.moments)
         self._locator.ancillas.update(self.maps.ancillas)
         self.layers = self._locator.twirled(timed)
 
     @property
-    def strikes(self) -> bool:
+    def has_noise(self) -> bool:
         """Whether there is any noise to undo."""
         device = self.noise.device
         return (
             any(len(g.rates) for each in self.layers for g in each.generators.values())
             or any(each.noisy_gates or each.remainders for each in self.layers)
             or not all(map(is_identity, self.layers[-1].last_channels.values()))
-            or (device is not None and any(any(device.misreads(s)) for s in self.circuit.sites))
+            or (
+                device is not None
+                and any(any(device.misreads(s)) for s in self.circuit.physical_qubits)
+            )
         )
 
     @cached_property
-    def worst_reach(self) -> Reach:
-        return reach_of(self.layers, None, self._locator)
+    def widest_cone(self) -> LightCone:
+        return light_cone_of(self.layers, None, self._locator)
 
-    def aim(self, observable: Any) -> Aim:
+    def measurement_plan(self, observable: Any) -> MeasurementPlan:
         """With no observable, the worst that one Pauli string can be."""
         if observable is None:
-            everyone = tuple(range(len(self.circuit.sites)))
+            everyone = tuple(range(len(self.circuit.physical_qubits)))
             settings, constant = [Setting(everyone, (), ((1.0, everyone, None),))], 0.0
         else:
             found = measurable_on(observable, self.circuit)
@@ -102,16 +105,23 @@ class NoisyCircuit:
         gamma, claims, drift = self.maps.gamma, [], 0.0
         for each in readings:
             spread = math.hypot(*(size * wider for size, wider in each.of_terms(amplification)))
-            claims.append(Claim(each.reach, gamma * spread, gamma * each.setting.spread))
-            drift += each.reach.drift + sum(s * moved for s, moved in each.of_terms(readout_drift))
-        return Aim(readings, constant, Costing(claims, gamma), gamma * drift)
+            claims.append(Claim(each.cone, gamma * spread, gamma * each.setting.spread))
+            drift += each.cone.drift + sum(s * moved for s, moved in each.of_terms(readout_drift))
+        return MeasurementPlan(readings, constant, Costing(claims, gamma), gamma * drift)
 
-    def batch(self, aim: Aim, shots: int, most_rows: int, seed: int | None, budget: float) -> Batch:
-        selections = aim.costing.selections(budget)
+    def batch(
+        self,
+        measurement: MeasurementPlan,
+        shots: int,
+        most_rows: int,
+        seed: int | None,
+        budget: float,
+    ) -> Batch:
+        selections = measurement.costing.selections(budget)
         gamma = math.exp(max((each.log_gamma for each in selections), default=0)) * self.maps.gamma
         parts, calm, first = [], set(), 0
         if selections:
-            row_shots, strata = aim.costing.shared_out(selections, shots, most_rows)
+            row_shots, strata = measurement.costing.shared_out(selections, shots, most_rows)
             self._check_size([sum(s.rows for s in own) for own in strata], selections)
         if gamma > HOPELESS_GAMMA:
             warn(
@@ -122,42 +132,48 @@ class NoisyCircuit:
         root = np.random.SeedSequence(seed)
         templates = Templates(self.circuit, self.noise.form, self.maps)
         identity = digest_of(self.circuit, self.maps.fingerprint, root.entropy, most_rows, budget)
-        for number, (reading, selection) in enumerate(zip(aim.readings, selections, strict=True)):
+        for number, (reading, selection) in enumerate(
+            zip(measurement.readings, selections, strict=True)
+        ):
             manifest = templates.manifest(reading.setting, reading.misreads, identity)
             drawing = RowDrawing(
                 reading.layers, selection, self._locator, self.noise.form, root.spawn(1)[0]
             )
             for layers, table, coefficients, numbers in drawing.drawn(strata[number]):
-                listing, names = templates.listing(layers, reading.setting, manifest)
-                sweep = Sweep(Program(listing), names, len(coefficients), row_shots, table)
+                circuit, names = templates.circuit(layers, reading.setting, manifest)
+                sweep = Sweep(Program(circuit), names, len(coefficients), row_shots, table)
                 parts.append((sweep, number, coefficients, first + numbers))
-            calm |= {first + k for k, stratum in enumerate(strata[number]) if stratum.is_calm}
+            calm |= {
+                first + k for k, stratum in enumerate(strata[number]) if stratum.is_uncorrected
+            }
             first += len(strata[number])
-        size = sum(reading.reach.size for reading in aim.readings)
+        size = sum(reading.cone.size for reading in measurement.readings)
         return swept_batch(
             parts,
-            calm_strata=calm,
-            constant=aim.constant,
+            uncorrected_strata=calm,
+            constant=measurement.constant,
             trace_preserving=self.maps.trace_preserving,
             gamma=gamma,
-            bias_bound=aim.costing.bias(selections) + size * self.maps.bias_bound,
-            drift=aim.drift,
+            bias_bound=measurement.costing.bias(selections) + size * self.maps.bias_bound,
+            drift=measurement.drift,
             fingerprint=identity,
         )
 
     def _reading(self, setting: Setting, *, is_any: bool) -> SettingView:
         *earlier, last = self.layers
-        turns = last.layer.turns.copy()
+        rotations = last.layer.rotations.copy()
         for name, (place,), angle in setting.gates:
-            turns[setting.qubits[place]] = NATIVE[name].matrix(angle) @ turns[setting.qubits[place]]
-        layers = [*earlier, replace(last, layer=replace(last.layer, turns=turns))]
+            rotations[setting.qubits[place]] = (
+                NATIVE[name].matrix(angle) @ rotations[setting.qubits[place]]
+            )
+        layers = [*earlier, replace(last, layer=replace(last.layer, rotations=rotations))]
         device = self.noise.device
-        misreads = final_misreads(last, setting.qubits, self.circuit.sites, device)
+        misreads = final_misreads(last, setting.qubits, self.circuit.physical_qubits, device)
         return SettingView(
             setting,
             layers,
             misreads,
-            self.worst_reach if is_any else reach_of(layers, setting, self._locator),
+            self.widest_cone if is_any else light_cone_of(layers, setting, self._locator),
         )
 
     def _check_size(self, rows: Sequence[int], selections: Sequence[Selection]) -> None:

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.runtime.batches.loading import ManifestLike, load_manifest, load_one_program
 from hptp_qasm.runtime.estimate import Estimate, summarise
 from hptp_qasm.runtime.estimator import tally_terms
 from hptp_qasm.runtime.evidence import Evidence
 from hptp_qasm.runtime.family import Family
 from hptp_qasm.runtime.manifest import Manifest, Observable
 from hptp_qasm.runtime.quasi import tally_outcomes
-from hptp_qasm.runtime.readers.manifests import ManifestLike, load_manifest, load_one_program
 from hptp_qasm.runtime.readers.pauli_sums import read_pauli_sum
 from hptp_qasm.runtime.readers.runs import naming_file
 from hptp_qasm.runtime.readers.table import BitTable, read_table

@@ -10,14 +10,14 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.stored import StoredAsJson
+from hptp_qasm.runtime.batches.family_json import family_data, family_fields
+from hptp_qasm.runtime.batches.matching import matched, warn_if_swapped
+from hptp_qasm.runtime.batches.rows import check_one_point, member_tables
 from hptp_qasm.runtime.estimate import Estimate, summarise
 from hptp_qasm.runtime.estimator import tally_terms
 from hptp_qasm.runtime.evidence import Evidence
 from hptp_qasm.runtime.members import Member
-from hptp_qasm.runtime.readers.family_json import family_data, family_fields
 from hptp_qasm.runtime.readers.forms import Parameters
-from hptp_qasm.runtime.readers.matching import matched, warn_if_swapped
-from hptp_qasm.runtime.readers.rows import check_one_point, member_tables
 from hptp_qasm.runtime.readers.runs import naming_file
 from hptp_qasm.runtime.strata import Pool
 from hptp_qasm.runtime.tally import Tally, side_by_side

@@ -10,8 +10,8 @@ from typing import Any
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.stored import StoredAsJson
+from hptp_qasm.runtime.manifest_json import manifest_data, manifest_fields
 from hptp_qasm.runtime.parts import MAX_BITS, Bit, MapWeights, Misread, Observable, Register, Term
-from hptp_qasm.runtime.readers.manifest_json import manifest_data, manifest_fields
 
 __all__ = ["MAX_BITS", "Bit", "Manifest", "MapWeights", "Misread", "Observable", "Register", "Term"]
 
@@ -67,7 +67,7 @@ class Manifest(StoredAsJson):
         misread = [each.bit for each in self.misreads]
         for bit in (*needed_bits(self), *misread):
             if not isinstance(bit.register, str) or bit.register not in sizes:
-                need = f"one of those declared ({fields.listing(sizes)})"
+                need = f"one of those declared ({fields.comma_list(sizes)})"
                 fields.refuse("a register that the manifest reads", need, bit.register)
             name = f"the index of a bit read from {bit.register!r}, of size {sizes[bit.register]},"
             fields.whole(bit.index, name, 0, sizes[bit.register] - 1)
@@ -98,7 +98,7 @@ class Manifest(StoredAsJson):
         return cls(**manifest_fields(data))
 
     def __repr__(self) -> str:
-        registers = fields.listing(f"{each.name}[{each.size}]" for each in self.registers)
+        registers = fields.comma_list(f"{each.name}[{each.size}]" for each in self.registers)
         return f"<Manifest: gamma {self.gamma:.6g}, registers {registers}>"
 
 

@@ -47,7 +47,7 @@ def total_of(
     errors, bounds = sizes * standard_errors(moments, low, high), sizes * np.maximum(-low, high)
     reach = np.maximum(high - moments.mean, moments.mean - low)
     steps = np.where(high > low, sizes * reach / moments.shots, 0.0)
-    leap, doubts = float(steps.max()), []
+    leap, uncertainties = float(steps.max()), []
     # How often each program was drawn, and the errors of the strata, apart for the calm ones.
     drawn, spreads = np.zeros((2, len(values))), np.zeros((2, len(strata)))
     for number, (at, draws, calm) in enumerate(strata):
@@ -57,7 +57,7 @@ def total_of(
             error = step = 0.0 if calm else float(bounds[at[0]])
         drawn[int(calm), at], spreads[int(calm), number] = draws, error
         # An interval reaches about four steps, and no stratum should add more than its weight.
-        doubts.append((error, min(step, bounds[at].sum() / 4)))
+        uncertainties.append((error, min(step, bounds[at].sum() / 4)))
         leap = max(leap, (bounds[at] / draws).max() + abs(values[at].sum()) / draws.sum())
     parts = [_norm(errors[~drawn.any(axis=0)])]
     for calm in {pool.calm for pool in strata}:
@@ -66,11 +66,11 @@ def total_of(
         shot_noise = max(_norm(errors[own & (moments.shots.round() > 1)]), steps[own].max() / 2)
         parts.append(max(_norm(spreads[int(calm)]), shot_noise))
         if not calm and bounds[own].any():
-            doubts.append(_agreement(values[own], bounds[own], drawn[0, own]))
-            parts[-1] = max(parts[-1], doubts[-1][0])
+            uncertainties.append(_agreement(values[own], bounds[own], drawn[0, own]))
+            parts[-1] = max(parts[-1], uncertainties[-1][0])
     # A stratum's step counts as far as the error is its own.
     error = math.hypot(*parts)
-    step = max([steps.max(), *(size * (part / error) for part, size in doubts if part)])
+    step = max([steps.max(), *(size * (part / error) for part, size in uncertainties if part)])
     return Total(math.fsum(values.tolist()), error, float(step), float(leap))
 
 

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 
 import cirq
 
+from hptp_qasm.circuit.gates.native import PhysicalQubit
 from hptp_qasm.circuit.observables import parse_paulis
-from hptp_qasm.fitting.ancillas import good_qubits
-from hptp_qasm.gates.native import Site
-from hptp_qasm.hardware.cirq_form import qid_of
-from hptp_qasm.hardware.device import Device
+from hptp_qasm.compiler.fitting.ancillas import good_qubits
+from hptp_qasm.noise.cirq.operations import qid_of
+from hptp_qasm.noise.device import Device
 
 
 def qubits_for_map(
-    count: int, device: Device | None, sites: Sequence[Site] | None
+    count: int, device: Device | None, qubits: Sequence[PhysicalQubit] | None
 ) -> list[cirq.Qid]:
     """Those that are named, or else good ones of the device."""
-    return [qid_of(site) for site in sites or good_qubits(device or Device(), count)]
+    return [qid_of(qubit) for qubit in qubits or good_qubits(device or Device(), count)]
 
 
 def pauli_sum(text: str, qubits: Sequence[cirq.Qid]) -> cirq.PauliSum:

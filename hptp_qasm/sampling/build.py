@@ -8,10 +8,10 @@ from typing import Any
 import cirq
 
 from hptp_qasm.circuit.observables import only_setting, with_constant
-from hptp_qasm.fitting.program import is_dynamic
-from hptp_qasm.hardware.device import Device
-from hptp_qasm.importers.cirq.assembly import Ancillas, Assembly
-from hptp_qasm.importers.cirq.observables import measurable
+from hptp_qasm.compiler.fitting.program import is_dynamic
+from hptp_qasm.interop.cirq.assembly import Ancillas, Assembly
+from hptp_qasm.interop.cirq.observables import measurable
+from hptp_qasm.noise.device import Device
 from hptp_qasm.sampling.on_device import program_of
 from hptp_qasm.sampling.program import Program
 
@@ -44,9 +44,9 @@ def build(
     """
     assembly = Assembly(circuit, ancillas, is_dynamic(device, dynamic))
     if observable is None:
-        return program_of(partial(assembly.listing, None), device)
+        return program_of(partial(assembly.circuit, None), device)
     wanted = measurable(observable, assembly.qids)
     setting, constant = with_constant(
         only_setting(wanted.settings), wanted.constant, assembly.trace_preserving
     )
-    return program_of(partial(assembly.listing, setting, constant, wanted.label), device)
+    return program_of(partial(assembly.circuit, setting, constant, wanted.label), device)

@@ -7,21 +7,21 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from hptp_qasm.circuit.layout import total_bias_bound
-from hptp_qasm.circuit.listing import Listing
+from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.compiler.decomposition import SignedTree
+from hptp_qasm.compiler.fitting.outline import Outline
+from hptp_qasm.compiler.layout import total_bias_bound
 from hptp_qasm.compiler.mixture import decomposed_stage
-from hptp_qasm.fitting.outline import Outline
-from hptp_qasm.hardware.device import Device
+from hptp_qasm.compiler.tree.tree import Step, Tree
+from hptp_qasm.noise.device import Device
 from hptp_qasm.sampling.on_device import fitted_program
-from hptp_qasm.tree.tree import Step, Tree
 
 
 class Mixtures(NamedTuple):
     """``listing`` takes a setting and a term of each mixture. The terms miss ``bias`` at most."""
 
     coefficients: Sequence[Sequence[float]]
-    listing: Callable[[int, Sequence[int]], Listing]
+    circuit: Callable[[int, Sequence[int]], Circuit]
     gamma: float
     circuit_gamma: float
     bias: float
@@ -29,25 +29,25 @@ class Mixtures(NamedTuple):
 
 def mixtures_for(
     trees: Sequence[Tree],
-    listings: Sequence[Callable[..., Listing]],
+    circuits: Sequence[Callable[..., Circuit]],
     device: Device | None,
     mixed: bool,
 ) -> Mixtures:
-    """``listings`` lay out each setting. Without ``mixed`` the coins stay in the circuit."""
+    """``circuits`` lay out each setting. Without ``mixed`` the coins stay in the circuit."""
     budget = total_bias_bound(trees)
-    if device is not None and listings:
-        outlines = [listing(kind=Outline) for listing in listings]
+    if device is not None and circuits:
+        outlines = [listing(kind=Outline) for listing in circuits]
         outlines = [replace(o, manifest=replace(o.manifest, bias_bound=0.0)) for o in outlines]
         fitted = fitted_program(outlines, device, mixed)
         coefficients = [wave.coefficients for wave in fitted.waves]
         gammas = fitted.gamma, fitted.circuit_gamma
-        return Mixtures(coefficients, fitted.listing, *gammas, fitted.bias + budget)
+        return Mixtures(coefficients, fitted.circuit, *gammas, fitted.bias + budget)
 
     parts = [decomposed_stage(step.stage) for tree in trees if mixed for step in tree.steps]
 
-    def listing(setting: int, options: Sequence[int]) -> Listing:
+    def listing(setting: int, options: Sequence[int]) -> Circuit:
         chosen = [part.terms[k] for part, k in zip(parts, options, strict=True)]
-        return listings[setting](list(_with_choices(trees, chosen)) if parts else trees)
+        return circuits[setting](list(_with_choices(trees, chosen)) if parts else trees)
 
     circuit_gamma = math.prod(tree.gamma for tree in trees)
     gamma = math.prod(part.gamma for part in parts) if parts else circuit_gamma

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 from hptp_qasm import runtime
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.files import FilePath
-from hptp_qasm.circuit.listing import Listing, Native
+from hptp_qasm.circuit.ir import Circuit, Native
 from hptp_qasm.circuit.statements import walk
-from hptp_qasm.emit.qasm import to_qasm
+from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from hptp_qasm.runtime import Estimate, Manifest
 
 if TYPE_CHECKING:
     import cirq
     from qiskit import QuantumCircuit
 
-    from hptp_qasm.emit.targets import Target
-    from hptp_qasm.hardware.device import Device
+    from hptp_qasm.interop.openqasm.writing.targets import Target
+    from hptp_qasm.noise.device import Device
 
 
 class Program:
@@ -35,13 +35,13 @@ class Program:
     -1.5
     """
 
-    def __init__(self, listing: Listing) -> None:
-        self._listing = listing
+    def __init__(self, circuit: Circuit) -> None:
+        self._ir = circuit
 
     @property
     def manifest(self) -> Manifest:
         """All that decoding needs, for every target."""
-        return self._listing.manifest
+        return self._ir.manifest
 
     @property
     def gamma(self) -> float:
@@ -58,9 +58,9 @@ class Program:
 
     def to_cirq(self) -> cirq.Circuit:
         """The circuit, of operations that Cirq's own simulators run and its JSON holds."""
-        from hptp_qasm.emit.cirq_circuit import to_cirq  # OpenQASM alone need not load Cirq.
+        from hptp_qasm.interop.cirq.writer import to_cirq  # OpenQASM alone need not load Cirq.
 
-        return to_cirq(self._listing)
+        return to_cirq(self._ir)
 
     def to_qiskit(self) -> QuantumCircuit:
         """The circuit for Qiskit, with conditions in the flat form that IBM's devices take.
@@ -76,9 +76,9 @@ class Program:
             raise HptpError(
                 'to_qiskit() needs Qiskit: pip install qiskit. to_qasm("ibm") works without it.'
             )
-        from hptp_qasm.emit.qiskit_circuit import to_qiskit
+        from hptp_qasm.interop.qiskit.writer import to_qiskit
 
-        return to_qiskit(self._listing)
+        return to_qiskit(self._ir)
 
     def to_qasm(
         self,
@@ -99,10 +99,10 @@ class Program:
         >>> text.splitlines()[-2:]
         ['x q[0];', 'measure q[0] -> result[0];']
         """
-        listing = self._listing
-        text = to_qasm(listing, target, two_qubit_gate=two_qubit_gate, template=template)
-        if two_qubit_gate and listing.sites and self.manifest.maps:
-            gates = (s for s in walk(listing.body) if isinstance(s, Native))
+        circuit = self._ir
+        text = to_qasm(circuit, target, two_qubit_gate=two_qubit_gate, template=template)
+        if two_qubit_gate and circuit.physical_qubits and self.manifest.maps:
+            gates = (s for s in walk(circuit.body) if isinstance(s, Native))
             if others := {s.name for s in gates if len(s.qubits) == 2} - {two_qubit_gate}:
                 warn(
                     f"the maps were fitted to the noise of the device's {min(others)}, which "
@@ -132,10 +132,10 @@ class Program:
 
         Each is a Cirq Pauli string or sum, or as for `runtime.decode_observables`.
         """
-        if self._listing.qids and isinstance(observables, list | tuple):
-            from hptp_qasm.importers.cirq.observables import on_outcome
+        if self._ir.qids and isinstance(observables, list | tuple):
+            from hptp_qasm.interop.cirq.observables import on_outcome
 
-            observables = [on_outcome(each, self._listing) for each in observables]
+            observables = [on_outcome(each, self._ir) for each in observables]
         return runtime.decode_observables(
             self.manifest, results, observables, source=source, shots=shots
         )
@@ -148,16 +148,16 @@ class Program:
 
     def _with_noise(self, device: Device) -> cirq.Circuit:
         """`Device.noisy_circuit`, as a device knows nothing of programs."""
-        from hptp_qasm.emit.noisy_circuit import noisy_circuit
+        from hptp_qasm.interop.cirq.noisy_circuit import noisy_circuit
 
-        return noisy_circuit(self._listing, device)
+        return noisy_circuit(self._ir, device)
 
     def __repr__(self) -> str:
-        listing = self._listing
-        registers = (*listing.qubit_registers, *listing.manifest.registers)
+        circuit = self._ir
+        registers = (*circuit.qubit_registers, *circuit.manifest.registers)
         shown = ", ".join(f"{register.name}[{register.size}]" for register in registers[:8])
-        kind = "dynamic" if listing.dynamic else "static"
+        kind = "dynamic" if circuit.dynamic else "static"
         shown += ", ..." * (len(registers) > 8)
-        if listing.sites and self.manifest.maps:
+        if circuit.physical_qubits and self.manifest.maps:
             shown += f"; gamma {self.gamma:.4g}, bias at most {self.bias_bound:.2g}"
         return f"<Program, {kind}: {shown}>"

@@ -13,12 +13,12 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime import Estimate, Family, Member
+from hptp_qasm.runtime.batches.rows import joined
 from hptp_qasm.runtime.readers.forms import Named, Run, parameters_of
-from hptp_qasm.runtime.readers.rows import joined
 from hptp_qasm.runtime.readers.runs import read_runs
 from hptp_qasm.sampling.jobs import RowRange, jobs_of
-from hptp_qasm.sampling.rows import Sweep
 from hptp_qasm.sampling.samplers import jobs_for
+from hptp_qasm.sampling.sweep import Sweep
 
 
 @dataclass
@@ -126,7 +126,7 @@ def _values(parameters: Any, free: set[str]) -> dict[str, float]:
     if values.keys() != free:
         raise HptpError(
             f"parameters must give a number for each symbol of your circuit "
-            f"({fields.listing(sorted(free))}); found {fields.listing(sorted(values))}"
+            f"({fields.comma_list(sorted(free))}); found {fields.comma_list(sorted(values))}"
         )
     return values
 
@@ -147,7 +147,7 @@ def _check_rows(job: Sequence[RowRange], results: Sequence[Any]) -> None:
     wanted, found = [p.stop - p.start for p in job], [len(read_runs(each)) for each in results]
     if found != wanted:
         raise HptpError(
-            f"the sampler returned {fields.listing(found)} rows for {fields.listing(wanted)}"
+            f"the sampler returned {fields.comma_list(found)} rows for {fields.comma_list(wanted)}"
         )
 
 

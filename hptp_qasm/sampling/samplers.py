@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support import fields
-from hptp_qasm.circuit.listing import Branch, Listing, Measure, Reset
+from hptp_qasm.circuit.ir import Branch, Circuit, Measure, Reset
 from hptp_qasm.circuit.statements import split_final_measurements, walk
-from hptp_qasm.emit.broadcasts import broadcast_share, check_broadcasts
-from hptp_qasm.emit.targets import TARGETS
+from hptp_qasm.interop.openqasm.writing.broadcasts import broadcast_share, check_broadcasts
+from hptp_qasm.interop.openqasm.writing.targets import TARGETS
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.sampling.jobs import Limits, RowRange
-from hptp_qasm.sampling.rows import Sweep
+from hptp_qasm.sampling.sweep import Sweep
 
 # What Google's and IBM's services accept in one job.
 GOOGLE_EXECUTIONS = 5_000_000
@@ -73,14 +73,14 @@ class QiskitJobs:
         one_piece = is_ibm and is_aer and bool(self._seeds)
         loads, row_shots = [], []
         for sweep, circuit in zip(sweeps, self._circuits, strict=True):
-            listing, load = sweep.program._listing, (circuit.num_parameters + 1) / QISKIT_VALUES
+            ir, load = sweep.program._ir, (circuit.num_parameters + 1) / QISKIT_VALUES
             if is_ibm:
-                check_broadcasts(listing, TARGETS["ibm"])
+                check_broadcasts(ir, TARGETS["ibm"])
                 instructions = _FIRST_INSTRUCTIONS + _GATE_INSTRUCTIONS * circuit.depth()
-                load = max(load, broadcast_share(listing), instructions / IBM_INSTRUCTIONS)
+                load = max(load, broadcast_share(ir), instructions / IBM_INSTRUCTIONS)
             loads.append(load)
             is_alone = sweep.rows == 1 and (one_piece or len(sweeps) == 1)
-            overlaps = is_aer and not is_alone and _goes_shot_by_shot(listing, backend)
+            overlaps = is_aer and not is_alone and _goes_shot_by_shot(ir, backend)
             row_shots.append(AER_SHOTS if overlaps else IBM_EXECUTIONS)
         self.limits = Limits(IBM_EXECUTIONS, loads, row_shots, one_piece)
 
@@ -139,10 +139,10 @@ def _seeds(sampler: Any, backend: Any) -> list[tuple[int, Callable[[Any], None]]
     return found
 
 
-def _goes_shot_by_shot(listing: Listing, backend: Any) -> bool:
-    body, _ = split_final_measurements(listing.body)
+def _goes_shot_by_shot(circuit: Circuit, backend: Any) -> bool:
+    body, _ = split_final_measurements(circuit.body)
     return (
         getattr(backend.options, "method", "automatic") not in ("automatic", "density_matrix")
-        or sum(register.size for register in listing.qubit_registers) > _AER_SAMPLED_QUBITS
+        or sum(register.size for register in circuit.qubit_registers) > _AER_SAMPLED_QUBITS
         or any(isinstance(statement, Measure | Reset | Branch) for statement in walk(body))
     )

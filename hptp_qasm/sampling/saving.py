@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.emit.broadcasts import broadcast_share
-from hptp_qasm.emit.targets import Target
+from hptp_qasm.interop.openqasm.writing.broadcasts import broadcast_share
+from hptp_qasm.interop.openqasm.writing.targets import Target
 from hptp_qasm.runtime import Family
-from hptp_qasm.runtime.readers.matching import TABLE_SUFFIX, row_names
+from hptp_qasm.runtime.batches.matching import TABLE_SUFFIX, row_names
 from hptp_qasm.sampling.program import Program
-from hptp_qasm.sampling.rows import MAX_VALUES, RowPrograms, Sweep, check_values
+from hptp_qasm.sampling.sweep import MAX_VALUES, RowPrograms, Sweep, check_values
 
 MANIFEST_NAME = "family.manifest.json"
 # An angle in a program's text takes far longer to write than one in a table.
@@ -81,7 +81,7 @@ def _table_lines(sweep: Sweep) -> Iterator[str]:
 
 def _check_job(sweeps: Sequence[Sweep], target: Target) -> None:
     """A program that is past the limit by itself is refused when it is written."""
-    shares = [broadcast_share(sweep.program._listing, target) for sweep in sweeps]
+    shares = [broadcast_share(sweep.program._ir, target) for sweep in sweeps]
     total = sum(sweep.rows * share for sweep, share in zip(sweeps, shares, strict=True))
     if round(total, 9) > 1 >= max(shares):
         raise HptpError(

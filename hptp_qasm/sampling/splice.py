@@ -7,16 +7,16 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from hptp_qasm.emit.fragment import Fragment, fragment
-from hptp_qasm.fitting.program import is_dynamic
-from hptp_qasm.hardware.device import Device
-from hptp_qasm.sampling.family import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
+from hptp_qasm.compiler.fitting.program import is_dynamic
+from hptp_qasm.compiler.tree.tree import Tree
+from hptp_qasm.interop.openqasm.writing.fragment import Fragment, fragment
+from hptp_qasm.noise.device import Device
+from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
 from hptp_qasm.sampling.on_device import program_of
 from hptp_qasm.sampling.program import Program
-from hptp_qasm.tree.tree import Tree
 
 if TYPE_CHECKING:
-    from hptp_qasm.importers.openqasm.splice import Splicer
+    from hptp_qasm.interop.openqasm.reading.splice import Splicer
 
 __all__ = ["Fragment", "fragment", "splice", "splice_batch"]
 
@@ -54,7 +54,7 @@ def splice(
     <Program, dynamic: q[1], anc[1], tree0[2], result[1]>
     """
     splicer = _splicer(host, device, trees, observable, qubits, is_dynamic(device, dynamic))
-    return program_of(partial(splicer.listing, splicer.wanted.in_one_program()), device)
+    return program_of(partial(splicer.circuit, splicer.wanted.in_one_program()), device)
 
 
 def splice_batch(
@@ -81,7 +81,7 @@ def splice_batch(
     splicer = _splicer(host, device, trees, observable, qubits, is_dynamic(device, dynamic))
     wanted = splicer.wanted
     endings = [
-        SettingPlan(partial(splicer.listing, readout), spread)
+        SettingPlan(partial(splicer.circuit, readout), spread)
         for readout, spread in zip(wanted.readouts, wanted.spreads, strict=True)
         if readout.observable.terms
     ]
@@ -99,8 +99,8 @@ def splice_batch(
 
 def _splicer(host: object, device: Device | None, *arguments: Any) -> Splicer:
     # The parser is slow to import.
-    from hptp_qasm.importers.openqasm.native import read_native
-    from hptp_qasm.importers.openqasm.source import read_host
-    from hptp_qasm.importers.openqasm.splice import Splicer
+    from hptp_qasm.interop.openqasm.reading.native import read_native
+    from hptp_qasm.interop.openqasm.reading.source import read_host
+    from hptp_qasm.interop.openqasm.reading.splice import Splicer
 
     return Splicer(read_host(host) if device is None else read_native(host), *arguments)

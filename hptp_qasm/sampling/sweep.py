@@ -1,58 +1,131 @@
-"""A batch whose programs are the rows of a few templates."""
+"""Many programs as one template and a table of angles."""
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Collection, Sequence
-from dataclasses import replace
-from functools import partial
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import overload
 
 import numpy as np
 
 from hptp_qasm._support import fields
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.ir import Circuit
+from hptp_qasm.circuit.statements import bound
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.family import Family
-from hptp_qasm.runtime.members import Member, Rows
-from hptp_qasm.sampling.family import Batch, member_names
-from hptp_qasm.sampling.rows import RowPrograms, Sweep, with_fingerprint
+from hptp_qasm.runtime.batches.rows import checksums_of, row_fingerprint
+from hptp_qasm.sampling.program import Program
 
-__all__ = ["Sweep", "swept_batch"]
+# Rows times parameters: 2 GB as floats, and about twice that as text.
+MAX_VALUES = 250_000_000
+# Rows are made about this many values at a time.
+_CHUNK_VALUES = 2**21
 
 
-def swept_batch(
-    parts: Sequence[tuple[Sweep, int, Array, Array]],
-    *,
-    calm_strata: Collection[int],
-    constant: float,
-    trace_preserving: bool,
-    gamma: float,
-    bias_bound: float,
-    drift: float,
-    fingerprint: str,
-) -> Batch:
-    """The batch that estimates ``constant`` plus each row's coefficient times its mean.
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep:
+    """A program with symbolic angles, to be run for ``shots`` shots with each of its ``rows``.
 
-    Args:
-        parts: Each sweep with its setting, and the coefficient and the stratum of each row. Rows
-            of one setting and stratum are independent draws; those of stratum -1 are enumerated.
-        calm_strata: The strata whose rows differ by their twirl alone.
-        trace_preserving: Whether the rows of each setting give a mean weight of 1.
-        bias_bound: A bound on the bias of the value itself.
-        fingerprint: Tells this batch from others with the same templates, as by its seed.
+    Attributes:
+        parameters: The names of the angles, one for each column of the table.
+        table: ``table(start, stop)`` makes those rows, so that all need never be in memory.
+
+    >>> import cirq, hptp_qasm as hq
+    >>> work = hq.batch(cirq.Circuit(cirq.H(cirq.q(0))), "X + Z", shots=1000)
+    >>> work.sweeps[0]
+    <Sweep: rows 1, parameters 0, shots a row 500>
     """
-    sweeps, members = [], []
-    for name, part in zip(member_names(len(parts)), parts, strict=True):
-        sweep, setting, coefficients, strata = part
-        identity = f"{fingerprint} {name} {sweep.program.manifest.fingerprint}"
-        digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
-        sweep = replace(sweep, program=with_fingerprint(sweep.program._listing, digest))
-        if np.shape(coefficients) != (sweep.rows,):
-            fields.refuse("coefficients", f"one for each of {sweep.rows:,} rows", coefficients)
-        marked = partial(getattr, sweep, "_marks")
-        rows = Rows(coefficients, strata, tuple(calm_strata), sweep.parameters, marked)
-        sweeps.append(sweep)
-        members.append(
-            Member(name, sweep.program.manifest, 1.0, sweep.shots, 0, None, setting, rows)
+
+    program: Program
+    parameters: tuple[str, ...]
+    rows: int
+    shots: int
+    table: Callable[[int, int], Array]
+
+    def __post_init__(self) -> None:
+        fields.settle(
+            self,
+            parameters=fields.items(self.parameters, "parameters", str),
+            rows=fields.whole(self.rows, "rows", 1),
+            shots=fields.whole(self.shots, "shots", 1),
         )
-    family = Family(members, constant, trace_preserving, value_bias=bias_bound, drift=drift)
-    return Batch(RowPrograms(sweeps), family, gamma, gamma)
+
+    @cached_property
+    def values(self) -> Array:
+        """The whole table, of shape (rows, parameters)."""
+        check_values([self], MAX_VALUES, "Take it in parts with table(start, stop)")
+        values = np.empty((self.rows, len(self.parameters)))
+        for start, chunk in self.chunks():
+            values[start : start + len(chunk)] = chunk
+        values.flags.writeable = False
+        return values
+
+    def chunks(self) -> Iterator[tuple[int, Array]]:
+        """The table in parts of bounded size, each with its first row."""
+        step = max(_CHUNK_VALUES // max(len(self.parameters), 1), 1)
+        for start in range(0, self.rows, step):
+            yield start, self.table(start, min(start + step, self.rows))
+
+    @cached_property
+    def _marks(self) -> Array:
+        return np.concatenate([checksums_of(chunk) for _, chunk in self.chunks()])
+
+    def __repr__(self) -> str:
+        size = f"rows {self.rows:,}, parameters {len(self.parameters):,}"
+        return f"<Sweep: {size}, shots a row {self.shots:,}>"
+
+
+def single_row(program: Program, shots: int) -> Sweep:
+    return Sweep(program, (), 1, shots, lambda start, stop: np.zeros((stop - start, 0)))
+
+
+def check_values(sweeps: Sequence[Sweep], limit: int, way_out: str) -> None:
+    if (size := sum(sweep.rows * len(sweep.parameters) for sweep in sweeps)) > limit:
+        raise HptpError(
+            f"the table has {size:,} values (rows times parameters), and the limit is {limit:,}. "
+            f"{way_out}, use run(), which makes rows as it goes, or lower max_programs."
+        )
+
+
+def with_fingerprint(circuit: Circuit, fingerprint: str) -> Program:
+    return Program(replace(circuit, manifest=replace(circuit.manifest, fingerprint=fingerprint)))
+
+
+class RowPrograms(Sequence[Program]):
+    """The program of each row of some sweeps, made when it is asked for."""
+
+    def __init__(self, sweeps: Sequence[Sweep]) -> None:
+        self.sweeps = tuple(sweeps)
+        self._starts = list(accumulate((sweep.rows for sweep in sweeps), initial=0))
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    @overload
+    def __getitem__(self, index: int) -> Program: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Program, ...]: ...
+    def __getitem__(self, index: int | slice) -> Program | tuple[Program, ...]:
+        if isinstance(index, slice):
+            return tuple(self[place] for place in range(len(self))[index])
+        place = range(len(self))[index]
+        which = bisect_right(self._starts, place) - 1
+        sweep, row = self.sweeps[which], place - self._starts[which]
+        return _row_program(sweep, row, sweep.table(row, row + 1)[0])
+
+    def __iter__(self) -> Iterator[Program]:
+        for sweep in self.sweeps:
+            for start, chunk in sweep.chunks():
+                yield from (_row_program(sweep, *each) for each in enumerate(chunk, start))
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} programs, each made when it is asked for>"
+
+
+def _row_program(sweep: Sweep, row: int, values: Array) -> Program:
+    angles = dict(zip(sweep.parameters, values.tolist(), strict=True))
+    fingerprint = row_fingerprint(sweep.program.manifest.fingerprint, row)
+    return with_fingerprint(bound(sweep.program._ir, angles), fingerprint)

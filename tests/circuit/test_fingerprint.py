@@ -8,8 +8,8 @@ import numpy as np
 import sympy
 
 import hptp_qasm as hq
-from hptp_qasm.importers.cirq.canonical import cirq_fingerprint
-from tests.emit.examples import undo_damping
+from hptp_qasm.interop.cirq.canonical import cirq_fingerprint
+from tests.interop.writing.examples import undo_damping
 
 A, B = cirq.LineQubit.range(2)
 WIDE = cirq.LineQubit.range(7)

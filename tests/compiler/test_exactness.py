@@ -157,7 +157,9 @@ def test_the_paper_method_is_the_paper_s_instrument():
 
 
 def test_a_wrong_decomposition_is_never_emitted(monkeypatch):
-    monkeypatch.setattr("hptp_qasm.synthesis.two_qubit._exp_ix", lambda angle: (1, 0, 0, 1))
+    monkeypatch.setattr(
+        "hptp_qasm.compiler.synthesis.two_qubit._exp_ix", lambda angle: (1, 0, 0, 1)
+    )
     with pytest.raises(hq.HptpError, match="gates differ from their matrices"):
         hq.compile(hq.Map.from_kraus(weak_noise(4, 0)))
 

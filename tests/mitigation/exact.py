@@ -116,14 +116,16 @@ def exactly(work, steps_of):
 def over_all_rows(plan, observable, steps_of, most_corrections, bias_budget=0.0):
     """The sum over every twirl and every set of so many corrections, through the real decoder."""
     noisy = plan._noisy
-    aim = noisy.aim(observable)
-    [view], [selection] = aim.readings, aim.costing.selections(bias_budget)
+    measurement = noisy.measurement_plan(observable)
+    [view], [selection] = measurement.readings, measurement.costing.selections(bias_budget)
     sweep = plan.batch(observable, shots=100, bias_budget=bias_budget).sweeps[0]
     seed = np.random.SeedSequence(0)
     drawing = RowDrawing(view.layers, selection, noisy._locator, noisy.noise.form, seed)
     rates, nothing = selection.rates, np.zeros(0, int)
     frames = drawing._template((), (nothing, nothing), np.zeros((1, 0), int))[1]._frames
-    asleep = [q in each.layer.asleep for each in view.layers for q in range(len(each.layer.turns))]
+    asleep = [
+        q in each.layer.asleep for each in view.layers for q in range(len(each.layer.rotations))
+    ]
     mirrors = (0, 16) if noisy.noise.form.has_pulses else (0,)
     choices = [
         [0] if sleeps else [code + mirror for code in range(mask + 1) for mirror in mirrors]
@@ -153,7 +155,7 @@ def over_all_rows(plan, observable, steps_of, most_corrections, bias_budget=0.0)
         total += (
             math.exp(rates.sum()) * math.prod(-rates[[*chosen]]) / repeats * decode(result).value
         )
-    return total + aim.constant
+    return total + measurement.constant
 
 
 def _cycled(twirls, start, count):

@@ -44,7 +44,7 @@ def value_with(circuit, observable, rates_of):
 
 def left_by(plan, observable, budget, noise):
     """The rates that remain after each moment once the chosen generators are undone."""
-    [selection] = plan._noisy.aim(observable).costing.selections(budget)
+    [selection] = plan._noisy.measurement_plan(observable).costing.selections(budget)
     undone = {}
     for layer, place, found in selection.groups:
         assert place == Place.AFTER
@@ -144,7 +144,7 @@ def test_a_precision_takes_the_budget_with_the_fewest_shots():
 
 
 def unbiased_shots(plan, precision):
-    costing = plan._noisy.aim("IZII").costing
+    costing = plan._noisy.measurement_plan("IZII").costing
     return costing._cheapest(costing.selections(0), (precision / 1.96) ** 2)[0]
 
 

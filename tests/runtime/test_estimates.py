@@ -5,7 +5,6 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from hptp_qasm.analysis.shots import shot_values
 from hptp_qasm.runtime import (
     Estimate,
     HptpError,
@@ -16,6 +15,7 @@ from hptp_qasm.runtime import (
     quasi_probabilities,
 )
 from hptp_qasm.runtime.readers.table import bit_table
+from hptp_qasm.simulation.shots import shot_values
 from tests.runtime.cases import COUNTS, LOPSIDED, ROWS, SHOTS, VALUES, check, minimal, slow_value
 
 quiet = pytest.mark.filterwarnings("ignore::hptp_qasm.HptpWarning")

@@ -3,11 +3,11 @@
 import cirq
 import numpy as np
 
-from hptp_qasm.circuit.listing import Listing, Measure, Native
-from hptp_qasm.gates.native import Symbol
+from hptp_qasm.circuit.gates.native import Symbol
+from hptp_qasm.circuit.ir import Circuit, Measure, Native
 from hptp_qasm.runtime.manifest import Bit, Manifest, Observable, Register, Term
 from hptp_qasm.sampling.program import Program
-from hptp_qasm.sampling.sweep import Sweep, swept_batch
+from hptp_qasm.sampling.row_batch import Sweep, swept_batch
 
 BITS = (Bit("result", 0), Bit("result", 1))
 NAMES = ("a0000", "a0001")
@@ -20,7 +20,7 @@ def template(*more):
     gates = [Native("rx", (k,), (Symbol(name),)) for k, name in enumerate(NAMES)]
     body = (*gates, *more, *(Measure(k, bit) for k, bit in enumerate(BITS)))
     qids = tuple(cirq.LineQubit.range(2))
-    return Program(Listing((Register("q", 2),), body, manifest, qids=qids, sites=(0, 1)))
+    return Program(Circuit((Register("q", 2),), body, manifest, qids=qids, physical_qubits=(0, 1)))
 
 
 def batch_of(tables, shots=100, program=None, **options):
@@ -33,7 +33,9 @@ def batch_of(tables, shots=100, program=None, **options):
         sweep = Sweep(program or template(), NAMES, len(table), shots, lambda a, b, t=table: t[a:b])
         parts.append((sweep, 0, own, np.full(len(table), -1)))
     fixed = {"constant": 0.5, "trace_preserving": True, "gamma": 1.0, "bias_bound": 0.0}
-    return swept_batch(parts, calm_strata=(), **fixed | {"drift": 0.0, "fingerprint": ""} | options)
+    return swept_batch(
+        parts, uncorrected_strata=(), **fixed | {"drift": 0.0, "fingerprint": ""} | options
+    )
 
 
 def flips(seed=0, sizes=(5, 3)):

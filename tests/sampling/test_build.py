@@ -173,7 +173,7 @@ def test_a_hopeless_gamma_warns_and_does_not_overflow():
 
 
 def test_the_size_of_a_program_is_limited(monkeypatch):
-    monkeypatch.setattr("hptp_qasm.circuit.layout.MOST_PROGRAM_GATES", 20)
+    monkeypatch.setattr("hptp_qasm.compiler.layout.MOST_PROGRAM_GATES", 20)
     with pytest.raises(hq.HptpError, match="the limit is 20"):
         hq.build(cirq.Circuit(UNDO(a) for _ in range(5)))
 

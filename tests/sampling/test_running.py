@@ -12,8 +12,8 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.listing import Native, Reset
-from hptp_qasm.gates.native import Symbol
+from hptp_qasm.circuit.gates.native import Symbol
+from hptp_qasm.circuit.ir import Native, Reset
 from hptp_qasm.sampling import samplers
 from hptp_qasm.sampling.jobs import Limits, jobs_of
 from tests.sampling.swept import batch_of, flips, template, truth
@@ -115,7 +115,7 @@ def test_jobs_keep_their_limits(one_piece):
 
 
 def test_broadcasts_are_spread_over_jobs(monkeypatch):
-    monkeypatch.setattr(samplers, "broadcast_share", lambda listing: 0.25)
+    monkeypatch.setattr(samplers, "broadcast_share", lambda circuit: 0.25)
     sampler = Strict()
     batch_of(flips()).run(sampler)
     assert sampler.executions == [400, 400]

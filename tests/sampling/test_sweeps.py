@@ -12,12 +12,12 @@ from qiskit.primitives import StatevectorSampler
 
 import hptp_qasm as hq
 from hptp_qasm import runtime
-from hptp_qasm.circuit.listing import Native
+from hptp_qasm.circuit.gates.native import Symbol
+from hptp_qasm.circuit.ir import Native
 from hptp_qasm.cli import main
-from hptp_qasm.emit.targets import TARGETS
-from hptp_qasm.gates.native import Symbol
-from hptp_qasm.sampling import rows
-from hptp_qasm.sampling.sweep import Sweep
+from hptp_qasm.interop.openqasm.writing.targets import TARGETS
+from hptp_qasm.sampling import sweep as rows
+from hptp_qasm.sampling.row_batch import Sweep
 from tests.runtime.cases import damaged
 from tests.sampling.swept import NAMES, batch_of, flips, template, truth
 

@@ -12,7 +12,7 @@ from os.path import commonprefix
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm._support.fields import listing
+from hptp_qasm._support.fields import comma_list
 from hptp_qasm.maps.conventions.styles import CONVENTION, Convention
 from hptp_qasm.maps.files.request import FORM
 from hptp_qasm.maps.files.spelling import units_in
@@ -66,7 +66,7 @@ def arranged(table: Table, form: str, style: Convention) -> Array:
         # Labels in the alphabet's order are harmless, as are those that stacked operators repeat.
         if not order and labels != sorted(labels) and form != "kraus" and not table.may_be_title:
             warn(
-                f"the labels {listing(labels)} are not understood, so the numbers are taken in "
+                f"the labels {comma_list(labels)} are not understood, so the numbers are taken in "
                 "the order in which they stand; label them with Pauli strings or numbers, or not "
                 "at all"
             )
@@ -77,7 +77,7 @@ def arranged(table: Table, form: str, style: Convention) -> Array:
         not rows or not columns or (paulis[0] != paulis[1] and unsorted[paulis[1]])
     ):
         raise HptpError(
-            f"the labels {listing(sides[unsorted[1]])} are not in the order of a {form} matrix, "
+            f"the labels {comma_list(sides[unsorted[1]])} are not in the order of a {form} matrix, "
             "and those of the other side do not say whether it is; label the rows and the columns "
             "alike, and they will be sorted"
         )
@@ -129,7 +129,7 @@ def _order(labels: list[str], form: str, style: Convention) -> list[int] | None:
     keys: Sequence[object] | None = _pauli_strings(labels, style)
     if keys is not None and form not in ("ptm", "chi"):
         raise HptpError(
-            f"the labels {listing(labels)} are Pauli strings, so this is a transfer matrix or a "
+            f"the labels {comma_list(labels)} are Pauli strings, so this is a transfer matrix or a "
             f'chi matrix and not the form {form}; give {FORM} "ptm" or "chi", or in Python '
             "use Map.from_ptm or Map.from_chi"
         )
@@ -139,7 +139,7 @@ def _order(labels: list[str], form: str, style: Convention) -> list[int] | None:
     terms = [pauli_term(re.sub(r"^\W*i?(?=[XYZ])", "", label)) for label in labels]
     if form in ("ptm", "chi") and 2 * sum(map(bool, terms)) > len(labels):
         raise HptpError(
-            f"the labels {listing(labels)} must be each Pauli string once, with no sign or "
+            f"the labels {comma_list(labels)} must be each Pauli string once, with no sign or "
             "factor; a matrix in another basis must be converted first"
         )
     return None
@@ -153,7 +153,7 @@ def _numbers(labels: list[str], form: str, style: Convention) -> list[tuple[int,
     is_element = bool(_ELEMENT.search(labels[0]))
     if is_element and form in ("ptm", "chi"):
         raise HptpError(
-            f"the labels {listing(labels)} are entries of a density matrix, so this is a "
+            f"the labels {comma_list(labels)} are entries of a density matrix, so this is a "
             f'superoperator and not the form {form}; give {FORM} "superoperator", or in Python '
             "use Map.from_superoperator"
         )
@@ -171,7 +171,7 @@ def _numbers(labels: list[str], form: str, style: Convention) -> list[tuple[int,
     if not is_element and (not style.stacks_columns or keys == sorted(keys)):
         return keys
     raise HptpError(
-        f"the labels {listing(labels)} leave in doubt whether rows or columns are stacked. "
+        f"the labels {comma_list(labels)} leave in doubt whether rows or columns are stacked. "
         f"Remove them if {CONVENTION} is right; in the order 00, 01, 10, 11 the entries are "
         "stacked by rows, as in 'cirq', and in the order 00, 10, 01, 11 by columns"
     )

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.gates.symbols import require_resolved
 from hptp_qasm.maps import algebra
 from hptp_qasm.maps.arguments import Dims, check_dense
 from hptp_qasm.maps.factor import Factor
@@ -117,3 +116,15 @@ def _fused_groups(factors: list[Factor], dims: Dims) -> tuple[Factor, ...]:
         small = math.prod(dims[wire] for wire in linked.subset(root)) <= FUSED_DIMENSION
         result += [algebra.fused(group)] if small and len(group) > 1 else group
     return tuple(result)
+
+
+def require_resolved(value: Any, when: str) -> None:
+    """Refuse an object of Cirq's that has symbols. ``when`` ends the advice."""
+    import cirq  # It is loaded, as the value is one of its objects.
+
+    if cirq.is_parameterized(value):
+        names = ", ".join(sorted(cirq.parameter_names(value)))
+        raise HptpError(
+            f"there are parameters without a value: {names:.200}. Give them values with "
+            f"cirq.resolve_parameters {when}."
+        )

@@ -60,7 +60,7 @@ class Labelled:
     shots: int | None = None
 
     def __repr__(self) -> str:
-        values = fields.listing(f"{name}={value}" for name, value in self.parameters)
+        values = fields.comma_list(f"{name}={value}" for name, value in self.parameters)
         return f"<results with {values}>" if self.parameters else "<results of one run>"
 
 

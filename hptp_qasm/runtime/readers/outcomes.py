@@ -205,8 +205,9 @@ class OutcomeFormat:
             if sizes[::-1] == self.sizes:
                 advice = "That is the reverse: check source (the QDK's Qiskit semantics is qiskit)"
             raise HptpError(
-                f"{self.name} must have registers of {fields.listing(self.sizes)} bits in that "
-                f"order ({self.wanted}); found {fields.listing(sizes)} in {outcome!r:.80}. {advice}"
+                f"{self.name} must have registers of {fields.comma_list(self.sizes)} bits in that "
+                f"order ({self.wanted}); found {fields.comma_list(sizes)} in {outcome!r:.80}. "
+                f"{advice}"
             )
         return digits
 

@@ -100,7 +100,7 @@ def named_parts(manifest: Manifest, run: Named, source: str | None, every: bool)
         _check_no_parameter(name, columns[name])
     if missing:
         raise HptpError(
-            f"the results lack the bits {fields.listing(missing)}; the registers found are "
+            f"the results lack the bits {fields.comma_list(missing)}; the registers found are "
             f"{_found(columns)}. Pass the whole result of the program that this manifest belongs "
             "to; if the device does not return mid-circuit bits, run a static program"
         )
@@ -123,7 +123,7 @@ def _width(column: Any) -> int | None:
 
 
 def _found(columns: Mapping[str, Any]) -> str:
-    return fields.listing(
+    return fields.comma_list(
         name if _width(column) is None else f"{name or 'bits'} ({_width(column)} bits)"
         for name, column in columns.items()
     )

@@ -67,8 +67,8 @@ def _columns(sheet: Sheet, sizes: Mapping[str, int]) -> list[SheetColumn]:
     numbers = [title for title, _ in given if is_data(title)]
     if numbers != list(map(str, range(len(numbers)))):
         raise HptpError(
-            f"the columns are titled with outcomes ({fields.listing(numbers)}); give each outcome "
-            "a row, with its count. In pandas, transpose the frame"
+            f"the columns are titled with outcomes ({fields.comma_list(numbers)}); give each "
+            "outcome a row, with its count. In pandas, transpose the frame"
         )
     columns = []
     for k, (title, cells) in enumerate(given):
@@ -176,11 +176,11 @@ def _chosen(
         if not tallies and rest == data[1:] and len(rest) == 1 and _are_counts(rest[0], outcome):
             return SheetLayout(outcome, False, [replace(rest[0], title="")], [])
         return SheetLayout(outcome, False, tallies, rest)
-    found = fields.listing(column.title for column in data + tallies if column.title)
+    found = fields.comma_list(column.title for column in data + tallies if column.title)
     raise HptpError(
         f"cannot tell what the {len(data + tallies)} columns hold (titles: {found}). Give an "
         f'"outcome" of {width} bits and its "count", or title the columns with the registers: '
-        f"{fields.listing(sizes)}"
+        f"{fields.comma_list(sizes)}"
     )
 
 

@@ -43,8 +43,8 @@ def read_sheet(
     if layout.swept:
         by = layout.swept[0] if len(layout.swept) == 1 else layout.swept
         raise HptpError(
-            f"column {fields.listing(map(repr, layout.swept))} is not a register of the manifest. "
-            "If it is a parameter, its rows must not be pooled: pick from "
+            f"column {fields.comma_list(map(repr, layout.swept))} is not a register of the "
+            "manifest. If it is a parameter, its rows must not be pooled: pick from "
             f"runtime.split_results(results, by={by!r:.200}), or with --circuit K. If it holds "
             'counts, title it "count", and otherwise remove it'
         )
@@ -90,7 +90,7 @@ def split_sheet(sheet: Sheet, by: Sequence[str], shots: int | None = None) -> li
     if not by or not any(map(len, titled.values())):
         return [sheet]
     if not titled.keys() >= set(by):
-        fields.refuse("by", f"among the columns ({fields.listing(filter(None, titled))})", by)
+        fields.refuse("by", f"among the columns ({fields.comma_list(filter(None, titled))})", by)
     keys = [SheetColumn(title, titled[title], sheet.line) for title in by]
     groups: dict[tuple[Parameters, int], list[NDArray[Any]]] = {}
     is_start = np.ones(len(keys[0]) + 1, bool)
@@ -163,7 +163,7 @@ def _tally(columns: Sequence[SheetColumn]) -> tuple[list[Any] | None, int | None
     chances = [column for column in columns if role_of(column.title) == "probability"]
     counted = [column for column in columns if column not in chances]
     if len(counted) > 1:
-        titles = fields.listing(column.title for column in counted)
+        titles = fields.comma_list(column.title for column in counted)
         raise HptpError(f"there are several columns of counts ({titles}); keep one")
     counts = counted[0].counts(fractions=False) if counted else None
     if not chances:

@@ -155,7 +155,7 @@ def _length(column: Any) -> int:
 
 
 def _describe(registers: list[tuple[str, int]]) -> str:
-    return fields.listing(f"{name or 'bits'}[{size}]" for name, size in registers)
+    return fields.comma_list(f"{name or 'bits'}[{size}]" for name, size in registers)
 
 
 def _plain_parts(manifest: Manifest, run: Plain, source: str | None, every: bool) -> Parts:
@@ -210,7 +210,7 @@ def _check_numbers(manifest: Manifest, outcomes: Any, source: str | None) -> Non
     if outcomes.min() < 0 or outcomes.max() >= 2 ** max(sizes):
         return
     order = "right-to-left" if SOURCES[source or "cirq"] is Order.BACKWARD else "left-to-right"
-    names = fields.listing(register.name for register in manifest.registers)
+    names = fields.comma_list(register.name for register in manifest.registers)
     message = (
         f"no outcome is above {outcomes.max()}, so this looks like the histogram of one register, "
         f"and decoding needs the bits of all ({names}) from each shot. Pass the whole result. If "

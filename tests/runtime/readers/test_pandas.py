@@ -10,9 +10,9 @@ import sympy
 
 from hptp_qasm.cli import main
 from hptp_qasm.runtime import Family, HptpError, HptpWarning, Member, decode, split_results
+from hptp_qasm.runtime.batches.rows import checksums_of
 from hptp_qasm.runtime.members import Rows
 from hptp_qasm.runtime.readers.files import delimited, json
-from hptp_qasm.runtime.readers.rows import marks_of
 from hptp_qasm.runtime.readers.table import runs_for
 from tests.runtime.cases import COUNTS, LOPSIDED, ROWS, SHOTS, check
 
@@ -153,7 +153,7 @@ def test_the_command_picks_a_value_of_the_parameter(tmp_path, capsys):
 
 def test_a_frame_holds_the_rows_of_a_sweep(saved):
     values = np.array([[0.0], [0.0], [1.0], [0.0]])
-    rows = Rows([1, 1, 10, 1], [-1] * 4, parameters=("t",), marks=lambda: marks_of(values))
+    rows = Rows([1, 1, 10, 1], [-1] * 4, parameters=("t",), marks=lambda: checksums_of(values))
     family = Family([Member("a", LOPSIDED, 1.0, 30, rows=rows)], trace_preserving=False)
     frame = swept("t", values[:, 0])
     for results in (frame, saved(frame.to_csv())):

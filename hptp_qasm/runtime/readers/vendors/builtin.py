@@ -117,9 +117,9 @@ def _mapping(data: Mapping[Any, Any]) -> Run:
         rest = dict(nested[0])
     elif nested:
         raise HptpError(
-            f"the results hold separate counts for {fields.listing(rest)}. Counts taken register "
-            "by register have lost which bits came from the same shot: pass the whole result, "
-            "or join_data().get_counts()"
+            f"the results hold separate counts for {fields.comma_list(rest)}. Counts taken "
+            "register by register have lost which bits came from the same shot: pass the whole "
+            "result, or join_data().get_counts()"
         )
     if any(is_list(cells) and is_flat(cells) for cells in rest.values()):
         return Sheet(list(rest.items()), **said)

@@ -1,1 +1,0 @@
-"""What a run will cost and give: variances, plans, forecasts and pictures."""

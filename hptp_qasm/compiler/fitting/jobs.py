@@ -1,0 +1,94 @@
+"""The maps to fit: the factors of trees, on a device's qubits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.compiler.tree.nodes import signed_operators
+from hptp_qasm.compiler.tree.tree import Tree
+from hptp_qasm.maps.linalg import Array, qubits_for
+from hptp_qasm.maps.transfer import transfer_of
+from hptp_qasm.noise.channel import ROUNDING, Channel, composed
+from hptp_qasm.noise.source import named
+
+# Three qubits have 4,096 equations, and a step of the solver would take minutes.
+MOST_FITTED_QUBITS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class MapJob:
+    """``target`` is a transfer matrix from the first of ``sites`` to all of them."""
+
+    physical_qubits: tuple[PhysicalQubit, ...]
+    target: Array
+
+    @property
+    def inputs(self) -> int:
+        return qubits_for(self.target.shape[1]) // 2
+
+    @property
+    def does_nothing(self) -> bool:
+        size = len(self.target)
+        return self.target.shape[1] == size and np.allclose(self.target, np.eye(size), 0, ROUNDING)
+
+
+def waiting_job(qubit: PhysicalQubit) -> MapJob:
+    """What keeps a qubit as it is while other qubits' trees run."""
+    return MapJob((qubit,), np.eye(4))
+
+
+def jobs_of(
+    tree: Tree, qubits: Sequence[PhysicalQubit], extra_qubits_in_zero: bool
+) -> Iterator[MapJob]:
+    """A qubit beyond the input that may not be in 0 is cleared by the map itself."""
+    for stage, positions in tree._stage_positions():
+        on = tuple(qubits[k] for k in positions)
+        if len(on) > MOST_FITTED_QUBITS:
+            raise HptpError(
+                f"the map has a dense factor on {named(on)}, and a factor is fitted to a device on "
+                f"at most {MOST_FITTED_QUBITS}. Give the map as a product of smaller ones, or "
+                "leave out device= (--device) and transpile the program, which cancels no noise."
+            )
+        target = transfer_of(*signed_operators(stage.root))
+        for _ in range(0 if extra_qubits_in_zero else len(on) - stage.input_qubits):
+            target = np.kron(target, [[1.0, 0, 0, 0]])
+        yield MapJob(on, target)
+
+
+def joined(jobs: Sequence[MapJob]) -> MapJob:
+    """Jobs that keep their number of qubits, one after the other, as one."""
+    qubits = tuple(dict.fromkeys(qubit for job in jobs for qubit in job.physical_qubits))
+    return MapJob(
+        qubits, composed([Channel(job.physical_qubits, job.target) for job in jobs], qubits)
+    )
+
+
+def fused(jobs: Iterable[MapJob]) -> list[MapJob]:
+    """Jobs in a row on the same qubits become one, since every tree's rounds raise gamma."""
+    found: list[MapJob] = []
+    for job in jobs:
+        last = {
+            qubit: each
+            for each in found
+            for qubit in each.physical_qubits
+            if qubit in job.physical_qubits
+        }
+        ends = {qubit: each for each in found for qubit in each.physical_qubits}
+        parts = [*dict.fromkeys(last.values()), job]
+        qubits = {qubit for part in parts for qubit in part.physical_qubits}
+        fits = len(qubits) == max(len(part.physical_qubits) for part in parts)
+        is_open = all(ends[qubit] is part for part in parts[:-1] for qubit in part.physical_qubits)
+        if (
+            parts[1:]
+            and fits
+            and is_open
+            and all(len(p.physical_qubits) == p.inputs for p in parts)
+        ):
+            found, job = [each for each in found if each not in parts], joined(parts)
+        found.append(job)
+    return [job for job in found if not job.does_nothing]

@@ -1,0 +1,105 @@
+"""Cirq's unitary gates as standard OpenQASM gates."""
+
+from __future__ import annotations
+
+import math
+
+import cirq
+import numpy as np
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.gates.gate import GATE_QUBITS, Gate, Gates, moved, two_qubit_count
+from hptp_qasm.circuit.gates.matrices import matrix_of
+from hptp_qasm.circuit.gates.standard import reduced
+from hptp_qasm.compiler.synthesis import unitary_gates
+
+# The widest matrix that synthesis takes; a wider gate must know its own decomposition.
+MAX_MATRIX_QUBITS = 5
+# Cirq's decompositions drop angles below about 1e-8; ours must be good to rounding.
+_DECOMPOSITION_TOLERANCE = 1e-11
+
+_FIXED: dict[str, cirq.Gate] = {
+    "x": cirq.X,
+    "y": cirq.Y,
+    "z": cirq.Z,
+    "h": cirq.H,
+    "s": cirq.S,
+    "sdg": cirq.S**-1,
+    "t": cirq.T,
+    "tdg": cirq.T**-1,
+    "sx": cirq.X**0.5,
+    "cx": cirq.CNOT,
+    "cy": cirq.Y.controlled(),
+    "cz": cirq.CZ,
+    "ch": cirq.H.controlled(),
+    "swap": cirq.SWAP,
+    "ccx": cirq.TOFFOLI,
+    "cswap": cirq.CSWAP,
+}
+# By exact type: a subclass may have another matrix.
+ROTATION_NAMES: dict[type, str] = {
+    **dict.fromkeys((cirq.XPowGate, cirq.Rx), "rx"),
+    **dict.fromkeys((cirq.YPowGate, cirq.Ry), "ry"),
+    **dict.fromkeys((cirq.ZPowGate, cirq.Rz), "rz"),
+    cirq.CZPowGate: "cp",
+}
+
+
+def gates_of(operation: cirq.Operation) -> Gates:
+    """A unitary operation on qubits 0, 1, ..., exact up to a global phase."""
+    size = len(operation.qubits)
+    if size == 0 or isinstance(operation.gate, cirq.IdentityGate | cirq.WaitGate):
+        return ()
+    if (named := _named(operation.gate, size)) is not None:
+        return named
+    parts = _decomposed(operation) if size > 2 else None
+    if size > MAX_MATRIX_QUBITS:
+        if parts is None:
+            raise HptpError(
+                f"{operation!s:.80} acts on {size} qubits and has no decomposition on them. A "
+                f"matrix becomes gates on up to {MAX_MATRIX_QUBITS} qubits: split it into smaller "
+                "gates."
+            )
+        return parts
+    matrix = cirq.unitary(operation)
+    synthesised = unitary_gates(matrix)
+    if parts is not None and _cost(parts) <= _cost(synthesised):
+        found = matrix_of(parts, size)
+        overlap = np.vdot(found, matrix) / len(matrix)
+        if np.abs(found * overlap - matrix).max() < _DECOMPOSITION_TOLERANCE:
+            return parts
+    return synthesised
+
+
+def _named(gate: cirq.Gate | None, size: int) -> Gates | None:
+    qubits = tuple(range(size))
+    for name, known in _FIXED.items():
+        if known == gate:
+            return (Gate(name, qubits),)
+    if isinstance(gate, cirq.EigenGate) and type(gate) in ROTATION_NAMES:
+        angle = _angle(float(gate.exponent))
+        return (Gate(ROTATION_NAMES[type(gate)], qubits, angle),) if angle else ()
+    return None
+
+
+def _angle(half_turns: float) -> float:
+    """The angle, as the short decimal that the user typed if that gives the same gate."""
+    angle = half_turns * math.pi
+    short = float(f"{angle:.14g}")
+    return short if short / math.pi == half_turns else angle
+
+
+def _decomposed(operation: cirq.Operation) -> Gates | None:
+    numbers = {qubit: k for k, qubit in enumerate(operation.qubits)}
+    parts = cirq.decompose_once(operation, None)
+    if parts is None or not all(
+        cirq.has_unitary(part) and numbers.keys() >= set(part.qubits) for part in parts
+    ):
+        return None
+    return tuple(
+        gate for part in parts for gate in moved(gates_of(part), [numbers[q] for q in part.qubits])
+    )
+
+
+def _cost(gates: Gates) -> int:
+    return two_qubit_count(reduced(gates, GATE_QUBITS))

@@ -1,0 +1,71 @@
+"""A compiled map as a gate in a Cirq circuit."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NoReturn
+
+import cirq
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.compiler.tree.tree import Tree
+
+
+@dataclass(frozen=True, repr=False)
+class MapGate(cirq.Gate):
+    """Marks where a tree runs. `build` replaces it with gates and measurements.
+
+    It acts on max(inputs, outputs) qubits, of which the first carry the input and the output.
+    Any beyond the input are reset first, and any beyond the output end in 0.
+
+    Args:
+        tree: What `compile` gave.
+        qudits: Act on one Cirq qudit for each subsystem, rather than on qubits that hold its
+            level in binary. Such a program has no OpenQASM form.
+
+    >>> import hptp_qasm as hq
+    >>> print(cirq.Circuit(MapGate(hq.compile(hq.catalogue.transpose())).on(cirq.LineQubit(0))))
+    0: ───Map(gamma=2)───
+    """
+
+    tree: Tree
+    _: KW_ONLY
+    qudits: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.tree, Tree):
+            raise HptpError(
+                f"MapGate needs a Tree, not {type(self.tree).__name__}. "
+                "Compile the map first: MapGate(hptp_qasm.compile(map))."
+            )
+
+    def validate_args(self, qubits: Any) -> None:
+        try:
+            super().validate_args(qubits)
+        except ValueError as error:
+            shape = tuple(getattr(qid, "dimension", 0) for qid in qubits)
+            fits = self._qid_shape_() != shape == self.tree._qudit_shape()
+            raise HptpError(
+                f"this MapGate acts on distinct qids of dimensions {self._qid_shape_()}, but was "
+                f"given {list(qubits)}." + " For these use MapGate(tree, qudits=True)." * fits
+            ) from error
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return self.tree._qudit_shape() if self.qudits else (2,) * self.tree.num_qubits
+
+    def _has_unitary_(self) -> bool:
+        return False
+
+    def _act_on_(self, sim_state: Any, qubits: Any) -> NoReturn:
+        raise HptpError(
+            "a MapGate is not a physical gate and cannot be simulated as it stands. Call "
+            "hptp_qasm.build(circuit, observable).to_cirq() and run that, or call "
+            "hptp_qasm.estimate(circuit, observable, shots=...)."
+        )
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
+        rest = (f"#{k}" for k in range(2, self.num_qubits() + 1))
+        return f"Map(gamma={self.tree.gamma:.4g})", *rest
+
+    def __repr__(self) -> str:
+        return f"MapGate({self.tree!r}{', qudits=True' * self.qudits})"

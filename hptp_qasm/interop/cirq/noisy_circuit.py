@@ -1,0 +1,185 @@
+"""A listing as a Cirq circuit with a device's noise in it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import cirq
+import numpy as np
+
+from hptp_qasm.circuit.ir import (
+    Apply,
+    Branch,
+    Circuit,
+    CirqOperation,
+    Measure,
+    ReadoutRotation,
+    Reset,
+    Statement,
+)
+from hptp_qasm.circuit.statements import qubits_of
+from hptp_qasm.interop.cirq.writer import require_cirq_form, to_cirq
+from hptp_qasm.noise.channel import Channel, transfer_kraus
+from hptp_qasm.noise.cirq.operations import operation_of, physical_qubit_of, qid_of
+from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.source import VIRTUAL_GATES
+
+_AS_IT_IS = object()
+
+
+def noisy_circuit(circuit: Circuit, device: Device) -> cirq.Circuit:
+    """Typical figures go on the trees of a program that is on no device's qubits.
+
+    Otherwise every operation gets the noise that the device has for it.
+    """
+    require_cirq_form(circuit)
+    if circuit.physical_qubits or not device.has_figures:
+        return _on_device(_with_own_marked(circuit, device), device)
+    return to_cirq(replace(circuit, body=tuple(_TreeNoise(circuit, device).added(circuit.body))))
+
+
+def _with_own_marked(circuit: Circuit, device: Device) -> Circuit:
+    """A fitted program keeps as Cirq's the user's noise and, under typed figures, their gates."""
+    body = (
+        CirqOperation(each.operation.with_tags(_AS_IT_IS))
+        if isinstance(each, CirqOperation) and circuit.physical_qubits and device.idles_by_delay
+        else each
+        for each in circuit.body
+    )
+    return replace(circuit, body=tuple(body))
+
+
+class _TreeNoise:
+    def __init__(self, circuit: Circuit, device: Device) -> None:
+        self._ir, self._device = circuit, device
+        self._tree_registers = {weights.register for weights in circuit.manifest.maps}
+
+    def added(self, body: Iterable[Statement]) -> Iterator[Statement]:
+        # Measurements that stand together happen together.
+        for is_measurement, run in groupby(body, key=lambda s: isinstance(s, Measure)):
+            if is_measurement:
+                yield from self._measurements([s for s in run if isinstance(s, Measure)])
+            else:
+                yield from self._between_measurements(run)
+
+    def _measurements(self, measured: Sequence[Measure]) -> Iterator[Statement]:
+        qids, device = self._ir.qids, self._device
+        ancillas = [qids[s.qubit] for s in measured if s.bit.register in self._tree_registers]
+        if device.misread:
+            yield from map(CirqOperation, cirq.bit_flip(device.misread).on_each(ancillas))
+        if len(ancillas) == len(measured) and self._ir.dynamic:
+            yield from self._relaxation(device.measurement_time)
+        yield from measured
+
+    def _between_measurements(self, run: Iterable[Statement]) -> Iterator[Statement]:
+        # A reset happens together with the one before it, unless its qubit was busy in between.
+        busy: set[int] | None = None
+        for statement in run:
+            if isinstance(statement, Branch):
+                zero, one = (tuple(self.added(arm)) for arm in (statement.zero, statement.one))
+                yield replace(statement, zero=zero, one=one)
+            elif isinstance(statement, Apply) and not isinstance(statement, ReadoutRotation):
+                yield from self._gates(statement)
+            else:
+                yield statement
+            if isinstance(statement, Reset) and (busy is None or statement.qubit in busy):
+                yield from self._relaxation(self._device.reset_time)
+                busy = set()
+            if busy is not None:
+                busy.update(self._acted_on(statement))
+
+    def _acted_on(self, statement: Statement) -> Iterable[int]:
+        if isinstance(statement, CirqOperation):
+            return map(self._ir.qids.index, statement.operation.qubits)
+        return qubits_of([statement]) if isinstance(statement, Apply | Branch | Reset) else ()
+
+    def _gates(self, statement: Apply) -> Iterator[Statement]:
+        device = self._device
+        for gate in statement.gates:
+            yield Apply((gate,), statement.qubits)
+            qids = [self._ir.qids[statement.qubits[k]] for k in gate.qubits]
+            p = device.one_qubit_error if len(qids) == 1 else device.two_qubit_error
+            if p and gate.name not in VIRTUAL_GATES:
+                # Cirq's parameter is the chance of a Pauli other than the identity.
+                channel = cirq.depolarize(p * (1 - 4 ** -len(qids)), n_qubits=len(qids))
+                yield CirqOperation(channel.on(*qids))
+
+    def _relaxation(self, time: float) -> Iterator[Statement]:
+        t1, t2 = self._device.t1, self._device.t2
+        data = self._ir.qids[: self._ir.qubit_registers[0].size]
+        dephasing_rate = 0.0 if t2 is None else max(1 / t2 - 0.5 / t1, 0)
+        decay, flip = -math.expm1(-time / t1), -math.expm1(-time * dephasing_rate) / 2
+        for channel, p in ((cirq.amplitude_damp(decay), decay), (cirq.phase_flip(flip), flip)):
+            if p:
+                yield from map(CirqOperation, channel.on_each(data))
+
+
+def _on_device(ir: Circuit, device: Device) -> cirq.Circuit:
+    circuit = to_cirq(ir)
+    if not device.idles_by_delay:
+        return cirq.Circuit(noisy_moments(circuit.moments, device, ir, conditional=False))
+    operations = list(circuit.all_operations())
+    judged = (operation_of(each) for each in operations if _AS_IT_IS not in each.tags)
+    device.check(each for each in judged if each.name != "id")
+    alone = list(map(cirq.Moment, operations))
+    return cirq.Circuit(noisy_moments(alone, device, ir, conditional=True))
+
+
+def noisy_moments(
+    moments: Sequence[cirq.Moment], device: Device, circuit: Circuit, *, conditional: bool
+) -> list[list[cirq.Operation]]:
+    """The operations of each moment of a listing's circuit, between their noise.
+
+    With ``conditional`` those of a moment share their conditions, and so does its noise.
+    """
+    qids = {
+        physical_qubit_of(qid): qid
+        for qid in sorted({q for moment in moments for q in moment.qubits})
+    }
+    measures = (each for each in circuit.body if isinstance(each, Measure))
+    names = {f"{each.bit.register}_{each.bit.index}": each.name for each in measures}
+    gates: dict[bytes, cirq.Gate] = {}
+
+    def kraus(channels: Iterable[Channel], moment: cirq.Moment) -> Iterator[cirq.Operation]:
+        conditions = moment.operations[0].classical_controls if conditional else ()
+        for qubits, transfer in channels:
+            if (key := transfer.tobytes()) not in gates:
+                gates[key] = cirq.KrausChannel(transfer_kraus(transfer))
+            on = (qids.get(qubit) or qid_of(qubit) for qubit in qubits)
+            yield gates[key].on(*on).with_classical_controls(*conditions)
+
+    def shown(operation: cirq.Operation) -> cirq.Operation:
+        return operation.without_classical_controls() if conditional else operation
+
+    asked = [[operation_of(shown(op)) for op in m if _AS_IT_IS not in op.tags] for m in moments]
+    return [
+        [
+            *kraus(noise.before, moment),
+            *(_misread(_unmarked(operation), device, names) for operation in moment),
+            *kraus(noise.after, moment),
+        ]
+        for moment, noise in zip(moments, device.noise_in(asked, list(qids)), strict=True)
+    ]
+
+
+def _unmarked(operation: cirq.Operation) -> cirq.Operation:
+    tags = [tag for tag in operation.tags if tag is not _AS_IT_IS]
+    return operation if len(tags) == len(operation.tags) else operation.untagged.with_tags(*tags)
+
+
+def _misread(operation: cirq.Operation, device: Device, names: Mapping[str, str]) -> cirq.Operation:
+    """``names`` has the device's measurement for a key, as its faster one has other errors."""
+    gate = operation.gate
+    if not isinstance(gate, cirq.MeasurementGate) or gate.confusion_map:
+        return operation
+    name = names.get(gate.key, "measure")
+    chances = (device.misreads(physical_qubit_of(qid), name) for qid in operation.qubits)
+    confusion: dict[tuple[int, ...], np.ndarray] = {
+        (k,): np.array([[1 - a, a], [b, 1 - b]]) for k, (a, b) in enumerate(chances) if a or b
+    }
+    return cirq.measure(
+        *operation.qubits, key=gate.mkey, invert_mask=gate.invert_mask, confusion_map=confusion
+    )

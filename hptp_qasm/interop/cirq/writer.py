@@ -1,0 +1,244 @@
+"""A listing as a Cirq circuit of stock gates, measurements, resets and classical controls."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import groupby
+from typing import Any
+
+import cirq
+import sympy
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.gates.definitions import is_defined
+from hptp_qasm.circuit.gates.native import NATIVE, Angle
+from hptp_qasm.circuit.ir import (
+    Apply,
+    Barrier,
+    Branch,
+    Circuit,
+    CirqOperation,
+    Comment,
+    Delay,
+    Fence,
+    HostCode,
+    Measure,
+    Native,
+    Reset,
+    Statement,
+)
+from hptp_qasm.circuit.statements import at_line, placed_original, walk
+from hptp_qasm.interop.openqasm.writing.natives import in_gates, matrix_of_original
+from hptp_qasm.interop.openqasm.writing.spelling import nanoseconds
+from hptp_qasm.noise.cirq.operations import cirq_gate, qid_of
+from hptp_qasm.runtime.manifest import Bit
+
+_KEYLESS = (cirq.EigenGate, cirq.PhasedXZGate, cirq.FSimGate, cirq.WaitGate)
+
+
+def require_cirq_form(circuit: Circuit) -> None:
+    has_text = any(isinstance(s, HostCode) for s in circuit.body)
+    if has_text or not (circuit.qids or circuit.physical_qubits):
+        raise HptpError(
+            "this program was made from OpenQASM text, so it has no Cirq form. Use to_qasm() or "
+            "to_qiskit(), or build() on a Cirq circuit."
+        )
+    if any(isinstance(s, Delay) and s.steps for s in walk(circuit.body)):
+        raise HptpError(
+            "Cirq has no delay in steps of dt, and the length of a step is not known here. Give "
+            "the delay in a unit of time, or use to_qasm() or to_qiskit()."
+        )
+
+
+def to_cirq(circuit: Circuit) -> cirq.Circuit:
+    """Each tree bit has a key of its own, such as ``tree0_1``; the final measurement has one.
+
+    A barrier on all qubits is the edge of a moment. Between two of them, and where there is none,
+    each operation comes as early as it can.
+    """
+    require_cirq_form(circuit)
+    builder = _CirqBuilder(circuit)
+    qids = builder.qids
+    body, ending = _with_ending(circuit.body)
+
+    def is_edge(statement: Statement) -> bool:
+        return type(statement) is Barrier and len(statement.qubits) == len(qids)
+
+    is_timed = any(map(is_edge, circuit.body))
+    moments: list[cirq.Moment] = []
+    for edge, part in groupby(body, is_edge):
+        found = [] if edge else _scheduled(builder.operations(part, ()))
+        moments += found if is_timed and len(found) == 1 else _apart(found)
+    moments.append(cirq.Moment(builder.measurements(ending)))
+
+    if not (is_timed or circuit.physical_qubits):
+        # A data qubit that no gate touches must still be there for whoever sets an initial state.
+        used = frozenset().union(*(moment.qubits for moment in moments))
+        idle = [qid for qid in qids[: circuit.qubit_registers[0].size] if qid not in used]
+        moments.insert(0, cirq.Moment(map(cirq.identity_each, idle)))
+    return cirq.Circuit.from_moments(*filter(None, moments))
+
+
+def _with_ending(body: Sequence[Statement]) -> tuple[Sequence[Statement], list[Measure]]:
+    """The last measurements, as many as one moment holds, and what comes before them."""
+    ending: dict[int, Measure] = {}
+    bits: set[Bit] = set()
+    start = len(body)
+    for place, statement in reversed(list(enumerate(body))):
+        if isinstance(statement, Measure) and not (
+            statement.qubit in ending or statement.bit in bits
+        ):
+            ending[statement.qubit], start = statement, place
+            bits.add(statement.bit)
+        elif not isinstance(statement, Comment | Fence) and (
+            ending or not isinstance(statement, Barrier)
+        ):
+            break
+    return body[:start], list(ending.values())[::-1]
+
+
+def _scheduled(items: Iterable[cirq.Operation | tuple[cirq.Qid, ...]]) -> list[cirq.Moment]:
+    """Each operation as early as its qubits and keys allow. A tuple of qubits is a barrier."""
+    moments: list[list[cirq.Operation]] = []
+    free: dict[Any, int] = defaultdict(int)  # When each qubit, and each key's value, is ready.
+    unread: dict[cirq.MeasurementKey, int] = defaultdict(int)
+    keys_read = cache(lambda conditions: {key for each in conditions for key in each.keys})
+    for item in items:
+        if isinstance(item, tuple):
+            free.update(dict.fromkeys(item, max((free[qid] for qid in item), default=0)))
+            continue
+        # Asking Cirq for the keys of a plain gate costs more than all else here.
+        bare = item.without_classical_controls()
+        plain = type(bare) is cirq.GateOperation and isinstance(bare.gate, _KEYLESS)
+        written = () if plain else cirq.measurement_key_objs(item)
+        read = keys_read(item.classical_controls) if plain else cirq.control_keys(item)
+        needs = [free[each] for each in (*item.qubits, *written, *read)]
+        place = max([0, *needs, *(unread[key] for key in written)])
+        if place == len(moments):
+            moments.append([])
+        moments[place].append(item)
+        free.update(dict.fromkeys((*item.qubits, *written), place + 1))
+        unread.update({key: max(unread[key], place + 1) for key in read})
+    return [cirq.Moment.from_ops(*operations) for operations in moments]
+
+
+def _apart(moments: Iterable[cirq.Moment]) -> Iterator[cirq.Moment]:
+    """Several of Cirq's noise models refuse a moment that holds measurements and gates."""
+    for moment in moments:
+        measurements = [op for op in moment if isinstance(op.gate, cirq.MeasurementGate)]
+        if 0 < len(measurements) < len(moment):
+            yield cirq.Moment(op for op in moment if not isinstance(op.gate, cirq.MeasurementGate))
+            yield cirq.Moment(measurements)
+        else:
+            yield moment
+
+
+def _key(bit: Bit) -> str:
+    return f"{bit.register}_{bit.index}"
+
+
+class _CirqBuilder:
+    def __init__(self, circuit: Circuit) -> None:
+        self.qids = circuit.qids or tuple(map(qid_of, circuit.physical_qubits))
+        trees = {weights.register for weights in circuit.manifest.maps}
+        uses = Counter(
+            s.bit.register for s in walk(circuit.body) if isinstance(s, Measure | Branch)
+        )
+        # Registers that one measurement may fill: each bit is written once, and no branch reads it.
+        self._whole = {
+            r.name: r
+            for r in circuit.manifest.registers
+            if uses[r.name] == r.size
+            if r.name not in trees
+        }
+        self._measured: set[Bit] = set()
+        self._gates: dict[tuple[str, tuple[Angle, ...]], Any] = {}
+
+    def operations(
+        self, body: Iterable[Statement], conditions: tuple[cirq.Condition, ...]
+    ) -> Iterator[cirq.Operation | tuple[cirq.Qid, ...]]:
+        for kind, run in groupby(body, type):
+            if kind is Measure:
+                measures = [statement for statement in run if isinstance(statement, Measure)]
+                if conditions:
+                    raise HptpError(
+                        f"{at_line(measures[0].line)}Cirq allows no measurement under a condition. "
+                        "Move it out of the condition, or use to_qiskit()."
+                    )
+                yield from self.measurements(measures)
+                continue
+            for statement in run:
+                if isinstance(statement, Branch):
+                    yield from self._branch(statement, conditions)
+                elif type(statement) is Barrier:
+                    yield self._on(statement.qubits)
+                elif conditions:
+                    yield from (
+                        op.with_classical_controls(*conditions) for op in self._plain(statement)
+                    )
+                else:
+                    yield from self._plain(statement)
+
+    def measurements(self, run: Sequence[Measure]) -> Iterator[cirq.Operation]:
+        self._measured.update(measure.bit for measure in run)
+        distinct = len({measure.qubit for measure in run}) == len(run)
+        registers: dict[str, dict[int, int]] = defaultdict(dict)
+        for measure in run if distinct else ():
+            registers[measure.bit.register][measure.bit.index] = measure.qubit
+        whole = {
+            n for n, on in registers.items() if n in self._whole and len(on) == self._whole[n].size
+        }
+        for name in sorted(whole):
+            qubits = [qubit for _, qubit in sorted(registers[name].items())]
+            yield cirq.measure(*self._on(qubits), key=self._whole[name].key or name)
+        for measure in run:
+            if measure.bit.register not in whole:
+                yield cirq.measure(self.qids[measure.qubit], key=_key(measure.bit))
+
+    def _on(self, qubits: Iterable[int]) -> tuple[cirq.Qid, ...]:
+        return tuple(self.qids[k] for k in qubits)
+
+    def _branch(
+        self, branch: Branch, conditions: tuple[cirq.Condition, ...]
+    ) -> Iterator[cirq.Operation | tuple[cirq.Qid, ...]]:
+        if branch.bit not in self._measured:  # It is 0, and Cirq has no key for it.
+            yield from self.operations(branch.zero, conditions)
+            return
+        key = cirq.MeasurementKey(_key(branch.bit))
+        # A BitMaskKeyCondition is faster, but Cirq drops its target value inside a
+        # CircuitOperation, and the wrong branch would run.
+        is_zero = cirq.SympyCondition(sympy.Eq(sympy.Symbol(key.name), 0))
+        yield from self.operations(branch.zero, (*conditions, is_zero))
+        yield from self.operations(branch.one, (*conditions, cirq.KeyCondition(key)))
+
+    def _plain(self, statement: Statement) -> Iterator[cirq.Operation]:
+        match statement:
+            case Apply(gates, qubits):
+                for name, on, angle in gates:
+                    place, angles = tuple(qubits[k] for k in on), () if angle is None else (angle,)
+                    yield from self._stock(Native(name, place, angles))
+            case Native(_, qubits, _, cirq.Gate() | cirq.Operation()):
+                yield placed_original(statement, self._on(qubits))
+            case Native(name) if is_defined(name):
+                yield from self._stock(statement)
+            case Native(name, qubits):
+                gate = cirq.MatrixGate(matrix_of_original(statement), name=name)
+                yield gate.on(*self._on(qubits))
+            case CirqOperation(operation):
+                yield operation
+            case Reset(qubit):
+                yield cirq.reset(self.qids[qubit])
+            case Delay(qubits, seconds):
+                yield from (cirq.wait(qid, nanos=nanoseconds(seconds)) for qid in self._on(qubits))
+            case Comment() | Fence():
+                pass
+            case _:
+                raise TypeError(f"no Cirq form for {statement!r}")
+
+    def _stock(self, native: Native) -> Iterator[cirq.Operation]:
+        for part in in_gates(native, NATIVE):
+            if (key := (part.name, part.params)) not in self._gates:
+                self._gates[key] = cirq_gate(*key)
+            yield self._gates[key].on(*self._on(part.qubits))

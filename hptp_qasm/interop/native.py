@@ -1,0 +1,116 @@
+"""Circuits and observables that are already on a device's qubits and gates."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.ir import Circuit, Comment, Statement
+from hptp_qasm.circuit.observables import ROUNDING, PauliSum, pauli_string
+from hptp_qasm.circuit.physical import physical_circuit
+
+
+class NativeCircuit(NamedTuple):
+    """``layout`` has the physical qubit on which each virtual one ends, if a transpiler says."""
+
+    circuit: Circuit
+    layout: tuple[int, ...] | None
+
+
+def native_circuit(
+    circuit: Any, *, dt: float | None = None, keep: Iterable[int] = ()
+) -> NativeCircuit:
+    """A ``QuantumCircuit``, OpenQASM text or a path to it, with every gate as it stands.
+
+    The listing has only the qubits in use, in order; barriers and delays alone use none, and
+    ``keep`` names physical qubits to hold anyway. ``dt`` is the device's time step in seconds.
+    A gate that is named like one of `NATIVE` and is another gets the prefix ``redefined_``.
+    A box is opened, with a barrier at each edge; see `injected_noise`.
+
+    >>> listing, _ = native_circuit("sx $7; cz $7, $3;")
+    >>> listing.sites, [(gate.name, gate.qubits) for gate in listing.body]
+    ((3, 7), [('sx', (1,)), ('cz', (1, 0))])
+    """
+    # Qiskit is optional, and the OpenQASM parser is slow to import.
+    if isinstance(circuit, str | os.PathLike):
+        from hptp_qasm.interop.openqasm.reading.native import read_native
+
+        host = read_native(circuit)
+        body = host.statements
+        if len(body) < len(host.body):
+            raise HptpError("the circuit has a marker of a map, which is for splice(); take it out")
+        size = 0 if host.physical else len(host.qubit_names)
+        return NativeCircuit(physical_circuit(body, host.bit_registers, size, keep, dt), None)
+    if not _is_qiskit(circuit, "circuit", "QuantumCircuit"):
+        raise HptpError(
+            "circuit must be a cirq.Circuit, a QuantumCircuit, OpenQASM text or a Path to it; "
+            f"found {circuit!r:.60}"
+        )
+    from hptp_qasm.interop.qiskit.reader import read_circuit
+
+    ir = physical_circuit(*read_circuit(circuit), circuit.num_qubits, keep, dt)
+    layout = None if circuit.layout is None else tuple(circuit.layout.final_index_layout())
+    return NativeCircuit(ir, layout)
+
+
+def injected_noise(statement: Statement) -> tuple[str, bool] | None:
+    """The ``ref`` of a box's ``InjectNoise``, and whether it puts the noise before the gates.
+
+    They are kept in a comment that follows the box's opening barrier.
+
+    >>> injected_noise(Comment("inject_noise after even"))
+    ('even', False)
+    """
+    match statement.text.split(" ", 2) if isinstance(statement, Comment) else None:
+        case ["inject_noise", site, ref]:
+            return ref, site == "before"
+    return None
+
+
+def is_qiskit_observable(observable: object) -> bool:
+    kinds = ("SparsePauliOp", "Pauli", "SparseObservable")
+    return any(_is_qiskit(observable, "quantum_info", kind) for kind in kinds)
+
+
+def pauli_terms(observable: Any) -> tuple[int, PauliSum]:
+    """The width and the terms of a ``SparsePauliOp``, ``Pauli`` or ``SparseObservable``."""
+    if not is_qiskit_observable(observable):
+        raise HptpError(
+            "observable must be a SparsePauliOp, Pauli or SparseObservable; "
+            f"found {observable!r:.60}"
+        )
+    from qiskit.quantum_info import Pauli, SparsePauliOp
+
+    if isinstance(observable, Pauli):
+        observable = SparsePauliOp(observable)
+    elif not isinstance(observable, SparsePauliOp):
+        observable = observable.as_paulis()
+    sums: dict[Any, complex] = {}
+    for letters, qubits, coefficient in observable.to_sparse_list():
+        if getattr(coefficient, "parameters", None):
+            raise HptpError(
+                f"the observable has the coefficient {coefficient!s:.60}. Give it numbers, with "
+                "assign_parameters()."
+            )
+        string = pauli_string(zip(map(int, qubits), letters, strict=True))
+        sums[string] = sums.get(string, 0) + complex(coefficient)
+    values = np.array([0, *sums.values()], complex)
+    if not np.isfinite(values).all():
+        raise HptpError("the observable has a coefficient that is not finite")
+    if np.abs(values.imag).max() > ROUNDING * np.abs(values).max():
+        raise HptpError(
+            "the observable is not Hermitian: it has the coefficient "
+            f"{values[np.abs(values.imag).argmax()]:.6g}. Estimate its real and imaginary parts "
+            "one at a time."
+        )
+    return observable.num_qubits, {string: value.real for string, value in sums.items()}
+
+
+def _is_qiskit(value: object, module: str, name: str) -> bool:
+    """Whoever holds such an object has imported its module."""
+    return isinstance(value, getattr(sys.modules.get(f"qiskit.{module}"), name, ()))

@@ -1,0 +1,1 @@
+"""OpenQASM programs, read and written."""

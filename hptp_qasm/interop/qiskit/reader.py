@@ -1,0 +1,201 @@
+"""A Qiskit circuit as statements on its own qubit numbers, with no gate translated."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from qiskit.circuit import ClassicalRegister, Clbit, Gate, ParameterExpression
+from qiskit.circuit.classical import expr
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Operator
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.gates.native import NATIVE, Angle, Symbol
+from hptp_qasm.circuit.ir import Barrier, Comment, Measure, Native, Reset, Statement
+from hptp_qasm.circuit.physical import MAX_ORIGINAL_QUBITS, delay_of, native_name
+from hptp_qasm.circuit.qasm_names import free_name, is_legal
+from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.runtime.manifest import Bit, Register
+
+_INJECT_NOISE = "samplomatic.inject_noise"
+# Annotations that leave what a box computes as it is.
+_HARMLESS = {_INJECT_NOISE, "samplomatic.twirl", "samplomatic.tag"}
+_OPERATORS: dict[str, Callable[..., int]] = {
+    **dict.fromkeys(("BIT_AND", "LOGIC_AND"), operator.and_),
+    **dict.fromkeys(("BIT_OR", "LOGIC_OR"), operator.or_),
+    "BIT_XOR": operator.xor,
+    "LOGIC_NOT": operator.not_,
+    "BIT_NOT": operator.invert,
+    **{"EQUAL": operator.eq, "NOT_EQUAL": operator.ne, "LESS": operator.lt},
+    **{"LESS_EQUAL": operator.le, "GREATER": operator.gt, "GREATER_EQUAL": operator.ge},
+    **{"SHIFT_LEFT": operator.lshift, "SHIFT_RIGHT": operator.rshift},
+}
+_Bits = Mapping[Any, Bit]
+
+
+def read_circuit(circuit: Any) -> tuple[list[Statement], list[Register]]:
+    """The statements and the bit registers. Bits that lie in no register get one."""
+    registers: list[Register] = []
+    bits: dict[Any, Bit] = {}
+    taken = {"q", *(register.name for register in circuit.cregs)}
+    for own, members in (*((each.name, each) for each in circuit.cregs), ("", circuit.clbits)):
+        # Registers may overlap; a bit belongs to the first that holds it.
+        if new := [bit for bit in members if bit not in bits]:
+            name = own if is_legal(own) and own != "q" else free_name(own or "bits", taken)
+            taken.add(name)
+            registers.append(Register(name, len(new), "" if name == own else own))
+            bits.update({bit: Bit(name, k) for k, bit in enumerate(new)})
+    return _CircuitReader().body(circuit, range(circuit.num_qubits), bits), registers
+
+
+class _CircuitReader:
+    def __init__(self) -> None:
+        self._matrices: dict[tuple[str, tuple[Angle, ...]], Array | None] = {}
+
+    def body(self, circuit: Any, on: Any, bits: _Bits) -> list[Statement]:
+        place = dict(zip(circuit.qubits, on, strict=True))
+        body: list[Statement] = []
+        for step in circuit.data:
+            qubits = tuple([place[qubit] for qubit in step.qubits])
+            if not step.is_standard_gate():
+                body += self._instruction(step, qubits, bits)
+            elif qubits:
+                name, angles, matrix = step.name, tuple(map(_angle, step.params)), None
+                if name not in NATIVE:
+                    if (name, angles) not in self._matrices:
+                        self._matrices[name, angles] = _matrix(step.operation)
+                    matrix = self._matrices[name, angles]
+                body.append(Native(name, qubits, angles, matrix))
+        return body
+
+    def _instruction(self, step: Any, qubits: tuple[int, ...], bits: _Bits) -> Body:
+        name = step.name
+        if name == "barrier":
+            return (Barrier(qubits),)
+        if name == "measure":
+            return (Measure(qubits[0], bits[step.clbits[0]]),)
+        if name == "reset":
+            return (Reset(qubits[0]),)
+        operation = step.operation
+        if name == "delay":
+            duration = operation.duration
+            if not isinstance(duration, int | float):
+                raise HptpError(
+                    f"a delay lasts {duration!s:.60}, and its noise needs a number. Assign its "
+                    "parameters, or write it with a fixed duration."
+                )
+            return (delay_of(qubits, duration, operation.unit),)
+        if name in ("box", "if_else"):
+            outer = [bits[bit] for bit in step.clbits]
+            sides = [
+                tuple(self.body(block, qubits, dict(zip(block.clbits, outer, strict=True))))
+                for block in operation.blocks
+            ]
+            if name == "box":
+                return (Barrier(qubits), *_notes_on(operation), *sides[0], Barrier(qubits))
+            return _under(operation.condition, sides[0], sides[1] if sides[1:] else (), bits)
+        if isinstance(operation, Gate):
+            return (_own_gate(operation, qubits),)
+        way_out = (
+            "Write it with if_test, or unroll it"
+            if step.is_control_flow()
+            else "Transpile the circuit for the device, with plain measure and reset"
+        )
+        raise HptpError(
+            f"the circuit holds {name!r:.60}, which is not a gate, measure, reset, barrier, delay, "
+            f"box or if. {way_out}."
+        )
+
+
+def _angle(value: Any) -> Angle:
+    if type(value) is float or not getattr(value, "parameters", None):
+        return float(value)
+    text = re.sub(r"\ba(sin|cos|tan)\(", r"arc\1(", str(value))
+    names = tuple(sorted(parameter.name for parameter in value.parameters))
+    return Symbol(text, () if names == (text,) else names, value)
+
+
+def _matrix(gate: Any) -> Array | None:
+    if gate.is_parameterized() or gate.num_qubits > MAX_ORIGINAL_QUBITS:
+        return None
+    try:
+        matrix: Array = Operator(gate).reverse_qargs().data
+    except QiskitError:  # An opaque gate.
+        return None
+    return matrix
+
+
+def _own_gate(gate: Any, qubits: tuple[int, ...]) -> Native:
+    matrix = _matrix(gate)
+    angles = [_angle(p) for p in gate.params if isinstance(p, int | float | ParameterExpression)]
+    name = native_name(gate.name, matrix, [a for a in angles if isinstance(a, float)])
+    return Native(name, qubits, tuple(angles), None if name in NATIVE else matrix)
+
+
+def _notes_on(box: Any) -> list[Comment]:
+    if box.duration is not None:
+        raise HptpError("a box has a duration. Leave that out, and write its waits as delays.")
+    notes = []
+    for annotation in box.annotations:
+        if annotation.namespace not in _HARMLESS:
+            raise HptpError(
+                f"a box is annotated with {annotation!r:.80}, which may change what it does. "
+                "Leave the annotation out, and write any gates that it stands for."
+            )
+        if annotation.namespace == _INJECT_NOISE:
+            qubit = getattr(getattr(annotation, "site", None), "value", "before")
+            notes.append(Comment(f"inject_noise {qubit} {annotation.ref}"))
+    return notes
+
+
+def _under(condition: Any, then: Body, otherwise: Body, bits: _Bits) -> Body:
+    match condition:
+        case (target, value):
+            pass
+        case expr.Binary(op=expr.Binary.Op.EQUAL, left=expr.Var(), right=expr.Value()):
+            target, value = condition.left.var, condition.right.value
+        case _:
+            read = [bit for var in expr.iter_vars(condition) for bit in _bits_of(var.var, bits)]
+            if len(read := list(dict.fromkeys(read))) > MAX_TABLE_BITS:
+                raise HptpError(
+                    f"a condition computes on {len(read)} bits, and the limit is {MAX_TABLE_BITS}. "
+                    "Compare one register with a number, or nest several if_test blocks."
+                )
+            return if_true(read, lambda row: bool(_value(condition, bits, row)), then, otherwise)
+    read = _bits_of(target, bits)
+    if int(value) >> len(read):
+        return otherwise
+    return if_equal({bit: int(value) >> k & 1 for k, bit in enumerate(read)}, then, otherwise)
+
+
+def _bits_of(target: Any, bits: _Bits) -> list[Bit]:
+    if not isinstance(target, Clbit | ClassicalRegister):
+        raise HptpError("a condition reads a variable. Test measured bits or registers instead.")
+    return [bits[bit] for bit in ([target] if isinstance(target, Clbit) else target)]
+
+
+def _value(node: Any, bits: _Bits, row: Mapping[Bit, int]) -> int:
+    match node:
+        case expr.Var():
+            return sum(row[bit] << k for k, bit in enumerate(_bits_of(node.var, bits)))
+        case expr.Value() if isinstance(node.value, int):
+            return node.value
+        case expr.Index():
+            return _value(node.target, bits, row) >> _value(node.index, bits, row) & 1
+        case expr.Cast() if hasattr(node.type, "width") or repr(node.type) == "Bool()":
+            value = _value(node.operand, bits, row)
+            value = value if hasattr(node.type, "width") else bool(value)
+        case expr.Unary() if node.op.name in _OPERATORS:
+            value = _OPERATORS[node.op.name](int(_value(node.operand, bits, row)))
+        case expr.Binary() if node.op.name in _OPERATORS:
+            sides = _value(node.left, bits, row), _value(node.right, bits, row)
+            value = _OPERATORS[node.op.name](*sides)
+        case _:
+            raise HptpError(
+                f"a condition holds {node!r:.80}. Write it with comparisons and logic on bits."
+            )
+    return int(value % 2 ** getattr(node.type, "width", 1))

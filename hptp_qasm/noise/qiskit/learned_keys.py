@@ -1,0 +1,136 @@
+"""The gates and qubits of a layer, in each of the forms in which learned noise names one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import refuse
+from hptp_qasm._support.foreign import is_a
+from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.noise.source import NOT_GATES, checked_qubit
+
+NamedGate: TypeAlias = tuple[str, tuple[PhysicalQubit, ...]]
+
+_SYMMETRIC = (
+    *("cz", "swap", "iswap", "sqrt_iswap", "sqrt_iswap_inv", "sycamore", "fsim"),
+    *("rxx", "ryy", "rzz"),
+)
+_IDLE = ("barrier", "delay", "id")
+
+
+class NamedLayer(NamedTuple):
+    """``orders`` are the qubits that a model's indices may stand for, told apart by their number.
+
+    If ``is_closed``, they stand for no others. ``before`` is set where the layer says itself on
+    which side its noise is.
+    """
+
+    gates: frozenset[NamedGate] | None
+    orders: tuple[tuple[PhysicalQubit, ...], ...] = ()
+    is_closed: bool = False
+    before: bool | None = None
+
+
+def layer_key(operations: Iterable[Sequence[Any]]) -> frozenset[NamedGate]:
+    """`LayerNoise.gates` for these (name, sites, ...): symmetric gates have sorted sites."""
+    gates: set[NamedGate] = set()
+    for name, qubits, *_ in operations:
+        if name in NOT_GATES and name not in _IDLE:
+            gates.update((name, (qubit,)) for qubit in qubits)
+        elif name not in _IDLE:
+            gates.add((name, in_order(qubits) if name in _SYMMETRIC else tuple(qubits)))
+    return frozenset(gates)
+
+
+def in_order(qubits: Iterable[PhysicalQubit]) -> tuple[PhysicalQubit, ...]:
+    return tuple(sorted(set(qubits), key=lambda qubit: (type(qubit).__name__, qubit)))
+
+
+def named_layer(key: Any) -> NamedLayer:
+    if is_a(key, "QuantumCircuit", package="qiskit"):
+        if len(key.data) == 1 and key.data[0].name == "box":
+            return box_layer(key.data[0], key)
+        everywhere = tuple(range(key.num_qubits))
+        operations = list(circuit_gates(key, everywhere))
+        return NamedLayer(layer_key(operations), (everywhere, _qubits_in(operations)), True)
+    if is_a(key, "CircuitInstruction", package="qiskit") and key.name == "box":
+        return box_layer(key, None)
+    is_one = is_a(key, "Operation", package="cirq") or (
+        isinstance(key, tuple | list) and len(key) > 1 and isinstance(key[0], str)
+    )
+    if not is_one and not (
+        is_a(key, "Moment", package="cirq") or isinstance(key, tuple | list | frozenset)
+    ):
+        _refuse_layer(key)
+    operations = [_gate(each) for each in ([key] if is_one else key)]
+    return NamedLayer(layer_key(operations), (_qubits_in(operations),))
+
+
+def box_layer(instruction: Any, circuit: Any) -> NamedLayer:
+    """The box less its dressing. A model's indices are the box's qubits in the circuit's order."""
+    qubits = [
+        qubit._index if circuit is None else circuit.find_bit(qubit).index
+        for qubit in instruction.qubits
+    ]
+    if None in qubits or len(set(qubits)) < len(qubits):
+        raise HptpError("a box must be on a device's qubits: take it from the transpiled circuit")
+    notes = {type(note).__name__: note for note in instruction.operation.annotations}
+    operations = list(circuit_gates(instruction.operation.body, qubits))
+    if getattr(notes.get("Twirl"), "dressing", "left") == "right":
+        operations.reverse()
+    hard: list[NamedGate] = []
+    reached: set[PhysicalQubit] = set()
+    for name, on in (each for each in operations if each[0] not in _IDLE):
+        if len(on) > 1 or name in NOT_GATES or on[0] in reached:
+            hard.append((name, on))
+            reached.update(on)
+    before = notes["InjectNoise"].site == "before" if "InjectNoise" in notes else None
+    return NamedLayer(layer_key(hard), (in_order(qubits),), True, before)
+
+
+def annotated_boxes(circuit: Any) -> list[tuple[str, Any]]:
+    """The ref of each InjectNoise annotation in a circuit, with its box."""
+    return [
+        (note.ref, instruction)
+        for instruction in (
+            circuit.data if is_a(circuit, "QuantumCircuit", package="qiskit") else ()
+        )
+        if instruction.name == "box"
+        for note in instruction.operation.annotations
+        if type(note).__name__ == "InjectNoise"
+    ]
+
+
+def circuit_gates(circuit: Any, qubits: Sequence[PhysicalQubit]) -> Iterator[NamedGate]:
+    place = dict(zip(circuit.qubits, qubits, strict=True))
+    for instruction in circuit.data:
+        yield instruction.name, tuple(place[qubit] for qubit in instruction.qubits)
+
+
+def _qubits_in(operations: Iterable[NamedGate]) -> tuple[PhysicalQubit, ...]:
+    return in_order(qubit for _, qubits in operations for qubit in qubits)
+
+
+def _gate(given: Any) -> NamedGate:
+    if not is_a(given, "Operation", package="cirq"):
+        if not (
+            isinstance(given, tuple | list) and given[1:] and isinstance(given[1], tuple | list)
+        ):
+            _refuse_layer(given)
+        gate, qubits = given[0], tuple(map(checked_qubit, given[1]))
+        if is_a(gate, "Gate", package="cirq"):
+            from hptp_qasm.noise.cirq.operations import qid_of
+
+            return _gate(gate.on(*map(qid_of, qubits)))
+        name = gate.name if is_a(gate, "Instruction", package="qiskit") else gate
+        return (name.lower(), qubits) if isinstance(name, str) else _refuse_layer(given)
+    from hptp_qasm.noise.cirq.operations import operation_of  # Qiskit's users need not load Cirq.
+
+    return operation_of(given)[:2]
+
+
+def _refuse_layer(given: object) -> Any:
+    forms = 'a QuantumCircuit, a box instruction, a cirq.Moment or gates as in (("cz", (0, 1)),)'
+    refuse("a layer", forms, given)

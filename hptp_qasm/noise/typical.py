@@ -1,0 +1,68 @@
+"""The few figures that stand for a whole calibration."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable
+from statistics import fmean, median
+
+from hptp_qasm.noise.calibration import Calibration
+from hptp_qasm.noise.source import Figures
+
+# Nobody would run on a qubit or coupler that is this many times worse than the median.
+_OUTLIER = 3
+_COUPLERS = ("cz", "cx", "ecr")
+
+
+def typical_figures(
+    calibration: Calibration, chosen: Collection[int] | None = None
+) -> tuple[Figures, list[str]]:
+    """The mean figures of the chosen qubits, or of all but outliers, and which are missing.
+
+    A missing figure is taken as perfect. Where every coupler is dead, their error is 1.
+    """
+    missing: list[str] = []
+
+    def mean(name: str, values: Iterable[float | None], *, trims: bool = chosen is None) -> float:
+        known = [value for value in values if value is not None]
+        if not known:
+            missing.append(name)
+            return 0.0
+        most = _OUTLIER * median(known) if trims else math.inf
+        return fmean(value for value in known if value <= (most or math.inf))
+
+    def of_gates(figure: str, *names: str, dead_too: bool = False) -> list[float]:
+        found = (
+            getattr(figures, figure)
+            for name in names
+            for place, figures in calibration.gates.get(name, {}).items()
+            if chosen is None or place is None or any(qubit in chosen for qubit in place)
+        )
+        dead = 1 if figure == "error" and not dead_too else None
+        return [value for value in found if value not in (None, dead)]
+
+    qubits = [q for k, q in enumerate(calibration.coherence) if chosen is None or k in chosen]
+    decay = mean("T1", (1 / q.t1 for q in qubits if q.t1))
+    dephasing = mean("T2", (1 / min(q.t2, 2 * (q.t1 or math.inf)) for q in qubits if q.t2))
+    readout = mean("readout_length", of_gates("duration", "measure"))
+    resets = of_gates("duration", "reset")
+    # Old devices have no sx, and their u2 is the same pulse.
+    one = mean("error of sx or x", of_gates("error", "sx", "x") or of_gates("error", "u2"))
+    couplers = of_gates("error", *_COUPLERS)
+    if not couplers and of_gates("error", *_COUPLERS, dead_too=True):
+        couplers = [1.0]
+    # A chosen qubit's worst coupler need not be used.
+    two = mean("error of cz, cx or ecr", couplers, trims=True) if calibration.size != 1 else 0.0
+    t1 = 1 / decay if decay else math.inf
+    figures = Figures(
+        t1=t1,
+        t2=min(1 / dephasing, 2 * t1) if dephasing else None,
+        measurement_time=readout,
+        # A reset is a measurement and a conditional flip.
+        reset_time=mean("reset length", resets) if any(resets) else readout,
+        misread=mean("readout_error", of_gates("error", "measure")),
+        # An infidelity r on d levels is depolarizing noise of r d / (d - 1).
+        one_qubit_error=min(one * 2, 1.0),
+        two_qubit_error=min(two * 4 / 3, 1.0),
+    )
+    return figures, missing

@@ -1,0 +1,1 @@
+"""The results of many programs, matched to the members of a family."""

@@ -1,0 +1,58 @@
+"""`batch`: a Cirq circuit with maps, as several programs."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import cirq
+
+from hptp_qasm.compiler.fitting.program import is_dynamic
+from hptp_qasm.interop.cirq.assembly import Ancillas, Assembly
+from hptp_qasm.interop.cirq.observables import measurable
+from hptp_qasm.noise.device import Device
+from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
+
+
+def batch(
+    circuit: cirq.AbstractCircuit,
+    observable: Any,
+    *,
+    shots: int,
+    coins: str = "circuit",
+    seed: int | None = None,
+    dynamic: bool | None = None,
+    ancillas: Ancillas = None,
+    max_programs: int = DEFAULT_MOST_PROGRAMS,
+    device: Device | None = None,
+) -> Batch:
+    """The programs that estimate any observable, with the shots shared among them.
+
+    Args:
+        circuit: As for `build`, like ``dynamic``, ``ancillas`` and ``device``.
+        observable: As for `build`, but a Pauli sum may need any number of settings.
+        shots: The total over all programs.
+        coins: ``"circuit"`` gives one program a setting. ``"classical"`` gives a family in which
+            the likely branches have no ancilla and no mid-circuit measurement.
+        seed: Fixes which programs are drawn, where there are more than ``max_programs``.
+        max_programs: The most programs for each setting.
+
+    >>> import hptp_qasm as hq
+    >>> undo = hq.compile(hq.catalogue.amplitude_damping(0.2).inverse())
+    >>> circuit = cirq.Circuit(hq.MapGate(undo).on(cirq.LineQubit(0)))
+    >>> batch(circuit, "X + Z", shots=1000)
+    <Batch of 2 programs, 1000 shots, gamma 1.5>
+    """
+    assembly = Assembly(circuit, ancillas, is_dynamic(device, dynamic))
+    settings, constant = measurable(observable, assembly.qids).sampled(assembly.trace_preserving)
+    endings = [SettingPlan(partial(assembly.circuit, s, 0.0, ""), s.spread) for s in settings]
+    return family_of(
+        assembly.trees,
+        endings,
+        constant,
+        shots=shots,
+        coins=coins,
+        seed=seed,
+        max_programs=max_programs,
+        device=device,
+    )

@@ -1,0 +1,199 @@
+"""What an estimate will cost, before any shot is taken."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import cirq
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hptp_qasm._support import fields
+from hptp_qasm._support.confidence import checked_precision, normal_quantile
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.observables import Setting
+from hptp_qasm.compiler.tree.tree import Tree
+from hptp_qasm.interop.cirq.assembly import Assembly
+from hptp_qasm.interop.cirq.observables import measurable
+from hptp_qasm.interop.cirq.user_circuit import as_circuit, opened
+from hptp_qasm.maps import Map
+from hptp_qasm.maps.arguments import MAX_DIMENSION
+from hptp_qasm.maps.dense import apply_factors
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.sampling.batching import batch
+from hptp_qasm.simulation.moments import circuit_moment, readings, stage_moment
+from hptp_qasm.simulation.simulator.sampler import BranchSampler
+
+# A density matrix of ten qubits takes 16 MB.
+MAX_DENSE_DIMENSION = 2**10
+# So many that neither rounding to whole shots nor Bessel's correction shows in a variance.
+_MANY_SHOTS = 10**15
+
+
+def variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
+    """The exact variance of one shot of `estimate`, for a circuit with any number of maps.
+
+    For one map it is the paper's Eq. (5), gamma * sum(Tr[K rho K† O²]) - <O>². A multiple of the
+    identity in O adds nothing where the trace is kept, as it is added exactly.
+
+    >>> import hptp_qasm as hq
+    >>> q, noise = cirq.LineQubit(0), cirq.amplitude_damp(0.2)
+    >>> undo = hq.MapGate(hq.compile(hq.Map.from_cirq(noise).inverse()))
+    >>> round(variance(cirq.Circuit(cirq.X(q), noise(q), undo(q)), cirq.Z(q)), 9)
+    1.1
+    """
+    assembly = Assembly(circuit, None, True)
+    dimension = math.prod(cirq.qid_shape(assembly.qids))
+    if dimension <= MAX_DENSE_DIMENSION:
+        zero = np.zeros((dimension, dimension))
+        zero[0, 0] = 1
+        settings = sampled_settings(observable, assembly.qids, assembly.trace_preserving)
+        found = dense_variance(list(opened(as_circuit(circuit))), assembly.qids, zero, settings)
+        if found is not None:
+            return found
+    family, sampler = batch(circuit, observable, shots=_MANY_SHOTS), BranchSampler()
+    try:
+        outcomes = [sampler.probabilities(program.to_cirq()) for program in family.programs]
+    except HptpError as error:
+        raise HptpError(
+            "The exact variance needs at most ten qubits and no classical control, or else few "
+            f"branches; worst_variance() needs neither. {error}"
+        ) from error
+    return family.decode(outcomes).standard_error ** 2 * _MANY_SHOTS
+
+
+def worst_variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
+    """A bound on `variance` for any state: gamma² for a Pauli string. Nothing is simulated.
+
+    >>> import hptp_qasm as hq
+    >>> q, noise = cirq.LineQubit(0), cirq.amplitude_damp(0.2)
+    >>> undo = hq.MapGate(hq.compile(hq.Map.from_cirq(noise).inverse()))
+    >>> round(worst_variance(cirq.Circuit(noise(q), undo(q)), cirq.Z(q)), 9)
+    2.25
+    """
+    assembly = Assembly(circuit, None, True)
+    settings = sampled_settings(observable, assembly.qids, assembly.trace_preserving)
+    return variance_bound(math.prod(tree.gamma for tree in assembly.trees), settings)
+
+
+def haar_variance(
+    tree: Tree, observable: ArrayLike | None = None, *, noise: Map | None = None
+) -> float:
+    """The variance of one shot, averaged over Haar-random pure states and observables U A U†.
+
+    Where the tree undoes ``noise``, it is the paper's Eq. (7) for unital noise, and otherwise the
+    unnumbered equation before that.
+
+    Args:
+        tree: The compiled map.
+        observable: The matrix A. By default it is like a Pauli string: Tr A = 0 and Tr A² = d.
+        noise: A channel that the state passes first, such as the one that the tree undoes.
+
+    >>> import hptp_qasm as hq
+    >>> noise = hq.catalogue.amplitude_damping(0.2)
+    >>> round(haar_variance(hq.compile(noise.inverse()), noise=noise), 4)
+    1.4667
+    """
+    if not isinstance(tree, Tree):
+        fields.refuse("tree", "a Tree, as compile() gives", tree)
+    if noise is not None and not (isinstance(noise, Map) and noise.output_dims == tree.input_dims):
+        fields.refuse("noise", f"a Map with the output dims {tree.input_dims}", noise)
+    inputs, outputs = math.prod(tree.input_dims), math.prod(tree.output_dims)
+    if max(inputs, outputs) > MAX_DIMENSION:
+        raise HptpError(
+            f"The Haar average needs a tree of dimension at most {MAX_DIMENSION}, and this one is "
+            f"on {tree.num_qubits} qubits. Use worst_variance(), or gamma²."
+        )
+    constant, square = _traces(observable, tree)
+
+    d = inputs if noise is None else math.prod(noise.input_dims)
+    basis = np.eye(d * d, dtype=complex)
+    if noise is not None:
+        basis = apply_factors(noise.factors, noise.input_dims, basis)
+    first, second = (
+        apply_factors(
+            [stage_moment(s.stage, n, s.wires) for s in tree.steps], tree.input_dims, basis
+        )
+        for n in (1, 2)
+    )
+    flat_identity, trace = np.eye(d).ravel(), np.eye(outputs).ravel()
+
+    def mean_square(linear: Array) -> float:
+        """Of the length of a linear function of a pure state, whose second moment is I + SWAP."""
+        both = np.linalg.norm(linear @ flat_identity) ** 2 + np.linalg.norm(linear) ** 2
+        return float(both) / (d * (d + 1))
+
+    purity, trace_squared = mean_square(first), mean_square(trace @ first)
+    shot_squared = (constant**2 + square / outputs) * (trace @ second @ flat_identity).real / d
+    value_squared = constant**2 * trace_squared
+    value_squared += square * (purity - trace_squared / outputs) / (outputs**2 - 1)
+    return max(0.0, float(shot_squared - value_squared))
+
+
+def shots_for(variance: float, precision: float, confidence: float = 0.95) -> int:
+    """The shots after which the normal interval at this confidence is ``value ± precision``.
+
+    The mean of N shots has 1/N of the variance of one: the paper's Eq. (6).
+
+    >>> shots_for(2.25, precision=0.01)
+    86433
+    """
+    variance = fields.number(variance, "variance", 0)
+    ratio = Fraction(normal_quantile(confidence)) / Fraction(checked_precision(precision))
+    return max(1, math.ceil(Fraction(variance) * ratio**2))
+
+
+def sampled_settings(
+    observable: Any, qids: Sequence[cirq.Qid], trace_preserving: bool
+) -> list[Setting]:
+    """The settings that `batch` measures."""
+    return measurable(observable, qids).sampled(trace_preserving)[0]
+
+
+def dense_variance(
+    operations: Sequence[cirq.Operation],
+    qids: Sequence[cirq.Qid],
+    rho: Array,
+    settings: Sequence[Setting],
+) -> float | None:
+    """The variance for the initial state ``rho``, or None where there is classical control."""
+    dims, states = cirq.qid_shape(qids), []
+    for power in (1, 2):
+        factors = circuit_moment(operations, qids, power)
+        if factors is None:
+            return None
+        states.append(apply_factors(factors, dims, rho.reshape(-1, 1).astype(complex)))
+    variances = []
+    for setting in settings:
+        (values, first), (_, second) = (readings(setting, state, dims) for state in states)
+        variances.append(max(0.0, float(values**2 @ second - (values @ first) ** 2)))
+    return _combined(variances, settings)
+
+
+def variance_bound(gamma: float, settings: Sequence[Setting]) -> float:
+    largest = [
+        gamma * sum(abs(c) * (max(map(abs, table)) if table else 1) for c, _, table in s.terms)
+        for s in settings
+    ]
+    return _combined([size * size for size in largest], settings)
+
+
+def _combined(variances: Sequence[float], settings: Sequence[Setting]) -> float:
+    """Each setting gets a share of the shots in proportion to its spread."""
+    total = sum(setting.spread for setting in settings)
+    return float(sum(v * total / s.spread for v, s in zip(variances, settings, strict=True)))
+
+
+def _traces(observable: ArrayLike | None, tree: Tree) -> tuple[float, float]:
+    """The sampled multiple of the identity in A, and Tr A² of the traceless rest."""
+    size = math.prod(tree.output_dims)
+    if observable is None:
+        return 0.0, size
+    if not isinstance(observable, np.ndarray | list):
+        fields.refuse("observable", "a Hermitian matrix, or None for a Pauli string", observable)
+    constant = measurable(observable, cirq.LineQid.for_qid_shape(tree.output_dims)).constant
+    square = float(np.linalg.norm(np.asarray(observable) - constant * np.eye(size)) ** 2)
+    return 0.0 if tree.trace_preserving else constant, square

@@ -1,0 +1,68 @@
+"""Vendors' models, loaded once, and circuits to run on them."""
+
+from functools import cache
+
+import cirq
+import cirq_google
+import numpy as np
+from qiskit_ibm_runtime import fake_provider
+
+import hptp_qasm as hq
+from hptp_qasm.circuit.gates.native import Operation
+
+
+@cache
+def google(name):
+    figures = cirq_google.engine.load_device_noise_properties(name)
+    model = cirq_google.NoiseModelFromGoogleNoiseProperties(figures)
+    return model, cirq_google.engine.create_device_from_processor_id(name)
+
+
+@cache
+def fake(name):
+    return getattr(fake_provider, f"Fake{name}")()
+
+
+@cache
+def ibm(name):
+    return hq.Device.from_qiskit(fake(name))
+
+
+def cirq_circuit(qids, gate, seed=0):
+    """Three qubits in a line, with idle ones, a virtual Z, a wait, an empty moment and a reset."""
+    rng = np.random.default_rng(seed)
+
+    def turn(qid):
+        x, z, a = rng.uniform(0, 1, 3)
+        return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a).on(qid)
+
+    a, b, c = qids
+    return cirq.Circuit.from_moments(
+        map(turn, qids),
+        gate(a, b),
+        [turn(a), cirq.Z(b) ** 0.3],
+        [],
+        [gate(c, b), turn(a)],
+        cirq.wait(b, nanos=300),
+        [cirq.reset(a), cirq.Y(c) ** 0.2],
+        map(turn, qids),
+        [cirq.measure(qid, key=str(qid)) for qid in qids],
+    )
+
+
+def ibm_moments(device, sites, seed=0):
+    rng = np.random.default_rng(seed)
+
+    def turns():
+        yield [Operation("sx", (site,)) for site in sites]
+        yield [Operation("rz", (site,), (rng.uniform(0, 6),)) for site in sites]
+        yield [Operation("sx", (site,)) for site in sites]
+
+    a, b, c = sites
+    return [
+        *turns(),
+        [device.two_qubit_gates(a, b)[0], Operation("delay", (c,), (4e-6,))],
+        *turns(),
+        [device.two_qubit_gates(c, b)[0], Operation("reset", (a,))],
+        [Operation("x", (a,)), Operation("id", (b,))],
+    ]
