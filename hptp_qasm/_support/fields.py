@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import difflib
 import math
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from numbers import Integral, Real
 from typing import Any, NoReturn, TypeVar
 
@@ -16,6 +17,7 @@ from hptp_qasm._support.errors import HptpError
 
 _Item = TypeVar("_Item")
 _MOST_LISTED = 12
+_MOST_CHOICES = 24
 _LARGEST = sys.float_info.max
 
 
@@ -79,6 +81,15 @@ def entries(data: Any, name: str, *keys: str) -> list[Any]:
     return [data[key] for key in keys]
 
 
+def check_keys(data: Any, name: str, known: Collection[str]) -> None:
+    """Refuse a stored object with a key that is not ``known``, as its value would be ignored."""
+    if not isinstance(data, Mapping):
+        refuse(name, "an object", data)
+    for key in data:
+        if key not in known:
+            raise HptpError(f"{name} has the unknown key {key!r:.60}. {choices(key, known)}")
+
+
 def listed(data: Any, key: str, name: str) -> tuple[Any, ...]:
     return items(entries(data, name, key)[0], f'"{key}" of {name}', object)
 
@@ -94,6 +105,15 @@ def comma_list(names: Iterable[object]) -> str:
     names = [f"{name!s:.60}" for name in names]
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return ", ".join(names[:_MOST_LISTED]) + more or "none"
+
+
+def choices(name: object, known: Collection[str]) -> str:
+    """The end of a message about an unknown name: the nearest match, and what there is."""
+    names = list(known)
+    near = difflib.get_close_matches(name.lower(), names, 1) if isinstance(name, str) else []
+    shown = ", ".join(f"{each!r:.80}" for each in names[:_MOST_CHOICES])
+    more = f" and {len(names) - _MOST_CHOICES} more" if len(names) > _MOST_CHOICES else ""
+    return (f"Did you mean {near[0]!r}? " if near else "") + f"Choose from {shown}{more}."
 
 
 def settle(frozen: object, **values: object) -> None:

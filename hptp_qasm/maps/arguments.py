@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import difflib
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import sequence, whole
 from hptp_qasm.maps.linalg import Array
 
 Dims = tuple[int, ...]
@@ -26,10 +25,6 @@ MAX_SUBSYSTEMS = 1_000_000
 
 # Products of a few entries stay below the largest float.
 MAX_MAGNITUDE = 1e70
-
-_NAMES_SHOWN = 24
-
-real, whole, listed = fields.number, fields.whole, fields.sequence
 
 
 def numbers(value: Any, name: str) -> Array:
@@ -96,14 +91,14 @@ def check_entries(count: int, name: str) -> None:
 
 
 def checked_dims(dims: Any, name: str) -> Dims:
-    sizes = tuple(whole(size, f"each of {name}", 2) for size in listed(dims, name))
+    sizes = tuple(whole(size, f"each of {name}", 2) for size in sequence(dims, name))
     if not sizes:
         raise HptpError(f"{name} must list at least one subsystem")
     return sizes
 
 
 def checked_wires(wires: Any, count: int, name: str) -> Dims:
-    found = tuple(whole(wire, f"each of {name}", 0, count - 1) for wire in listed(wires, name))
+    found = tuple(whole(wire, f"each of {name}", 0, count - 1) for wire in sequence(wires, name))
     if len(set(found)) < len(found):
         raise HptpError(f"{name} must not name a subsystem twice, but is {found}")
     return found
@@ -142,12 +137,3 @@ def _divided(dimension: int, dims: Sequence[int] | None, side: str) -> Dims:
     if math.prod(found) != dimension:
         raise HptpError(f"{side}_dims must multiply to the dimension {dimension}, but is {found}")
     return found
-
-
-def choices(name: object, known: Collection[str]) -> str:
-    """The end of a message about an unknown name: the nearest match, and what there is."""
-    names = list(known)
-    near = difflib.get_close_matches(name.lower(), names, 1) if isinstance(name, str) else []
-    shown = ", ".join(f"{each!r:.80}" for each in names[:_NAMES_SHOWN])
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return (f"Did you mean {near[0]!r}? " if near else "") + f"Choose from {shown}{more}."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import check_keys
 from hptp_qasm.maps.linalg import Array
 
 
@@ -23,6 +24,7 @@ def decode_array(data: object, name: str) -> Array:
     """The read-only float or complex array that `encode_array` wrote. Errors call it ``name``."""
     if not isinstance(data, dict) or not {"shape", "real"} <= data.keys():
         raise HptpError(f'{name} must be an object with "shape" and "real"; the file is damaged')
+    check_keys(data, name, ("shape", "real", "imag"))
     shape = data["shape"]
     if not isinstance(shape, list) or any(type(size) is not int or size < 0 for size in shape):
         raise HptpError(f"{name} must have a list of sizes as its shape, not {shape!r:.60}")

@@ -8,9 +8,9 @@ from contextlib import suppress
 from typing import Any
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import choices
 from hptp_qasm._support.files import as_path
 from hptp_qasm.maps import catalogue
-from hptp_qasm.maps.arguments import choices
 from hptp_qasm.maps.files.loading import load_file
 from hptp_qasm.maps.files.request import Request
 from hptp_qasm.maps.files.spelling import parse_number

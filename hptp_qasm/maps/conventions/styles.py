@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.maps.arguments import choices
+from hptp_qasm._support.fields import choices
 
 MATRIX_FORMS = ("choi", "superoperator", "ptm", "chi")
 CONVENTION = "convention= (--convention)"

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.maps.arguments import choices, numbers
+from hptp_qasm._support.fields import choices
+from hptp_qasm.maps.arguments import numbers
 from hptp_qasm.maps.files.labels import pauli_term
 from hptp_qasm.maps.files.request import SELECT
 from hptp_qasm.maps.files.spelling import parse_number

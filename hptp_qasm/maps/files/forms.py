@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.maps.arguments import choices, numbers
+from hptp_qasm._support.fields import choices
+from hptp_qasm.maps.arguments import numbers
 from hptp_qasm.maps.checked import checked_choi, checked_kraus, checked_matrix
 from hptp_qasm.maps.conventions.matrices import read_matrix, two_step_choi
 from hptp_qasm.maps.conventions.styles import CONVENTIONS, convention_named

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.fields import about
+from hptp_qasm._support.fields import about, choices
 from hptp_qasm._support.file_kinds import kind_of, refuse_other_kinds
 from hptp_qasm._support.files import FilePath, as_path, decode_text, parse_json, read_bytes
 from hptp_qasm.maps import names
 from hptp_qasm.maps.algebra import side_by_side
-from hptp_qasm.maps.arguments import choices
 from hptp_qasm.maps.dense import choi_matrix
 from hptp_qasm.maps.files import arrays, binary, rates, saved, snapshot
 from hptp_qasm.maps.files.forms import from_arrays, from_table

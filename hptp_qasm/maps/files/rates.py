@@ -6,8 +6,8 @@ import re
 from typing import Any, NamedTuple
 
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm._support.fields import sequence
-from hptp_qasm.maps.arguments import check_dense, choices
+from hptp_qasm._support.fields import choices, sequence
+from hptp_qasm.maps.arguments import check_dense
 from hptp_qasm.maps.conventions.styles import CONVENTION, convention_named
 from hptp_qasm.maps.files.frames import transposed
 from hptp_qasm.maps.files.labels import pauli_term

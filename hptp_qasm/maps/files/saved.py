@@ -23,6 +23,9 @@ from hptp_qasm.maps.parts import MapParts
 FORMAT = "hptp-qasm-map"
 VERSION = 1
 
+_MAP_KEYS = ("format", "version", *MapParts._fields)
+_FACTOR_KEYS = ("wires", "signs", "operators", "choi")
+
 # Far above the rounding that algebra gathers, so only an edited or damaged file is off by this.
 _EDITED = 1e-6
 
@@ -52,6 +55,7 @@ def _encode_factor(factor: Factor) -> dict[str, Any]:
 
 def decode_map(data: Any) -> MapParts:
     check_format(data, FORMAT, VERSION)
+    fields.check_keys(data, "a saved map", _MAP_KEYS)
     inputs = arguments.checked_dims(data.get("input_dims"), '"input_dims"')
     outputs = arguments.checked_dims(data.get("output_dims"), '"output_dims"')
     keeps_trace = data.get("trace_preserving")
@@ -73,10 +77,9 @@ def decode_map(data: Any) -> MapParts:
 
 
 def _decode_factor(
-    data: object, name: str, dims: Dims, reshaped: Dims | None, keeps_trace: bool
+    data: Any, name: str, dims: Dims, reshaped: Dims | None, keeps_trace: bool
 ) -> Factor:
-    if not isinstance(data, dict):
-        raise HptpError(f"{name} must be an object, not {data!r:.60}")
+    fields.check_keys(data, name, _FACTOR_KEYS)
     wires = arguments.checked_wires(data.get("wires"), len(dims), f"the wires of {name}")
     if not wires or (reshaped and wires != tuple(range(len(dims)))):
         raise HptpError(f"the wires {list(wires)} of {name} do not fit the map's subsystems")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm.maps.arguments import choices, listed, real, whole
+from hptp_qasm._support.fields import choices, number, sequence, whole
 
 # The micro sign and the Greek letter look alike, and both occur.
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9}
@@ -63,7 +63,7 @@ def parse_snapshot(data: Any) -> Snapshot:
     if not is_snapshot(data):
         raise HptpError('a calibration snapshot must be a JSON object with "qubits" and "gates"')
     qubits = []
-    for index, entries in enumerate(listed(data["qubits"], '"qubits"')):
+    for index, entries in enumerate(sequence(data["qubits"], '"qubits"')):
         figures = _Figures(entries, f"qubit {index}")
         t1, t2, length = map(figures.time, ("T1", "T2", "readout_length"))
         names = "readout_error", "prob_meas0_prep1", "prob_meas1_prep0"
@@ -71,7 +71,7 @@ def parse_snapshot(data: Any) -> Snapshot:
         qubits.append(QubitCalibration(t1, t2, length, error, falls, rises, figures.works()))
     if not qubits:
         raise HptpError("the snapshot lists no qubits")
-    gates = [_gate(entry, len(qubits)) for entry in listed(data.get("gates", []), '"gates"')]
+    gates = [_gate(entry, len(qubits)) for entry in sequence(data.get("gates", []), '"gates"')]
     return Snapshot(str(data.get("backend_name", "")), tuple(qubits), tuple(gates))
 
 
@@ -79,7 +79,7 @@ def _gate(entry: object, qubit_count: int) -> GateCalibration:
     if not isinstance(entry, dict) or not isinstance(entry.get("gate"), str):
         raise HptpError(f'each of "gates" must be an object with a "gate", not {entry!r:.60}')
     name = f"the gate {entry['gate']:.40}"
-    given = listed(entry.get("qubits"), f"the qubits of {name}")
+    given = sequence(entry.get("qubits"), f"the qubits of {name}")
     qubits = tuple(whole(qubit, f"each qubit of {name}", 0, qubit_count - 1) for qubit in given)
     figures = _Figures(entry.get("parameters", []), f"{name} on {list(qubits)}")
     error = figures.probability("gate_error") if figures.works() else 1.0
@@ -92,7 +92,7 @@ class _Figures:
     def __init__(self, entries: object, owner: str) -> None:
         self.owner = owner
         self.entries: dict[str, dict[str, Any]] = {}
-        for entry in listed(entries, f"the figures of {owner}"):
+        for entry in sequence(entries, f"the figures of {owner}"):
             if not isinstance(entry, dict) or not isinstance(entry.get("name"), str):
                 raise HptpError(f'each figure of {owner} must have a "name": {entry!r:.60}')
             if entry.get("value") is not None:
@@ -104,7 +104,7 @@ class _Figures:
     def probability(self, name: str) -> float | None:
         if name not in self.entries:
             return None
-        return real(self.entries[name]["value"], f"{name} of {self.owner}", 0, 1)
+        return number(self.entries[name]["value"], f"{name} of {self.owner}", 0, 1)
 
     def time(self, name: str) -> float | None:
         if name not in self.entries:
@@ -114,5 +114,5 @@ class _Figures:
             raise HptpError(
                 f"{name} of {self.owner} has the unit {unit!r:.20}. {choices(unit, SECONDS)}"
             )
-        value = real(self.entries[name]["value"], f"{name} of {self.owner}", 0)
+        value = number(self.entries[name]["value"], f"{name} of {self.owner}", 0)
         return value * SECONDS[unit]
