@@ -12,8 +12,8 @@ from hptp_qasm._support.fields import choices
 from hptp_qasm._support.files import as_path
 from hptp_qasm.maps import catalogue
 from hptp_qasm.maps.files.loading import load_file
+from hptp_qasm.maps.files.numbers import parse_number
 from hptp_qasm.maps.files.request import Request
-from hptp_qasm.maps.files.spelling import parse_number
 from hptp_qasm.maps.map import Map
 from hptp_qasm.maps.names import ENTRIES, entry_name
 

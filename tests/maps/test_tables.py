@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.maps.files.spelling import parse_number
-from hptp_qasm.maps.files.table import table_of
-from hptp_qasm.maps.files.text import read_sheet
+from hptp_qasm.maps.files.numbers import parse_number
+from hptp_qasm.maps.files.table import find_matrix
+from hptp_qasm.maps.files.text import text_grid
 
 VALUES = np.array([[1, 0, 0, 0], [0, 0.5, -0.25, 0], [0, 0.25, 0.5, 0], [0.125, 0, 0, 0.875]])
 
 
 def parse_table(content):
-    return table_of(read_sheet(content))
+    return find_matrix(text_grid(content))
 
 
 def text(delimiter=",", labels=None, decimal="."):

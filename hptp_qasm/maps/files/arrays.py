@@ -14,8 +14,8 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import choices
 from hptp_qasm.maps.arguments import numbers
 from hptp_qasm.maps.files.labels import pauli_term
+from hptp_qasm.maps.files.numbers import parse_number
 from hptp_qasm.maps.files.request import SELECT
-from hptp_qasm.maps.files.spelling import parse_number
 from hptp_qasm.maps.linalg import Array
 
 _PARTS = (("real", "imag"), ("re", "im"), ("Re", "Im"))

@@ -14,9 +14,9 @@ from hptp_qasm.maps.checked import checked_choi, checked_kraus, checked_matrix
 from hptp_qasm.maps.conventions.matrices import read_matrix, two_step_choi
 from hptp_qasm.maps.conventions.styles import CONVENTIONS, convention_named
 from hptp_qasm.maps.files import arrays
-from hptp_qasm.maps.files.labels import arranged
+from hptp_qasm.maps.files.labels import apply_labels
 from hptp_qasm.maps.files.request import FORM, SELECT, Request
-from hptp_qasm.maps.files.table import Table
+from hptp_qasm.maps.files.table import LabelledMatrix
 from hptp_qasm.maps.linalg import Array, qubits_for
 from hptp_qasm.maps.names import ARRAY_FORMS
 from hptp_qasm.maps.parts import MapParts
@@ -25,7 +25,7 @@ from hptp_qasm.maps.precision import printed_precision
 _NEED_NO_CONVENTION = ("kraus", "unitary", "ptm")
 
 
-def from_table(table: Table, request: Request) -> MapParts:
+def from_table(table: LabelledMatrix, request: Request) -> MapParts:
     request = request.as_stated(table.notes)
     request.refuse_others("a file with one table", "form", "convention", "input_dim")
     if table.values.shape[1] == 1 and table.row_labels:
@@ -70,7 +70,7 @@ def from_arrays(content: Any, request: Request, *, matlab: bool = False) -> MapP
         arrays.labels_around(content, name, side, count)
         for side, count in zip(("rows", "columns"), array.shape[-2:], strict=True)
     )
-    return _from_matrix(Table(array, rows, columns, notes=notes), form, signs, request)
+    return _from_matrix(LabelledMatrix(array, rows, columns, notes=notes), form, signs, request)
 
 
 def _form(request: Request, array: Array) -> str:
@@ -104,12 +104,12 @@ def _matlab_stack(array: Array, signs: Any, form: str) -> Array:
     )
 
 
-def _from_matrix(table: Table, form: str, signs: Any, request: Request) -> MapParts:
+def _from_matrix(table: LabelledMatrix, form: str, signs: Any, request: Request) -> MapParts:
     convention, checks = request.convention, request.checks
     if form == "two-step":
         request.refuse_others("the two-step form", "form", "select")
         style, dims = CONVENTIONS["qutip"], ((2, 2), (2, 2))
-        matrix = two_step_choi(numbers(arranged(table, form, style), "the matrix"))
+        matrix = two_step_choi(numbers(apply_labels(table, form, style), "the matrix"))
         choi = read_matrix(matrix, "choi", style, *dims)
         return checked_choi(choi, *dims, printed_precision(matrix), **checks)
     request.warn_if_overriding(table.notes)
@@ -117,7 +117,7 @@ def _from_matrix(table: Table, form: str, signs: Any, request: Request) -> MapPa
         qubits = qubits_for(table.values.shape[-1]) // (2 if form == "ptm" else 1)
         request.warn_of_default(table.notes, qubits)
         convention = "standard"
-    array = arranged(table, form, convention_named(convention, form))
+    array = apply_labels(table, form, convention_named(convention, form))
     if form not in ("kraus", "unitary"):
         return checked_matrix(array, form, convention, request.input_dim, "file", **checks)
     request.refuse_others(f"the {form} form", "form", "convention", "select")

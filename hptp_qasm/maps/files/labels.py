@@ -14,9 +14,9 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.fields import comma_list
 from hptp_qasm.maps.conventions.styles import CONVENTION, Convention
+from hptp_qasm.maps.files.numbers import units_in
 from hptp_qasm.maps.files.request import FORM
-from hptp_qasm.maps.files.spelling import units_in
-from hptp_qasm.maps.files.table import Table
+from hptp_qasm.maps.files.table import LabelledMatrix
 from hptp_qasm.maps.linalg import Array
 
 Term = str | tuple[str, list[int]]  # letters for every qubit, or for those listed
@@ -54,7 +54,7 @@ def pauli_term(label: str) -> Term | None:
     return None
 
 
-def arranged(table: Table, form: str, style: Convention) -> Array:
+def apply_labels(table: LabelledMatrix, form: str, style: Convention) -> Array:
     """The numbers as the convention has them: in its order, with a column for each input."""
     values, sides = table.values, [table.row_labels, table.column_labels]
     if values.ndim != 2:
@@ -188,7 +188,7 @@ def _noted_labels(notes: str, count: int) -> list[list[str]]:
     return [[], []]
 
 
-def _rows_are_inputs(table: Table) -> bool:
+def _rows_are_inputs(table: LabelledMatrix) -> bool:
     above_rows, divided, above_columns = (*re.split(r"([\\/])", table.corner, maxsplit=1), "", "")[
         :3
     ]

@@ -18,13 +18,14 @@ from hptp_qasm.maps.algebra import side_by_side
 from hptp_qasm.maps.dense import choi_matrix
 from hptp_qasm.maps.files import arrays, binary, rates, saved, snapshot
 from hptp_qasm.maps.files.forms import from_arrays, from_table
-from hptp_qasm.maps.files.frames import json_sheets
+from hptp_qasm.maps.files.frames import json_grids
+from hptp_qasm.maps.files.grid import Grid
 from hptp_qasm.maps.files.labels import pauli_term
 from hptp_qasm.maps.files.matlab import read_mat
+from hptp_qasm.maps.files.numbers import parse_number
 from hptp_qasm.maps.files.request import FORM, SELECT, Request
-from hptp_qasm.maps.files.spelling import parse_number
-from hptp_qasm.maps.files.table import table_of
-from hptp_qasm.maps.files.text import CellGrid, braces_as_json, read_sheet
+from hptp_qasm.maps.files.table import find_matrix
+from hptp_qasm.maps.files.text import mathematica_as_json, text_grid
 from hptp_qasm.maps.parts import MapParts
 from hptp_qasm.maps.relaxation import timed_relaxation
 
@@ -51,15 +52,15 @@ def load_file(source: FilePath, request: Request) -> MapParts:
         if kind_of(data) == "results" and not any(arrays.find_matrices(content)):
             refuse_other_kinds(data, "a map")
         if content is None:
-            return _from_sheets({"text": read_sheet(text)}, request)
+            return _from_grids({"text": text_grid(text)}, request)
         return _from_json(content, request)
 
 
 def _nested(text: str, suffix: str) -> Any:
     """The content of JSON or of Mathematica's lists; None for a table."""
     start = text.lstrip()[:1]
-    if braces := braces_as_json(text):
-        return parse_json(braces, "the file, with Mathematica's braces as brackets")
+    if lists := mathematica_as_json(text):
+        return parse_json(lists, "the file, with Mathematica's braces as brackets")
     if suffix == ".json" or start == "{":
         return parse_json(text, "the file")
     if start == "[":
@@ -84,35 +85,35 @@ def _from_json(content: Any, request: Request) -> MapParts:
             return _from_snapshot(snapshot.parse_snapshot(content), request.select)
         if "generators" in content and isinstance(content.get("rates"), list):
             return rates.from_rates(content["generators"], content["rates"], notes, request)
-    if sheets := json_sheets(content):
-        return _from_sheets({k: each._replace(notes=notes) for k, each in sheets.items()}, request)
+    if grids := json_grids(content):
+        return _from_grids({k: each._replace(notes=notes) for k, each in grids.items()}, request)
     return from_arrays(content, request)
 
 
-def _from_sheets(sheets: dict[str, CellGrid], request: Request) -> MapParts:
+def _from_grids(grids: dict[str, Grid], request: Request) -> MapParts:
     """Pandas writes the same JSON for a table by columns as for its transpose by index."""
-    sheet = next(iter(sheets.values()))
-    request = request.as_stated(sheet.notes)
-    if len(sheet.rows) > 4 and all(_is_entry(cells) for _, cells in sheet.rows[-4:]):
+    grid = next(iter(grids.values()))
+    request = request.as_stated(grid.notes)
+    if len(grid.rows) > 4 and all(_is_entry(cells) for _, cells in grid.rows[-4:]):
         raise HptpError(
             "the table has one entry of a matrix on each line. Give each output a row and each "
             "input a column, as pandas' pivot(index=output, columns=input, values=...) does"
         )
     if request.form not in names.ARRAY_FORMS:
-        if listed := rates.pauli_columns(sheet):
+        if listed := rates.pauli_columns(grid):
             return rates.from_pauli_columns(listed, request)
         if request.form is not None:
             raise HptpError(
                 f"the {request.form} form must have a Pauli string and a real number on each line"
             )
-    if len(sheets) == 1 or request.select in sheets:
-        if len(sheets) > 1:
-            sheet, request = sheets[str(request.select)], replace(request, select=None)
-        return from_table(table_of(sheet), request)
+    if len(grids) == 1 or request.select in grids:
+        if len(grids) > 1:
+            grid, request = grids[str(request.select)], replace(request, select=None)
+        return from_table(find_matrix(grid), request)
     found, errors = [], []
-    for each in sheets.values():
+    for each in grids.values():
         try:
-            found.append(from_table(table_of(each), replace(request, select=None)))
+            found.append(from_table(find_matrix(each), replace(request, select=None)))
         except HptpError as error:
             errors.append(error)
     if not found:

@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.fields import choices, sequence
+from hptp_qasm._support.tables.headers import align_right, is_units_row, join_units
 from hptp_qasm.maps.arguments import check_dense
 from hptp_qasm.maps.conventions.styles import CONVENTION, convention_named
-from hptp_qasm.maps.files.frames import transposed
+from hptp_qasm.maps.files.grid import Grid, is_index, parse_cells
 from hptp_qasm.maps.files.labels import pauli_term
+from hptp_qasm.maps.files.numbers import has_unit, parse_number, units_in, without_units
 from hptp_qasm.maps.files.request import FORM, SELECT, Request, stated
-from hptp_qasm.maps.files.spelling import has_unit, parse_number, units_in, without_units
-from hptp_qasm.maps.files.table import is_count, parsed_cells
-from hptp_qasm.maps.files.text import CellGrid
 from hptp_qasm.maps.names import LIST_FORMS
 from hptp_qasm.maps.parts import MapParts
 from hptp_qasm.maps.pauli_noise import checked_letters, lindblad_noise, pauli_mixture, sparse_pauli
@@ -51,7 +50,7 @@ _MATRIX_WIDTH = 4
 
 
 class PauliColumns(NamedTuple):
-    """A sheet's columns of cells; ``place`` is the one with the Pauli strings."""
+    """A grid's columns of cells; ``place`` is the one with the Pauli strings."""
 
     headings: list[str]
     columns: list[list[str]]
@@ -61,16 +60,15 @@ class PauliColumns(NamedTuple):
     factor: float
 
 
-def pauli_columns(sheet: CellGrid) -> PauliColumns | None:
-    """The list in a sheet, whether it runs down or across; None if the sheet holds none."""
-    found = _downwards(sheet)
-    if found is None and len(sheet.rows) <= _MATRIX_WIDTH:
-        width = max((len(cells) for _, cells in sheet.rows), default=0)
-        titles = [" ".join(cells) for _, cells in sheet.rows if len(cells) < width]
-        rows = [row for row in sheet.rows if len(row[1]) == width]
-        return _downwards(
-            transposed(sheet._replace(rows=rows, notes="\n".join([sheet.notes, *titles])))
-        )
+def pauli_columns(grid: Grid) -> PauliColumns | None:
+    """The list in a grid, whether it runs down or across; None if the grid holds none."""
+    found = _downwards(grid)
+    if found is None and len(grid.rows) <= _MATRIX_WIDTH:
+        width = max((len(cells) for _, cells in grid.rows), default=0)
+        titles = [" ".join(cells) for _, cells in grid.rows if len(cells) < width]
+        rows = [row for row in grid.rows if len(row[1]) == width]
+        across = grid._replace(rows=rows, notes="\n".join([grid.notes, *titles]))
+        return _downwards(across.transpose())
     return found
 
 
@@ -79,7 +77,7 @@ def from_pauli_columns(found: PauliColumns, request: Request) -> MapParts:
     kinds = {k: _kind(found, k) for k in range(len(found.columns)) if k != found.place}
     place = _value_column(found, kinds, request)
     heading, cells = found.headings[place], found.columns[place]
-    values = parsed_cells([(line, [cell]) for line, cell in zip(found.lines, cells, strict=True)])
+    values = parse_cells([(line, [cell]) for line, cell in zip(found.lines, cells, strict=True)])
     if values.imag.any():
         raise HptpError("each Pauli string must have a real number beside it")
 
@@ -154,19 +152,19 @@ def _scaled(rate: Any, unit: float) -> Any:
     return rate if value is None or value.imag else value.real * unit
 
 
-def _downwards(sheet: CellGrid) -> PauliColumns | None:
+def _downwards(grid: Grid) -> PauliColumns | None:
     def pauli_place(cells: list[str]) -> int | None:
         numeric = sum(parse_number(cell) is not None for cell in cells[:12])
         places = [k for k, cell in enumerate(cells[:12]) if pauli_term(cell)]
         return places[0] if places and numeric else None
 
-    if not sheet.rows or max(len(cells) for _, cells in sheet.rows) > 12:
+    if not grid.rows or max(len(cells) for _, cells in grid.rows) > 12:
         return None
-    rows = sheet.rows
+    rows = grid.rows
     entries = [k for k, (_, cells) in enumerate(rows) if pauli_place(cells) is not None]
     if not entries:
         return None
-    start, end = max(entries[0], sheet.is_frame), entries[-1] + 1
+    start, end = max(entries[0], grid.is_frame), entries[-1] + 1
     place, width = pauli_place(rows[entries[-1]][1]) or 0, len(rows[entries[-1]][1])
     header = rows[start - 1][1] if start else []
     numbers = sum(parse_number(cell) is not None for cell in rows[entries[-1]][1][place:])
@@ -185,13 +183,16 @@ def _downwards(sheet: CellGrid) -> PauliColumns | None:
                 f"line {line}: {label:.40} must be followed by one number, and be one Pauli string "
                 "such as XI or X0 Z3; a title or note must start with #"
             )
-    titles = [" ".join(cells) for _, cells in rows[: max(start - 1, 0)] + rows[end:]]
-    if sheet.is_spaced and len(header) > width:  # the last heading has spaces in it
+    above = rows[: max(start - 1, 0)]
+    if above and is_units_row(header, above[-1][1]):
+        header = join_units(above.pop()[1], header)
+    titles = [" ".join(cells) for _, cells in above + rows[end:]]
+    if grid.is_spaced and len(header) > width:  # the last heading has spaces in it
         header = [*header[: width - 1], " ".join(header[width - 1 :])]
-    headings = [*[""] * width, *header][-width:] if len(header) < width else header[:width]
+    headings = align_right(header, width)[:width]
     columns = [list(cells) for cells in zip(*(cells for _, cells in rows[start:end]), strict=True)]
-    lines, notes = [line for line, _ in rows[start:end]], "\n".join([sheet.notes, *titles])
-    return PauliColumns(headings, columns, place, lines, notes, sheet.factor)
+    lines, notes = [line for line, _ in rows[start:end]], "\n".join([grid.notes, *titles])
+    return PauliColumns(headings, columns, place, lines, notes, grid.factor)
 
 
 def _meaning(heading: str) -> str | None:
@@ -205,8 +206,8 @@ def _kind(found: PauliColumns, place: int) -> str | None:
     if all(cell.startswith("[") for cell in cells):
         return "qubits"
     meaning = _meaning(found.headings[place])
-    is_index = not any(cells) or (place < found.place and is_count(cells))
-    return meaning or ("index" if is_index else None)
+    numbers_rows = not any(cells) or (place < found.place and is_index(cells))
+    return meaning or ("index" if numbers_rows else None)
 
 
 def _value_column(found: PauliColumns, kinds: dict[int, str | None], request: Request) -> int:

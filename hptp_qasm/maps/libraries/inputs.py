@@ -16,8 +16,8 @@ from hptp_qasm.maps import arguments
 from hptp_qasm.maps.checked import checked_kraus, checked_matrix
 from hptp_qasm.maps.conventions.matrices import mirrored_operators, read_matrix
 from hptp_qasm.maps.conventions.styles import CONVENTIONS, convention_named
-from hptp_qasm.maps.files.frames import frame_table
-from hptp_qasm.maps.files.labels import arranged
+from hptp_qasm.maps.files.frames import frame_matrix
+from hptp_qasm.maps.files.labels import apply_labels
 from hptp_qasm.maps.libraries.held import Held
 from hptp_qasm.maps.libraries.qiskit_objects import qiskit_content, qiskit_state
 from hptp_qasm.maps.libraries.qutip_objects import qutip_superoperator
@@ -31,7 +31,7 @@ def given_matrix(
 ) -> MapParts:
     library, called = library_of(m), f"from_{form}"
     if is_a(m, "DataFrame"):
-        matrix = arranged(frame_table(m), form, convention_named(convention, form))
+        matrix = apply_labels(frame_matrix(m), form, convention_named(convention, form))
         return checked_matrix(matrix, form, convention, input_dim, "file", **options)
     held = None
     if library == "qiskit":
@@ -98,7 +98,7 @@ def given_state(rho: Any) -> Array:
     elif library_of(rho) is None or (is_a(rho, "Qobj") and rho.type == "oper"):
         return arguments.numbers(rho, "rho")
     elif is_a(rho, "DataFrame"):
-        return arranged(frame_table(rho), "unitary", CONVENTIONS["standard"])
+        return apply_labels(frame_matrix(rho), "unitary", CONVENTIONS["standard"])
     raise HptpError(
         f"rho must be a matrix or a state of Qiskit or QuTiP, not this {type(rho).__name__}; "
         f"to follow one map with another, use then(). {how_to_read(rho)}"
@@ -124,7 +124,7 @@ def _operators(item: Any) -> Held:
     elif library is None or (is_a(item, "Qobj") and item.type == "oper"):
         values = item
     elif is_a(item, "DataFrame"):
-        values = arranged(frame_table(item), "kraus", CONVENTIONS["standard"])
+        values = apply_labels(frame_matrix(item), "kraus", CONVENTIONS["standard"])
     elif library == "pennylane" and is_a(item, "Operator"):
         arguments.check_dense(2 ** len(item.wires))
         if is_a(item, "Channel"):
