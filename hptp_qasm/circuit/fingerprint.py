@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from hptp_qasm.circuit.gates.operation import as_stored
+
 # Matrices from different builds of LAPACK agree to about this many decimals.
 _DECIMALS = 12
 
@@ -37,7 +39,9 @@ def fingerprint(*parts: object, describe: Callable[[Any], object] | None = None)
         if dataclasses.is_dataclass(value) and type(value).__module__.startswith("hptp_qasm."):
             # Where a statement stood in a file does not change what it does.
             names = (f.name for f in dataclasses.fields(value) if f.repr and f.name != "line")
-            return [type(value).__name__, *(getattr(value, name) for name in names)]
+            pairs = ((name, getattr(value, name)) for name in names)
+            held = (as_stored(part) if name == "gates" else part for name, part in pairs)
+            return [type(value).__name__, *held]
         if describe is None:
             raise TypeError(f"no canonical form for {type(value).__name__}")
         return describe(value)

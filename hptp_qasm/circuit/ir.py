@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
-from hptp_qasm.circuit.gates.gate import Gates
-from hptp_qasm.circuit.gates.native import Angle, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Gates, Operation, PhysicalQubit
 from hptp_qasm.runtime.manifest import Bit, Manifest, Register
 
 if TYPE_CHECKING:
@@ -25,16 +24,6 @@ class Apply:
 @dataclass(frozen=True)
 class ReadoutRotation(Apply):
     """The gates that turn the observable to Z, which are a part of the final readout."""
-
-
-@dataclass(frozen=True)
-class Native:
-    """A gate that must reach the device as it is; see `Operation` for the fields."""
-
-    name: str
-    qubits: tuple[int, ...]
-    params: tuple[Angle, ...] = ()
-    original: Any = None
 
 
 @dataclass(frozen=True)
@@ -122,7 +111,16 @@ class HostCode:
 
 
 Statement: TypeAlias = (
-    Apply | Native | Measure | Reset | Branch | Barrier | Delay | Comment | CirqOperation | HostCode
+    Apply
+    | Operation
+    | Measure
+    | Reset
+    | Branch
+    | Barrier
+    | Delay
+    | Comment
+    | CirqOperation
+    | HostCode
 )
 
 

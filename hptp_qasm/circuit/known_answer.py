@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from hptp_qasm.circuit.gates.gate import Gate
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import Apply, Branch, Circuit, Comment, Measure, Reset, Statement
 from hptp_qasm.circuit.statements import Body, if_equal
 from hptp_qasm.runtime.manifest import Bit, Manifest, Register
 from hptp_qasm.runtime.readers.known_answer import check_registers
 
-_X = (Gate("x", (0,)),)
+_X = (Operation("x", (0,)),)
 
 
 def _flip(qubit: int) -> Body:

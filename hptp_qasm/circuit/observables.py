@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.gate import Gate, Gates
+from hptp_qasm.circuit.gates.operation import Gates, Operation
 from hptp_qasm.circuit.ir import Measure, ReadoutRotation, Statement
 from hptp_qasm.runtime.manifest import Bit, Observable, Register, Term
 
@@ -22,8 +22,8 @@ PauliSum: TypeAlias = dict[PauliString, float]
 ROUNDING = 1e-12
 
 _TO_Z: dict[str, Gates] = {
-    "X": (Gate("ry", (0,), -math.pi / 2),),
-    "Y": (Gate("rz", (0,), -math.pi / 2), Gate("ry", (0,), -math.pi / 2)),
+    "X": (Operation("ry", (0,), (-math.pi / 2,)),),
+    "Y": (Operation("rz", (0,), (-math.pi / 2,)), Operation("ry", (0,), (-math.pi / 2,))),
 }
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?"
 _TERM = re.compile(rf"\s*([+-]?)\s*(?:({_NUMBER})\s*\*?\s*)?([IXYZ]*)\s*")

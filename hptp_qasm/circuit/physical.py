@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import NATIVE
+from hptp_qasm.circuit.gates.operation import Operation
+from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import (
     Apply,
     Barrier,
@@ -16,7 +17,6 @@ from hptp_qasm.circuit.ir import (
     Circuit,
     Delay,
     Measure,
-    Native,
     Reset,
     Statement,
 )
@@ -71,7 +71,7 @@ def physical_circuit(
     """A qubit with only barriers and delays is left out, unless it is among ``keep``."""
     used = set(keep)
     for statement in walk(body):
-        if isinstance(statement, Native):
+        if isinstance(statement, Operation):
             used.update(statement.qubits)
         elif isinstance(statement, Measure | Reset):
             used.add(statement.qubit)
@@ -90,10 +90,10 @@ def physical_circuit(
 def renumbered(body: Iterable[Statement], place: Mapping[int, int], dt: float | None) -> Body:
     result: list[Statement] = []
     for each in body:
-        if isinstance(each, Native):
+        if isinstance(each, Operation):
             qubits = tuple([place[qubit] for qubit in each.qubits])
             same = qubits == each.qubits
-            result.append(each if same else Native(each.name, qubits, each.params, each.original))
+            result.append(each if same else each._replace(qubits=qubits))
         elif isinstance(each, Measure | Reset):
             result.append(replace(each, qubit=place[each.qubit]))
         elif isinstance(each, Branch):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Container
 
-from hptp_qasm.circuit.gates.standard import QUBITS
+from hptp_qasm.circuit.gates.table import STANDARD
 
 _KEYWORDS = """
     OPENQASM include defcalgrammar def cal defcal gate extern box let break continue if else end
@@ -19,7 +19,7 @@ _BUILT_IN = """
     rccx rc3x c3x c3sqrtx c4x cnot unitary
 """
 KEYWORDS = frozenset(_KEYWORDS.split())
-RESERVED = frozenset({*KEYWORDS, *_BUILT_IN.split(), *QUBITS})
+RESERVED = frozenset({*KEYWORDS, *_BUILT_IN.split(), *STANDARD})
 
 
 def is_legal(name: str) -> bool:

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.definitions import is_defined
-from hptp_qasm.circuit.gates.native import Symbol
+from hptp_qasm.circuit.gates.operation import Operation, Symbol
 from hptp_qasm.circuit.gates.symbols import bound_angle
+from hptp_qasm.circuit.gates.table import GATES
 from hptp_qasm.circuit.ir import (
     Apply,
     Branch,
@@ -18,7 +18,6 @@ from hptp_qasm.circuit.ir import (
     Delay,
     HostCode,
     Measure,
-    Native,
     Reset,
     Statement,
 )
@@ -67,21 +66,21 @@ def qubits_of(body: Iterable[Statement]) -> set[int]:
             qubits.update(statement.qubits[k] for gate in statement.gates for k in gate.qubits)
         elif isinstance(statement, Measure | Reset):
             qubits.add(statement.qubit)
-        elif isinstance(statement, Native | Delay | HostCode):
+        elif isinstance(statement, Operation | Delay | HostCode):
             qubits.update(statement.qubits or ())
     return qubits
 
 
 def needs_cirq(statement: Statement) -> bool:
     """Only Cirq knows all of it: an operation of its own, or a gate for which we have no name."""
-    if not isinstance(statement, Native):
+    if not isinstance(statement, Operation):
         return isinstance(statement, CirqOperation)
     original = statement.original
     is_gate = hasattr(original, "on")
-    return hasattr(original, "with_qubits") or (is_gate and not is_defined(statement.name))
+    return hasattr(original, "with_qubits") or (is_gate and statement.name not in GATES)
 
 
-def placed_original(gate: Native, qids: Sequence[Any]) -> Any:
+def placed_original(gate: Operation, qids: Sequence[Any]) -> Any:
     """The user's own Cirq gate or operation on these qubits, or None if there is none."""
     place = getattr(gate.original, "with_qubits", None) or getattr(gate.original, "on", None)
     return place and place(*qids)
@@ -89,7 +88,7 @@ def placed_original(gate: Native, qids: Sequence[Any]) -> Any:
 
 def symbols_of(body: Iterable[Statement]) -> Iterator[Symbol]:
     for statement in walk(body):
-        if isinstance(statement, Native):
+        if isinstance(statement, Operation):
             yield from (angle for angle in statement.params if isinstance(angle, Symbol))
 
 
@@ -106,10 +105,10 @@ def bound(circuit: Circuit, values: Mapping[str, float]) -> Circuit:
 
     def with_values(statement: Statement) -> Statement:
         match statement:
-            case Native(name, qubits, params, original):
+            case Operation(name, qubits, params, original):
                 angles = tuple(bound_angle(angle, values) for angle in params)
                 if angles != params or needs_cirq(statement):
-                    return Native(name, qubits, angles, resolved(original))
+                    return Operation(name, qubits, angles, resolved(original))
             case Branch(bit, zero, one, line):
                 return Branch(
                     bit, tuple(map(with_values, zero)), tuple(map(with_values, one)), line

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.fingerprint import fingerprint
-from hptp_qasm.circuit.gates.gate import Gate, Gates
+from hptp_qasm.circuit.gates.operation import Gates, Operation
 from hptp_qasm.circuit.ir import (
     Apply,
     Branch,
@@ -41,9 +41,9 @@ _MOVE_OUT: Gates = tuple(
     gate
     for target in (1, 0)
     for gate in (
-        Gate("ry", (target,), -math.pi / 2),
-        Gate("cz", (1 - target, target)),
-        Gate("ry", (target,), math.pi / 2),
+        Operation("ry", (target,), (-math.pi / 2,)),
+        Operation("cz", (1 - target, target)),
+        Operation("ry", (target,), (math.pi / 2,)),
     )
 )
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptp_qasm.circuit.gates.gate import Gates, moved
+from hptp_qasm.circuit.gates.operation import Gates, on_qubits
 from hptp_qasm.compiler.tree.nodes import Leaf, Node, Subtree
 from hptp_qasm.compiler.tree.stage import qubits_in
 from hptp_qasm.maps.factor import Factor
@@ -58,14 +58,14 @@ def grafted(first: Part, second: Part) -> Subtree:
         return frozen(tensor.transpose([*order, *(order + count)]).reshape(1 << count, -1))
 
     def below(leaf: Leaf, subtree: Subtree, gates: Gates) -> Subtree:
-        gates += moved(subtree.gates, (*second.qubits, count))
+        gates += on_qubits(subtree.gates, (*second.qubits, count))
         if isinstance(subtree, Node):
             return Node(below(leaf, subtree.zero, ()), below(leaf, subtree.one, ()), gates)
         weight = leaf.weight * subtree.weight or 0.0
         return Leaf(weight, joint(leaf.operator, subtree.operator), gates)
 
     def above(subtree: Subtree) -> Subtree:
-        gates = moved(subtree.gates, (*first.qubits, count))
+        gates = on_qubits(subtree.gates, (*first.qubits, count))
         if isinstance(subtree, Node):
             return Node(above(subtree.zero), above(subtree.one), gates)
         if not subtree.weight:

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.circuit.ir import Delay, Statement
 from hptp_qasm.compiler.layout import Placement
 from hptp_qasm.maps.linalg import Array

@@ -10,7 +10,8 @@ from functools import reduce
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import NATIVE, Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import CirqOperation, Delay
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep, identities
@@ -29,6 +30,7 @@ from hptp_qasm.noise.channel import ROUNDING, Channel, MomentNoise, is_identity
 from hptp_qasm.noise.lindblad import unitary_transfer
 
 _PULSE = unitary_transfer(NATIVE["sx"].matrix())
+_FLIP = unitary_transfer(NATIVE["x"].matrix())
 _PHASE = unitary_transfer(NATIVE["rz"].matrix(1.0))
 
 
@@ -130,8 +132,11 @@ class Locator:
             if of_turns := [next(noise) for _ in rotations]:
                 if k:
                     pieces[k - 1][Place.AFTER] += self._numbered(of_turns[0].before)
-                if self._noise.form.has_pulses:
+                if self._noise.form.has_fixed_pulses:
                     self._add_pulses(own, of_turns)
+                elif len(of_turns) == 2:
+                    between = self._numbered((*of_turns[0].after, *of_turns[1].before))
+                    own[Place.BEFORE] += map(_after_pi_pulse, between)
                 own[Place.BEFORE] += self._numbered(of_turns[-1].after)
             # A fitted tree undoes the noise on its own qubits.
             fitted = {
@@ -220,6 +225,16 @@ class Locator:
 
 def _ignores_phase(transfer: Array) -> bool:
     return bool(np.abs(transfer @ _PHASE - _PHASE @ transfer).max() < ROUNDING)
+
+
+def _after_pi_pulse(piece: NoisePiece) -> NoisePiece:
+    """Noise between two r gates, as it acts after the second, whatever that one's axis is."""
+    if len(piece.qubits) > 1 or not _ignores_phase(piece.transfer):
+        raise HptpError(
+            "the noise of an r gate must act on its own qubit and commute with Z rotations, as "
+            "depolarizing and relaxation do. Describe other noise as part of a layer's noise."
+        )
+    return NoisePiece(piece.qubits, _FLIP @ piece.transfer @ _FLIP)
 
 
 def _on_zeros(pieces: Sequence[NoisePiece]) -> tuple[list[NoisePiece], list[Remainder]]:

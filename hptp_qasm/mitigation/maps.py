@@ -8,14 +8,13 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 
 from hptp_qasm.circuit.fingerprint import fingerprint
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, on_qubits
 from hptp_qasm.circuit.ir import (
     Barrier,
     Branch,
     Circuit,
     Delay,
     Measure,
-    Native,
     Reset,
     Statement,
 )
@@ -158,7 +157,9 @@ def _moments(tree: PlacedTree) -> list[list[Operation]]:
 
 def _moved(body: Iterable[Statement], qubits: Sequence[int]) -> Iterator[Statement]:
     for each in body:
-        if isinstance(each, Native | Barrier | Delay):
+        if isinstance(each, Operation):
+            yield from on_qubits([each], qubits)
+        elif isinstance(each, Barrier | Delay):
             yield replace(each, qubits=tuple(qubits[k] for k in each.qubits))
         elif isinstance(each, Measure | Reset):
             yield replace(each, qubit=qubits[each.qubit])
@@ -178,12 +179,12 @@ def _duration(tree: PlacedTree, device: Device) -> float:
             if isinstance(each, Branch):
                 sides = (ends(side, [max(free)] * len(free)) for side in (each.zero, each.one))
                 free = list(map(max, *sides))
-            elif isinstance(each, Native | Barrier | Delay | Measure | Reset):
+            elif isinstance(each, Operation | Barrier | Delay | Measure | Reset):
                 on = (each.qubit,) if isinstance(each, Measure | Reset) else each.qubits
-                name = each.name if isinstance(each, Native | Measure) else "reset"
+                name = each.name if isinstance(each, Operation | Measure) else "reset"
                 time = each.seconds if isinstance(each, Delay) else 0.0
                 if not isinstance(each, Barrier | Delay):
-                    params = each.params if isinstance(each, Native) else ()
+                    params = each.params if isinstance(each, Operation) else ()
                     time = (
                         device.duration(
                             Operation(name, tuple(tree.physical_qubits[k] for k in on), params)

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
-from hptp_qasm.circuit.ir import Barrier, Comment, Delay, Measure, Native, Reset, Statement
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
+from hptp_qasm.circuit.ir import Barrier, Comment, Delay, Measure, Reset, Statement
 from hptp_qasm.noise.device import Device
 
 # Durations that differ by less than this, in seconds, are equal.
@@ -41,7 +41,7 @@ def _length(
                 seconds = statement.seconds
             case Barrier(qubits):
                 pass
-            case Native(name, qubits):
+            case Operation(name, qubits):
                 seconds = device.duration(
                     Operation(name, tuple(physical_qubits[k] for k in qubits))
                 )

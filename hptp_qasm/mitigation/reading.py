@@ -11,7 +11,8 @@ import cirq
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import NATIVE, Operation, PhysicalQubit, Symbol
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, Symbol
+from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import (
     Barrier,
     Branch,
@@ -19,7 +20,6 @@ from hptp_qasm.circuit.ir import (
     Comment,
     Delay,
     Measure,
-    Native,
     Reset,
     Statement,
 )
@@ -121,7 +121,7 @@ def _native_steps(
     statement: Statement, physical_qubits: Sequence[PhysicalQubit]
 ) -> Iterator[LayerStep]:
     match statement:
-        case Native(name, qubits, params, original):
+        case Operation(name, qubits, params, original):
             is_known = not any(isinstance(angle, Symbol) for angle in params)
             operation = Operation(
                 name, tuple(physical_qubits[k] for k in qubits), _numbers(params), original
@@ -250,7 +250,7 @@ class _CirqSteps:
         (name, _, params, original), unitary = self._gates[type(gate), key]
         statement: Statement = CirqOperation(operation)
         if name in NATIVE and unitary is not None and not operation.tags:
-            statement = Native(name, qubits, params, original)
+            statement = Operation(name, qubits, params, original)
         described = Operation(
             name, tuple(self._physical_qubits[k] for k in qubits), params, original
         )

@@ -102,7 +102,7 @@ class RowTable:
         x, y, other_x, other_y = self._images
         image = (own & 1) * x ^ (own >> 1) * y ^ (other & 1) * other_x ^ (other >> 1) * other_y
         codes[:, self._shift :] |= image * np.uint8(4)
-        if self._form.has_pulses:
+        if self._form.has_fixed_pulses:
             codes |= bits & 16
         return codes
 
@@ -124,7 +124,7 @@ class RowTable:
         keys = sides.reshape(len(sides), -1).view(f"V{sides[0].nbytes}").ravel()
         _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
         unitaries = sides[firsts, 0][:, None] @ sides[firsts, 1][:, :, None]
-        mirrors = range(1 + self._form.has_pulses)
+        mirrors = range(1 + self._form.has_fixed_pulses)
         table = np.stack([self._form.angles(unitaries, mirrored) for mirrored in mirrors], axis=1)
         return table.reshape(-1, 3), places * 16 * len(mirrors)
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hptp_qasm.circuit.fingerprint import fingerprint
-from hptp_qasm.circuit.gates.native import Symbol
 from hptp_qasm.circuit.gates.one_qubit import OneQubitForm
-from hptp_qasm.circuit.ir import Barrier, Circuit, Native, Statement
+from hptp_qasm.circuit.gates.operation import Operation, Symbol
+from hptp_qasm.circuit.ir import Barrier, Circuit, Statement
 from hptp_qasm.circuit.observables import Setting, readout
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.compiler.layout import Placement
@@ -82,11 +82,10 @@ class Templates:
         )
         return ir, names
 
-    def _rotations(self, layer: Layer, symbols: Iterator[Symbol]) -> Iterator[Native]:
+    def _rotations(self, layer: Layer, symbols: Iterator[Symbol]) -> Iterator[Operation]:
         for qubit in layer.awake:
             angles = next(symbols), next(symbols), next(symbols)
-            for name, places in self._form.gates:
-                yield Native(name, (qubit,), tuple([angles[k] for k in places]))
+            yield from self._form.operations(qubit, angles)
 
 
 def digest_of(circuit: Layered, *more: object) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm.circuit.gates.native import NATIVE
+from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.observables import Setting
 from hptp_qasm.compiler.layout import HOPELESS_GAMMA
 from hptp_qasm.mitigation.costing import Claim, Costing
@@ -162,9 +162,9 @@ class NoisyCircuit:
     def _reading(self, setting: Setting, *, is_any: bool) -> SettingView:
         *earlier, last = self.layers
         rotations = last.layer.rotations.copy()
-        for name, (place,), angle in setting.gates:
+        for name, (place,), angles, _ in setting.gates:
             rotations[setting.qubits[place]] = (
-                NATIVE[name].matrix(angle) @ rotations[setting.qubits[place]]
+                NATIVE[name].matrix(*angles) @ rotations[setting.qubits[place]]
             )
         layers = [*earlier, replace(last, layer=replace(last.layer, rotations=rotations))]
         device = self.noise.device

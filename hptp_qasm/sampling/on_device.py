@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import NATIVE
-from hptp_qasm.circuit.ir import Circuit, CirqOperation, Native, Statement
+from hptp_qasm.circuit.gates.operation import Operation
+from hptp_qasm.circuit.gates.table import NATIVE
+from hptp_qasm.circuit.ir import Circuit, CirqOperation, Statement
 from hptp_qasm.circuit.physical import renumbered
 from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.compiler.fitting.operations import is_accepted
@@ -90,7 +91,9 @@ def _from_cirq(outline: Circuit, device: Device) -> Circuit:
             # Only a device with a list of gates needs them under its own names.
             if device.idles_by_delay and not device.supports("any gate", operation.qubits[:1]):
                 is_known = operation.name in NATIVE
-                return Native(operation.name, qubits, operation.params) if is_known else statement
+                return (
+                    Operation(operation.name, qubits, operation.params) if is_known else statement
+                )
         return AsGiven(qubits, statement, operation)
 
     return replace(outline, body=lowered(replace(outline, body=tuple(map(kept, outline.body)))))

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from hptp_qasm import runtime
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.files import FilePath
-from hptp_qasm.circuit.ir import Circuit, Native
+from hptp_qasm.circuit.gates.operation import Operation
+from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.circuit.statements import walk
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from hptp_qasm.runtime import Estimate, Manifest
@@ -102,7 +103,7 @@ class Program:
         circuit = self._ir
         text = to_qasm(circuit, target, two_qubit_gate=two_qubit_gate, template=template)
         if two_qubit_gate and circuit.physical_qubits and self.manifest.maps:
-            gates = (s for s in walk(circuit.body) if isinstance(s, Native))
+            gates = (s for s in walk(circuit.body) if isinstance(s, Operation))
             if others := {s.name for s in gates if len(s.qubits) == 2} - {two_qubit_gate}:
                 warn(
                     f"the maps were fitted to the noise of the device's {min(others)}, which "

@@ -8,7 +8,7 @@ import sympy
 from qiskit.quantum_info import Operator
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.standard import QUBITS, WITH_ANGLE
+from hptp_qasm.circuit.gates.table import STANDARD
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from tests.interop.writing.examples import code, gate, ir_of, undo_damping
 from tests.oracle import outcomes_of_qasm
@@ -29,10 +29,12 @@ def assert_same(found, expected):
 
 
 @pytest.mark.parametrize("wanted", ["cx", "cz"])
-@pytest.mark.parametrize("name", QUBITS)
+@pytest.mark.parametrize("name", STANDARD)
 def test_every_standard_gate_reduces_exactly(name, wanted):
     program = ir_of(
-        gate(name, *(2, 0, 1)[: QUBITS[name]], angle=0.7 if name in WITH_ANGLE else None)
+        gate(
+            name, *(2, 0, 1)[: STANDARD[name].qubits], angle=0.7 if STANDARD[name].params else None
+        )
     )
     assert_same(unitary_of(to_qasm(program, two_qubit_gate=wanted)), unitary_of(to_qasm(program)))
 

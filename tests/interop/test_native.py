@@ -11,8 +11,9 @@ from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
 from qiskit_aer import AerSimulator
 
 from hptp_qasm import HptpError
-from hptp_qasm.circuit.gates.native import NATIVE, Symbol
-from hptp_qasm.circuit.ir import Barrier, Branch, Delay, Measure, Native, Reset
+from hptp_qasm.circuit.gates.operation import Operation, Symbol
+from hptp_qasm.circuit.gates.table import NATIVE
+from hptp_qasm.circuit.ir import Barrier, Branch, Delay, Measure, Reset
 from hptp_qasm.interop.native import injected_noise, native_circuit, pauli_terms
 from hptp_qasm.runtime.manifest import Bit, Register
 
@@ -61,7 +62,7 @@ def test_barriers_and_delays_use_no_qubit(form):
         native_circuit(form(circuit))
     ir, _ = native_circuit(form(circuit), dt=0.5)
     assert isinstance(ir.body[0], Reset)
-    rest = (Barrier((0, 1)), Delay((1,), 2e-6), Native("x", (0,)), Delay((0,), 5.0))
+    rest = (Barrier((0, 1)), Delay((1,), 2e-6), Operation("x", (0,)), Delay((0,), 5.0))
     assert (ir.physical_qubits, ir.body[1:]) == ((1, 3), rest)
     assert native_circuit(form(circuit), dt=0.5, keep=[0]).circuit.body[0] == Delay((0,), 4.0)
 
@@ -76,7 +77,7 @@ def test_a_transpiled_circuit_and_its_file(tmp_path):
     assert (ours.layout, written.layout, written.circuit.device_size) == ((4, 1), None, 0)
     for ir, _ in (ours, written):
         assert (ir.physical_qubits, ir.manifest.registers) == ((1, 4), (Register("meas", 2),))
-        gates = [each for each in ir.body if isinstance(each, Native)]
+        gates = [each for each in ir.body if isinstance(each, Operation)]
         symbols = [p for gate in gates for p in gate.params if isinstance(p, Symbol)]
         assert [s.text.replace(" ", "") for s in symbols] == ["theta", "2*theta"]
         assert {s.free_names for s in symbols} == {("theta",)}
@@ -107,7 +108,7 @@ def test_conditions_take_the_side_that_aer_takes(condition):
         gate = last
         while isinstance(gate, Branch):
             [gate] = gate.one if bits[::-1][gate.bit.index] == "1" else gate.zero
-        assert gate == Native("x" if out == "1" else "z", (3,))
+        assert gate == Operation("x" if out == "1" else "z", (3,))
 
 
 def test_a_box_is_opened_and_its_noise_named():
@@ -118,7 +119,7 @@ def test_a_box_is_opened_and_its_noise_named():
     first, note, *inside, last = ir.body
     assert first == last and sorted(first.qubits) == [0, 1]  # noqa: PT018
     assert (injected_noise(note), injected_noise(first)) == (("odd one", False), None)
-    assert inside == [Native("cz", (1, 0)), Measure(1, Bit("bits", 0))]
+    assert inside == [Operation("cz", (1, 0)), Measure(1, Bit("bits", 0))]
     assert ir.manifest.registers == (Register("x_1", 1, "x"), Register("bits", 1))
 
 

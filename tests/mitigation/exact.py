@@ -126,7 +126,7 @@ def over_all_rows(plan, observable, steps_of, most_corrections, bias_budget=0.0)
     asleep = [
         q in each.layer.asleep for each in view.layers for q in range(len(each.layer.rotations))
     ]
-    mirrors = (0, 16) if noisy.noise.form.has_pulses else (0,)
+    mirrors = (0, 16) if noisy.noise.form.has_fixed_pulses else (0,)
     choices = [
         [0] if sleeps else [code + mirror for code in range(mask + 1) for mirror in mirrors]
         for mask, sleeps in zip(frames.mask, asleep, strict=True)

@@ -3,8 +3,8 @@
 import cirq
 import numpy as np
 
-from hptp_qasm.circuit.gates.native import Symbol
-from hptp_qasm.circuit.ir import Circuit, Measure, Native
+from hptp_qasm.circuit.gates.operation import Operation, Symbol
+from hptp_qasm.circuit.ir import Circuit, Measure
 from hptp_qasm.runtime.manifest import Bit, Manifest, Observable, Register, Term
 from hptp_qasm.sampling.program import Program
 from hptp_qasm.sampling.row_batch import Sweep, swept_batch
@@ -17,7 +17,7 @@ def template(*more):
     """Rotates two qubits by a0000 and a0001, and reads Z0 + 2 Z1."""
     observable = Observable((Term(1.0, BITS[:1]), Term(2.0, BITS[1:])))
     manifest = Manifest((Register("result", 2),), (), observable, BITS, "ZZ")
-    gates = [Native("rx", (k,), (Symbol(name),)) for k, name in enumerate(NAMES)]
+    gates = [Operation("rx", (k,), (Symbol(name),)) for k, name in enumerate(NAMES)]
     body = (*gates, *more, *(Measure(k, bit) for k, bit in enumerate(BITS)))
     qids = tuple(cirq.LineQubit.range(2))
     return Program(Circuit((Register("q", 2),), body, manifest, qids=qids, physical_qubits=(0, 1)))

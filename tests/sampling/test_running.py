@@ -12,8 +12,8 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.native import Symbol
-from hptp_qasm.circuit.ir import Native, Reset
+from hptp_qasm.circuit.gates.operation import Operation, Symbol
+from hptp_qasm.circuit.ir import Reset
 from hptp_qasm.sampling import samplers
 from hptp_qasm.sampling.jobs import Limits, jobs_of
 from tests.sampling.swept import batch_of, flips, template, truth
@@ -144,7 +144,7 @@ def test_a_run_goes_on_from_a_failure(failure, kind, monkeypatch):
 
 @pytest.mark.parametrize("name", ["branches", "aer"])
 def test_the_users_own_symbols(name):
-    work = batch_of(flips(), program=template(Native("rx", (0,), (Symbol("B"),))))
+    work = batch_of(flips(), program=template(Operation("rx", (0,), (Symbol("B"),))))
     zero, again = (work.run(SAMPLERS[name](), parameters={"B": 0}) for _ in range(2))
     turned = work.run(SAMPLERS[name](), parameters={sympy.Symbol("B"): np.pi})
     assert (zero + again).value == pytest.approx(truth(flips()))

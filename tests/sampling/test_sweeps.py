@@ -12,8 +12,7 @@ from qiskit.primitives import StatevectorSampler
 
 import hptp_qasm as hq
 from hptp_qasm import runtime
-from hptp_qasm.circuit.gates.native import Symbol
-from hptp_qasm.circuit.ir import Native
+from hptp_qasm.circuit.gates.operation import Operation, Symbol
 from hptp_qasm.cli import main
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS
 from hptp_qasm.sampling import sweep as rows
@@ -89,7 +88,7 @@ def test_results_that_do_not_fit_are_refused():
 
 
 def test_values_of_the_users_parameter_are_kept_apart():
-    program = template(Native("rz", (0,), (Symbol("t"),)))
+    program = template(Operation("rz", (0,), (Symbol("t"),)))
     work = batch_of(flips(), program=program)
     one, two = on_cirq(work, t=1), on_cirq(work, t=2)
     with pytest.raises(hq.HptpError, match="different values"):

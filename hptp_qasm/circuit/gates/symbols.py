@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Angle, Symbol
+from hptp_qasm.circuit.gates.operation import Angle, Symbol
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,

@@ -7,17 +7,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
-import numpy as np
-
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.one_qubit import FORMS
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.compiler.fitting.patterns import Pattern, Wiring
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.device import Device
 
 Moment: TypeAlias = list[Operation]
-
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -38,31 +35,9 @@ def is_accepted(device: Device, operation: Operation) -> bool:
 
 
 def turn(device: Device, qubit: PhysicalQubit, angles: Array) -> list[Operation]:
-    """rz(a) sx rz(b) sx rz(c), in the order applied."""
-    a, b, c = (math.remainder(angle, math.tau) for angle in angles.tolist())
-    on = (qubit,)
-    if device.one_qubit_form == "phxz":
-        axis = -0.5 - a / math.pi
-        return [Operation("phxz", on, (1 - b / math.pi, 0.5 + c / math.pi - axis, axis))]
-    first, second, third = (Operation("rz", on, (angle,)) for angle in (a, b, c))
-    return [first, Operation("sx", on), second, Operation("sx", on), third]
-
-
-def shortest_turn(device: Device, qubit: PhysicalQubit, unitary: Array) -> list[Operation]:
-    """A 2 x 2 unitary, Rz(last) Ry(tilt) Rz(first), with as few pulses as it needs."""
-    top, bottom = unitary[:, 0] / np.sqrt(complex(np.linalg.det(unitary)))
-    first, last = -np.angle(top) - np.angle(bottom), np.angle(bottom) - np.angle(top)
-    tilt = 2 * math.atan2(abs(bottom), abs(top))
-
-    def rz(angle: float) -> list[Operation]:
-        angle = math.remainder(angle, math.tau)
-        return [Operation("rz", (qubit,), (angle,))] if abs(angle) > _ROUNDING else []
-
-    if tilt < _ROUNDING and (device.one_qubit_form == "zsx" or not rz(first + last)):
-        return rz(first + last)
-    if abs(tilt - math.pi / 2) < _ROUNDING and device.one_qubit_form == "zsx":
-        return [*rz(first - math.pi / 2), Operation("sx", (qubit,)), *rz(last + math.pi / 2)]
-    return turn(device, qubit, np.array([first - math.pi, math.pi - tilt, last]))
+    """The unitary of rz(a) sx rz(b) sx rz(c), applied in that order, in the device's own form."""
+    a, b, c = angles.tolist()
+    return FORMS[device.one_qubit_form].rotation(qubit, a + math.pi, math.pi - b, c)
 
 
 def waits(qubits: tuple[PhysicalQubit, ...], seconds: float) -> Moment:
@@ -74,10 +49,11 @@ def gates_by_path(
 ) -> Iterator[list[list[Moment]]]:
     """For each level, the moments of each path. A path that skips a layer has empty ones."""
     rows = iter(angles)
+    form_length = len(FORMS[device.one_qubit_form].operations(0))
     for level in pattern:
         paths: list[list[Moment]] = [[] for _ in level.layers[0][0].paths]
         for layer in level.layers:
-            length = 5 if len(layer[0].qubits) == 1 and device.one_qubit_form == "zsx" else 1
+            length = form_length if len(layer[0].qubits) == 1 else 1
             for moments in paths:
                 moments += ([] for _ in range(length))
             for qubits, runs in layer:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Operation
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import CirqOperation, Fence, Statement
 from hptp_qasm.compiler.layout import Layout, Placement
 from hptp_qasm.compiler.tree.tree import Tree

@@ -11,7 +11,7 @@ from itertools import count, groupby
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.fingerprint import fingerprint
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.circuit.ir import (
     Branch,
     Circuit,

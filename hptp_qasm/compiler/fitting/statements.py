@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, zip_longest
 
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
-from hptp_qasm.circuit.ir import Comment, Delay, Fence, Measure, Native, Reset, Statement
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
+from hptp_qasm.circuit.ir import Comment, Delay, Fence, Measure, Reset, Statement
 from hptp_qasm.circuit.statements import Body, branch
 from hptp_qasm.compiler.fitting.fit import Fit
 from hptp_qasm.compiler.fitting.operations import Moment, Timing, gates_by_path
@@ -56,7 +56,7 @@ class TreeRun:
 
 def natives(operations: Iterable[Operation], numbers: Mapping[PhysicalQubit, int]) -> Body:
     return tuple(
-        Native(name, tuple(numbers[qubit] for qubit in qubits), params)
+        Operation(name, tuple(numbers[qubit] for qubit in qubits), params)
         for name, qubits, params, _ in operations
     )
 

@@ -9,21 +9,20 @@ from dataclasses import replace
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.definitions import GateCall, is_defined, translated
-from hptp_qasm.circuit.gates.native import NATIVE, Operation, PhysicalQubit, Symbol
+from hptp_qasm.circuit.gates.one_qubit import FORMS
+from hptp_qasm.circuit.gates.operation import Gates, Operation, PhysicalQubit, Symbol, on_qubits
+from hptp_qasm.circuit.gates.table import GATES, NATIVE, decompose
 from hptp_qasm.circuit.ir import (
     Apply,
     Branch,
     Delay,
     HostCode,
     Measure,
-    Native,
     ReadoutRotation,
     Reset,
     Statement,
 )
 from hptp_qasm.circuit.statements import at_line
-from hptp_qasm.compiler.fitting.operations import shortest_turn
 from hptp_qasm.compiler.fitting.outline import AsGiven
 from hptp_qasm.compiler.fitting.statements import natives
 from hptp_qasm.compiler.synthesis import unitary_gates
@@ -64,7 +63,7 @@ def in_native_gates(
             )
             yield replace(statement, zero=tuple(zero), one=tuple(one))
         elif (isinstance(statement, Apply) and not isinstance(statement, ReadoutRotation)) or (
-            isinstance(statement, Native) and not _is_native(statement, qubits, device)
+            isinstance(statement, Operation) and not _is_native(statement, qubits, device)
         ):
             yield from natives(native_operations(statement, qubits, device), numbers)
         else:
@@ -78,7 +77,7 @@ def operations_of(
 ) -> list[Operation]:
     """What a device is asked to do by a statement with no condition."""
     match statement:
-        case Native(name, qubits, params, original):
+        case Operation(name, qubits, params, original):
             return [Operation(name, tuple(physical_qubits[k] for k in qubits), params, original)]
         case AsGiven():
             return [statement.operation]
@@ -91,9 +90,10 @@ def operations_of(
 
 
 def native_operations(
-    gates: Apply | Native, physical_qubits: Sequence[PhysicalQubit], device: Device
+    gates: Apply | Operation, physical_qubits: Sequence[PhysicalQubit], device: Device
 ) -> list[Operation]:
     """Two-qubit gates must be on couplers; those that are not are refused, with advice."""
+    form = FORMS[device.one_qubit_form]
     found: list[Operation] = []
     pending: dict[PhysicalQubit, Array] = {}
 
@@ -101,9 +101,9 @@ def native_operations(
         pending[qubit] = matrix @ pending.get(qubit, _I)
 
     def flush(*on: PhysicalQubit) -> None:
-        found.extend(op for s in on for op in shortest_turn(device, s, pending.pop(s, _I)))
+        found.extend(op for s in on for op in form.shortest(s, pending.pop(s, _I)))
 
-    for name, qubits, params in (p for call in _calls(gates) for p in translated(call, _BASIC)):
+    for name, qubits, params, _ in decompose(_calls(gates), _BASIC):
         on = tuple(physical_qubits[k] for k in qubits)
         if name == "cz":
             known = [gate for gate in device.two_qubit_gates(*on) if gate.name in _AS_CZ]
@@ -119,7 +119,7 @@ def native_operations(
             frame = _SX if name == "ry" else _I
             add(on[0], frame)
             flush(*on)
-            found.append(Operation("rz", on, params))
+            found += form.z_rotation(on[0], params[0])
             add(on[0], frame.conj().T)
         else:
             add(on[0], NATIVE[name].matrix(*params))
@@ -128,22 +128,19 @@ def native_operations(
     return found
 
 
-def _is_native(gate: Native, qubits: Sequence[PhysicalQubit], device: Device) -> bool:
+def _is_native(gate: Operation, qubits: Sequence[PhysicalQubit], device: Device) -> bool:
     on = [qubits[k] for k in gate.qubits]
     return gate.name in NATIVE and device.supports(gate.name, on, gate.params)
 
 
-def _calls(gates: Apply | Native) -> list[GateCall]:
-    if isinstance(gates, Native):
-        if is_defined(gates.name):
-            return [GateCall(gates.name, gates.qubits, gates.params)]
+def _calls(gates: Apply | Operation) -> Gates:
+    if isinstance(gates, Operation):
+        if gates.name in GATES:
+            return (gates,)
         if not isinstance(gates.original, np.ndarray):
             raise HptpError(
                 f"the gate {gates.name} is not the device's, and its matrix is not known. Give its "
                 "parameters values, or write it with gates on one or two qubits."
             )
         gates = Apply(unitary_gates(gates.original), gates.qubits)
-    return [
-        GateCall(name, tuple(gates.qubits[k] for k in on), () if angle is None else (angle,))
-        for name, on, angle in gates.gates
-    ]
+    return on_qubits(gates.gates, gates.qubits)

@@ -8,8 +8,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.gate import Gate, moved
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, on_qubits
 from hptp_qasm.circuit.ir import (
     Apply,
     Barrier,
@@ -34,7 +33,7 @@ def transpiled(circuit: Circuit, qubits: Sequence[PhysicalQubit], device: Device
             if isinstance(each, Branch):
                 yield replace(each, zero=tuple(routed(each.zero)), one=tuple(routed(each.one)))
             elif isinstance(each, Apply):
-                gates = moved(each.gates, each.qubits)
+                gates = on_qubits(each.gates, each.qubits)
                 yield Apply(tuple(p for g in gates for p in _bridged(g, qubits, device)), everyone)
             else:
                 yield each
@@ -48,7 +47,9 @@ def transpiled(circuit: Circuit, qubits: Sequence[PhysicalQubit], device: Device
     return replace(circuit, body=tuple(body), physical_qubits=tuple(qubits))
 
 
-def _bridged(gate: Gate, qubits: Sequence[PhysicalQubit], device: Device) -> Iterator[Gate]:
+def _bridged(
+    gate: Operation, qubits: Sequence[PhysicalQubit], device: Device
+) -> Iterator[Operation]:
     """A CZ over d couplers takes 4 (d - 1) gates, and leaves every qubit where it was.
 
     The last qubit meets the parity of all before it, and then that of those between the two.
@@ -58,11 +59,11 @@ def _bridged(gate: Gate, qubits: Sequence[PhysicalQubit], device: Device) -> Ite
         yield gate
         return
     frame = [path[-1:]] * (gate.name == "cx")
-    yield from (Gate("ry", tuple(on), -math.pi / 2) for on in frame)
+    yield from (Operation("ry", tuple(on), (-math.pi / 2,)) for on in frame)
     for part in (path[:-1], path[1:-1]):
-        ladder = [Gate("cx", pair) for pair in pairwise(part)]
-        yield from (*ladder, Gate("cz", tuple(path[-2:])), *reversed(ladder))
-    yield from (Gate("ry", tuple(on), math.pi / 2) for on in frame)
+        ladder = [Operation("cx", pair) for pair in pairwise(part)]
+        yield from (*ladder, Operation("cz", tuple(path[-2:])), *reversed(ladder))
+    yield from (Operation("ry", tuple(on), (math.pi / 2,)) for on in frame)
 
 
 def _shortest_path(

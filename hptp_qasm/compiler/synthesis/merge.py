@@ -10,8 +10,16 @@ import cmath
 import math
 from collections.abc import Iterable
 
-from hptp_qasm.circuit.gates.gate import Gate, Gates
-from hptp_qasm.circuit.gates.two_by_two import IDENTITY, Matrix, matrix_of, ry, rz, times
+from hptp_qasm.circuit.gates.operation import Gates, Operation
+from hptp_qasm.circuit.gates.two_by_two import (
+    IDENTITY,
+    Matrix,
+    euler_angles,
+    matrix_of,
+    ry,
+    rz,
+    times,
+)
 from hptp_qasm.compiler.synthesis.ops import SNAP, Cz, Op
 
 _QUARTER_TURN = math.pi / 2
@@ -21,7 +29,7 @@ class Merger:
     """Turns ops into gates, holding back on each qubit what may still merge with later ones."""
 
     def __init__(self, pending: dict[int, Matrix] | None = None, in_zero: Iterable[int] = ()):
-        self.gates: list[Gate] = []
+        self.gates: list[Operation] = []
         self.pending = dict(pending or {})
         self._in_zero = set(in_zero)
 
@@ -31,7 +39,7 @@ class Merger:
             if isinstance(op, Cz):
                 self.flush_up_to_phase(op.first)
                 self.flush_up_to_phase(op.second)
-                self.gates.append(Gate("cz", (op.first, op.second)))
+                self.gates.append(Operation("cz", (op.first, op.second)))
             else:
                 held = pending.get(op.qubit)
                 pending[op.qubit] = op.matrix if held is None else times(op.matrix, held)
@@ -41,26 +49,26 @@ class Merger:
         held = self.pending.get(qubit)
         if held is None:
             return
-        before, tilt, after = _euler_angles(held)
+        before, tilt, after = _tidy_angles(held)
         if tilt:
             if before and qubit not in self._in_zero:
-                self.gates.append(Gate("rz", (qubit,), before))
-            self.gates.append(Gate("ry", (qubit,), tilt))
+                self.gates.append(Operation("rz", (qubit,), (before,)))
+            self.gates.append(Operation("ry", (qubit,), (tilt,)))
             self._in_zero.discard(qubit)
             self.pending[qubit] = rz(after)
 
     def flush(self, qubit: int) -> None:
-        before, tilt, after = _euler_angles(self.pending.pop(qubit, IDENTITY))
+        before, tilt, after = _tidy_angles(self.pending.pop(qubit, IDENTITY))
         if qubit in self._in_zero:
             before, after = 0.0, (after if tilt else 0.0)
             self._in_zero.discard(qubit)
         pauli = _PAULI_ANGLES.get((before, abs(tilt), abs(after)))
         if pauli:
-            self.gates.append(Gate(pauli, (qubit,)))
+            self.gates.append(Operation(pauli, (qubit,)))
             return
         for name, angle in (("rz", before), ("ry", tilt), ("rz", after)):
             if angle:
-                self.gates.append(Gate(name, (qubit,), angle))
+                self.gates.append(Operation(name, (qubit,), (angle,)))
 
     def finish(self) -> Gates:
         for qubit in sorted(self.pending):
@@ -91,23 +99,21 @@ def with_cx(gates: Gates) -> Gates:
         pending[target] = times(ry(turn), held)
         merger.flush_up_to_phase(gate.qubits[0])
         merger.flush(target)
-        merger.gates.append(Gate("cx", gate.qubits))
+        merger.gates.append(Operation("cx", gate.qubits))
         pending[target] = ry(-turn)
     return merger.finish()
 
 
-def _euler_angles(matrix: Matrix) -> tuple[float, float, float]:
-    """(before, tilt, after), with ``before`` and then ``after`` made 0 where that is possible."""
+def _tidy_angles(matrix: Matrix) -> tuple[float, float, float]:
+    """The Euler angles, with the first and then the last made 0 where that is possible."""
     a, b, c, d = matrix
-    tilt = _tidy(2 * math.atan2(abs(c), abs(a)))
+    before, tilt, after = euler_angles(a, b, c, d)
+    tilt = _tidy(tilt)
     if not tilt:
         return 0.0, 0.0, _tidy(cmath.phase(d / a))
     if tilt == math.pi:
         return 0.0, tilt, _tidy(cmath.phase(-c / b))
-    # Through the determinant, so that the noisy phase of a tiny entry cancels in the large ones.
-    root = cmath.sqrt(a * d - b * c)
-    half_sum, half_difference = cmath.phase(d / root), cmath.phase(c / root)
-    before, after = _tidy(half_sum - half_difference), _tidy(half_sum + half_difference)
+    before, after = _tidy(before), _tidy(after)
     if abs(before) == math.pi or (before and abs(after) == math.pi):
         return _tidy(before + math.pi), -tilt, _tidy(after + math.pi)
     return before, tilt, after

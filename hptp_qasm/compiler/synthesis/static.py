@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.gate import Gates
+from hptp_qasm.circuit.gates.operation import Gates
 from hptp_qasm.compiler.synthesis.controlled import (
     controlled_clearing,
     controlled_reflections,

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hptp_qasm.circuit.gates.gate import Gates
+from hptp_qasm.circuit.gates.operation import Gates
 from hptp_qasm.compiler.synthesis.merge import merged
 from hptp_qasm.compiler.synthesis.ops import SNAP, Op, local, placed
 from hptp_qasm.compiler.synthesis.shannon import shannon_ops

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.gate import Gate
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.gates.two_by_two import Matrix, matrix_of, times
 from hptp_qasm.compiler.tree.nodes import Leaf, Node, Subtree
 from hptp_qasm.compiler.tree.stage import Stage
@@ -18,7 +18,7 @@ from hptp_qasm.maps.linalg import Array, effect, frozen
 SYNTHESIS_ERROR = 5e-10
 
 
-def applied(gates: Iterable[Gate], columns: Array) -> Array:
+def applied(gates: Iterable[Operation], columns: Array) -> Array:
     """The product of one-qubit gates and CZs times ``columns``, qubit 0 most significant."""
     shape = columns.shape
     state = columns.astype(complex)

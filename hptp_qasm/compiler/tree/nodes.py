@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hptp_qasm.circuit.gates.gate import Gates
+from hptp_qasm.circuit.gates.operation import Gates
 from hptp_qasm.maps.linalg import Array
 
 

@@ -11,7 +11,8 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, check_format
 from hptp_qasm._support.json_file import json_file
-from hptp_qasm.circuit.gates.gate import GATE_QUBITS, Gate
+from hptp_qasm.circuit.gates.operation import Operation, as_stored
+from hptp_qasm.circuit.gates.table import TREE_GATES
 from hptp_qasm.compiler.instrument.instrument import check_method
 from hptp_qasm.compiler.tree.check import SYNTHESIS_ERROR, gate_error
 from hptp_qasm.compiler.tree.embedding import on_levels
@@ -108,7 +109,9 @@ def tree_from_dict(data: Any) -> StepSequence:
 
 
 def _node_to_dict(subtree: Subtree) -> dict[str, Any]:
-    data: dict[str, Any] = {"gates": [[name, list(on), angle] for name, on, angle in subtree.gates]}
+    data: dict[str, Any] = {
+        "gates": [[name, list(on), angle] for name, on, angle in as_stored(subtree.gates)]
+    }
     if isinstance(subtree, Leaf):
         data |= {"weight": subtree.weight, "operator": encode_array(subtree.operator)}
     return data
@@ -155,16 +158,17 @@ def _stage(data: Any) -> Stage:
     return stage
 
 
-def _gate(data: Any, qubits: int) -> Gate:
+def _gate(data: Any, qubits: int) -> Operation:
     match data:
         case [str(name), list(on), angle] if (
-            name != "cx"
+            name in TREE_GATES
+            and name != "cx"
             and all(type(k) is int and 0 <= k < qubits for k in on)
-            and len(on) == len(set(on)) == GATE_QUBITS.get(name)
-            and (angle is not None) == (name in ("rz", "ry"))
+            and len(on) == len(set(on)) == TREE_GATES[name].qubits
+            and (angle is not None) == TREE_GATES[name].params
         ):
-            return Gate(
-                name, tuple(on), None if angle is None else fields.number(angle, "an angle")
+            return Operation(
+                name, tuple(on), () if angle is None else (fields.number(angle, "an angle"),)
             )
     raise HptpError(f"{data!r:.80} is not a gate on {qubits} qubits; the file is damaged")
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from hptp_qasm.circuit.gates.gate import two_qubit_count
+from hptp_qasm.circuit.gates.operation import two_qubit_count
 from hptp_qasm.compiler.tree.nodes import Leaf, Subtree, leaves_of, walk
 from hptp_qasm.maps.linalg import qubits_for
 

@@ -8,9 +8,8 @@ import cirq
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.gate import GATE_QUBITS, Gate, Gates, moved, two_qubit_count
-from hptp_qasm.circuit.gates.matrices import matrix_of
-from hptp_qasm.circuit.gates.standard import reduced
+from hptp_qasm.circuit.gates.operation import Gates, Operation, on_qubits, two_qubit_count
+from hptp_qasm.circuit.gates.table import TREE_GATES, decompose, matrix_of
 from hptp_qasm.compiler.synthesis import unitary_gates
 
 # The widest matrix that synthesis takes; a wider gate must know its own decomposition.
@@ -75,10 +74,10 @@ def _named(gate: cirq.Gate | None, size: int) -> Gates | None:
     qubits = tuple(range(size))
     for name, known in _FIXED.items():
         if known == gate:
-            return (Gate(name, qubits),)
+            return (Operation(name, qubits),)
     if isinstance(gate, cirq.EigenGate) and type(gate) in ROTATION_NAMES:
         angle = _angle(float(gate.exponent))
-        return (Gate(ROTATION_NAMES[type(gate)], qubits, angle),) if angle else ()
+        return (Operation(ROTATION_NAMES[type(gate)], qubits, (angle,)),) if angle else ()
     return None
 
 
@@ -97,9 +96,11 @@ def _decomposed(operation: cirq.Operation) -> Gates | None:
     ):
         return None
     return tuple(
-        gate for part in parts for gate in moved(gates_of(part), [numbers[q] for q in part.qubits])
+        gate
+        for part in parts
+        for gate in on_qubits(gates_of(part), [numbers[q] for q in part.qubits])
     )
 
 
 def _cost(gates: Gates) -> int:
-    return two_qubit_count(reduced(gates, GATE_QUBITS))
+    return two_qubit_count(decompose(gates, TREE_GATES))

@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Mapping
 import cirq
 
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm.circuit.gates.gate import Gate, Gates
+from hptp_qasm.circuit.gates.operation import Gates, Operation
 from hptp_qasm.circuit.ir import (
     Apply,
     Branch,
@@ -18,7 +18,6 @@ from hptp_qasm.circuit.ir import (
     Delay,
     Fence,
     Measure,
-    Native,
     Reset,
     Statement,
 )
@@ -40,7 +39,7 @@ from hptp_qasm.noise.cirq.operations import qid_of
 from hptp_qasm.runtime.manifest import Bit
 
 _BEFORE = "before you build the circuit"
-_FLIP = (Gate("x", (0,)),)
+_FLIP = (Operation("x", (0,)),)
 # Cirq has no barrier. Its users keep a transformer off an operation by a tag of this name.
 _NO_COMPILE = re.compile(r"no[-_ ]?compile", re.IGNORECASE)
 
@@ -84,7 +83,7 @@ class _Lowering:
         for statement in statements:
             if isinstance(statement, CirqOperation):
                 result += self.statements(statement.operation)
-            elif isinstance(statement, Native) and needs_cirq(statement):
+            elif isinstance(statement, Operation) and needs_cirq(statement):
                 qids = [self._qids[qubit] for qubit in statement.qubits]
                 result += self.statements(placed_original(statement, qids))
             elif isinstance(statement, Branch):
@@ -127,7 +126,7 @@ class _Lowering:
             seconds = float(gate.duration.total_picos()) / 1e12
             return (Delay(qubits, seconds),) if seconds else ()
         if isinstance(gate, cirq.IdentityGate):  # It takes a gate's time, and has its noise.
-            return tuple(Native("id", (qubit,)) for qubit in qubits)
+            return tuple(Operation("id", (qubit,)) for qubit in qubits)
         if cirq.has_unitary(operation) and not isinstance(gate, cirq.ParallelGate):
             gates = self._gates_of(operation)
             return (Apply(gates, qubits),) if gates else ()

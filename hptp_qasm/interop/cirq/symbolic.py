@@ -8,9 +8,8 @@ import cirq
 import sympy
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Angle, Symbol
+from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
 from hptp_qasm.circuit.gates.symbols import FUNCTIONS, number_text
-from hptp_qasm.circuit.ir import Native
 from hptp_qasm.interop.cirq.gates import ROTATION_NAMES
 
 _TURNS = {**ROTATION_NAMES, cirq.XXPowGate: "rxx", cirq.YYPowGate: "ryy", cirq.ZZPowGate: "rzz"}
@@ -18,7 +17,7 @@ _TURNS = {**ROTATION_NAMES, cirq.XXPowGate: "rxx", cirq.YYPowGate: "ryy", cirq.Z
 _MOST_FACTORS = 8
 
 
-def symbolic_gate(gate: cirq.Gate | None, qubits: tuple[int, ...]) -> Native | None:
+def symbolic_gate(gate: cirq.Gate | None, qubits: tuple[int, ...]) -> Operation | None:
     """The gate up to a global phase, or None if it must be decomposed first."""
     angles: tuple[Any, ...]
     if isinstance(gate, cirq.EigenGate) and type(gate) in _TURNS:
@@ -36,7 +35,7 @@ def symbolic_gate(gate: cirq.Gate | None, qubits: tuple[int, ...]) -> Native | N
         name, angles = f"c{_TURNS[type(turn)]}", (sympy.pi * turn.exponent,)
     else:
         return None
-    return Native(name, qubits, tuple(map(_angle, angles)))
+    return Operation(name, qubits, tuple(map(_angle, angles)))
 
 
 def _angle(value: Any) -> Angle:

@@ -12,8 +12,8 @@ import cirq
 import sympy
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.definitions import is_defined
-from hptp_qasm.circuit.gates.native import NATIVE, Angle
+from hptp_qasm.circuit.gates.operation import Angle, Operation, on_qubits
+from hptp_qasm.circuit.gates.table import GATES, NATIVE
 from hptp_qasm.circuit.ir import (
     Apply,
     Barrier,
@@ -25,7 +25,6 @@ from hptp_qasm.circuit.ir import (
     Fence,
     HostCode,
     Measure,
-    Native,
     Reset,
     Statement,
 )
@@ -216,16 +215,15 @@ class _CirqBuilder:
     def _plain(self, statement: Statement) -> Iterator[cirq.Operation]:
         match statement:
             case Apply(gates, qubits):
-                for name, on, angle in gates:
-                    place, angles = tuple(qubits[k] for k in on), () if angle is None else (angle,)
-                    yield from self._stock(Native(name, place, angles))
-            case Native(_, qubits, _, cirq.Gate() | cirq.Operation()):
+                for gate in on_qubits(gates, qubits):
+                    yield from self._stock(gate)
+            case Operation(_, qubits, _, cirq.Gate() | cirq.Operation()):
                 yield placed_original(statement, self._on(qubits))
-            case Native(name) if is_defined(name):
+            case Operation(name) if name in GATES:
                 yield from self._stock(statement)
-            case Native(name, qubits):
-                gate = cirq.MatrixGate(matrix_of_original(statement), name=name)
-                yield gate.on(*self._on(qubits))
+            case Operation(name, qubits):
+                matrix = matrix_of_original(statement)
+                yield cirq.MatrixGate(matrix, name=name).on(*self._on(qubits))
             case CirqOperation(operation):
                 yield operation
             case Reset(qubit):
@@ -237,7 +235,7 @@ class _CirqBuilder:
             case _:
                 raise TypeError(f"no Cirq form for {statement!r}")
 
-    def _stock(self, native: Native) -> Iterator[cirq.Operation]:
+    def _stock(self, native: Operation) -> Iterator[cirq.Operation]:
         for part in in_gates(native, NATIVE):
             if (key := (part.name, part.params)) not in self._gates:
                 self._gates[key] = cirq_gate(*key)

@@ -13,8 +13,9 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import NATIVE, Angle, Symbol
-from hptp_qasm.circuit.ir import Barrier, Comment, Measure, Native, Reset, Statement
+from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
+from hptp_qasm.circuit.gates.table import NATIVE
+from hptp_qasm.circuit.ir import Barrier, Comment, Measure, Reset, Statement
 from hptp_qasm.circuit.physical import MAX_ORIGINAL_QUBITS, delay_of, native_name
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
 from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true
@@ -69,7 +70,7 @@ class _CircuitReader:
                     if (name, angles) not in self._matrices:
                         self._matrices[name, angles] = _matrix(step.operation)
                     matrix = self._matrices[name, angles]
-                body.append(Native(name, qubits, angles, matrix))
+                body.append(Operation(name, qubits, angles, matrix))
         return body
 
     def _instruction(self, step: Any, qubits: tuple[int, ...], bits: _Bits) -> Body:
@@ -129,11 +130,11 @@ def _matrix(gate: Any) -> Array | None:
     return matrix
 
 
-def _own_gate(gate: Any, qubits: tuple[int, ...]) -> Native:
+def _own_gate(gate: Any, qubits: tuple[int, ...]) -> Operation:
     matrix = _matrix(gate)
     angles = [_angle(p) for p in gate.params if isinstance(p, int | float | ParameterExpression)]
     name = native_name(gate.name, matrix, [a for a in angles if isinstance(a, float)])
-    return Native(name, qubits, tuple(angles), None if name in NATIVE else matrix)
+    return Operation(name, qubits, tuple(angles), None if name in NATIVE else matrix)
 
 
 def _notes_on(box: Any) -> list[Comment]:

@@ -13,7 +13,7 @@ from qiskit import circuit as qk
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Angle, Symbol
+from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
 from hptp_qasm.circuit.gates.symbols import evaluated
 from hptp_qasm.circuit.ir import (
     Apply,
@@ -24,7 +24,6 @@ from hptp_qasm.circuit.ir import (
     Delay,
     HostCode,
     Measure,
-    Native,
     Reset,
     Statement,
 )
@@ -151,14 +150,13 @@ class _QiskitBuilder:
 
         for statement in body:
             match statement:
-                case Native(name, qubits, params) if name in _STANDARD:
+                case Operation(name, qubits, params) if name in _STANDARD:
                     add(_gate_class(name)(*map(self._angle, params)), qubits)
-                case Native():
+                case Operation():
                     gate = UnitaryGate(matrix_of_original(statement), label=statement.name)
                     add(gate, statement.qubits[::-1])
                 case Apply(gates, qubits):
-                    for name, on, angle in gates:
-                        angles = () if angle is None else (angle,)
+                    for name, on, angles, _ in gates:
                         add(_gate_class(name)(*angles), [qubits[k] for k in on])
                 case Measure(qubit, bit):
                     add(_measurement(statement.name), [qubit], self._operand(bit))

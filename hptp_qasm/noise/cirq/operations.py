@@ -12,8 +12,9 @@ import cirq
 import sympy
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import NATIVE, Angle, Operation, PhysicalQubit, Symbol
+from hptp_qasm.circuit.gates.operation import Angle, Operation, PhysicalQubit, Symbol
 from hptp_qasm.circuit.gates.symbols import evaluated
+from hptp_qasm.circuit.gates.table import NATIVE
 
 
 def _pair_turn(kind: Callable[..., cirq.Gate]) -> Callable[[Any], cirq.Gate]:
@@ -33,6 +34,9 @@ _WITH_ANGLES: dict[str, Callable[..., cirq.Gate]] = {
     "rxx": _pair_turn(cirq.XXPowGate),
     "ryy": _pair_turn(cirq.YYPowGate),
     "rzz": _pair_turn(cirq.ZZPowGate),
+    "r": lambda theta, phi: cirq.PhasedXPowGate(
+        phase_exponent=phi / math.pi, exponent=theta / math.pi, global_shift=-0.5
+    ),
     "phxz": lambda x, z, a: cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a),
 }
 _TURNS: dict[type[cirq.EigenGate], str] = {
@@ -106,6 +110,8 @@ def _name_and_angles(gate: cirq.Gate) -> tuple[str, tuple[Angle, ...]]:
     for name, fixed in () if isinstance(gate, cirq.Rx | cirq.Ry | cirq.Rz) else _FIXED.items():
         if gate == fixed:
             return name, ()
+    if isinstance(gate, cirq.PhasedXPowGate):
+        return "r", (math.pi * float(gate.exponent), math.pi * float(gate.phase_exponent))
     if isinstance(gate, cirq.FSimGate):
         return "fsim", (float(gate.theta), float(gate.phi))
     for kind, name in _TURNS.items():

@@ -13,8 +13,8 @@ GATES = {"x": cirq.X, "y": cirq.Y, "z": cirq.Z, "cz": cirq.CZ, "cx": cirq.CNOT}
 def multiplied(gates, size):
     qubits = cirq.LineQubit.range(size.bit_length() - 1)
     circuit = cirq.Circuit(
-        (GATES[name] if angle is None else getattr(cirq, name)(angle))(*(qubits[k] for k in on))
-        for name, on, angle in gates
+        (getattr(cirq, name)(*angles) if angles else GATES[name])(*(qubits[k] for k in on))
+        for name, on, angles, _ in gates
     )
     return circuit.unitary(qubit_order=qubits)
 

@@ -16,10 +16,9 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.gate import GATE_QUBITS, Gate
-from hptp_qasm.circuit.gates.native import NATIVE
-from hptp_qasm.circuit.gates.standard import QUBITS, WITH_ANGLE, inverse, reduced
-from hptp_qasm.circuit.ir import Apply, Fence, Measure, Native, Reset
+from hptp_qasm.circuit.gates.operation import Operation
+from hptp_qasm.circuit.gates.table import NATIVE, STANDARD, TREE_GATES, decompose, invert
+from hptp_qasm.circuit.ir import Apply, Fence, Measure, Reset
 from hptp_qasm.circuit.statements import if_equal
 from hptp_qasm.compiler.synthesis import unitary_gates
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
@@ -143,11 +142,13 @@ def test_every_standard_gate_means_the_same_to_each_reader(reader):
     """Each gate is undone in the plainest gates, so only a reader that differs can return a 1."""
     rng = np.random.default_rng(1)
     gates = []
-    for name, size in QUBITS.items():
-        turn = tuple(Gate(g, (k,), rng.uniform(0.7, 2.4)) for k in range(3) for g in ("ry", "rz"))
-        named = Gate(name, (2, 0, 1)[:size], 1.9 if name in WITH_ANGLE else None)
-        undo = inverse(reduced([named], set(GATE_QUBITS) - {"cx"}))
-        gates += [*turn, named, *undo, *inverse(turn)]
+    for name, (size, count, *_) in STANDARD.items():
+        turn = tuple(
+            Operation(g, (k,), (rng.uniform(0.7, 2.4),)) for k in range(3) for g in ("ry", "rz")
+        )
+        named = Operation(name, (2, 0, 1)[:size], (1.9,) * count)
+        undo = invert(decompose([named], set(TREE_GATES) - {"cx"}))
+        gates += [*turn, named, *undo, *invert(turn)]
     reads = [Measure(k, Bit("out", k)) for k in range(3)]
     program = ir_of(Apply(tuple(gates), (0, 1, 2)), *reads, dynamic=False, out=3)
     bits, counts = bit_table(program.manifest, reader.run(to_qasm(program, reader.target), 40))
@@ -159,12 +160,14 @@ def test_every_standard_gate_means_the_same_to_each_reader(reader):
 def test_every_native_gate_means_the_same_to_each_reader(reader):
     """Likewise, on a device's qubits, with each gate undone by a synthesis of its matrix."""
     rng, body = np.random.default_rng(1), []
-    for name, (size, count, matrix) in NATIVE.items():
-        turn = tuple(Gate(g, (k,), rng.uniform(0.7, 2.4)) for k in range(2) for g in ("ry", "rz"))
+    for name, (size, count, matrix, _) in NATIVE.items():
+        turn = tuple(
+            Operation(g, (k,), (rng.uniform(0.7, 2.4),)) for k in range(2) for g in ("ry", "rz")
+        )
         on, angles = (1, 0)[:size], tuple(rng.uniform(0.3, 1.4, count))
         undo = Apply(unitary_gates(matrix(*angles).conj().T), on)
-        body += [Apply(turn, (0, 1)), Native(name, on, angles), Fence(on), undo]
-        body.append(Apply(inverse(turn), (0, 1)))
+        body += [Apply(turn, (0, 1)), Operation(name, on, angles), Fence(on), undo]
+        body.append(Apply(invert(turn), (0, 1)))
     body += [gate("x", 1), *(Measure(k, Bit("out", k)) for k in range(2))]
     program = replace(ir_of(*body, qubits=2, dynamic=False, out=2), physical_qubits=(5, 3))
     text = to_qasm(program, reader.target)

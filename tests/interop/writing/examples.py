@@ -6,13 +6,15 @@ import cirq
 import numpy as np
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.gate import Gate
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import Apply, Circuit
 from hptp_qasm.runtime.manifest import Manifest, Register
 
 
 def gate(name, *qubits, angle=None):
-    return Apply((Gate(name, tuple(range(len(qubits))), angle),), qubits)
+    return Apply(
+        (Operation(name, tuple(range(len(qubits))), () if angle is None else (angle,)),), qubits
+    )
 
 
 def ir_of(*body, qubits=3, dynamic=True, **bits):

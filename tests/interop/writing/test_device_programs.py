@@ -16,9 +16,9 @@ from qiskit_ibm_runtime.fake_provider import FakeBrisbane, FakeManilaV2
 from qiskit_ibm_runtime.utils.utils import is_isa_circuit
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.definitions import GateCall, translated
-from hptp_qasm.circuit.gates.native import NATIVE, Symbol
-from hptp_qasm.circuit.ir import Barrier, Branch, Circuit, Delay, Measure, Native, Reset
+from hptp_qasm.circuit.gates.operation import Operation, Symbol
+from hptp_qasm.circuit.gates.table import NATIVE, decompose
+from hptp_qasm.circuit.ir import Barrier, Branch, Circuit, Delay, Measure, Reset
 from hptp_qasm.circuit.operands import parity_of
 from hptp_qasm.circuit.statements import bound, split_final_measurements
 from hptp_qasm.circuit.static_form import static_form
@@ -52,9 +52,9 @@ def matrix_in_qiskit(circuit):
 
 @pytest.mark.parametrize("name", NATIVE)
 def test_each_native_gate_keeps_its_matrix_with_symbolic_angles(name):
-    width, count, matrix = NATIVE[name]
+    width, count, matrix, _ = NATIVE[name]
     values = dict(zip("cab"[:count], ANGLES, strict=False))
-    gate = Native(name, tuple(range(width)), tuple(map(Symbol, values)))
+    gate = Operation(name, tuple(range(width)), tuple(map(Symbol, values)))
     symbolic = listing_of([gate], range(width))
     for ir, given in ((symbolic, values), (bound(symbolic, values), {})):
         program = Program(ir)
@@ -75,14 +75,14 @@ def test_each_native_gate_keeps_its_matrix_with_symbolic_angles(name):
 def test_qiskits_other_gates_are_translated_exactly(name):
     known = qiskit.circuit.library.get_standard_gate_name_mapping()[name]
     angles, qubits = ANGLES[: len(known.params)], tuple(range(known.num_qubits))
-    parts = translated(GateCall(name, qubits, angles), {"rz", "ry", "x", "y", "z", "cz"})
-    found = program_of([Native(*part) for part in parts], qubits).to_qiskit()
+    parts = decompose([Operation(name, qubits, angles)], {"rz", "ry", "x", "y", "z", "cz"})
+    found = program_of(parts, qubits).to_qiskit()
     assert Operator(found).equiv(known.base_class(*angles))
 
 
 def test_a_gate_known_by_its_matrix_keeps_the_order_of_its_qubits():
     matrix = random_unitary(4, seed=1).data
-    program = program_of([Native("mine", (0, 1), (), matrix)], (0, 1))
+    program = program_of([Operation("mine", (0, 1), (), matrix)], (0, 1))
     circuits = program.to_qiskit(), qiskit.qasm3.loads(program.to_qasm("ibm"))
     for found in (*map(matrix_in_qiskit, circuits), cirq.unitary(program.to_cirq())):
         assert cirq.allclose_up_to_global_phase(found, matrix, atol=1e-10)
@@ -93,9 +93,9 @@ def test_an_ibm_program_is_accepted_as_it_is():
     pair = next(on for on in target["ecr"] if on[0] > on[1] > 20)
     mid = Bit("mid", 0)
     body = [
-        *(Native("rz", (0,), (Symbol("a0000"),)), Native("sx", (0,)), Barrier((0, 1))),
-        *(Native("ecr", (1, 0)), Delay((0, 1), 6.4e-8), Measure(0, mid)),
-        Branch(mid, (Native("sx", (1,)),), (Native("x", (1,)),)),
+        *(Operation("rz", (0,), (Symbol("a0000"),)), Operation("sx", (0,)), Barrier((0, 1))),
+        *(Operation("ecr", (1, 0)), Delay((0, 1), 6.4e-8), Measure(0, mid)),
+        Branch(mid, (Operation("sx", (1,)),), (Operation("x", (1,)),)),
     ]
     program = program_of(body, pair[::-1], (1,), device_size=127, registers=(Register("mid", 1),))
     assert program.to_qiskit().num_qubits == 127
@@ -113,7 +113,7 @@ def test_an_ibm_program_is_accepted_as_it_is():
 def test_aer_relaxes_a_qubit_for_as_long_as_it_waits():
     backend = FakeManilaV2()
     t1 = backend.target.qubit_properties[3].t1
-    program = program_of([Native("x", (0,)), Delay((0,), t1)], (3,), (0,), device_size=5)
+    program = program_of([Operation("x", (0,)), Delay((0,), t1)], (3,), (0,), device_size=5)
     model = NoiseModel.from_backend(backend, readout_error=False, gate_error=False)
     sampler = SamplerV2(seed=1, options={"backend_options": {"noise_model": model}})
     found = program.decode(sampler.run([program.to_qiskit()], shots=4000).result())
@@ -122,8 +122,8 @@ def test_aer_relaxes_a_qubit_for_as_long_as_it_waits():
 
 def test_barriers_on_all_qubits_are_the_edges_of_googles_moments():
     edge = Barrier((0, 1, 2))
-    turn = Native("phxz", (2,), tuple(Symbol(f"a000{k}") for k in range(3)))
-    body = [Native("cz", (0, 1)), edge, turn, Delay((0,), 2.5e-8), edge]
+    turn = Operation("phxz", (2,), tuple(Symbol(f"a000{k}") for k in range(3)))
+    body = [Operation("cz", (0, 1)), edge, turn, Delay((0,), 2.5e-8), edge]
     circuit = program_of(body, [(6, 4), (6, 5), (6, 6)], (2, 0)).to_cirq()
     a, b, c = (cirq.GridQubit(6, k) for k in (4, 5, 6))
     x, z, axis = sympy.symbols("a0000 a0001 a0002")
@@ -139,7 +139,7 @@ def test_barriers_on_all_qubits_are_the_edges_of_googles_moments():
 
 
 def test_a_barrier_on_some_qubits_holds_only_those():
-    body = [Native("x", (0,)), Barrier((0, 1)), Native("y", (1,)), Native("z", (2,))]
+    body = [Operation("x", (0,)), Barrier((0, 1)), Operation("y", (1,)), Operation("z", (2,))]
     a, b, c = cirq.LineQubit.range(3)
     expected = cirq.Circuit.from_moments([cirq.X(a), cirq.Z(c)], cirq.Y(b))
     assert program_of(body, range(3)).to_cirq() == expected
@@ -148,7 +148,10 @@ def test_a_barrier_on_some_qubits_holds_only_those():
 def test_users_own_parameters_come_back_and_are_renamed_only_in_text():
     theta = Parameter("θ[0]")
     angle = Symbol("2 * θ[0] + x", ("θ[0]", "x"))
-    body = [Native("rz", (0,), (Symbol("θ[0]", original=theta),)), Native("rx", (0,), (angle,))]
+    body = [
+        Operation("rz", (0,), (Symbol("θ[0]", original=theta),)),
+        Operation("rx", (0,), (angle,)),
+    ]
     program = program_of(body, (0,))
     assert theta in set(program.to_qiskit().parameters)
     expected = cirq.unitary(cirq.rx(0.7)) @ cirq.unitary(cirq.rz(0.2))
@@ -164,7 +167,7 @@ def test_users_own_parameters_come_back_and_are_renamed_only_in_text():
 @pytest.mark.parametrize("target", TARGETS.values(), ids=TARGETS)
 def test_each_target_keeps_or_names_what_it_lacks(target):
     def text(*body):
-        return program_of([Native("x", (0,)), *body], (27, 28), (0,)).to_qasm(target)
+        return program_of([Operation("x", (0,)), *body], (27, 28), (0,)).to_qasm(target)
 
     assert "27" in text()
     for has, statement, word in (
@@ -176,7 +179,7 @@ def test_each_target_keeps_or_names_what_it_lacks(target):
         else:
             with pytest.warns(hq.HptpWarning, match=word):
                 assert f"\n{word}" not in text(statement)
-    turn = Native("rz", (0,), (Symbol("a0000"),))
+    turn = Operation("rz", (0,), (Symbol("a0000"),))
     if target.parameters:
         assert "input float a0000;" in text(turn)
     else:
@@ -199,12 +202,17 @@ def test_a_wait_or_a_barrier_does_not_use_a_measured_qubit_again():
     assert split_final_measurements(body) == (rest, [read])
     assert static_form(body) == (*rest, read)
     with pytest.raises(hq.HptpError, match="used again"):
-        static_form([read, Native("x", (0,))])
+        static_form([read, Operation("x", (0,))])
 
 
 def test_qiskit_nests_what_has_no_flat_form():
     first = Bit("mid", 0)
-    body = [Native("x", (0,)), Native("x", (1,)), Measure(0, first), Branch(first, (), (Reset(1),))]
+    body = [
+        Operation("x", (0,)),
+        Operation("x", (1,)),
+        Measure(0, first),
+        Branch(first, (), (Reset(1),)),
+    ]
     program = program_of(body, (0, 1), (1,), registers=(Register("mid", 1),))
     result = SamplerV2(seed=1).run([program.to_qiskit()], shots=50).result()
     assert np.isclose(program.decode(result).value, 1)
@@ -214,7 +222,7 @@ def test_a_cirq_gate_with_tags_or_symbols_of_its_own_survives():
     a, b = cirq.LineQubit.range(3, 5)
     own = [cirq.X(b).with_tags("mine"), cirq.CZ(b, a) ** sympy.Symbol("t"), cirq.CNOT(a, b) ** 0.3]
     body = [
-        Native(name, tuple(site - 3 for site in sites), params, original)
+        Operation(name, tuple(site - 3 for site in sites), params, original)
         for name, sites, params, original in map(operation_of, own)
     ]
     symbolic = listing_of(body, (3, 4))
@@ -239,7 +247,7 @@ def test_a_transpiled_circuit_comes_back_as_it_was():
 
 
 def test_a_bit_that_is_never_measured_takes_no_qubit_of_the_device():
-    program = program_of([Native("x", (0,))], (7,), (0,), registers=(Register("unused", 1),))
+    program = program_of([Operation("x", (0,))], (7,), (0,), registers=(Register("unused", 1),))
     assert program.to_qasm("portable").count("measure") == 1
     assert program.to_qasm("cirq").count("measure") == 2
     with pytest.raises(hq.HptpError, match=r"unused\[0\]"):

@@ -11,10 +11,9 @@ from qiskit.quantum_info import Operator
 from qiskit_aer.primitives import SamplerV2
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.gate import Gate
-from hptp_qasm.circuit.gates.native import NATIVE
-from hptp_qasm.circuit.gates.standard import QUBITS, WITH_ANGLE
-from hptp_qasm.circuit.ir import Apply, Measure, Native
+from hptp_qasm.circuit.gates.operation import Operation
+from hptp_qasm.circuit.gates.table import NATIVE, STANDARD
+from hptp_qasm.circuit.ir import Apply, Measure
 from hptp_qasm.interop.openqasm.writing.known_answer import known_answer_checks
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS
@@ -145,10 +144,12 @@ COMMON = "cnot h rx ry rz s si swap t ti x y z "
 )
 def test_braket_gets_only_gates_that_its_devices_have(target, gates):
     standard = [
-        Gate(name, (2, 0, 1)[:size], 0.7 if name in WITH_ANGLE else None)
-        for name, size in QUBITS.items()
+        Operation(name, (2, 0, 1)[:size], (0.7,) * count)
+        for name, (size, count, *_) in STANDARD.items()
     ]
-    natives = [Native(name, (1, 0)[:k], (0.3, 0.5, 0.9)[:n]) for name, (k, n, _) in NATIVE.items()]
+    natives = [
+        Operation(name, (1, 0)[:k], (0.3, 0.5, 0.9)[:n]) for name, (k, n, *_) in NATIVE.items()
+    ]
     body = (Apply(tuple(standard), (0, 1, 2)), *natives)
     loaded = Circuit.from_ir(to_qasm(ir_of(*body, dynamic=False), target))
     GateValidator(supported_gates=gates.split()).validate(loaded)
@@ -165,6 +166,6 @@ def test_ionq_gets_static_programs_with_no_barrier():
     }
     with pytest.raises(hq.HptpError, match="has no cz"):
         program.to_qasm("braket-ionq", two_qubit_gate="cz")
-    reused = ir_of(Measure(0, Bit("a", 0)), Native("x", (0,)), a=1)
+    reused = ir_of(Measure(0, Bit("a", 0)), Operation("x", (0,)), a=1)
     with pytest.raises(hq.HptpError, match="Take them out"):
         to_qasm(reused, "braket-ionq")

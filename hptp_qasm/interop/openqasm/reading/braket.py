@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptp_qasm.circuit.ir import Barrier, HostCode, Native, Statement
+from hptp_qasm.circuit.gates.operation import Operation
+from hptp_qasm.circuit.ir import Barrier, HostCode, Statement
 from hptp_qasm.circuit.observables import PauliSum, pauli_string
 from hptp_qasm.circuit.statements import qubits_of
 from hptp_qasm.interop.openqasm.reading.gates import distinct
@@ -38,7 +39,7 @@ def pragma_statement(kind: str, rest: str, qubit_names: Sequence[str], line: int
     """The meaning of ``#pragma braket kind rest``."""
     qubits = distinct(_number(word, qubit_names) for word in _OPERAND.findall(rest))
     if kind == "unitary":
-        return Native("unitary", qubits, (), _matrix(rest, len(qubits)))
+        return Operation("unitary", qubits, (), _matrix(rest, len(qubits)))
     text = _numbered(f"#pragma braket {kind}{rest}", qubit_names)
     obstacle = f"`#pragma braket {kind}{rest.partition('(')[0]:.40}`"
     return HostCode(text, line, None, qubits or None, obstacle=obstacle, reader="braket")
@@ -49,7 +50,7 @@ def verbatim_box(
 ) -> HostCode:
     """Braket gets the box. For other readers, a barrier after each gate keeps it as it is."""
     for each in body:
-        if not isinstance(each, HostCode | Barrier | Native) and not hasattr(each, "gates"):
+        if not isinstance(each, HostCode | Barrier | Operation) and not hasattr(each, "gates"):
             raise Invalid("a verbatim box may hold only gates; end it before this statement")
         if isinstance(each, HostCode) and each.meaning is None:
             raise Invalid(

@@ -10,7 +10,7 @@ from typing import Any
 
 from openqasm3 import ast
 
-from hptp_qasm.circuit.gates.gate import Gates, moved
+from hptp_qasm.circuit.gates.operation import Gates, on_qubits
 from hptp_qasm.circuit.ir import Apply, Barrier, HostCode, Statement
 from hptp_qasm.circuit.physical import delay_of
 from hptp_qasm.circuit.qasm_names import free_name
@@ -117,7 +117,7 @@ class Calls:
         statements: list[Statement] = []
         for is_barrier, part in groupby(gates, lambda gate: gate.name == BARRIER):
             if is_barrier:
-                statements += [Barrier(gate.qubits) for gate in moved(part, row)]
+                statements += [Barrier(gate.qubits) for gate in on_qubits(part, row)]
             else:
                 statements.append(Apply(tuple(part), row))
         return statements

@@ -8,8 +8,8 @@ from typing import Any
 
 from openqasm3 import ast
 
-from hptp_qasm.circuit.gates.gate import Gate, Gates, moved
-from hptp_qasm.circuit.gates.standard import QUBITS, WITH_ANGLE, inverse
+from hptp_qasm.circuit.gates.operation import Gates, Operation, on_qubits
+from hptp_qasm.circuit.gates.table import STANDARD, invert
 from hptp_qasm.interop.openqasm.reading.scope import Scope
 from hptp_qasm.interop.openqasm.reading.syntax import BARRIER, Invalid, Unitary, Untranslatable
 
@@ -17,31 +17,31 @@ from hptp_qasm.interop.openqasm.reading.syntax import BARRIER, Invalid, Unitary,
 MAX_HOST_GATES = 1_000_000
 
 
-def _euler(theta: float, phi: float, lam: float, qubit: int = 0) -> Gates:
+def _u3(theta: float, phi: float, lam: float, qubit: int = 0) -> Gates:
     steps = (("rz", lam), ("ry", theta), ("rz", phi))
-    return tuple(Gate(name, (qubit,), angle) for name, angle in steps if angle)
+    return tuple(Operation(name, (qubit,), (angle,)) for name, angle in steps if angle)
 
 
 def _controlled_u(theta: float, phi: float, lam: float, gamma: float) -> Unitary:
     """The two-CNOT form of Barenco et al. 1995, lemma 5.1."""
-    cx = Gate("cx", (0, 1))
+    cx = Operation("cx", (0, 1))
     gates = (
-        *(Gate("p", (0,), gamma + (phi + lam) / 2), *_euler(0, 0, (lam - phi) / 2, 1), cx),
-        *(*_euler(-theta / 2, 0, -(phi + lam) / 2, 1), cx, *_euler(theta / 2, phi, 0, 1)),
+        *(Operation("p", (0,), (gamma + (phi + lam) / 2,)), *_u3(0, 0, (lam - phi) / 2, 1), cx),
+        *(*_u3(-theta / 2, 0, -(phi + lam) / 2, 1), cx, *_u3(theta / 2, phi, 0, 1)),
     )
     return Unitary(gates, 2)
 
 
 # With the number of angles. The phase of U changed between versions of the language.
 _COMPOSITE: dict[str, tuple[int, Callable[..., Unitary]]] = {
-    "U": (3, lambda *angles: Unitary(_euler(*angles), 1, None)),
-    "u3": (3, lambda *angles: Unitary(_euler(*angles), 1, None)),
-    "u2": (2, lambda *angles: Unitary(_euler(pi / 2, *angles), 1, None)),
+    "U": (3, lambda *angles: Unitary(_u3(*angles), 1, None)),
+    "u3": (3, lambda *angles: Unitary(_u3(*angles), 1, None)),
+    "u2": (2, lambda *angles: Unitary(_u3(pi / 2, *angles), 1, None)),
     "cu": (4, lambda *angles: _controlled_u(*angles)),
     "id": (0, lambda: Unitary((), 1)),
 }
 _ALIASES = {"CX": "cx", "u1": "p", "phase": "p", "cphase": "cp"}
-STANDARD_NAMES = frozenset({*QUBITS, *_COMPOSITE, *_ALIASES})
+STANDARD_NAMES = frozenset({*STANDARD, *_COMPOSITE, *_ALIASES})
 
 
 def require_size(count: int) -> None:
@@ -124,8 +124,9 @@ class GateTable:
                 return unitary._replace(phase=(angles[1] + angles[2]) / 2)
             return unitary
         known = _ALIASES.get(name, name)
-        _require_angles(name, int(known in WITH_ANGLE), angles)
-        return Unitary((Gate(known, tuple(range(QUBITS[known])), *angles),), QUBITS[known])
+        _require_angles(name, STANDARD[known].params, angles)
+        size = STANDARD[known].qubits
+        return Unitary((Operation(known, tuple(range(size)), angles),), size)
 
     def _inlined(self, definition: Any, scope: Scope, angles: Sequence[float]) -> Unitary:
         scope = scope.inner(
@@ -134,12 +135,12 @@ class GateTable:
                 **{qubit.name: (k,) for k, qubit in enumerate(definition.qubits)},
             }
         )
-        gates: list[Gate] = []
+        gates: list[Operation] = []
         phase: float | None = 0.0
         for call in definition.body:
             if isinstance(call, ast.QuantumBarrier):
                 on = [scope.qubits(qubit)[0] for qubit in call.qubits or definition.qubits]
-                gates.append(Gate(BARRIER, tuple(dict.fromkeys(on))))
+                gates.append(Operation(BARRIER, tuple(dict.fromkeys(on))))
                 continue
             if not isinstance(call, ast.QuantumGate | ast.QuantumPhase):
                 raise Untranslatable(
@@ -151,7 +152,7 @@ class GateTable:
             ):
                 raise Invalid(f"the gate `{definition.name.name}` may use only its own qubits")
             part = self.called(call, scope)
-            gates += moved(part.gates, distinct(scope.qubits(q)[0] for q in call.qubits))
+            gates += on_qubits(part.gates, distinct(scope.qubits(q)[0] for q in call.qubits))
             phase = None if phase is None or part.phase is None else phase + part.phase
             require_size(len(gates))
         return Unitary(tuple(gates), len(definition.qubits), phase)
@@ -181,5 +182,5 @@ def _power(unitary: Unitary, exponent: float) -> Unitary:
         return fractional_power(unitary, exponent)
     gates, size, phase = unitary
     require_size(max(1, len(gates)) * abs(int(exponent)))
-    gates = (inverse(gates) if exponent < 0 else gates) * abs(int(exponent))
+    gates = (invert(gates) if exponent < 0 else gates) * abs(int(exponent))
     return Unitary(gates, size, None if phase is None else phase * exponent)

@@ -9,9 +9,8 @@ import cirq
 import numpy as np
 import scipy.linalg
 
-from hptp_qasm.circuit.gates.gate import Gate, Gates
-from hptp_qasm.circuit.gates.matrices import matrix_of
-from hptp_qasm.circuit.gates.standard import QUBITS
+from hptp_qasm.circuit.gates.operation import Gates, Operation
+from hptp_qasm.circuit.gates.table import STANDARD, matrix_of
 from hptp_qasm.interop.cirq.gates import MAX_MATRIX_QUBITS, gates_of
 from hptp_qasm.interop.openqasm.reading.syntax import Unitary, Untranslatable
 
@@ -25,14 +24,14 @@ def controlled(unitary: Unitary, values: Sequence[int]) -> Unitary:
     if unitary.size == 0:
         # A controlled phase is a phase gate on the last control.
         turn = cmath.phase(_matrix(unitary)[0, 0])
-        gate = Gate("p", (0,), turn if values[-1] else -turn)
+        gate = Operation("p", (0,), (turn if values[-1] else -turn,))
         base = Unitary((gate,), 1, 0.0 if values[-1] else turn)
         return controlled(base, values[:-1]) if count > 1 else base
-    flips = tuple(Gate("x", (k,)) for k, value in enumerate(values) if not value)
+    flips = tuple(Operation("x", (k,)) for k, value in enumerate(values) if not value)
     if len(unitary.gates) == 1 and unitary.phase == 0:
-        name, qubits, angle = unitary.gates[0]
-        if (name := "c" * count + name) in QUBITS:
-            gate = Gate(name, (*range(count), *(count + k for k in qubits)), angle)
+        name, qubits, angles, _ = unitary.gates[0]
+        if (name := "c" * count + name) in STANDARD:
+            gate = Operation(name, (*range(count), *(count + k for k in qubits)), angles)
             return Unitary((*flips, gate, *flips), size)
     if size > MAX_MATRIX_QUBITS and unitary.size > 1:
         raise Untranslatable(f"a controlled gate on more than {MAX_MATRIX_QUBITS} qubits")

@@ -8,9 +8,9 @@ from typing import Any
 
 from openqasm3 import ast
 
-from hptp_qasm.circuit.gates.matrices import matrix_of
-from hptp_qasm.circuit.gates.native import NATIVE, Angle, Symbol
-from hptp_qasm.circuit.ir import Branch, HostCode, Native, Statement
+from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
+from hptp_qasm.circuit.gates.table import NATIVE, matrix_of
+from hptp_qasm.circuit.ir import Branch, HostCode, Statement
 from hptp_qasm.circuit.physical import (
     MAX_ORIGINAL_QUBITS,
     TRIAL_ANGLES,
@@ -29,7 +29,7 @@ _MAX_BYTES = 2**25
 
 
 def read_native(source: object) -> Host:
-    """The program with its gates as `Native`, and with its markers."""
+    """The program with its gates as `Operation`, and with its markers."""
     host = read_host(source, _NativeCalls(), _MAX_BYTES)
     host.body = list(_runnable(host.body))
     return host
@@ -69,7 +69,7 @@ class _NativeCalls(Calls):
     ) -> list[Statement]:
         return [self._native(name, angles, qubits)]
 
-    def _native(self, called: str, angles: tuple[Angle, ...], qubits: tuple[int, ...]) -> Native:
+    def _native(self, called: str, angles: tuple[Angle, ...], qubits: tuple[int, ...]) -> Operation:
         self.count(1)
         if (key := (called, len(angles), len(qubits))) not in self._names:
             trial = [TRIAL_ANGLES[k % len(TRIAL_ANGLES)] for k in range(len(angles))]
@@ -77,10 +77,10 @@ class _NativeCalls(Calls):
             self._names[key] = native_name(self.own_names.get(called, called), matrix, trial)
         name = self._names[key]
         if name in NATIVE:
-            return Native(name, qubits, angles)
+            return Operation(name, qubits, angles)
         numbers = [angle for angle in angles if not isinstance(angle, Symbol)]
         known = len(numbers) == len(angles)
-        return Native(
+        return Operation(
             name, qubits, angles, self._matrix(called, numbers, len(qubits)) if known else None
         )
 

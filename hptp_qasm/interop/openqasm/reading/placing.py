@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm.circuit.gates.native import NATIVE
-from hptp_qasm.circuit.gates.standard import reduced
+from hptp_qasm.circuit.gates.operation import Operation
+from hptp_qasm.circuit.gates.table import GATES, NATIVE
 from hptp_qasm.circuit.ir import (
     Apply,
     Barrier,
@@ -17,7 +17,6 @@ from hptp_qasm.circuit.ir import (
     Delay,
     HostCode,
     Measure,
-    Native,
     Reset,
     Statement,
 )
@@ -43,7 +42,7 @@ def qubits_in_use(host: Host, body: Iterable[Statement]) -> set[int]:
                 if isinstance(wires, tuple):
                     named = wires[int(index) :][:1] if index else wires
                     used.update(wire for wire in named if isinstance(wire, int))
-        elif isinstance(each, HostCode | Apply | Native) and not _is_wait(each):
+        elif isinstance(each, HostCode | Apply | Operation) and not _is_wait(each):
             used.update(each.qubits or ())
     return used
 
@@ -108,15 +107,14 @@ def _keeps_value(tail: Sequence[Statement], or_is_reset: bool) -> bool:
         parts = each.meaning if isinstance(each, HostCode) else (each,)
         match parts:
             case (Apply(gates),):
-                calls = [(g.name, [g.angle][: g.angle is not None]) for g in reduced(gates, NATIVE)]
-            case (Native(name, _, params),) if name in NATIVE and all(
+                for gate in gates:
+                    product = GATES[gate.name].matrix(*gate.params) @ product
+            case (Operation(name, _, params),) if name in NATIVE and all(
                 isinstance(angle, float) for angle in params
             ):
-                calls = [(name, list(params))]  # type: ignore[arg-type]
+                product = NATIVE[name].matrix(*params) @ product
             case _:
                 return False
-        for name, angles in calls:
-            product = NATIVE[name].matrix(*angles) @ product
     return bool(abs(product[0, 1]) < _NO_FLIP)
 
 

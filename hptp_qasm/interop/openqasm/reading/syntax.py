@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from openqasm3 import ast, dumps
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.gate import Gates
+from hptp_qasm.circuit.gates.operation import Gates
 from hptp_qasm.circuit.statements import at_line
 
 _Node = TypeVar("_Node", bound=ast.QASMNode)

@@ -6,9 +6,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm.circuit.gates.definitions import is_defined
-from hptp_qasm.circuit.gates.gate import GATE_QUBITS, Gate, Gates
-from hptp_qasm.circuit.gates.standard import QUBITS, reduced
+from hptp_qasm.circuit.gates.operation import Gates, Operation
+from hptp_qasm.circuit.gates.table import GATES, STANDARD, TREE_GATES, decompose
 from hptp_qasm.circuit.ir import (
     Apply,
     Barrier,
@@ -18,7 +17,6 @@ from hptp_qasm.circuit.ir import (
     Fence,
     HostCode,
     Measure,
-    Native,
     Reset,
     Statement,
 )
@@ -38,7 +36,7 @@ from hptp_qasm.interop.openqasm.writing.spelling import physical_sites
 from hptp_qasm.interop.openqasm.writing.targets import TWO_QUBIT_GATES, USE_PORTABLE, Target
 from hptp_qasm.runtime.manifest import Bit, Register
 
-_SYNTHESISED = frozenset(GATE_QUBITS) - {"cx"}
+_SYNTHESISED = frozenset(TREE_GATES) - {"cx"}
 
 
 def adapted(
@@ -112,7 +110,9 @@ class _Translator:
         self._available = target.gates
         if two_qubit_gate:
             self._available = frozenset(
-                name for name in target.gates if QUBITS[name] == 1 or name == two_qubit_gate
+                name
+                for name in target.gates
+                if STANDARD[name].qubits == 1 or name == two_qubit_gate
             )
         self._natives = self._available | (
             target.native_gates & {"id"} if two_qubit_gate else target.native_gates
@@ -131,8 +131,8 @@ class _Translator:
                 if gates:
                     same = gates is statement.gates
                     result.append(statement if same else Apply(gates, statement.qubits))
-            elif isinstance(statement, Native):
-                stays = self._keeps_matrices and not is_defined(statement.name)
+            elif isinstance(statement, Operation):
+                stays = self._keeps_matrices and statement.name not in GATES
                 result += [statement] if stays else in_gates(statement, self._natives)
             elif isinstance(statement, Barrier):
                 if self._target.barriers:
@@ -161,7 +161,7 @@ class _Translator:
             elif names <= self._available:
                 self._gates[id(gates)] = gates
             else:
-                self._gates[id(gates)] = reduced(gates, self._available)
+                self._gates[id(gates)] = decompose(gates, self._available)
         return self._gates[id(gates)]
 
     def _branch(self, statement: Branch) -> Body:
@@ -208,7 +208,7 @@ def _reset_before_reuse(body: Body) -> Body:
                 # The value must be put back before its bit is overwritten.
                 due |= {qubit for qubit, bit in holds.items() if bit == statement.bit}
             for qubit in sorted(due):
-                flip = Apply((Gate("x", (0,)),), (qubit,))
+                flip = Apply((Operation("x", (0,)),), (qubit,))
                 result += [Reset(qubit), Branch(holds.pop(qubit), (), (flip,))]
         if isinstance(statement, Measure):
             holds[statement.qubit] = statement.bit
@@ -232,7 +232,7 @@ def _fenced(body: Body, trees: set[str]) -> Body:
             late: set[int] = set()
             for part in walk(readers.pop(register, ())):
                 # Where a tree's branch leaves the ancilla alone, the bit is 0 before and after.
-                if isinstance(part, Apply | Native) and (
+                if isinstance(part, Apply | Operation) and (
                     register not in trees or qubit in qubits_of([part])
                 ):
                     late |= _not_leading_to(qubit, part)
@@ -242,9 +242,9 @@ def _fenced(body: Body, trees: set[str]) -> Body:
     return tuple(result)
 
 
-def _not_leading_to(qubit: int, statement: Apply | Native) -> set[int]:
+def _not_leading_to(qubit: int, statement: Apply | Operation) -> set[int]:
     """The qubits of the gates that a measurement of ``qubit`` need not wait for."""
-    if isinstance(statement, Native):
+    if isinstance(statement, Operation):
         return set() if qubit in statement.qubits else set(statement.qubits)
     awaited = {qubit}
     late: set[int] = set()

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Symbol
+from hptp_qasm.circuit.gates.operation import Operation, Symbol
 from hptp_qasm.circuit.gates.symbols import number_text, respelled
 from hptp_qasm.circuit.ir import (
     Apply,
@@ -18,7 +18,6 @@ from hptp_qasm.circuit.ir import (
     Delay,
     HostCode,
     Measure,
-    Native,
     Reset,
     Statement,
 )
@@ -78,7 +77,7 @@ class _Writer:
         for statement in body:
             if isinstance(statement, Apply):
                 add(Line("gates", indent, tests, self._gates(statement)))
-            elif isinstance(statement, Native):
+            elif isinstance(statement, Operation):
                 add(Line("gates", indent, tests, [self._native(statement)]))
             elif isinstance(statement, Branch):
                 self._nested(statement, indent)
@@ -109,7 +108,7 @@ class _Writer:
             else:
                 raise TypeError(f"no OpenQASM form for {statement!r}")
 
-    def _native(self, gate: Native) -> tuple[str, str, str]:
+    def _native(self, gate: Operation) -> tuple[str, str, str]:
         spelling = self._spelling
         angles = (
             respelled(angle, spelling.parameters)
@@ -129,13 +128,14 @@ class _Writer:
             )
         names = self._target.gate_names
         operands = [self._spelling.qubits[qubit] for qubit in statement.qubits]
+        gates: Any = statement.gates  # Their angles are numbers.
         return [
             (
                 names.get(name, name),
-                "" if angle is None else number_text(angle),
+                number_text(angles[0]) if angles else "",
                 operands[on[0]] if len(on) == 1 else ", ".join([operands[k] for k in on]),
             )
-            for name, on, angle in statement.gates
+            for name, on, angles, _ in gates
         ]
 
     def _bit(self, bit: Bit) -> str:

@@ -2,41 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.definitions import GateCall, definition, is_defined, translated
-from hptp_qasm.circuit.gates.native import Angle, Symbol
-from hptp_qasm.circuit.gates.standard import QUBITS
+from hptp_qasm.circuit.gates.operation import Angle, Gates, Operation, Symbol, on_qubits
 from hptp_qasm.circuit.gates.symbols import number_text
-from hptp_qasm.circuit.ir import Native, Statement
+from hptp_qasm.circuit.gates.table import GATES, STANDARD, decompose
+from hptp_qasm.circuit.ir import Statement
 from hptp_qasm.circuit.statements import walk
 from hptp_qasm.compiler.synthesis import unitary_gates
 
-_IN_STDGATES = frozenset({*QUBITS, "id", "u1", "u2", "u3"})
+_IN_STDGATES = frozenset({*STANDARD, "id", "u1", "u2", "u3"})
 
 
-def in_gates(gate: Native, available: Container[str]) -> Iterator[Native]:
+def in_gates(gate: Operation, available: Container[str]) -> Gates:
     """The same operation, up to a global phase, in the ``available`` gates."""
-    if gate.name in available:
-        yield gate
-        return
-    for call in _defined_calls(gate):
-        yield from (Native(*part) for part in translated(call, available))
+    if gate.name in available or gate.name in GATES:
+        return decompose([gate], available)
+    return decompose(on_qubits(unitary_gates(matrix_of_original(gate)), gate.qubits), available)
 
 
-def _defined_calls(gate: Native) -> list[GateCall]:
-    if is_defined(gate.name):
-        return [GateCall(gate.name, gate.qubits, gate.params)]
-    return [
-        GateCall(name, tuple(gate.qubits[k] for k in on), () if angle is None else (angle,))
-        for name, on, angle in unitary_gates(matrix_of_original(gate))
-    ]
-
-
-def matrix_of_original(gate: Native) -> np.ndarray:
+def matrix_of_original(gate: Operation) -> np.ndarray:
     matrix = gate.original
     if not isinstance(matrix, np.ndarray):
         raise HptpError(
@@ -52,16 +40,16 @@ def _angles_text(params: Iterable[Angle]) -> str:
 
 def definitions_for(body: Iterable[Statement], known: Container[str]) -> list[str]:
     """A ``gate`` statement for each gate that is neither ``known`` nor in ``stdgates.inc``."""
-    gates = {s.name: s for s in walk(body) if isinstance(s, Native) and s.name not in known}
+    gates = {s.name: s for s in walk(body) if isinstance(s, Operation) and s.name not in known}
     return [_definition(gate) for name, gate in gates.items() if name not in _IN_STDGATES]
 
 
-def _definition(gate: Native) -> str:
-    def call(name: str, qubits: Iterable[int], params: Iterable[Angle]) -> str:
-        angles = _angles_text(params)
-        return f"{name}{f'({angles})' if angles else ''} " + ", ".join(f"q{k}" for k in qubits)
+def _definition(gate: Operation) -> str:
+    def call(part: Operation) -> str:
+        angles = f"({_angles_text(part.params)})" if part.params else ""
+        return f"{part.name}{angles} " + ", ".join(f"q{k}" for k in part.qubits)
 
-    width, angles = len(gate.qubits), len(gate.params)
-    head = call(gate.name, range(width), (Symbol(f"p{k}") for k in range(angles)))
-    body = "".join(f" {call(*part)};" for part in definition(gate.name, width, angles))
-    return f"gate {head} {{{body} }}"
+    symbols = tuple(Symbol(f"p{k}") for k in range(len(gate.params)))
+    head = Operation(gate.name, tuple(range(len(gate.qubits))), symbols)
+    body = "".join(f" {call(part)};" for part in decompose([head], STANDARD))
+    return f"gate {call(head)} {{{body} }}"

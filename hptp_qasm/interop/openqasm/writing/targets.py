@@ -8,8 +8,7 @@ from typing import Literal
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.gate import GATE_QUBITS
-from hptp_qasm.circuit.gates.standard import QUBITS
+from hptp_qasm.circuit.gates.table import STANDARD, TREE_GATES
 
 TWO_QUBIT_GATES = ("cz", "cx")
 USE_PORTABLE = 'use target="portable" (--target portable)'
@@ -90,8 +89,8 @@ class Target:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 fields.refuse(f"a target's {name}", f"one of {choices}", getattr(self, name))
-        needed = GATE_QUBITS.keys() - TWO_QUBIT_GATES | {self.two_qubit_gate}
-        optional = sorted(QUBITS.keys() - needed)
+        needed = TREE_GATES.keys() - TWO_QUBIT_GATES | {self.two_qubit_gate}
+        optional = sorted(STANDARD.keys() - needed)
         if not all(name in optional for name in self.missing_gates):
             fields.refuse("missing_gates", f"among {', '.join(optional)}", self.missing_gates)
 
@@ -100,7 +99,7 @@ class Target:
 
     @property
     def gates(self) -> frozenset[str]:
-        return frozenset(QUBITS).difference(self.missing_gates)
+        return frozenset(STANDARD).difference(self.missing_gates)
 
 
 _BRAKET_NAMES = {
