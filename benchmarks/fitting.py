@@ -33,7 +33,7 @@ from tqdm import tqdm
 
 import hptp_qasm as hq
 from hptp_qasm import catalogue
-from hptp_qasm.circuit.gates.native import Operation
+from hptp_qasm.circuit.gates.operation import Operation
 from tests.compiler.fitting import judges
 
 # On FakeKingston these are in a line of the heavy-hex lattice.

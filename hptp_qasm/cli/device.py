@@ -9,7 +9,7 @@ from dataclasses import fields
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import parse_json, read_text
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.maps.files.snapshot import SECONDS, is_snapshot
 from hptp_qasm.noise.device import Device
 

@@ -6,7 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Operation
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.cli.device import device_of, sites_of
 from hptp_qasm.cli.output import picture_format, print_json, write_picture
 from hptp_qasm.cli.subject import subject_of

@@ -7,7 +7,7 @@ from typing import Any
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.mitigation.layers import Layer
 from hptp_qasm.mitigation.twirl import Place
 from hptp_qasm.noise.lindblad import LETTERS, PauliLindblad

@@ -9,8 +9,8 @@ import cirq
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.foreign import is_a
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
 from hptp_qasm.circuit.gates.one_qubit import FORMS
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.pauli import commutation_signs, pauli_weights

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.mitigation.twirl import TwirledLayer
 from hptp_qasm.noise.channel import ROUNDING
 from hptp_qasm.noise.device import Device

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.maps.linalg import Array, frozen
 from hptp_qasm.maps.transfer import choi_of_transfer, transfer_of
 

@@ -14,7 +14,7 @@ from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.fields import comma_list, number, sequence, settle
 from hptp_qasm._support.files import FilePath, as_path, write_atomically
 from hptp_qasm._support.json_file import json_file
-from hptp_qasm.circuit.gates.native import Angle, Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Angle, Operation, PhysicalQubit
 from hptp_qasm.maps.files.snapshot import is_snapshot, parse_snapshot
 from hptp_qasm.noise.calibration import Calibration
 from hptp_qasm.noise.channel import Channel, MomentNoise, stretched

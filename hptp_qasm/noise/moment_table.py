@@ -14,7 +14,7 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import comma_list
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.calibration import Place
 from hptp_qasm.noise.channel import Channel, MomentNoise, stretched

@@ -10,7 +10,7 @@ import numpy as np
 
 from hptp_qasm._support.fields import entries, flag, items, number, refuse, sequence, text, whole
 from hptp_qasm._support.files import check_format
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.calibration import (
     Calibration,

@@ -11,7 +11,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 from hptp_qasm._support.fields import refuse
 from hptp_qasm._support.foreign import is_a
-from hptp_qasm.circuit.gates.native import NATIVE, Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.noise.channel import (
     Channel,
     MomentNoise,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import cirq
 
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.circuit.observables import parse_paulis
 from hptp_qasm.compiler.fitting.ancillas import good_qubits
 from hptp_qasm.noise.cirq.operations import qid_of

@@ -12,7 +12,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.compiler.compile import compile as compile_map
 from hptp_qasm.compiler.tree.embedding import qubit_indices
 from hptp_qasm.compiler.tree.stage import qubits_in

@@ -13,7 +13,7 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.compiler.compile import compile
 from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
 from hptp_qasm.compiler.mixture import decomposed_stage

@@ -15,7 +15,7 @@ from cirq.devices.noise_utils import PHYSICAL_GATE_TAG
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Operation
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.compiler.fitting.ancillas import good_qubits, nearest_free
 from hptp_qasm.compiler.fitting.transpiling import transpiled

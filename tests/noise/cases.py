@@ -8,7 +8,7 @@ import numpy as np
 from qiskit_ibm_runtime import fake_provider
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.native import Operation
+from hptp_qasm.circuit.gates.operation import Operation
 
 
 @cache

@@ -6,7 +6,7 @@ from functools import reduce
 import cirq
 import numpy as np
 
-from hptp_qasm.circuit.gates.native import NATIVE
+from hptp_qasm.circuit.gates.table import NATIVE
 
 LETTERS = [np.eye(2), *(cirq.unitary(pauli) for pauli in (cirq.X, cirq.Y, cirq.Z))]
 

@@ -8,7 +8,7 @@ from cirq.contrib import noise_models
 from cirq.devices import InsertionNoiseModel, OpIdentifier, ThermalNoiseModel
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.native import Operation
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.noise.cirq.operations import cirq_operation, operation_of, physical_qubit_of
 from tests.noise.cases import cirq_circuit, google
 from tests.noise.reference import final_state

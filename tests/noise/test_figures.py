@@ -8,7 +8,7 @@ import pytest
 
 import hptp_qasm as hq
 from hptp_qasm import catalogue
-from hptp_qasm.circuit.gates.native import Operation
+from hptp_qasm.circuit.gates.operation import Operation
 from tests.noise.cases import ibm
 from tests.noise.test_cirq_models import MODELS
 

@@ -15,7 +15,7 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_aer.noise import NoiseModel
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.native import Operation
+from hptp_qasm.circuit.gates.operation import Operation
 from tests.noise.cases import fake, ibm, ibm_moments
 from tests.noise.reference import final_state, read_chances
 

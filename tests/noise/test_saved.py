@@ -10,7 +10,7 @@ from cirq.devices import InsertionNoiseModel, OpIdentifier
 from qiskit_aer.noise import NoiseModel
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.native import Operation
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.cli import main
 from tests.noise.cases import cirq_circuit, fake, google, ibm, ibm_moments
 from tests.noise.reference import final_state

@@ -10,7 +10,7 @@ import pytest
 from qiskit_ibm_runtime import fake_provider
 
 import hptp_qasm as hq
-from hptp_qasm.circuit.gates.native import Operation
+from hptp_qasm.circuit.gates.operation import Operation
 from tests.noise.cases import ibm, ibm_moments
 from tests.noise.reference import final_state
 

@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.compiler.fitting.operations import is_accepted
 from hptp_qasm.compiler.fitting.patterns import Pair, Wiring
 from hptp_qasm.noise.device import Device

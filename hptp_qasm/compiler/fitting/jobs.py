@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.compiler.tree.nodes import signed_operators
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.maps.linalg import Array, qubits_for

@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.circuit.ir import Barrier, Measure, Statement
 from hptp_qasm.compiler.fitting.ancillas import AncillaChooser
 from hptp_qasm.compiler.fitting.jobs import fused, jobs_of

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hptp_qasm.circuit.gates.native import NATIVE, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
+from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.compiler.fitting.operations import Moment
 from hptp_qasm.compiler.instrument.diamond import norm_bound
 from hptp_qasm.noise.channel import Channel, MomentNoise, kraus_transfer

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hptp_qasm._support.errors import warn
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.compiler.fitting.fit import EXACT, Solution
 from hptp_qasm.compiler.fitting.operations import Timing, waits
 from hptp_qasm.compiler.fitting.patterns import bits_of

@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.compiler.fitting.fit import EXACT, refitted
 from hptp_qasm.compiler.fitting.model import Exposure, on_any, process_of
 from hptp_qasm.compiler.fitting.operations import Moment

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.compiler.fitting.ancillas import AncillaChooser
 from hptp_qasm.compiler.fitting.fit import Search
 from hptp_qasm.compiler.fitting.jobs import MapJob, joined, waiting_job

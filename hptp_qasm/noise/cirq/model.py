@@ -13,7 +13,7 @@ from cirq.devices import InsertionNoiseModel
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
-from hptp_qasm.circuit.gates.native import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.cirq.moments import added_noise, misreads_in
 from hptp_qasm.noise.cirq.operations import cirq_operation, physical_qubit_of, qid_of

@@ -11,7 +11,7 @@ import cirq
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.channel import (
     MOST_CHANNEL_QUBITS,

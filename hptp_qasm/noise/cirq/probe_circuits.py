@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 import cirq
 import numpy as np
 
-from hptp_qasm.circuit.gates.native import NATIVE, Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.noise.cirq.operations import cirq_operation
 from hptp_qasm.noise.moment_table import TABLED_DELAY
 from hptp_qasm.noise.source import Moments

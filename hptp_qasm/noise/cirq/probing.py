@@ -12,7 +12,8 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import comma_list
-from hptp_qasm.circuit.gates.native import NATIVE, Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.noise.calibration import Place
 from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.cirq.model import CirqNoise

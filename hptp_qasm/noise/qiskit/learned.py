@@ -12,7 +12,7 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import comma_list, entries, refuse, sequence, whole
 from hptp_qasm._support.foreign import is_a
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.qiskit.learned_keys import (
     NamedGate,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
 from hptp_qasm._support.foreign import is_a
-from hptp_qasm.circuit.gates.native import PhysicalQubit
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.noise.source import NOT_GATES, checked_qubit
 
 NamedGate: TypeAlias = tuple[str, tuple[PhysicalQubit, ...]]

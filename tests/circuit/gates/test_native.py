@@ -4,7 +4,7 @@ import pytest
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
-from hptp_qasm.circuit.gates.native import NATIVE
+from hptp_qasm.circuit.gates.table import NATIVE
 
 ANGLES = (0.3, -0.7, 1.1)
 FROM_CIRQ = {
