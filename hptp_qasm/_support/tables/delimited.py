@@ -15,7 +15,6 @@ from hptp_qasm._support.payloads import Unpacker
 
 # The delimiter of cells that are separated by any run of spaces and tabs.
 BLANKS = " "
-SAMPLED_LINES = 20
 PIECE_CHARACTERS = 2**15
 
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
@@ -49,35 +48,30 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip().lstrip("=").strip("\"' ") for cell in cells]
 
 
-def find_delimiter(sample: Sequence[str], is_value: Callable[[str], bool]) -> str:
-    """The delimiter of some lines of a table. ``is_value`` tells its data from other words.
+def commonest_delimiter(sample: Sequence[str]) -> str:
+    """The first delimiter that stands in most of the lines, for cells that may hold blanks.
 
-    It is the first that stands in most lines. If that one leaves values joined in a cell, as a
-    decimal comma does, it is the one that gives the most values and the least else.
+    >>> commonest_delimiter(["Run 3; first try", "00 1,25", "01 1,75"])
+    ','
+    """
+    lines = [re.sub(_QUOTED, "", line) for line in sample]
+    return next((d for d in _DELIMITERS if 2 * sum(d in x for x in lines) > len(lines)), BLANKS)
 
-    >>> find_delimiter(["1 0,5 0", "0,25 1 0"], lambda cell: cell.replace(",", "", 1).isdigit())
+
+def delimiter_between_numbers(sample: Sequence[str], is_number: Callable[[str], bool]) -> str:
+    """The delimiter that gives the most numbers and the least else, for cells with decimal commas.
+
+    >>> delimiter_between_numbers(["1 0,5 0"], lambda cell: cell.replace(",", "").isdigit())
     ' '
     """
-    lines = [re.sub(_QUOTED, "", line).strip(" ") for line in sample]
-    usual = next((d for d in _DELIMITERS if 2 * sum(d in x for x in lines) > len(lines)), BLANKS)
-    cells = {cell for line in sample for cell in split_cells(line, usual)}
-    if not any(_joins_values(cell, is_value) for cell in cells):
-        return usual
 
     def score(delimiter: str) -> tuple[int, int]:
         rows = [[cell for cell in split_cells(line, delimiter) if cell] for line in sample]
-        counts = [(sum(map(is_value, row)), len(row)) for row in rows]
-        balance = sum(max(0, 3 * values - 2 * total + 2) for values, total in counts if values)
-        return balance, sum(values for values, _ in counts)
+        counts = [(sum(map(is_number, row)), len(row)) for row in rows]
+        balance = sum(max(0, 3 * numbers - 2 * total + 2) for numbers, total in counts if numbers)
+        return balance, sum(numbers for numbers, _ in counts)
 
     return max(_DELIMITERS, key=score)
-
-
-def _joins_values(cell: str, is_value: Callable[[str], bool]) -> bool:
-    """Whether another delimiter would cut values out of this cell. "Run 3" is only a remark."""
-    if not cell or is_value(cell):
-        return False
-    return all(map(is_value, cell.split())) or any(map(is_value, re.split("[\t;,|]", cell)))
 
 
 def read_columns(

@@ -6,7 +6,8 @@ It may be live, or in any orient of ``to_json`` and ``to_dict``.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from hptp_qasm._support.errors import HptpError
 Columns = list[tuple[Any, Any]]
 
 
-class Frame(NamedTuple):
+@dataclass(frozen=True)
+class Frame:
     """Pairs of a title and its cells: one for each level of the index, and one for each column.
 
     A level with no name has the title None. A table that was saved without its index has no level.

@@ -12,8 +12,7 @@ from itertools import islice
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.tables.delimited import (
     BLANKS,
-    SAMPLED_LINES,
-    find_delimiter,
+    delimiter_between_numbers,
     has_cells,
     split_cells,
 )
@@ -38,6 +37,7 @@ _COMMENT = re.compile(
 # MATLAB prints a common factor above a matrix, and a wide matrix in blocks.
 _FACTOR = re.compile(r"\s*(1\.0e[+-]\d{1,2}|1\.0e[+-]0\d\d) \*\s*")
 _BLOCK = re.compile(r"\s*Columns? \d+(?: (?:through|to|and) \d+)?:?\s*")
+_SAMPLED_LINES = 12
 
 
 def text_grid(text: str) -> Grid:
@@ -48,8 +48,8 @@ def text_grid(text: str) -> Grid:
     content, notes, factor = _separate_comments(plain_signs(text))
     numbered = enumerate(_SPACED.sub(r"\1", _remove_brackets(content)).split("\n"), 1)
     lines = _join_blocks([(number, line) for number, line in numbered if line.strip()])
-    sample = [line for _, line in lines[:: max(1, 2 * len(lines) // SAMPLED_LINES)]]
-    delimiter = find_delimiter(sample, _is_number)
+    sample = [line for _, line in lines[:: max(1, len(lines) // _SAMPLED_LINES)]]
+    delimiter = delimiter_between_numbers(sample, _is_number)
     rows = [(number, split_cells(line, delimiter)) for number, line in lines]
     return Grid([row for row in rows if any(row[1])], notes, factor, is_spaced=delimiter == BLANKS)
 

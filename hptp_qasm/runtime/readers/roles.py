@@ -10,6 +10,7 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.tables.headers import is_numbering, numbering
 from hptp_qasm.runtime.readers.columns import SheetColumn, is_data
 from hptp_qasm.runtime.readers.forms import (
     INDEX,
@@ -65,7 +66,7 @@ def _columns(sheet: Sheet, sizes: Mapping[str, int]) -> list[SheetColumn]:
     check_no_corrections(title for title, _ in sheet.columns if title not in sizes)
     given = [(str(t), cells) for t, cells in sheet.columns if is_list(cells) and len(cells)]
     numbers = [title for title, _ in given if is_data(title)]
-    if numbers != list(map(str, range(len(numbers)))):
+    if numbers != numbering(len(numbers)):
         raise HptpError(
             f"the columns are titled with outcomes ({fields.comma_list(numbers)}); give each "
             "outcome a row, with its count. In pandas, transpose the frame"
@@ -244,8 +245,7 @@ def _recurs(column: SheetColumn) -> bool:
 
 def _counts_rows(column: SheetColumn) -> bool:
     cells = _sample(column)
-    starts = (0, 1) if len(cells) > 2 else ()
-    return any(cells == list(map(str, range(k, k + len(cells)))) for k in starts)
+    return len(cells) > 2 and is_numbering(cells)
 
 
 def _in_blocks(column: SheetColumn) -> bool:

@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 import sympy
 
+from hptp_qasm._support.tables import delimited
 from hptp_qasm.cli import main
 from hptp_qasm.runtime import Family, HptpError, HptpWarning, Member, decode, split_results
 from hptp_qasm.runtime.batches.rows import checksums_of
 from hptp_qasm.runtime.members import Rows
-from hptp_qasm.runtime.readers.files import delimited, json
+from hptp_qasm.runtime.readers.files import json
 from hptp_qasm.runtime.readers.table import runs_for
 from tests.runtime.cases import COUNTS, LOPSIDED, ROWS, SHOTS, check
 

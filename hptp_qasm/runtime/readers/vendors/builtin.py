@@ -10,13 +10,13 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.tables.frames import columns_of, records_frame
 from hptp_qasm.runtime.readers.counts import as_probabilities
 from hptp_qasm.runtime.readers.forms import (
     Named,
     Plain,
     Run,
     Sheet,
-    columns_of,
     is_flat,
     is_list,
     is_name,
@@ -50,7 +50,7 @@ def read(results: Any, origin: Origin) -> list[Any]:
         return []
     first = results[0]
     if _are_records(results):
-        return [Sheet([(name, [row[name] for row in results]) for name in first])]
+        return [Sheet(records_frame(results, first).columns)]
     if _holds_runs(first):
         return list(results)
     if isinstance(first, list | tuple) and _ends_in_count(first):

@@ -10,25 +10,24 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.runtime.readers.forms import INDEX, Numbered, Sheet, columns_of, is_name
+from hptp_qasm._support.tables.frames import Frame, live_frame, records_frame, split_frame
+from hptp_qasm.runtime.readers.forms import INDEX, Numbered, Sheet, is_name
 from hptp_qasm.runtime.readers.outcomes import with_decimals_read
 from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed
-
-_Columns = list[tuple[Any, Any]]
 
 
 def read(results: Any, origin: Origin) -> list[Any] | None:
     if has(results, "to_numpy") and (has(results, "columns") or has(results, "index")):
-        return [Sheet(_live(results))]
+        return [_as_sheet(live_frame(results))]
     if keyed(results, "schema", "data"):
         return [results["data"]]
     if keyed(results, "data") and ("columns" in results or "name" in results):
-        return [Sheet(_split(results))]
+        return [_as_sheet(split_frame(results))]
     if not isinstance(results, Mapping) or not results:
         return None
     if all(isinstance(value, Mapping) and value for value in results.values()):
-        columns = _nested(results)
-        return [Sheet(columns)] if columns else None
+        frame = _nested_frame(results)
+        return [_as_sheet(frame)] if frame else None
     if "0" in results or 0 in results:
         # A series of shots. One of numbers cannot be told from counts, and is taken for them.
         shots = _cells(results)
@@ -36,36 +35,19 @@ def read(results: Any, origin: Origin) -> list[Any] | None:
     return None
 
 
-def _live(frame: Any) -> _Columns:
-    if not has(frame, "index"):
-        return [(title, frame[title].to_numpy()) for title in frame.columns]
-    index = frame.index
-    levels = [(name, index.get_level_values(k).to_numpy()) for k, name in enumerate(index.names)]
-    if not has(frame, "columns"):
-        return [*_labels(levels), (frame.name or "", frame.to_numpy())]
-    return [*_labels(levels), *((title, column.to_numpy()) for title, column in frame.items())]
+def _as_sheet(frame: Frame) -> Sheet:
+    """The levels of the index become columns. Those of ``value_counts`` have the frame's titles."""
+    count = len(frame.levels)
+    unnamed = [INDEX] if count == 1 else [f"level_{k}" for k in range(count)]
+    labels = [
+        (default if name is None else name, cells)
+        for default, (name, cells) in zip(unnamed, frame.levels, strict=True)
+    ]
+    return Sheet([*labels, *frame.columns])
 
 
-def _labels(levels: _Columns) -> _Columns:
-    """The levels of an index as columns. Those of ``value_counts`` have the frame's titles."""
-    unnamed = [INDEX] if len(levels) == 1 else [f"level_{k}" for k in range(len(levels))]
-    return [(unnamed[k] if name is None else name, cells) for k, (name, cells) in enumerate(levels)]
-
-
-def _split(saved: Mapping[str, Any]) -> _Columns:
-    index = [(INDEX, saved["index"])] if "index" in saved else []
-    if "columns" not in saved:
-        return [*index, (saved["name"] or "", saved["data"])]
-    names = saved.get("index_names", ())
-    if index and any(name is not None for name in names):
-        levels = columns_of(saved["index"], len(names)) if len(names) > 1 else [saved["index"]]
-        index = _labels(list(zip(names, levels, strict=True)))
-    titles = saved["columns"]
-    return [*index, *zip(titles, columns_of(saved["data"], len(titles)), strict=True)]
-
-
-def _nested(saved: Mapping[Any, Mapping[Any, Any]]) -> _Columns | None:
-    """A dict for each column, keyed by row, or the other way round."""
+def _nested_frame(saved: Mapping[Any, Mapping[Any, Any]]) -> Frame | None:
+    """From a dict for each column, or from one for each row. None if the dicts are counts."""
     first = next(iter(saved.values()))
     if saved.keys() <= {"counts", "probabilities"} or any(
         len(each) != len(first) or any(a != b for a, b in zip(each, first, strict=True))
@@ -74,11 +56,11 @@ def _nested(saved: Mapping[Any, Mapping[Any, Any]]) -> _Columns | None:
         return None
     lines = list(saved.values())
     if _is_by_row(saved, first):
-        return [(INDEX, _keys(saved)), *((k, [row[k] for row in lines]) for k in first)]
+        return records_frame(lines, first, _keys(saved))
     cells = list(map(_cells, lines))
     if _are_counts(cells):
         return None
-    return [(INDEX, _keys(first)), *zip(saved, cells, strict=True)]
+    return Frame([(None, _keys(first))], list(zip(saved, cells, strict=True)))
 
 
 def _cells(mapping: Mapping[Any, Any]) -> Any:
