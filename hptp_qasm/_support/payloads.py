@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import check_distinct
 
 # Enough for 10^7 shots of 100 bits at a byte each.
 MAX_UNPACKED_BYTES = 2**30
@@ -60,6 +61,7 @@ class Unpacker:
         """The arrays of an ``.npz`` file."""
         arrays = {}
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_distinct(archive.namelist(), "array")
             for member in archive.infolist():
                 if not member.filename.endswith(".npy"):
                     raise HptpError("this is a workbook or an archive; save the results as CSV")

@@ -13,6 +13,8 @@ from hptp_qasm.runtime.readers.forms import Floats
 
 # Probabilities saved with four digits or so add up to 1 within this.
 PROBABILITY_ROUNDING = 1e-3
+# Probabilities beside counts may be rounded to whole percent.
+_PERCENT_ROUNDING = 0.0051
 EMPTY = "the results are empty: they hold no shots"
 
 
@@ -26,6 +28,20 @@ def as_probabilities(values: list[Any], title: str) -> list[float]:
         f"the probabilities under {title!r:.60} must add up to 1, or to 100 percent; found "
         f'{total:g}. Give every outcome with all its digits, or title them "counts" if they are'
     )
+
+
+def are_proportional(first: list[Any], second: list[Any]) -> bool:
+    """Whether two lists of counts or probabilities give each outcome the same share."""
+    ours, theirs = np.array(first, float), np.array(second, float)
+    gaps = np.abs(ours * theirs.sum() - theirs * ours.sum())
+    return bool(gaps.max(initial=0) <= _PERCENT_ROUNDING * ours.sum() * theirs.sum() * 2)
+
+
+def check_proportional(first: list[Any], second: list[Any], *titles: str) -> None:
+    if not are_proportional(first, second):
+        raise HptpError(
+            f"{' and '.join(map(repr, titles))} disagree; keep the one with the raw results"
+        )
 
 
 def shots_of_rows(values: list[Any], shots: int | None, planned_shots: int | None) -> Floats:

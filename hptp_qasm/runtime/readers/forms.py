@@ -147,6 +147,17 @@ def parameters_of(values: Mapping[Any, Any] | None) -> Parameters:
     )
 
 
+def add_parameters(values: dict[str, Any], more: Mapping[Any, Any]) -> None:
+    """Add swept values to those known, and refuse a second value for the same name."""
+    for name, value in parameters_of(more):
+        if name in values and str(values[name]) != str(value):
+            raise HptpError(
+                f"the results give the parameter {name!r:.60} twice, as {values[name]!r:.40} and "
+                f"as {value!r:.40}; keep the right one"
+            )
+        values[name] = value
+
+
 def is_list(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
@@ -168,14 +179,6 @@ def as_list(cells: Any) -> list[Any]:
     return (
         list(map(bytes.decode, values)) if cells.dtype.kind == "S" and cells.ndim == 1 else values
     )
-
-
-def columns_of(rows: Any, count: int) -> list[Any]:
-    if isinstance(rows, np.ndarray) and rows.shape[1:2] == (count,):
-        return list(rows.swapaxes(0, 1))
-    if set(map(len, rows)) - {count}:
-        raise HptpError(f"each row of the results must have {count} cells, and some do not")
-    return [[row[k] for row in rows] for k in range(count)]
 
 
 def digit_block(array: NDArray[Any], name: str) -> Block:

@@ -45,6 +45,45 @@ def check_no_corrections(names: Iterable[object]) -> None:
                 raise HptpError(f"with {name!r:.80}, these shots carry {advice}")
 
 
+def check_no_other_tree(manifest: Manifest, names: Iterable[object]) -> None:
+    """Refuse registers that are named like a tree's, but whose weights the manifest lacks.
+
+    A tree's register is ``tree`` and a number, or differs from one of the manifest's only in its
+    number. Decoding without that tree's weights would give a plausible wrong value.
+    """
+    trees = tuple(each.register for each in manifest.maps)
+    strays = _tree_like(manifest.registers, trees, tuple(map(str, names)))
+    read = {bit.register for bit in needed_bits(manifest)} if strays else ()
+    for name, register in strays:
+        if register not in read:
+            raise HptpError(
+                f"the results hold {name!r:.80}, which is named like the register of a tree, but "
+                "the manifest has no weights for it. Use a manifest that has all the trees of the "
+                "program. If the register is your own, leave it out of results that name their "
+                "registers, or else give it another name in the manifest"
+            )
+
+
+@lru_cache(maxsize=8)
+def _tree_like(
+    registers: tuple[Register, ...], trees: tuple[str, ...], names: tuple[str, ...]
+) -> list[tuple[str, str | None]]:
+    """The names like a tree's that are none of ``trees``, each with its register if it has one."""
+    stems = {"tree", *(found[1] for t in trees if (found := re.match(r"(.*?\D)\d+(_\d+)?$", t)))}
+    pattern = re.compile(rf"(m_|esc_|reg_)?({'|'.join(map(re.escape, stems))})\d+(_\d+|\[\d+])*")
+    # A tree is called tree0_1 or hptp_tree0 where the user's circuit has a tree0 of its own.
+    explained = {*trees, *(re.sub(r"^(hptp_)+|_\d+$", "", tree) for tree in trees)}
+    owners = {name: register for register, own in _spellings(registers).items() for name in own}
+    found_names = []
+    for name in filter(pattern.fullmatch, names):
+        owner = owners.get(name)
+        if owner is None and name in known_names(registers):
+            owner = re.sub(r"(_\d+|\[\d+])$", "", name)
+        if owner not in explained:
+            found_names.append((name, owner))
+    return found_names
+
+
 @lru_cache(maxsize=8)
 def _spellings(registers: tuple[Register, ...]) -> dict[str, list[str]]:
     """The names that each register may go by in results, the surest first."""
@@ -74,11 +113,13 @@ def named_parts(manifest: Manifest, run: Named, source: str | None, every: bool)
     """``every`` asks for the registers that the manifest does not read as well."""
     columns, starts = run.columns, first_bits(manifest)
     check_no_corrections(name for name in columns if name not in starts)
+    check_no_other_tree(manifest, columns)
     if len(columns) == 1 and starts and not known_names(manifest.registers).keys() & columns.keys():
         # A target with one bit register holds every bit in it.
         ((name, _),) = columns.items()
         registers = [(each.name, each.size) for each in manifest.registers]
         if _width(columns[name]) in (None, sum(size for _, size in registers)):
+            check_no_other_tree(manifest, starts)
             return [(0, _column(run, name, sum(size for _, size in registers), source))]
     needed: dict[str, set[int]] = {}
     for bit in needed_bits(manifest):
@@ -104,7 +145,38 @@ def named_parts(manifest: Manifest, run: Named, source: str | None, every: bool)
             f"{_found(columns)}. Pass the whole result of the program that this manifest belongs "
             "to; if the device does not return mid-circuit bits, run a static program"
         )
-    return [(first, _column(run, key, size, source)) for first, key, size in present]
+    parts = [(first, _column(run, key, size, source)) for first, key, size in present]
+    if len(columns) > len(present):
+        _check_repeats_agree(manifest, run, source, {key for _, key, _ in present}, parts)
+    return parts
+
+
+def _check_repeats_agree(
+    manifest: Manifest, run: Named, source: str | None, used: set[str], parts: Parts
+) -> None:
+    """Refuse bits that stand in the results under two names with different values."""
+    starts, spellings = first_bits(manifest), _spellings(manifest.registers)
+    unused = (run.columns.keys() - used) & known_names(manifest.registers).keys()
+    for register in manifest.registers if unused else ():
+        start, size = starts[register.name], register.size
+        places = dict.fromkeys(spellings[register.name], (start, size))
+        for index in range(size):
+            for name in _bit_names(register.name, index):
+                if name not in starts:
+                    places.setdefault(name, (start + index, 1))
+        for name in sorted(unused & places.keys()):
+            first, width = places[name]
+            for other_first, other in parts:
+                low, high = max(first, other_first), min(first + width, other_first + other.width)
+                if low >= high:
+                    continue
+                again = _column(run, name, width, source).take(slice(None))
+                kept = other.take(slice(None))[low - other_first : high - other_first]
+                if not np.array_equal(again[low - first : high - first], kept):
+                    raise HptpError(
+                        f"the results give bits of {register.name!r} twice, and those under "
+                        f"{name!r} differ from the others; keep only the right ones"
+                    )
 
 
 def _check_no_parameter(name: str, column: Any) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hptp_qasm._support import fields
-from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.tables.headers import is_numbering, numbering
 from hptp_qasm.runtime.readers.columns import SheetColumn, is_data
 from hptp_qasm.runtime.readers.forms import (
@@ -24,7 +24,8 @@ from hptp_qasm.runtime.readers.registers import check_no_corrections
 ROLES = {
     "probability": r"(\w+ )?(probs?|probabilit\w+|proportions?|fractions?|percent\w*|pct)( \w+)?"
     r"|p|shares?|chances?|rel(ative)? freq\w*",
-    "count": r"((n|no|num|number|total)( of)? ?)?(counts?|shots|occurrences|hits)|n|freq\w*|tally",
+    "count": r"((n|no|num|number|total)( of)? ?)?(counts?|shots|occurrences|hits)|n|tally|histogram"
+    r"|freq(s|uenc(y|ies|e|ia)|uenza?)?|anzahl|h\u00e4ufigkeit|aantal|conteo|conteggio|contagem",
     "index": r"id|index|idx|no|row|(shot|repetition)( ?(id|index|no|number))?|unnamed 0.*",
     "outcome": r"(outcome|bit ?string|state|sample|measurement|readout|result)s?|bits|memory",
     "remark": r"(note|remark|comment|label)s?|.*(time ?stamp|date|duration|std ?err\w*|std|seed)"
@@ -162,20 +163,20 @@ def _chosen(
     if not data and index:
         return SheetLayout(index[-1:], False, tallies, [])
     if len(data) == 1 and index and not tallies and _labels_counts(index[-1], data[0], width):
-        return SheetLayout(index[-1:], False, data, [])
+        return SheetLayout(index[-1:], False, [_as_counts(data[0], sizes, is_alone=True)], [])
     if len(data) == 1 or _are_parts(data, width):
         return SheetLayout(data, False, tallies, [])
     # A last column of bits shows a wrong width rather than counts.
     if not tallies and len(data) > 2 and _are_parts(data[:-1], width):
         last = data[-1]
         if not last.fits(1) or (last.text == b"1").all():
-            return SheetLayout(data[:-1], False, [last], [])
+            return SheetLayout(data[:-1], False, [_as_counts(last, sizes)], [])
     titled = titled or [column for column in data if role_of(column.title) == "outcome"]
     outcome = titled or (data[:1] if len(data) == 2 and not tallies else [])
     if len(outcome) == 1:
         rest = [column for column in data if column not in outcome]
         if not tallies and rest == data[1:] and len(rest) == 1 and _are_counts(rest[0], outcome):
-            return SheetLayout(outcome, False, [replace(rest[0], title="")], [])
+            return SheetLayout(outcome, False, [replace(_as_counts(rest[0], sizes), title="")], [])
         return SheetLayout(outcome, False, tallies, rest)
     found = fields.comma_list(column.title for column in data + tallies if column.title)
     raise HptpError(
@@ -186,9 +187,31 @@ def _chosen(
 
 
 def _are_counts(column: SheetColumn, outcomes: list[SheetColumn]) -> bool:
-    """Whether the column after the outcomes is their counts, with a title in any language."""
+    """Whether the column after the outcomes looks like their counts."""
     is_like_parameter = len(column) > _MOST_EQUAL_COUNTS and _in_blocks(column)
     return not column.title or not (is_like_parameter or _repeats(outcomes))
+
+
+def _as_counts(
+    column: SheetColumn, sizes: Mapping[str, int], *, is_alone: bool = False
+) -> SheetColumn:
+    """Refuse a column that stands where counts would, if its title says something else.
+
+    ``is_alone`` says that the outcomes are its index. A histogram is then often named after what
+    was measured, or after the experiment if it is a Series or a dict.
+    """
+    title = column.title
+    # "values" is what pandas calls a Series that has no name.
+    names_histogram = title in sizes or title == "values" or role_of(title) == "outcome"
+    if not title or (is_alone and names_histogram):
+        return column
+    if is_alone and column.line is None:
+        warn(f'the numbers under {title!r:.60} are read as counts; if they are, name them "counts"')
+        return column
+    raise HptpError(
+        f"cannot tell what the column {title!r:.60} holds. If it holds counts, title it "
+        '"count", and if each row is one shot, remove it'
+    )
 
 
 def _is_whole_shot(column: SheetColumn, size: int, width: int) -> bool:

@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.runtime.readers.columns import SheetColumn
-from hptp_qasm.runtime.readers.counts import as_probabilities
+from hptp_qasm.runtime.readers.counts import are_proportional, as_probabilities, check_proportional
 from hptp_qasm.runtime.readers.forms import (
     INDEX,
     Named,
     Parameters,
     Plain,
     Sheet,
+    add_parameters,
     as_list,
     check_run_count,
     is_list,
@@ -28,9 +29,6 @@ from hptp_qasm.runtime.readers.forms import (
 )
 from hptp_qasm.runtime.readers.outcomes import SOURCES, Order
 from hptp_qasm.runtime.readers.roles import TALLIES, bit_numbers, layout_of, role_of
-
-# Probabilities beside counts may be rounded to whole percent.
-_PERCENT_ROUNDING = 0.0051
 
 
 def read_sheet(
@@ -57,7 +55,7 @@ def read_sheet(
                 "otherwise remove it"
             )
         elif isinstance(value := _value(column, 0), float):
-            values[column.title] = value
+            add_parameters(values, {column.title: value})
     titles = [column.title for column in layout.outcomes]
     # Decimal numbers are outcomes only where a title shows which column is the counts.
     decimal = layout.named or any(c.title for c in layout.tallies) or role_of(titles[0]) == "index"
@@ -91,6 +89,7 @@ def split_sheet(sheet: Sheet, by: Sequence[str], shots: int | None = None) -> li
         return [sheet]
     if not titled.keys() >= set(by):
         fields.refuse("by", f"among the columns ({fields.comma_list(filter(None, titled))})", by)
+    fields.check_distinct((str(t) for t, _ in sheet.columns if str(t) in by), "column")
     keys = [SheetColumn(title, titled[title], sheet.line) for title in by]
     groups: dict[tuple[Parameters, int], list[NDArray[Any]]] = {}
     is_start = np.ones(len(keys[0]) + 1, bool)
@@ -98,7 +97,9 @@ def split_sheet(sheet: Sheet, by: Sequence[str], shots: int | None = None) -> li
     is_cut = shots and not any(role_of(title) in TALLIES for title in titled.keys() - set(by))
     is_start[:: shots if is_cut else len(keys[0])] = True
     for start, stop in pairwise(np.flatnonzero(is_start).tolist()):
-        values = parameters_of(dict(sheet.parameters) | {k.title: _value(k, start) for k in keys})
+        swept = dict(sheet.parameters)
+        add_parameters(swept, {key.title: _value(key, start) for key in keys})
+        values = parameters_of(swept)
         groups.setdefault((values, start if is_cut else 0), []).append(np.arange(start, stop))
         check_run_count(len(groups))
     rest = [(t, cells) for t, cells in sheet.columns if str(t) not in by and is_list(cells)]
@@ -169,13 +170,11 @@ def _tally(columns: Sequence[SheetColumn]) -> tuple[list[Any] | None, int | None
     if not chances:
         return counts, None
     shares = chances[0].counts(fractions=True)
-    if counts is not None:
-        # Counts are exact where probabilities beside them may be rounded.
-        ours, theirs = (np.array(each, float) for each in (counts, shares))
-        gaps = np.abs(ours * theirs.sum() - theirs * ours.sum())
-        if gaps.max() <= _PERCENT_ROUNDING * ours.sum() * theirs.sum() * 2:
-            return counts, None
-        if len(set(counts)) > 1:
-            titles = f"{counted[0].title!r} and {chances[0].title!r}"
-            raise HptpError(f"the columns {titles} disagree; keep the one with the raw results")
+    for other in chances[1:]:
+        check_proportional(shares, other.counts(fractions=True), chances[0].title, other.title)
+    # Counts are exact, while probabilities beside them may be rounded. A column of equal numbers
+    # that does not fit the probabilities is the total.
+    if counts is not None and (len(set(counts)) > 1 or are_proportional(counts, shares)):
+        check_proportional(counts, shares, counted[0].title, chances[0].title)
+        return counts, None
     return as_probabilities(shares, chances[0].title), round(counts[0]) if counts else None

@@ -33,7 +33,12 @@ from hptp_qasm.runtime.readers.outcomes import (
     order_of,
     source_name,
 )
-from hptp_qasm.runtime.readers.registers import Parts, known_names, named_parts
+from hptp_qasm.runtime.readers.registers import (
+    Parts,
+    check_no_other_tree,
+    known_names,
+    named_parts,
+)
 from hptp_qasm.runtime.readers.runs import naming_file, read_runs, refusing_damage
 from hptp_qasm.runtime.readers.sheets import read_sheet, split_sheet, swept_titles
 
@@ -97,10 +102,14 @@ def read_table(
         fields.refuse("source", need, source)
     source, width = run.source or source, sum(register.size for register in manifest.registers)
     if isinstance(run, Sheet):
+        check_no_other_tree(manifest, (title for title, _ in run.columns))
         with refusing_damage():
             run = read_sheet(run, known_names(manifest.registers), width, source)
-    if shots is None and run.shots is not None:
-        shots = fields.whole(run.shots, "the number of shots in the results", 1)
+    if run.shots is not None:
+        stated = fields.whole(run.shots, "the number of shots in the results", 1)
+        if shots not in (None, stated):
+            fields.refuse("shots", f"left out, or the {stated} that the results state", shots)
+        shots = stated
     if isinstance(run, Named):
         parts = named_parts(manifest, run, source, every_register)
     elif _length(run.outcomes):
@@ -162,6 +171,7 @@ def _plain_parts(manifest: Manifest, run: Plain, source: str | None, every: bool
     registers = list(run.registers) or [(each.name, each.size) for each in manifest.registers]
     width = sum(size for _, size in registers)
     outcomes = run.outcomes
+    check_no_other_tree(manifest, (name for name, _ in registers))
     if isinstance(outcomes, Block):
         spelling = OutcomeFormat(
             tuple(s for _, s in registers), "the results", _describe(registers)

@@ -79,7 +79,7 @@ def test_titles_are_heeded(text, saved):
         (table("outcome,probability", lambda n: 3 * n), "add up to 1, or to 100 percent"),
         (table("outcome,probability,count", lambda n: f"0.25,{n}"), "disagree"),
         ("outcome,t\n00001,2\n00001,2\n00001,3\n00001,3", "by='t'"),
-        ("tree0,result,Anzahl\n00,001,30", 'title it "count"'),
+        ("tree0,result,seen\n00,001,30", 'title it "count"'),
         (",,tree0,result\na,0,00,001\na,1,00,001\nb,0,00,001\nb,1,00,001", "parameter"),
         ("outcome,count\n\n# a note\n00001,5\n\n0000x,3", "line 6"),
         ("result=0101\ntree0=0011, 0110", "no line of this file starts with an outcome"),

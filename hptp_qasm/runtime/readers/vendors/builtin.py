@@ -11,12 +11,13 @@ import numpy as np
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.tables.frames import columns_of, records_frame
-from hptp_qasm.runtime.readers.counts import as_probabilities
+from hptp_qasm.runtime.readers.counts import as_probabilities, check_proportional
 from hptp_qasm.runtime.readers.forms import (
     Named,
     Plain,
     Run,
     Sheet,
+    add_parameters,
     is_flat,
     is_list,
     is_name,
@@ -96,6 +97,21 @@ def _is_off(setting: Any) -> bool:
     return setting is None or setting is False
 
 
+def _check_tallies_agree(counts: Any, probabilities: Any) -> None:
+    """Counts are read where there are both, so probabilities must not say something else."""
+    if not isinstance(counts, Mapping) or not isinstance(probabilities, Mapping):
+        return
+    if counts.keys() & probabilities.keys():
+        outcomes = list({**counts, **probabilities})
+        first, second = ([each.get(key, 0) for key in outcomes] for each in (counts, probabilities))
+    else:  # The outcomes are spelled in two ways, so only their sizes can be compared.
+        size = max(len(counts), len(probabilities))
+        first, second = (
+            [0] * (size - len(each)) + sorted(each.values()) for each in (counts, probabilities)
+        )
+    check_proportional(first, second, "counts", "probabilities")
+
+
 def _mapping(data: Mapping[Any, Any]) -> Run:
     if str(data.get("format")).startswith("hptp-qasm"):
         raise HptpError(f"this is a {data['format']}, not results; the manifest comes first")
@@ -103,9 +119,12 @@ def _mapping(data: Mapping[Any, Any]) -> Run:
     said: dict[str, Any] = {}
     if isinstance(data.get("source"), str):
         said["source"] = source_name(rest.pop("source"))
+    values: dict[str, Any] = {}
     for key in _PARAMETER_KEYS:
         if isinstance(data.get(key), Mapping):
-            said["parameters"] = parameters_of(rest.pop(key))
+            add_parameters(values, rest.pop(key))
+    said["parameters"] = parameters_of(values)
+    _check_tallies_agree(data.get("counts"), data.get("probabilities"))
     for key in ("counts", "probabilities"):
         if isinstance(data.get(key), Mapping):
             check_no_corrections(name for name, value in data.items() if not _is_off(value))

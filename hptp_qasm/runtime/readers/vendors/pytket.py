@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from hptp_qasm._support.foreign import private
 from hptp_qasm.runtime.readers.forms import Named
 from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed
 
 
 def read(results: Any, origin: Origin) -> list[Any] | None:
     if has(results, "get_bitlist", "to_dict"):
-        if getattr(results, "_ppcirc", None) is not None:
+        if private(results, "_ppcirc") is not None:
             # Gates were moved into a classical circuit, which to_dict() does not apply.
             bits = results.get_bitlist()
             done = results.get_result(bits)
