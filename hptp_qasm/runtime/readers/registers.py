@@ -72,14 +72,14 @@ def _tree_like(
     stems = {"tree", *(found[1] for t in trees if (found := re.match(r"(.*?\D)\d+(_\d+)?$", t)))}
     pattern = re.compile(rf"(m_|esc_|reg_)?({'|'.join(map(re.escape, stems))})\d+(_\d+|\[\d+])*")
     # A tree is called tree0_1 or hptp_tree0 where the user's circuit has a tree0 of its own.
-    explained = {*trees, *(re.sub(r"^(hptp_)+|_\d+$", "", tree) for tree in trees)}
+    avoided = {number for tree in trees for number in re.findall(r"tree\d+", tree)}
     owners = {name: register for register, own in _spellings(registers).items() for name in own}
     found_names = []
     for name in filter(pattern.fullmatch, names):
         owner = owners.get(name)
         if owner is None and name in known_names(registers):
             owner = re.sub(r"(_\d+|\[\d+])$", "", name)
-        if owner not in explained:
+        if owner is None or not (owner in trees or owner.partition("_")[0] in avoided):
             found_names.append((name, owner))
     return found_names
 
