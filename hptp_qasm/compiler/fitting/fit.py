@@ -25,7 +25,7 @@ from hptp_qasm.compiler.fitting.patterns import (
     unitary_pattern,
 )
 from hptp_qasm.compiler.fitting.process import Process
-from hptp_qasm.compiler.fitting.solver import Equations, Tuning, exact, lowered
+from hptp_qasm.compiler.fitting.solver import Equations, Tuning, lower_gamma, remove_error
 from hptp_qasm.compiler.instrument.diamond import norm_bound
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.maps.transfer import choi_of_transfer
@@ -107,7 +107,7 @@ class Search:
         elif wiring.inputs == 1:
             self._effort = _Effort(2, 2, 0, 150, 0.03, 40)
         elif timing.rounds:
-            self._effort = _Effort(1, 1, 0, 600 if self._has_likely_path else 300, 0.1, 100, 1e-7)
+            self._effort = _Effort(1, 1, 0, 400 if self._has_likely_path else 220, 0.1, 100, 1e-6)
         else:
             self._effort = _Effort(1, 1, 0, 110, 0.1, 40)
 
@@ -197,15 +197,17 @@ class Search:
             with progress(total, "fitting to the device") as bar:
                 ranked = []
                 for trees, tunings in heat:
-                    equations = Equations([each for _, each in trees], self._target / scale)
-                    x = lowered(equations, equations.point(tunings, 0.07), early, bar.update)
+                    equations = Equations(
+                        [p for _, p in trees], self._target / scale, tunings, 0.07
+                    )
+                    x = lower_gamma(equations, equations.start, early, bar.update)
                     merit = equations.merit(x, equations.error(x), late[0]) if effort.heat else 0
                     ranked.append((merit, trees, equations, x))
                 ranked.sort(key=lambda entrant: entrant[0])
                 # A low merit may be that of a point with no exact one near it.
                 wanted = effort.finalists
                 for _, trees, equations, x in ranked[: 2 * wanted]:
-                    tunings = equations.tunings(lowered(equations, x, late, bar.update))
+                    tunings = equations.tunings(lower_gamma(equations, x, late, bar.update))
                     found = _finished(trees, tunings, self._target, scale, effort.finishing_steps)
                     best = found if best is None or _rank(found, margin) < _rank(best) else best
                     if not (wanted := wanted - found.is_exact):
@@ -242,15 +244,15 @@ def refitted(fit: Fit, process: Process, target: Array, steps: int = 40) -> Solu
     found = _solution(trees, [start], target, scale)
     if not steps or process.paths == 1:
         return found
-    equations = Equations([process], target / scale)
+    equations = Equations([process], target / scale, [start], 0.01)
     steps //= 1 if len(target) == 4 else 4
-    x = lowered(equations, equations.point([start], 0.01), np.geomspace(1e-3, 1e-5, steps))
+    x = lower_gamma(equations, equations.start, np.geomspace(1e-3, 1e-5, steps))
     return _finished(trees, equations.tunings(x), target, scale, 40)
 
 
 def _noisiness(unitary: Process) -> float:
     """How much a program that measures nothing shrinks a state, whatever its angles."""
-    [transfer] = unitary.leaves(np.zeros((unitary.turns, 3)))
+    [transfer] = unitary.leaves(np.zeros((unitary.rotations, 3)))
     return max(1 - float(transfer @ transfer) / math.sqrt(len(transfer)), 0.0)
 
 
@@ -267,8 +269,10 @@ def _finished(
     best = rough
     for chosen in dict.fromkeys([tuple(used), tuple(range(len(trees)))]):
         kept = [trees[k] for k in chosen]
-        equations = Equations([process for _, process in kept], target / scale)
-        x = exact(equations, equations.point([tunings[k] for k in chosen], 1e-6), steps)
+        equations = Equations(
+            [p for _, p in kept], target / scale, [tunings[k] for k in chosen], 1e-6
+        )
+        x = remove_error(equations, equations.start, steps)
         found = _solution(kept, equations.tunings(x), target, scale)
         if found.gamma <= _MOST_RISE * scale:
             best = min(best, found, key=_rank)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from hptp_qasm.circuit.gates.native import NATIVE, Operation
 from hptp_qasm.compiler.fitting.operations import Moment, Timing, gates_by_path, waits
 from hptp_qasm.compiler.fitting.patterns import Layer, Pattern, Wiring, turns_of
-from hptp_qasm.compiler.fitting.process import Action, Fixed, Process, Split, Turns
+from hptp_qasm.compiler.fitting.process import Block, Process
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.channel import Channel, MomentNoise, kraus_transfer, widened
 from hptp_qasm.noise.device import Device
@@ -94,17 +95,31 @@ def process_of(pattern: Pattern, wiring: Wiring, exposure: Exposure, device: Dev
     return builder.finished()
 
 
+@dataclass
+class _OpenRotation:
+    """A rotation that is in no block yet, of whose Rz ``done`` have been run."""
+
+    rows: slice
+    between: Array
+    moving: Array
+    done: int = 0
+
+
 class _ProcessBuilder:
-    """One-qubit noise goes into the turn before it or after it, so that it costs no action."""
+    """One-qubit noise goes into the rotation before it or after it, so that it costs no block."""
 
     def __init__(self, wiring: Wiring, width: int) -> None:
         self._wiring, self._width, self._paths = wiring, width, 1
+        self._mixing = np.eye(3)
         self._alive = set(wiring.physical_qubits[:width])
-        self._actions: list[Action] = []
+        self._blocks: list[Block] = []
         self._between: list[Array] = []
         self._free: list[bool] = []
-        # The turn that each qubit was last in, with the number of its rotations so far.
-        self._open: dict[int, tuple[Array, int]] = {}
+        self._moving: list[Array] = []
+        # On these qubits an Rz does nothing, as they are in 0 or have just been measured.
+        self._diagonal = set(range(wiring.inputs, width))
+        # A qubit has either an open rotation or some pending noise, or neither.
+        self._open: dict[int, _OpenRotation] = {}
         self._pending: dict[int, Array] = {}
 
     def noise(self, channels: Iterable[Channel], layer: Layer = ()) -> None:
@@ -117,6 +132,8 @@ class _ProcessBuilder:
         for qubits, paths in layer:
             if part == "gate":
                 name, physical_qubits, params, _ = self._wiring.gates[qubits[0], qubits[1]]
+                if name == "cz":
+                    self._hold_last_angles(qubits)
                 self._apply(
                     Channel(physical_qubits, kraus_transfer([NATIVE[name].matrix(*params)])), paths
                 )
@@ -127,70 +144,92 @@ class _ProcessBuilder:
 
     def measure(self, qubit: int, misreads: Misreads, is_last: bool) -> None:
         """The ancilla is left as it was found, whatever bit is reported."""
-        self._flush([qubit])
+        for other in [each for each in self._open if each != qubit]:
+            self._close(other)
+        self._hold_last_angles([qubit])
+        self._diagonal.add(qubit)
         up, down = misreads
         matrices = np.tensordot([[1 - up, down], [up, 1 - down]], _COLLAPSES, axes=1)
-        self._actions.append(Split(qubit, matrices[:, :1] if is_last else matrices))
+        self._close(qubit, (matrices[:, :1] if is_last else matrices).reshape(-1, 4))
         self._paths *= 2
-        self._open.clear()
         self._pending = {q: m.repeat(2, 0) if len(m) > 1 else m for q, m in self._pending.items()}
         if is_last:
             self._alive.remove(self._wiring.physical_qubits[qubit])
 
     def finished(self) -> Process:
-        self._flush(list(self._pending))
+        for qubit in [*self._open, *self._pending]:
+            self._close(qubit)
         inputs = self._wiring.inputs
         start = reduce(np.kron, [np.eye(4**inputs), *[_ZERO] * (self._width - inputs)])
         return Process(
             start.reshape(1, *[4] * self._width, -1),
-            tuple(self._actions),
+            tuple(self._blocks),
             np.concatenate(self._between),
             np.array(self._free),
+            np.concatenate(self._moving),
+            self._mixing,
         )
 
     def _rotate(self, qubit: int, paths: tuple[bool, ...]) -> None:
-        if qubit not in self._open or self._open[qubit][1] == 3:
-            between = np.tile(np.eye(4), (self._paths, 4, 1, 1))
+        count = self._mixing.shape[1]
+        if qubit in self._open and self._open[qubit].done == count:
+            self._close(qubit)
+        if qubit not in self._open:
+            between = np.tile(np.eye(4), (self._paths, count + 1, 1, 1))
             between[:, 0] = self._pending.pop(qubit, np.eye(4))
-            self._actions.append(Turns(qubit, slice(len(self._free), len(self._free) + len(paths))))
+            rows = slice(len(self._free), len(self._free) + len(paths))
+            moving = np.outer(paths, [qubit not in self._diagonal, True, True])
+            self._diagonal.discard(qubit)
+            self._open[qubit] = _OpenRotation(rows, between, moving)
+            self._moving.append(moving)
             self._between.append(between)
             self._free += paths
-            self._open[qubit] = between, 0
-        between, done = self._open[qubit]
-        self._open[qubit] = between, done + 1
+        self._open[qubit].done += 1
+
+    def _hold_last_angles(self, qubits: Iterable[int]) -> None:
+        """An Rz passes through what comes next, so the qubit's next rotation can make it."""
+        for qubit in self._open.keys() & qubits:
+            self._open[qubit].moving[:, 2] = False
 
     def _apply(self, channel: Channel, paths: tuple[bool, ...] | None) -> None:
-        qubits = tuple(sorted(map(self._wiring.physical_qubits.index, channel.qubits)))
+        physical_qubits = self._wiring.physical_qubits
+        qubits = tuple(sorted(map(physical_qubits.index, channel.qubits)))
         matrices = channel.transfer[None]
         if len(qubits) > 1:
-            matrices = widened(channel, [self._wiring.physical_qubits[qubit] for qubit in qubits])[
-                None
-            ]
+            matrices = widened(channel, [physical_qubits[qubit] for qubit in qubits])[None]
         if paths is not None and not all(paths):
             matrices = np.where(np.array(paths)[:, None, None], matrices, np.eye(4 ** len(qubits)))
         if len(qubits) > 1:
             self._join(qubits, matrices)
-        elif qubits[0] in self._open:
-            between, done = self._open[qubits[0]]
-            between[:, done] = matrices @ between[:, done]
+        elif rotation := self._open.get(qubits[0]):
+            rotation.between[:, rotation.done] = matrices @ rotation.between[:, rotation.done]
         else:
             self._pending[qubits[0]] = matrices @ self._pending.get(qubits[0], np.eye(4))
 
     def _join(self, qubits: tuple[int, ...], matrices: Array) -> None:
-        """It merges with the last action on its qubits, if that is on just the same ones."""
-        for k in range(len(qubits)):
-            self._open.pop(qubits[k], None)
-            if (pending := self._pending.pop(qubits[k], None)) is not None:
+        """With no rotation, it merges with the last block on its qubits if that has the same."""
+        for k, qubit in enumerate(qubits):
+            if len(qubits) > 2 and qubit in self._open:
+                self._close(qubit)
+            if (pending := self._pending.pop(qubit, None)) is not None:
                 above, below = np.eye(4**k), np.eye(4 ** (len(qubits) - k - 1))
                 matrices = matrices @ np.array([np.kron(np.kron(above, p), below) for p in pending])
-        for k, action in reversed(list(enumerate(self._actions))):
-            if isinstance(action, Fixed) and action.qubits == qubits:
-                self._actions[k] = Fixed(qubits, matrices @ action.matrices)
+        rotations = tuple(map(self._take_rotation, qubits))
+        for k, block in reversed([] if any(rotations) else list(enumerate(self._blocks))):
+            if block.qubits == qubits:
+                self._blocks[k] = block._replace(matrices=matrices @ block.matrices)
                 return
-            used = action.qubits if isinstance(action, Fixed) else (action.qubit,)
-            if isinstance(action, Split) or not set(qubits).isdisjoint(used):
+            if block.measures or not set(qubits).isdisjoint(block.qubits):
                 break
-        self._actions.append(Fixed(qubits, matrices))
+        self._blocks.append(Block(qubits, rotations, matrices))
 
-    def _flush(self, qubits: Iterable[int]) -> None:
-        self._actions += [Fixed((q,), self._pending.pop(q)) for q in qubits if q in self._pending]
+    def _close(self, qubit: int, measurement: Array | None = None) -> None:
+        """Make a block of what is open or pending on one qubit, and of its measurement."""
+        matrices = self._pending.pop(qubit, np.eye(4)[None])
+        if measurement is not None:
+            matrices = measurement @ matrices
+        rotations = (self._take_rotation(qubit),)
+        self._blocks.append(Block((qubit,), rotations, matrices, measurement is not None))
+
+    def _take_rotation(self, qubit: int) -> slice | None:
+        return self._open.pop(qubit).rows if qubit in self._open else None

@@ -1,19 +1,20 @@
-"""The map that each leaf of a noisy tree runs, and its exact derivatives by the angles.
+"""The differentiable simulator: the map of each leaf of a noisy tree, and its derivatives.
 
 Everything is a real Pauli transfer matrix. A state has an axis for the paths so far, one for each
-qubit, and one for the inputs, so every step acts on all the nodes of a round at once. One pass
-forwards gives the leaves' maps. One pass backwards gives, at each gate, what the rest of the tree
-does with its output; the derivative is then backward x changed gate x forward.
+qubit, and one for the inputs, so every block acts on all the nodes of a round at once. One pass
+forwards gives the leaves' maps. One pass backwards gives, at each block, what the rest of the tree
+does with its output; the derivative is then backward x changed block x forward.
 """
 
 from __future__ import annotations
 
 import hashlib
-import math
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hptp_qasm.maps.linalg import Array
 
@@ -21,155 +22,183 @@ from hptp_qasm.maps.linalg import Array
 _STILL, _PLANE = np.diag([1.0, 0, 0, 1]), np.diag([0.0, 1, 1, 0])
 _SPIN = np.array([[0.0, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 0]])
 
-
-class Turns(NamedTuple):
-    """A free one-qubit gate on each path: these rows of the table of angles."""
-
-    qubit: int
-    rows: slice
+# The entries of A and of B whose product is each entry of kron(A, B).
+_OF_FIRST = np.kron(np.arange(16).reshape(4, 4), np.ones((4, 4), int))
+_OF_SECOND = np.kron(np.ones((4, 4), int), np.arange(16).reshape(4, 4))
 
 
-class Fixed(NamedTuple):
-    """A matrix for each path, or one for all, on qubits in rising order."""
+class Block(NamedTuple):
+    """A free rotation of some of its qubits, and then a fixed gate or measurement with its noise.
+
+    Attributes:
+        rotations: For each qubit, the rows of the table of rotations that its paths run, or None.
+            A block on more than two qubits has none.
+        matrices: One for each path, or one for all. Those of a measurement hold the rows for the
+            bit 0 and then those for 1; a qubit that is done with keeps only its trace.
+    """
 
     qubits: tuple[int, ...]
+    rotations: tuple[slice | None, ...]
     matrices: Array
+    measures: bool = False
 
 
-class Split(NamedTuple):
-    """A measurement: a matrix for each bit read, with one row if the qubit is done with."""
+class _Layout(NamedTuple):
+    """How a state's axes are reordered to put a block's qubits first, and its shapes then.
 
-    qubit: int
-    matrices: Array
+    ``rotations`` has the place of each rotated qubit, its rows, and how many of its angles move.
+    """
+
+    order: tuple[int, ...]
+    inverse: tuple[int, ...]
+    before: tuple[int, ...]
+    after: tuple[int, ...]
+    rotations: list[tuple[int, slice, int]]
 
 
-Action: TypeAlias = Turns | Fixed | Split
+class _Pass(NamedTuple):
+    """Each rotation up to each of its Rz, and each block's matrices and the state before it."""
+
+    angles: Array
+    partial: list[Array]
+    matrices: list[Array]
+    states: list[Array]
+    end: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """Turn k is ``between[k, 3] Rz between[k, 2] Rz between[k, 1] Rz between[k, 0]``.
+    """Rotation k is ``between[k, m] Rz ... between[k, 1] Rz between[k, 0]``.
 
-    Only turns that are ``free`` have angles; the others stand on paths that skip the gate.
+    Its m angles about Z are its three free angles times ``mixing``. Only rotations that are
+    ``free`` have angles; the others stand on paths that skip the gate. ``moving`` says which
+    of each rotation's angles are worth changing: an Rz beside a CZ or a measurement is not.
     """
 
     start: Array
-    actions: tuple[Action, ...]
+    blocks: tuple[Block, ...]
     between: Array
     free: Array
-    # Room for the state before each turn. Asking the system for it anew took a third of the time.
-    _states: dict[int, Array] = field(default_factory=dict, init=False, repr=False)
+    moving: Array
+    mixing: Array
+    _passes: dict[object, _Pass] = field(default_factory=dict, init=False, repr=False)
 
     @property
-    def turns(self) -> int:
+    def rotations(self) -> int:
         return int(self.free.sum())
 
     @property
     def paths(self) -> int:
-        return 1 << sum(isinstance(action, Split) for action in self.actions)
+        return 1 << sum(block.measures for block in self.blocks)
 
     @property
     def key(self) -> bytes:
         """Equal for equal processes, on whatever qubits."""
         digest = hashlib.sha256(self.between.tobytes() + repr(self.start.shape).encode())
-        for where, what in self.actions:
-            digest.update(
-                repr(where).encode() + (b"" if isinstance(what, slice) else what.tobytes())
-            )
+        for block in self.blocks:
+            digest.update(repr(block.qubits).encode() + block.matrices.tobytes())
         return digest.digest()
 
-    def leaves(self, angles: Array) -> Array:
+    def leaves(self, angles: Array, precision: DTypeLike = np.float64) -> Array:
         """The map of each leaf, flattened, in the order of the paths read as numbers."""
-        turns, state = self._turns(self._rotations(angles))[-1], self.start
-        for action in self.actions:
-            state = _forwards(action, turns, state)
-        return state.reshape(len(state), -1)
+        end = self._run(angles, precision).end
+        return end.reshape(len(end), -1)
 
-    def derivatives(self, angles: Array, weights: Array) -> tuple[Array, Array]:
-        """The leaves' maps, and the derivative of their weighted sum by each angle."""
-        rotations = self._rotations(angles)
-        *partial, turns = self._turns(rotations)
-        changes = self._changes(partial, rotations)
-        end = self.start
-        for k, action in enumerate(self.actions):
-            if isinstance(action, Turns):
-                if k not in self._states:
-                    self._states[k] = np.empty(end.shape)
-                self._states[k][...] = end
-                end = self._states[k]
-            end = _forwards(action, turns, end)
-        inputs = end.shape[-1]
-        outputs = end[0].size // inputs
-        back = (weights[:, None, None] * np.eye(outputs)).reshape(*end.shape[:-1], outputs)
-        found = np.empty((len(turns), 3, outputs, inputs))
-        for k, action in reversed(list(enumerate(self.actions))):
-            if isinstance(action, Turns):
-                paths = len(state := self._states[k])
-                changed = changes[action.rows, :, None] @ _around(state, action.qubit)[:, None]
-                rest = back.reshape(paths, 1, -1, outputs).swapaxes(2, 3)
-                found[action.rows] = rest @ changed.reshape(paths, 3, -1, inputs)
-            back = _backwards(action, turns, back)
-        return end.reshape(len(end), -1), found[self.free].reshape(-1, outputs * inputs)
+    def derivatives(
+        self, angles: Array, weights: Array, precision: DTypeLike = np.float64
+    ) -> Array:
+        """The derivative of the leaves' weighted sum by each angle that is ``moving``."""
+        run = self._run(angles, precision)
+        generators = self._generators(run).astype(precision, copy=False)
+        inputs = run.end.shape[-1]
+        outputs = run.end[0].size // inputs
+        back = (weights[:, None, None] * np.eye(outputs)).astype(precision)
+        back = back.reshape(*run.end.shape[:-1], outputs).transpose(self._layouts[-1].inverse)
+        found = np.empty((len(generators), 3, outputs, inputs), precision)
+        for k in reversed(range(len(self.blocks))):
+            layout, matrices, state = self._layouts[k], run.matrices[k], run.states[k]
+            paths = len(state)
+            back = matrices.swapaxes(1, 2) @ back.reshape(paths, matrices.shape[1], -1)
+            rest = back.reshape(paths, 1, -1, outputs).swapaxes(2, 3)
+            for place, rows, count in layout.rotations:
+                changed = generators[rows, :count, None] @ state.reshape(paths, 1, 4**place, 4, -1)
+                found[rows, :count] = rest @ changed.reshape(paths, count, -1, inputs)
+            back = back.reshape(*layout.before, outputs).transpose(layout.inverse)
+        return found[self.moving].reshape(-1, outputs * inputs)
 
-    def _rotations(self, angles: Array) -> Array:
-        table = np.zeros((len(self.free), 3, 1, 1))
-        table[self.free] = angles.reshape(-1, 3, 1, 1)
-        return np.asarray(_STILL + np.cos(table) * _PLANE + np.sin(table) * _SPIN)
+    def _run(self, angles: Array, precision: DTypeLike) -> _Pass:
+        """The last pass is kept: the solver asks for derivatives where it last asked for leaves."""
+        last = self._passes.get(precision)
+        if last is not None and np.array_equal(last.angles, angles):
+            return last
+        table = np.zeros((len(self.free), self.mixing.shape[1], 1, 1))
+        table[self.free, :, 0, 0] = angles.reshape(-1, 3) @ self.mixing
+        z_rotations = _STILL + np.cos(table) * _PLANE + np.sin(table) * _SPIN
+        whole, partial = self.between[:, 0], []
+        for k in range(self.mixing.shape[1]):
+            partial.append(z_rotations[:, k] @ whole)
+            whole = self.between[:, k + 1] @ partial[-1]
 
-    def _turns(self, rotations: Array) -> list[Array]:
-        """Each turn up to each of its rotations, and then whole."""
-        products = [self.between[:, 0]]
-        partial = []
-        for k in range(3):
-            partial.append(rotations[:, k] @ products[-1])
-            products.append(self.between[:, k + 1] @ partial[-1])
-        return [*partial, products[-1]]
+        rotations, state = whole.astype(precision, copy=False), self.start
+        matrices = [_matrices(block, rotations) for block in self.blocks]
+        # Asking the system for new room in each pass would take a third of the time.
+        shapes = ((*layout.before, state.shape[-1]) for layout in self._layouts[:-1])
+        states = last.states if last else [np.empty(shape, precision) for shape in shapes]
+        for layout, matrix, kept in zip(self._layouts, matrices, states, strict=False):
+            kept[...] = state.transpose(layout.order)
+            state = matrix @ kept.reshape(len(kept), matrix.shape[-1], -1)
+            state = state.reshape(*layout.after, -1)
+        end = state.transpose(self._layouts[-1].order)
+        self._passes[precision] = _Pass(angles.copy(), partial, matrices, states, end)
+        return self._passes[precision]
 
-    def _changes(self, partial: list[Array], rotations: Array) -> Array:
-        later = self.between[:, 3]
-        changes = np.empty((len(self.free), 3, 4, 4))
-        for k in (2, 1, 0):
-            changes[:, k] = later @ (_SPIN @ partial[k])
-            later = later @ rotations[:, k] @ self.between[:, k]
-        return changes
+    def _generators(self, run: _Pass) -> Array:
+        """For each rotation R and each of its angles, the G for which R G is the derivative."""
+        partial = np.stack(run.partial, axis=1)
+        try:
+            by_z = np.linalg.solve(partial, _SPIN @ partial)
+        except np.linalg.LinAlgError:  # Some noise leaves nothing of the state.
+            by_z = np.linalg.pinv(partial) @ _SPIN @ partial
+        return np.asarray(self.mixing @ by_z.reshape(len(by_z), -1, 16)).reshape(-1, 3, 4, 4)
 
-
-def _forwards(action: Action, turns: Array, state: Array) -> Array:
-    if isinstance(action, Turns):
-        return _applied(turns[action.rows], state, (action.qubit,))
-    if isinstance(action, Fixed):
-        return _applied(action.matrices, state, action.qubits)
-    both = action.matrices[:, None] @ _around(state, action.qubit)[:, None]
-    return both.reshape(_resized(state, 2 * len(state), action.qubit))
-
-
-def _backwards(action: Action, turns: Array, back: Array) -> Array:
-    if isinstance(action, Turns):
-        return _applied(turns[action.rows].swapaxes(1, 2), back, (action.qubit,))
-    if isinstance(action, Fixed):
-        return _applied(action.matrices.swapaxes(1, 2), back, action.qubits)
-    flat = _around(back, action.qubit)
-    both = action.matrices.swapaxes(1, 2)[:, None] @ flat.reshape(-1, 2, *flat.shape[1:])
-    return np.asarray(both.sum(axis=1).reshape(_resized(back, len(back) // 2, action.qubit)))
-
-
-def _applied(matrices: Array, state: Array, qubits: tuple[int, ...]) -> Array:
-    first, count = qubits[0], len(qubits)
-    if qubits[-1] - first >= count:
-        apart, together = [q + 1 for q in qubits], range(first + 1, first + count + 1)
-        moved = np.moveaxis(state, apart, together)
-        done = _applied(matrices, moved, tuple(range(first, first + count)))
-        return np.moveaxis(done, together, apart)
-    done = matrices[:, None] @ _around(state, first, count)
-    return done.reshape(state.shape if count > 1 else _resized(state, len(state), first))
-
-
-def _around(state: Array, qubit: int, count: int = 1) -> Array:
-    """The state as (paths, earlier qubits, these qubits, the rest)."""
-    shape = state.shape
-    earlier, these = shape[1 : qubit + 1], shape[qubit + 1 : qubit + count + 1]
-    return state.reshape(shape[0], math.prod(earlier), math.prod(these), -1)
+    @cached_property
+    def _layouts(self) -> list[_Layout]:
+        """One for each block, and a last one that puts the qubits back in order."""
+        paths, *sizes, _ = self.start.shape
+        axes = list(range(len(sizes)))
+        layouts = []
+        for block in (*self.blocks, Block(tuple(axes), (), np.empty(0))):
+            new_axes = [*block.qubits, *(qubit for qubit in axes if qubit not in block.qubits)]
+            order = (0, *(1 + axes.index(qubit) for qubit in new_axes), len(axes) + 1)
+            before = (paths, *(sizes[qubit] for qubit in new_axes))
+            if block.measures:
+                paths, sizes[block.qubits[0]] = 2 * paths, block.matrices.shape[1] // 2
+            after = (paths, *(sizes[qubit] for qubit in new_axes))
+            rotations = [
+                (place, rows, 3 if self.moving[rows, 2].any() else 2)
+                for place, rows in enumerate(block.rotations)
+                if rows is not None
+            ]
+            inverse = tuple(np.argsort(order).tolist())
+            layouts.append(_Layout(order, inverse, before, after, rotations))
+            axes = new_axes
+        return layouts
 
 
-def _resized(state: Array, paths: int, qubit: int) -> tuple[int, ...]:
-    return paths, *state.shape[1 : qubit + 1], -1, *state.shape[qubit + 2 :]
+def _matrices(block: Block, rotations: Array) -> Array:
+    """The whole block on each path."""
+    fixed = block.matrices.astype(rotations.dtype, copy=False)
+    if not any(block.rotations):
+        return fixed
+    first, *others = (
+        np.eye(4, dtype=rotations.dtype) if rows is None else rotations[rows]
+        for rows in block.rotations
+    )
+    if others:
+        first = _spread(first, _OF_FIRST) * _spread(others[0], _OF_SECOND)
+    return np.asarray(fixed @ first)
+
+
+def _spread(matrices: Array, entries: Array) -> Array:
+    """A factor of a Kronecker product, at full size. This is several times faster than np.kron."""
+    return np.asarray(matrices.reshape(*matrices.shape[:-2], 16).take(entries, axis=-1))

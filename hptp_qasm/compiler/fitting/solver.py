@@ -1,31 +1,36 @@
 """The angles and weights at which noisy trees sum to a wanted map, with the least gamma.
 
 Tree j has the weights exp(t_j) sin(phi), so no bound is needed, and gamma is the sum of exp(t_j).
-`lowered` minimises gamma + |error|^2 / (2 mu) while mu falls, by sequential quadratic programming:
-the error is linearised exactly, and its curvature is learned by BFGS. `exact` then removes what
-is left of the error by Levenberg-Marquardt, with the shortest steps that do so.
+`lower_gamma` minimises the merit gamma + |error|^2 / (2 mu) while mu falls, by sequential quadratic
+programming: the error is linearised, and its curvature is learned by BFGS. `remove_error` then
+removes what is left of the error by Levenberg-Marquardt, with the shortest steps that do so.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from numpy.typing import DTypeLike
+from scipy.linalg.blas import dsyrk, sger
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from hptp_qasm.compiler.fitting.process import Process
 from hptp_qasm.maps.linalg import Array
 
-# The largest error of a transfer matrix's entry at which `exact` stops.
+# Lowering gamma needs no more digits than these; `remove_error` then works with all of them.
+_STEERING = np.float32
+# The largest error of a transfer matrix's entry at which `remove_error` stops.
 _SOLVED = 1e-12
 # An angle on a path this rare moves no more freely than those on rarer ones.
 _RARE = 1e-2
 
 
 class Tuning(NamedTuple):
-    """One tree's three angles for each turn, and the weight of each of its leaves."""
+    """One tree's three angles for each rotation, and the weight of each of its leaves."""
 
     angles: Array
     weights: Array
@@ -36,24 +41,28 @@ class Tuning(NamedTuple):
 
 
 class Equations:
-    """The weighted sum of these trees is ``target``, whose own gamma is about 1."""
+    """The weighted sum of these trees is ``target``, whose own gamma is about 1.
 
-    def __init__(self, processes: Sequence[Process], target: Array) -> None:
+    The unknowns are each tree's moving angles, its phi and its t. ``start`` has their values for
+    ``tunings``, with ``room`` to keep the weights off their cap, where they could not move.
+    """
+
+    def __init__(
+        self, processes: Sequence[Process], target: Array, tunings: Sequence[Tuning], room: float
+    ) -> None:
         self._processes, self._target = processes, target.ravel()
-        sizes = [size for each in processes for size in (3 * each.turns, each.paths, 1)]
-        self._ends = np.cumsum(sizes)
-        self.caps = self._ends[2::3] - 1
-
-    def point(self, tunings: Sequence[Tuning], room: float) -> Array:
-        """``room`` keeps the weights off their cap, where they could not move."""
+        self._angles = [tuning.angles for tuning in tunings]
+        self._moving = [each.moving[each.free] for each in processes]
         parts = []
-        for angles, weights in tunings:
+        for (angles, weights), moving in zip(tunings, self._moving, strict=True):
             cap = max(np.abs(weights).max(), 1e-12) * (1 + room)
-            parts += [angles.ravel(), np.arcsin(weights / cap), [np.log(cap)]]
-        return np.concatenate(parts)
+            parts += [angles[moving], np.arcsin(weights / cap), [np.log(cap)]]
+        self.start = np.concatenate(parts)
+        self._ends = np.cumsum([0, *map(len, parts)])
+        self.caps = self._ends[3::3] - 1
 
     def tunings(self, x: Array) -> list[Tuning]:
-        return [Tuning(a.reshape(-1, 3), cap * np.sin(phi)) for _, a, phi, cap in self._parts(x)]
+        return [Tuning(angles, cap * np.sin(phi)) for _, angles, phi, cap in self._parts(x)]
 
     def gamma(self, x: Array) -> float:
         return float(np.exp(x[self.caps]).sum())
@@ -61,60 +70,61 @@ class Equations:
     def merit(self, x: Array, error: Array, mu: float) -> float:
         return self.gamma(x) + float(error @ error) / (2 * mu)
 
-    def error(self, x: Array) -> Array:
-        maps = (cap * np.sin(phi) @ each.leaves(a) for each, a, phi, cap in self._parts(x))
-        return np.asarray(sum(maps) - self._target)
-
-    def linearised(self, x: Array) -> tuple[Array, Array]:
-        """The error, and its derivative by each unknown as a row."""
-        error, rows = -self._target, []
+    def error(self, x: Array, precision: DTypeLike = np.float64) -> Array:
+        error = -self._target
         for process, angles, phi, cap in self._parts(x):
-            weights = cap * np.sin(phi)
-            leaves, by_angles = process.derivatives(angles, weights)
-            rows += [by_angles, cap * np.cos(phi)[:, None] * leaves, (weights @ leaves)[None]]
-            error = error + rows[-1][0]
-        return error, np.concatenate(rows)
+            error = error + cap * np.sin(phi) @ process.leaves(angles, precision)
+        return error
+
+    def slopes(self, x: Array, precision: DTypeLike = np.float64) -> Array:
+        """The error's derivative by each unknown, as a row."""
+        rows = []
+        for process, angles, phi, cap in self._parts(x):
+            weights, leaves = cap * np.sin(phi), process.leaves(angles, precision)
+            rows.append(process.derivatives(angles, weights, precision))
+            rows += [cap * np.cos(phi)[:, None] * leaves, (weights @ leaves)[None]]
+        return np.concatenate(rows, dtype=precision)
 
     def _parts(self, x: Array) -> Iterator[tuple[Process, Array, Array, float]]:
-        ends = [0, *self._ends.tolist()]
         for k, process in enumerate(self._processes):
-            start, middle, cap = ends[3 * k : 3 * k + 3]
-            yield process, x[start:middle], x[middle:cap], float(np.exp(x[cap]))
+            start, middle, cap = self._ends[3 * k : 3 * k + 3]
+            angles = self._angles[k].copy()
+            angles[self._moving[k]] = x[start:middle]
+            yield process, angles, x[middle:cap], math.exp(x[cap])
 
 
-def lowered(
+def lower_gamma(
     equations: Equations, x: Array, penalties: Array, advance: Callable[[], object] = lambda: None
 ) -> Array:
-    """One step for each mu of ``penalties``."""
-    error, slopes = equations.linearised(x)
-    inverse = np.diag(_freedom(slopes))  # Of the Lagrangian's Hessian.
+    """Take one step for each mu of ``penalties``."""
+    error, slopes = equations.error(x, _STEERING), equations.slopes(x, _STEERING)
+    metric = _Metric(slopes)
     for mu in penalties:
         advance()
         gradient = np.zeros(len(x))
         gradient[equations.caps] = np.exp(x[equations.caps])
-        model = _QuadraticModel(inverse, slopes, mu)
-        multipliers = model.solved(error - gradient @ model.moves)
-        step = -(inverse @ gradient + model.moves @ multipliers)
-        change = step @ slopes
-        further = _searched(equations, model, x, step, error, change, gradient @ step)
-        if further is None:
-            inverse = np.diag(_freedom(slopes))
+        model = _QuadraticModel(metric, slopes, error, gradient, mu)
+        found = _line_search(equations, model, x)
+        if found is None:
+            metric = _Metric(slopes)
             continue
-        error, new_slopes = equations.linearised(further)
-        bend = (new_slopes - slopes) @ multipliers
+        further, error, step = found
+        new_slopes = equations.slopes(further, _STEERING)
+        bend = ((new_slopes - slopes) @ model.multipliers.astype(_STEERING)).astype(float)
         bend[equations.caps] += np.exp(further[equations.caps]) - gradient[equations.caps]
-        _learn(inverse, further - x, bend)
+        metric.learn(step, bend)
         x, slopes = further, new_slopes
     return x
 
 
-def exact(equations: Equations, x: Array, most_steps: int) -> Array:
+def remove_error(equations: Equations, x: Array, most_steps: int) -> Array:
     """A point near ``x`` without error, or else the nearest to that which was found."""
     damping = 1e-7
     for _ in range(most_steps):
-        error, slopes = equations.linearised(x)
+        error = equations.error(x)
         if np.abs(error).max() < _SOLVED:
             break
+        slopes = equations.slopes(x)
         moves = _freedom(slopes)[:, None] * slopes
         values, vectors = np.linalg.eigh(slopes.T @ moves)
         for _ in range(12):
@@ -134,47 +144,89 @@ def exact(equations: Equations, x: Array, most_steps: int) -> Array:
     return x
 
 
+class _Metric:
+    """The inverse of the Lagrangian's Hessian, as ``root @ root.T``.
+
+    Steps are held in the coordinates in which that Hessian is the identity. In this form rounding
+    cannot make it indefinite, so single precision is enough.
+    """
+
+    def __init__(self, slopes: Array) -> None:
+        self.root = np.diag(np.sqrt(_freedom(slopes)).astype(_STEERING))
+
+    def move(self, step: Array) -> Array:
+        """The change of the unknowns that a step makes."""
+        return np.asarray(self.root @ step.astype(_STEERING), float)
+
+    def slope(self, gradient: Array) -> Array:
+        """A gradient by the unknowns as one by the steps."""
+        return np.asarray(gradient.astype(_STEERING) @ self.root, float)
+
+    def learn(self, step: Array, bend: Array) -> None:
+        """The BFGS update for a step that changed the gradient by ``bend``, damped after Powell."""
+        expected = self.slope(bend)
+        along, size = float(step @ expected), float(expected @ expected)
+        if along < 0.2 * size:
+            share = 0.8 * size / (size - along)
+            step = share * step + (1 - share) * expected
+            along = float(step @ expected)
+        if along > 1e-18:
+            other = step / math.sqrt(along * (step @ step)) - expected / along
+            self.root = sger(1.0, other, self.move(step), a=self.root.T, overwrite_a=True).T
+
+
 class _QuadraticModel:
-    """``moves`` has, for each equation, the cheapest change of the unknowns that affects it."""
+    """The merit near one point, with the error linearised; ``step`` goes to its minimum."""
 
-    def __init__(self, inverse: Array, slopes: Array, mu: float) -> None:
-        self.moves, self.mu = inverse @ slopes, mu
-        normal = slopes.T @ self.moves + mu * np.eye(slopes.shape[1])
-        try:
-            self._factor = cho_factor(normal, check_finite=False)
-        except LinAlgError:  # Rounding has spoiled what was learned; the step will be rejected.
-            self._factor = cho_factor(np.eye(len(normal)))
+    def __init__(
+        self, metric: _Metric, slopes: Array, error: Array, gradient: Array, mu: float
+    ) -> None:
+        self.metric, self.error, self.mu = metric, error, mu
+        self._slopes = (metric.root.T @ slopes).astype(float)
+        normal = dsyrk(1.0, self._slopes.T, lower=True)
+        normal[np.diag_indices(len(normal))] += mu
+        self._factor, failed = dpotrf(normal, lower=True, overwrite_a=True)
+        if failed:  # What was learned has grown beyond use; the step will be rejected.
+            self._factor = np.eye(len(normal))
+        gradient = metric.slope(gradient)
+        self.multipliers = self._solve(error - gradient @ self._slopes)
+        self.step = -(gradient + self._slopes @ self.multipliers)
+        self.change = self.step @ self._slopes
+        self.descent = min(float(gradient @ self.step + error @ self.change / mu), 0.0)
 
-    def solved(self, right: Array) -> Array:
-        return np.asarray(cho_solve(self._factor, right, check_finite=False))
+    def correction(self, error: Array) -> Array:
+        """The shortest step that takes this much error away."""
+        return np.asarray(-(self._slopes @ self._solve(error)))
+
+    def _solve(self, right: Array) -> Array:
+        return np.asarray(dpotrs(self._factor, right, lower=True)[0])
 
 
-def _searched(
-    equations: Equations,
-    model: _QuadraticModel,
-    x: Array,
-    step: Array,
-    error: Array,
-    change: Array,
-    saving: float,
-) -> Array | None:
-    """A point along the step, bent back to the error that was expected there, that is better."""
+def _line_search(
+    equations: Equations, model: _QuadraticModel, x: Array
+) -> tuple[Array, Array, Array] | None:
+    """A better point along the model's step, with its error and the step that leads there.
+
+    The valleys are curved, so a point is bent back to the error that was expected there.
+    """
     merit = partial(equations.merit, mu=model.mu)
-    now, slope = merit(x, error), min(saving + float(error @ change) / model.mu, 0)
-    length = 1 / max(1, float(np.abs(step).max()))
+    now, move = merit(x, model.error), model.metric.move(model.step)
+    length = 1 / max(1, float(np.abs(move).max()))
     for _ in range(8):
-        point = x + length * step
-        found = equations.error(point)
+        point, step = x + length * move, length * model.step
+        error = equations.error(point, _STEERING)
         for _ in range(2):
-            if merit(point, found) <= now + 0.2 * length * slope:
+            if merit(point, error) <= now + 0.2 * length * model.descent:
                 break
-            back = model.moves @ model.solved(found - error - length * change)
-            bent = point - back / max(1, np.abs(back).max())
-            if merit(bent, bent_error := equations.error(bent)) > merit(point, found):
+            correction = model.correction(error - model.error - length * model.change)
+            back = model.metric.move(correction)
+            share = 1 / max(1, float(np.abs(back).max()))
+            bent = point + share * back
+            if merit(bent, bent_error := equations.error(bent, _STEERING)) > merit(point, error):
                 break
-            point, found = bent, bent_error
-        if merit(point, found) <= now + 0.01 * length * slope:
-            return np.asarray(point)
+            point, error, step = bent, bent_error, step + share * correction
+        if merit(point, error) <= now + 0.01 * length * model.descent:
+            return point, error, step
         length *= 0.35
     return None
 
@@ -182,16 +234,3 @@ def _searched(
 def _freedom(slopes: Array) -> Array:
     """A first guess at the inverse curvature: both slope and curvature go with a path's chance."""
     return np.asarray(1 / (np.linalg.norm(slopes, axis=1) / slopes.shape[1] ** 0.25 + _RARE))
-
-
-def _learn(inverse: Array, step: Array, bend: Array) -> None:
-    """The BFGS update in place, damped after Powell so that the matrix stays positive."""
-    expected = inverse @ bend
-    along, size = float(step @ bend), float(bend @ expected)
-    if along < 0.2 * size:
-        share = 0.8 * size / (size - along)
-        step = share * step + (1 - share) * expected
-        along = float(step @ bend)
-    if along > 1e-18:
-        other = (along + size) / (2 * along**2) * step - expected / along
-        inverse += np.stack([step, other], axis=1) @ np.stack([other, step])

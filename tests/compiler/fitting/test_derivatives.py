@@ -17,9 +17,11 @@ def test_they_are_the_slopes_of_the_weighted_map(data, inputs, dynamic):
     timing = Timing(rounds=(5e-6,) * rounds_for_map(inputs, len(data)) * dynamic)
     pattern = (dynamic_patterns(wiring, True) if dynamic else static_patterns(wiring))[0]
     process = process_of(pattern, wiring, exposure_alone(pattern, wiring, timing, device), device)
-    angles, way = generator.normal(size=(2, 3 * process.turns))
+    angles, way = generator.normal(size=(2, process.rotations, 3))
+    moving = process.moving[process.free]
+    way *= moving
     weights = generator.normal(size=process.paths)
     ahead, behind = (weights @ process.leaves(angles + step * way) for step in (1e-6, -1e-6))
-    slopes = way @ process.derivatives(angles, weights)[1]
+    slopes = way[moving] @ process.derivatives(angles, weights)
     assert np.abs(slopes).max() > 0.1
     np.testing.assert_allclose(slopes, (ahead - behind) / 2e-6, atol=1e-7)
