@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import TypeAlias
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Gates, Operation
 from hptp_qasm.circuit.ir import Measure, ReadoutRotation, Statement
+from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Bit, Observable, Register, Term
 
-# (qubit, letter) for each letter that is not I, in order of qubit.
+# (qubit, letter) for each letter that is not I, in order of qubit. A letter is a Pauli, or one
+# of the projectors 0, 1, +, -, r and l.
 PauliString: TypeAlias = tuple[tuple[int, str], ...]
 PauliSum: TypeAlias = dict[PauliString, float]
 
@@ -25,8 +27,18 @@ _TO_Z: dict[str, Gates] = {
     "X": (Operation("ry", (0,), (-math.pi / 2,)),),
     "Y": (Operation("rz", (0,), (-math.pi / 2,)), Operation("ry", (0,), (-math.pi / 2,))),
 }
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?"
-_TERM = re.compile(rf"\s*([+-]?)\s*(?:({_NUMBER})\s*\*?\s*)?([IXYZ]*)\s*")
+# The Pauli that each letter is measured along, and its values for the outcomes 0 and 1.
+_LETTERS = {
+    **{pauli: (pauli, (1.0, -1.0)) for pauli in "XYZ"},
+    **{letter: (pauli, (1.0, 0.0)) for letter, pauli in zip("+r0", "XYZ", strict=True)},
+    **{letter: (pauli, (0.0, 1.0)) for letter, pauli in zip("-l1", "XYZ", strict=True)},
+}
+EXPECTATION_IN_ZERO = {
+    letter: values[0] if pauli == "Z" else sum(values) / 2
+    for letter, (pauli, values) in _LETTERS.items()
+}
+# A term with a projector is a table with a value for each outcome of its qubits.
+MOST_PROJECTOR_QUBITS = 16
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,33 @@ class Setting:
 
 
 @dataclass(frozen=True)
+class QuditSetting(Setting):
+    """The unitary ``turn`` takes the place of gates. The table is over the bits of each level."""
+
+    turn: Array | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Measurable:
+    """An observable as the sum of its settings and a multiple of the identity.
+
+    If it was written with a letter for each qubit, ``placed_on`` names the qubit of each letter.
+    """
+
+    settings: list[Setting]
+    constant: float
+    label: str
+    placed_on: tuple[Hashable, ...] = ()
+
+    def sampled(self, trace_preserving: bool) -> tuple[list[Setting], float]:
+        """The settings to run, and the constant that is added exactly."""
+        first, constant = with_constant(
+            only_setting(self.settings[:1]), self.constant, trace_preserving
+        )
+        return [first, *self.settings[1:]] if first.terms else [], constant
+
+
+@dataclass(frozen=True)
 class Readout:
     """The end of a program. ``registers`` is empty where nothing needs measuring."""
 
@@ -66,61 +105,46 @@ class Readout:
     basis: str
 
 
-def parse_paulis(text: str, qubits: Sequence[int]) -> PauliSum:
-    """A Pauli string, or a real sum of them, with a letter for each of these qubits.
-
-    >>> parse_paulis("0.5*XI - ZY + 2", [4, 7])
-    {((4, 'X'),): 0.5, ((4, 'Z'), (7, 'Y')): -1.0, (): 2.0}
-    """
-    terms: PauliSum = {}
-    position, upper = 0, text.upper()
-    while position < len(upper) or not terms:
-        match = _TERM.match(upper, position)
-        sign, number, letters = match.groups() if match else ("", "", "")
-        ends_well = match and upper[match.end() : match.end() + 1] in ("", "+", "-")
-        if not match or not (number or letters) or not ends_well:
-            raise HptpError(
-                f"cannot read the observable {text!r} at {text[position:][:20]!r}. Write a "
-                "Pauli string such as 'ZI', or a sum such as '0.5*ZZ - ZI'."
-            )
-        if letters and len(letters) != len(qubits):
-            raise HptpError(
-                f"the observable {letters!r} has {len(letters)} letters, but there are "
-                f"{len(qubits)} qubits. Give one letter a qubit, qubit 0 first, and I for the rest."
-            )
-        string = pauli_string(zip(qubits, letters, strict=True) if letters else ())
-        terms[string] = terms.get(string, 0.0) + float(sign + (number or "1"))
-        position = match.end()
-    if not all(map(math.isfinite, terms.values())):
-        raise HptpError(f"the observable {text!r} has a coefficient that is not finite")
-    return terms
-
-
 def pauli_string(letters: Iterable[tuple[int, str]]) -> PauliString:
     return tuple(sorted((qubit, letter) for qubit, letter in letters if letter != "I"))
 
 
 def pauli_settings(terms: Mapping[PauliString, float]) -> list[Setting]:
-    """Terms grouped so that each group has one letter a qubit. The identity is left out."""
+    """Terms grouped so that each group has one basis for each qubit. The identity is left out."""
     groups: list[tuple[dict[int, str], list[PauliString]]] = []
     for string in sorted((s for s in terms if s and terms[s]), key=lambda s: -len(s)):
+        bases = {qubit: _LETTERS[letter][0] for qubit, letter in string}
         for letters, members in groups:
-            if all(letters.get(qubit, letter) == letter for qubit, letter in string):
-                letters.update(string)
+            if all(letters.get(qubit, letter) == letter for qubit, letter in bases.items()):
+                letters.update(bases)
                 members.append(string)
                 break
         else:
-            groups.append((dict(string), [string]))
+            groups.append((bases, [string]))
 
     settings = []
     for letters, members in groups:
         qubits = sorted(letters)
         place = {qubit: k for k, qubit in enumerate(qubits)}
         gates = [g._replace(qubits=(place[q],)) for q in qubits for g in _TO_Z.get(letters[q], ())]
-        parities = [(terms[s], tuple(place[qubit] for qubit, _ in s), None) for s in members]
+        own = [(terms[s], tuple(place[qubit] for qubit, _ in s), _table(s)) for s in members]
         basis = "".join(letters[qubit] for qubit in qubits)
-        settings.append(Setting(tuple(qubits), tuple(gates), tuple(parities), basis))
+        settings.append(Setting(tuple(qubits), tuple(gates), tuple(own), basis))
     return settings
+
+
+def _table(string: PauliString) -> tuple[float, ...] | None:
+    """The term's value for each outcome of its qubits, or None if that is their parity."""
+    if all(letter in "XYZ" for _, letter in string):
+        return None
+    if len(string) > MOST_PROJECTOR_QUBITS:
+        raise HptpError(
+            f"a term with a projector may act on {MOST_PROJECTOR_QUBITS} qubits at most, and one "
+            f"acts on {len(string)}. For a program, measure Z on each and read the outcome's "
+            "share from quasi_probabilities()."
+        )
+    outcomes = product(*(_LETTERS[letter][1] for _, letter in string))
+    return tuple(math.prod(values) + 0.0 for values in outcomes)
 
 
 def only_setting(settings: Sequence[Setting]) -> Setting:

@@ -127,6 +127,6 @@ def _observable(tree: Tree, options: Namespace, default: str | None) -> str | No
     """Letters for the output qubits alone are completed with I for those that end in 0."""
     text: str | None = default if options.observable is None else options.observable
     outputs = qubits_in(tree.output_dims)
-    if text is not None and text.isalpha() and len(text) == outputs:
+    if text is not None and (text.isalpha() or not text.strip("01")) and len(text) == outputs:
         return text.ljust(tree.num_qubits, "I")
     return text

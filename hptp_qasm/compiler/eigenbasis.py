@@ -34,20 +34,21 @@ def matrix_settings(
             f"a matrix observable on {len(qubits)} qubits must be diagonal; the limit for others "
             f"is {MOST_MATRIX_QUBITS} qubits. Give it as a sum of Pauli strings."
         )
-    if len(settings := pauli_settings(_pauli_terms(matrix, qubits, small))) == 1 or not eigenbasis:
+    if len(settings := pauli_settings(pauli_terms(matrix, qubits))) == 1 or not eigenbasis:
         return settings
     values, vectors = np.linalg.eigh(matrix)
     gates = gates_up_to_diagonal(dagger(vectors))
     return [Setting(tuple(qubits), gates, ((1.0, everything, tuple(values.tolist())),))]
 
 
-def _pauli_terms(matrix: Array, qubits: Sequence[int], small: float) -> PauliSum:
-    count = qubits_for(len(matrix))
+def pauli_terms(matrix: Array, qubits: Sequence[int]) -> PauliSum:
+    """A Hermitian matrix on these qubits, the first of them leftmost, as a sum of Pauli strings."""
+    count, small = qubits_for(len(matrix)), ROUNDING * np.abs(matrix).max()
     tensor = matrix.reshape((2,) * 2 * count)
     for remaining in range(count, 0, -1):
         tensor = np.tensordot(tensor, pauli_basis(1) / 2, axes=([0, remaining], [2, 1]))
     return {
         pauli_string(zip(qubits, ("IXYZ"[k] for k in index), strict=True)): float(value.real)
         for index, value in np.ndenumerate(tensor)
-        if abs(value) > small and any(index)
+        if abs(value) > small
     }

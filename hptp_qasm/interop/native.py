@@ -1,4 +1,4 @@
-"""Circuits and observables that are already on a device's qubits and gates."""
+"""Circuits that are already on a device's qubits and gates."""
 
 from __future__ import annotations
 
@@ -7,11 +7,8 @@ import sys
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.ir import Circuit, Comment, Statement
-from hptp_qasm.circuit.observables import ROUNDING, PauliSum, pauli_string
 from hptp_qasm.circuit.physical import physical_circuit
 
 
@@ -70,45 +67,6 @@ def injected_noise(statement: Statement) -> tuple[str, bool] | None:
         case ["inject_noise", site, ref]:
             return ref, site == "before"
     return None
-
-
-def is_qiskit_observable(observable: object) -> bool:
-    kinds = ("SparsePauliOp", "Pauli", "SparseObservable")
-    return any(_is_qiskit(observable, "quantum_info", kind) for kind in kinds)
-
-
-def pauli_terms(observable: Any) -> tuple[int, PauliSum]:
-    """The width and the terms of a ``SparsePauliOp``, ``Pauli`` or ``SparseObservable``."""
-    if not is_qiskit_observable(observable):
-        raise HptpError(
-            "observable must be a SparsePauliOp, Pauli or SparseObservable; "
-            f"found {observable!r:.60}"
-        )
-    from qiskit.quantum_info import Pauli, SparsePauliOp
-
-    if isinstance(observable, Pauli):
-        observable = SparsePauliOp(observable)
-    elif not isinstance(observable, SparsePauliOp):
-        observable = observable.as_paulis()
-    sums: dict[Any, complex] = {}
-    for letters, qubits, coefficient in observable.to_sparse_list():
-        if getattr(coefficient, "parameters", None):
-            raise HptpError(
-                f"the observable has the coefficient {coefficient!s:.60}. Give it numbers, with "
-                "assign_parameters()."
-            )
-        string = pauli_string(zip(map(int, qubits), letters, strict=True))
-        sums[string] = sums.get(string, 0) + complex(coefficient)
-    values = np.array([0, *sums.values()], complex)
-    if not np.isfinite(values).all():
-        raise HptpError("the observable has a coefficient that is not finite")
-    if np.abs(values.imag).max() > ROUNDING * np.abs(values).max():
-        raise HptpError(
-            "the observable is not Hermitian: it has the coefficient "
-            f"{values[np.abs(values.imag).argmax()]:.6g}. Estimate its real and imaginary parts "
-            "one at a time."
-        )
-    return observable.num_qubits, {string: value.real for string, value in sums.items()}
 
 
 def _is_qiskit(value: object, module: str, name: str) -> bool:

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import cirq
 
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
-from hptp_qasm.circuit.observables import parse_paulis
 from hptp_qasm.compiler.fitting.ancillas import good_qubits
+from hptp_qasm.interop.cirq.observables import qubit_name
+from hptp_qasm.interop.observables.reading import on_named_qubits
+from hptp_qasm.interop.observables.written import WrittenSum
 from hptp_qasm.noise.cirq.operations import qid_of
 from hptp_qasm.noise.device import Device
 
@@ -20,11 +22,6 @@ def qubits_for_map(
     return [qid_of(qubit) for qubit in qubits or good_qubits(device or Device(), count)]
 
 
-def pauli_sum(text: str, qubits: Sequence[cirq.Qid]) -> cirq.PauliSum:
+def pauli_sum(text: str, qubits: Sequence[cirq.Qid]) -> WrittenSum:
     """The letters are for these qubits in the order given, where `build` would sort them."""
-    return cirq.PauliSum.from_pauli_strings(
-        [
-            cirq.PauliString({qubits[k]: p for k, p in string}, coefficient=coefficient)
-            for string, coefficient in parse_paulis(text, range(len(qubits))).items()
-        ]
-    )
+    return on_named_qubits(text, [qubit_name(qid) for qid in qubits])

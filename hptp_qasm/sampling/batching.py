@@ -9,7 +9,7 @@ import cirq
 
 from hptp_qasm.compiler.fitting.program import is_dynamic
 from hptp_qasm.interop.cirq.assembly import Ancillas, Assembly
-from hptp_qasm.interop.cirq.observables import measurable
+from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.noise.device import Device
 from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
 
@@ -44,7 +44,7 @@ def batch(
     <Batch of 2 programs, 1000 shots, gamma 1.5>
     """
     assembly = Assembly(circuit, ancillas, is_dynamic(device, dynamic))
-    settings, constant = measurable(observable, assembly.qids).sampled(assembly.trace_preserving)
+    settings, constant = measurable(observable, assembly.qubits).sampled(assembly.trace_preserving)
     endings = [SettingPlan(partial(assembly.circuit, s, 0.0, ""), s.spread) for s in settings]
     return family_of(
         assembly.trees,

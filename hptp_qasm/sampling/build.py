@@ -10,7 +10,7 @@ import cirq
 from hptp_qasm.circuit.observables import only_setting, with_constant
 from hptp_qasm.compiler.fitting.program import is_dynamic
 from hptp_qasm.interop.cirq.assembly import Ancillas, Assembly
-from hptp_qasm.interop.cirq.observables import measurable
+from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.noise.device import Device
 from hptp_qasm.sampling.on_device import program_of
 from hptp_qasm.sampling.program import Program
@@ -45,7 +45,7 @@ def build(
     assembly = Assembly(circuit, ancillas, is_dynamic(device, dynamic))
     if observable is None:
         return program_of(partial(assembly.circuit, None), device)
-    wanted = measurable(observable, assembly.qids)
+    wanted = measurable(observable, assembly.qubits)
     setting, constant = with_constant(
         only_setting(wanted.settings), wanted.constant, assembly.trace_preserving
     )

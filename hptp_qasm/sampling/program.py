@@ -12,6 +12,7 @@ from hptp_qasm._support.files import FilePath
 from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.circuit.statements import walk
+from hptp_qasm.interop.observables.outcome import on_outcome
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from hptp_qasm.runtime import Estimate, Manifest
 
@@ -129,13 +130,11 @@ class Program:
         source: str | None = None,
         shots: int | None = None,
     ) -> list[Estimate]:
-        """Several Pauli observables from the same shots.
+        """Several observables from the same shots.
 
-        Each is a Cirq Pauli string or sum, or as for `runtime.decode_observables`.
+        Each is as for `build`, or as for `runtime.decode_observables`.
         """
-        if self._ir.qids and isinstance(observables, list | tuple):
-            from hptp_qasm.interop.cirq.observables import on_outcome
-
+        if isinstance(observables, list | tuple) and self.manifest.outcome:
             observables = [on_outcome(each, self._ir) for each in observables]
         return runtime.decode_observables(
             self.manifest, results, observables, source=source, shots=shots

@@ -25,7 +25,7 @@ def splice(
     host: str | os.PathLike[str],
     trees: Tree | Mapping[str, Tree],
     *,
-    observable: str | None = None,
+    observable: Any = None,
     qubits: str | Sequence[int | str] | None = None,
     dynamic: bool | None = None,
     device: Device | None = None,
@@ -38,8 +38,8 @@ def splice(
     Args:
         host: The program's text, or a ``pathlib.Path`` to it.
         trees: One tree, or the tree for each name that the markers use.
-        observable: Pauli strings such as ``"ZI"``, with a letter for each qubit of the host or of
-            the map; or the host's bits, such as ``"c"`` or ``"c[0], c[2]"``, for their parity.
+        observable: As for `build`, such as ``"ZI"``, on the qubits of the host or of the
+            map; or the host's bits, such as ``"c"`` or ``"c[0], c[2]"``, for their parity.
             The default is the parity of the host's final measurements or, if it has none, Z on
             each qubit of the map.
         qubits: Where the map goes if no marker says, as names or numbers. The default is the
@@ -62,7 +62,7 @@ def splice_batch(
     trees: Tree | Mapping[str, Tree],
     *,
     shots: int,
-    observable: str | None = None,
+    observable: Any = None,
     qubits: str | Sequence[int | str] | None = None,
     coins: str = "circuit",
     seed: int | None = None,

@@ -14,9 +14,8 @@ import numpy as np
 from hptp_qasm._support import fields
 from hptp_qasm._support.confidence import checked_precision, normal_quantile
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.interop.cirq.assembly import Ancillas
-from hptp_qasm.interop.cirq.observables import measurable
-from hptp_qasm.interop.cirq.user_circuit import as_circuit
+from hptp_qasm.interop.cirq.assembly import Ancillas, Assembly
+from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.runtime import Estimate, HptpWarning
 from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch
 from hptp_qasm.sampling.batching import batch
@@ -88,7 +87,7 @@ def estimate(
 
     if precision is not None:
         budget = fields.whole(max_shots, "max_shots", 2)
-        settings = measurable(observable, sorted(as_circuit(circuit).all_qubits())).settings
+        settings = measurable(observable, Assembly(circuit, None, True).qubits).settings
         first = min(max(FIRST_SHOTS, FIRST_SHOTS_A_SETTING * len(settings)), budget)
         goal = checked_precision(precision), confidence
         return _to_precision(new_batch, chosen, first, max_programs, budget, *goal)

@@ -18,7 +18,8 @@ from hptp_qasm.compiler.tree.embedding import qubit_indices
 from hptp_qasm.compiler.tree.stage import qubits_in
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.map_gate import MapGate
-from hptp_qasm.interop.cirq.observables import measurable
+from hptp_qasm.interop.cirq.observables import cirq_qubits
+from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.arguments import MAX_DIMENSION, Dims
 from hptp_qasm.maps.linalg import Array, qubits_for
@@ -119,7 +120,9 @@ class Trial:
 
     def plan(self, precision: float = 0.01, confidence: float = 0.95) -> Plan:
         tree, qubits = self._tree, self._qubits
-        settings = planning.sampled_settings(self._observable, qubits, tree.trace_preserving)
+        settings = planning.sampled_settings(
+            self._observable, cirq_qubits(qubits), tree.trace_preserving
+        )
         exact = haar = None
         if self._is_dense:
             rho = self._on_qubits(self._noisy_state(), tree.input_dims)
@@ -237,7 +240,7 @@ class Trial:
         return embedded
 
     def _value(self, rho: Array) -> float:
-        wanted = measurable(self._observable, self._qubits)
+        wanted = measurable(self._observable, cirq_qubits(self._qubits))
         embedded, dims = self._on_qubits(rho, self._tree.output_dims), (2,) * len(self._qubits)
         parts = [np.dot(*readings(setting, embedded, dims)) for setting in wanted.settings]
         return float(wanted.constant * rho.trace().real + sum(parts))

@@ -14,13 +14,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import cirq
 import numpy as np
 
-from hptp_qasm.circuit.observables import Setting
+from hptp_qasm.circuit.observables import QuditSetting, Setting
 from hptp_qasm.compiler.tree.check import applied
 from hptp_qasm.compiler.tree.embedding import level_indices, on_levels, qubit_indices
 from hptp_qasm.compiler.tree.nodes import signed_operators
 from hptp_qasm.compiler.tree.stage import Stage, qubits_in
 from hptp_qasm.interop.cirq.map_gate import MapGate
-from hptp_qasm.interop.cirq.observables import QuditSetting
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.simulation.simulator.operations import Clearing, Flattener, KrausOperation, Reading

@@ -17,8 +17,9 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.observables import Setting
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.assembly import Assembly
-from hptp_qasm.interop.cirq.observables import measurable
 from hptp_qasm.interop.cirq.user_circuit import as_circuit, opened
+from hptp_qasm.interop.observables.placing import CircuitQubits
+from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.arguments import MAX_DIMENSION
 from hptp_qasm.maps.dense import apply_factors
@@ -50,7 +51,7 @@ def variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
     if dimension <= MAX_DENSE_DIMENSION:
         zero = np.zeros((dimension, dimension))
         zero[0, 0] = 1
-        settings = sampled_settings(observable, assembly.qids, assembly.trace_preserving)
+        settings = sampled_settings(observable, assembly.qubits, assembly.trace_preserving)
         found = dense_variance(list(opened(as_circuit(circuit))), assembly.qids, zero, settings)
         if found is not None:
             return found
@@ -75,7 +76,7 @@ def worst_variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
     2.25
     """
     assembly = Assembly(circuit, None, True)
-    settings = sampled_settings(observable, assembly.qids, assembly.trace_preserving)
+    settings = sampled_settings(observable, assembly.qubits, assembly.trace_preserving)
     return variance_bound(math.prod(tree.gamma for tree in assembly.trees), settings)
 
 
@@ -147,10 +148,10 @@ def shots_for(variance: float, precision: float, confidence: float = 0.95) -> in
 
 
 def sampled_settings(
-    observable: Any, qids: Sequence[cirq.Qid], trace_preserving: bool
+    observable: Any, qubits: CircuitQubits, trace_preserving: bool
 ) -> list[Setting]:
     """The settings that `batch` measures."""
-    return measurable(observable, qids).sampled(trace_preserving)[0]
+    return measurable(observable, qubits).sampled(trace_preserving)[0]
 
 
 def dense_variance(
@@ -194,6 +195,7 @@ def _traces(observable: ArrayLike | None, tree: Tree) -> tuple[float, float]:
         return 0.0, size
     if not isinstance(observable, np.ndarray | list):
         fields.refuse("observable", "a Hermitian matrix, or None for a Pauli string", observable)
-    constant = measurable(observable, cirq.LineQid.for_qid_shape(tree.output_dims)).constant
+    outputs = CircuitQubits(range(len(tree.output_dims)), tree.output_dims)
+    constant = measurable(observable, outputs).constant
     square = float(np.linalg.norm(np.asarray(observable) - constant * np.eye(size)) ** 2)
     return 0.0 if tree.trace_preserving else constant, square

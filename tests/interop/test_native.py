@@ -7,14 +7,14 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qa
 from qiskit.circuit import Clbit, Parameter
 from qiskit.circuit.classical import expr
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 
 from hptp_qasm import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, Symbol
 from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import Barrier, Branch, Delay, Measure, Reset
-from hptp_qasm.interop.native import injected_noise, native_circuit, pauli_terms
+from hptp_qasm.interop.native import injected_noise, native_circuit
 from hptp_qasm.runtime.manifest import Bit, Register
 
 FORMS = {"circuit": lambda circuit: circuit, "qasm2": qasm2.dumps, "qasm3": qasm3.dumps}
@@ -135,15 +135,3 @@ def test_what_a_device_circuit_cannot_hold_is_named():
     for circuit, cause in zip(circuits, causes, strict=True):
         with pytest.raises(HptpError, match=cause):
             native_circuit(circuit)
-
-
-def test_pauli_terms_count_qubits_from_the_right():
-    operator = SparsePauliOp(["XIZ", "III", "XIZ", "IYI"], [1 + 1j, 2, 0.5 - 1j, -1])
-    assert pauli_terms(operator) == (3, {((0, "Z"), (2, "X")): 1.5, (): 2, ((1, "Y"),): -1})
-    assert pauli_terms(Pauli("-YI")) == (2, {((1, "Y"),): -1})
-    halves = {((0, "X"),): 0.5, ((0, "X"), (1, "Z")): -0.5}
-    assert pauli_terms(SparseObservable("1X")) == (2, halves)
-    wrong = [Pauli("iZ"), SparsePauliOp(["Z"], np.array([Parameter("a")])), "Z"]
-    for observable, cause in zip(wrong, ["Hermitian", "assign_parameters", "found"], strict=True):
-        with pytest.raises(HptpError, match=cause):
-            pauli_terms(observable)

@@ -1,6 +1,7 @@
 import cirq
 import numpy as np
 import pytest
+import sympy
 from qiskit.quantum_info import Operator, Pauli, SparsePauliOp
 
 import hptp_qasm as hq
@@ -123,7 +124,7 @@ def test_several_observables_and_quasi_probabilities_from_the_same_bits():
         (cirq.X(a) + cirq.Z(a), "needs 2 measurement settings.*batch"),
         (1j * cirq.Z(a), "Hermitian"),
         (cirq.Z(cirq.LineQubit(7)), "does not use"),
-        ("Z", "1 letters, but there are 2 qubits"),
+        ("Z", "1 letters.*the 2 that the circuit uses"),
         ("ZQ", "cannot read.* at 'ZQ'"),
         ("ZZ + XX YY", "at '. XX YY'"),
         ("", "cannot read"),
@@ -134,7 +135,16 @@ def test_several_observables_and_quasi_probabilities_from_the_same_bits():
         ((DENSE, [a, a]), "twice"),
         (cirq.Z, "observable must be"),
         (2, "observable must be"),
-        (SparsePauliOp("Z"), "has 1 qubits, and the circuit has 2"),
+        ([cirq.Z(a), cirq.Z(b)], "not a collection"),
+        ([["1", "0"], ["0", "1"]], "not a collection"),
+        ("Z0 X0", "twice"),
+        ("Z0 X(0)", "twice"),
+        ("Z2", "qubit 2, which the circuit does not use"),
+        ("Z0 + ZZ", "not alike"),
+        ("ZZ + Z", "not alike"),
+        ("111", "3 letters"),
+        (cirq.PauliString({a: "Z"}, coefficient=sympy.Symbol("t")), "needs a number"),
+        (SparsePauliOp("Z"), "on 1 qubits, but must be on the 2"),
         (SparsePauliOp("IZ", 1j), "not Hermitian"),
         (Operator(DENSE), "qubit 0 leftmost"),
     ],
@@ -163,5 +173,5 @@ def test_qiskits_qubit_0_is_rightmost(qubits, observable, expected):
 
 
 def test_a_qiskit_observable_that_could_mean_two_things_is_refused():
-    with pytest.raises(hq.HptpError, match=r"LineQubit\(1\), or cirq.LineQubit\(2\)"):
+    with pytest.raises(hq.HptpError, match="qubit 1, or its qubit 2"):
         hq.build(cirq.Circuit(cirq.CZ(*cirq.LineQubit.range(1, 3))), Pauli("ZI"))

@@ -206,8 +206,10 @@ def test_following_the_advice_gives_the_true_value():
     circuit = QuantumCircuit(2)
     circuit.ry(1.0, 0)
     circuit = placed(circuit, backend, [2, 4])
-    with pytest.raises(hq.HptpError, match="id gate after transpiling"):
-        hq.mitigate(circuit, backend).batch("ZZ", shots=100)
+    with pytest.raises(hq.HptpError, match="give it an identity gate"):
+        hq.mitigate(circuit, backend).batch("Z2 Z3", shots=100)
+    circuit.id(3)
+    hq.mitigate(circuit, backend).batch("Z2 Z3", shots=100)
     circuit.id(4)
     work, fine = (
         hq.mitigate(circuit, noise).batch("ZZ", shots=40_000, max_programs=20, seed=1)
@@ -230,8 +232,8 @@ def test_what_does_not_fit_is_refused():
     plan = hq.mitigate(placed(random_circuit(2, 1, seed=0), backend, [3, 4]), backend)
     with pytest.raises(hq.HptpError, match="apply_layout"):
         plan.batch(SparsePauliOp("IIIZZ"), shots=100)
-    with pytest.raises(hq.HptpError, match="is on 3 qubits"):
+    with pytest.raises(hq.HptpError, match="has 3 letters"):
         plan.batch("ZZZ", shots=100)
     whole = hq.mitigate(placed(random_circuit(5, 1, seed=0), backend, [4, 3, 2, 1, 0]), backend)
-    with pytest.raises(hq.HptpError, match="could be for"):
+    with pytest.raises(hq.HptpError, match="could be on"):
         whole.batch("ZIIII", shots=100)

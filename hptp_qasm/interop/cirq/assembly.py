@@ -13,7 +13,7 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.ir import Circuit, CirqOperation, Measure, Statement
-from hptp_qasm.circuit.observables import Readout, Setting, readout
+from hptp_qasm.circuit.observables import QuditSetting, Readout, Setting, readout
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.static_form import not_static
 from hptp_qasm.compiler.layout import Layout, Placement
@@ -21,7 +21,7 @@ from hptp_qasm.compiler.qudits import level_bit_copy
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.canonical import cirq_fingerprint
 from hptp_qasm.interop.cirq.map_gate import MapGate
-from hptp_qasm.interop.cirq.observables import QuditSetting
+from hptp_qasm.interop.cirq.observables import cirq_qubits
 from hptp_qasm.interop.cirq.user_circuit import (
     as_circuit,
     measured_without_feedback,
@@ -50,6 +50,8 @@ class Assembly:
         self._finished = set() if dynamic else measured_without_feedback(operations)
         self._parts = self._placed(operations)
         self.trees = [part.tree for part in self._parts if isinstance(part, Placement)]
+        maps = [(p.tree, p.qubits) for p in self._parts if isinstance(p, Placement)]
+        self.qubits = cirq_qubits(self.qids, maps)
         self.trace_preserving = all(tree.trace_preserving for tree in self.trees)
 
         own = [part.operation for part in self._parts if isinstance(part, CirqOperation)]

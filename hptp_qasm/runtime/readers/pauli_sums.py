@@ -10,6 +10,8 @@ from hptp_qasm.runtime.manifest import Manifest, Observable, Term
 
 
 def read_pauli_sum(manifest: Manifest, observable: object) -> Observable:
+    if isinstance(observable, Observable):
+        return observable
     summands = {observable: 1.0} if isinstance(observable, str) else observable
     if not isinstance(summands, Mapping):
         fields.refuse("each observable", 'like "ZI" or {"ZI": 0.5, "ZZ": -1}', observable)

@@ -29,7 +29,7 @@ ORDER = (2, 0, 3, 1)
 
 def assert_has_matrix(text, matrix, tolerance=1e-9):
     """``matrix`` has qubit 0 leftmost. The text that is kept and its translation must agree."""
-    program = hq.splice(text, identity(), observable="1")
+    program = hq.splice(text, identity(), observable="1.0")
     # Qiskit's own reading, without the slow mode of the grammar.
     kept = qiskit_qasm3_import.convert(parsed(program.to_qasm("ibm")))
     translated = program.to_qasm("quantinuum", two_qubit_gate="cx").replace("hqslib1", "qelib1")

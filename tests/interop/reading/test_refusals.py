@@ -94,10 +94,10 @@ def test_a_short_host_cannot_unroll_without_bound(rest, monkeypatch):
 @pytest.mark.parametrize(
     ("rest", "options", "message"),
     [
-        ("", {"observable": "ZZZ"}, "3 letters.*host's 2 qubits"),
+        ("", {"observable": "ZZZ"}, "3 letters.*the 2 that the circuit uses"),
         ("", {"observable": "d"}, r"no bits 'd'.*c\[2\]"),
         ("", {"observable": "c[0]"}, r"never measures into c\[0\]"),
-        ("", {"observable": 1}, "observable must be text"),
+        ("", {"observable": 1}, "observable must be text such as"),
         ("c = measure q;", {"observable": "c, c[0]"}, "twice"),
         ("c = measure q;", {"observable": "XZ"}, r"line 5: q\[0\] is measured along Z"),
         ("", {"qubits": [2]}, "the host has no qubit 2"),

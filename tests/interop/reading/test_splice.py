@@ -76,7 +76,9 @@ def test_maps_that_do_not_commute_keep_their_order_and_their_qubits():
     kraus = isometry.reshape(2, 4, 4)
     host = HEAD + "qubit[2] q;\npragma hptp.map(pair) q[1], q[0]\n@hptp.map(undo)\nh q[1];\n"
     program = splice(
-        host, {"undo": undo_damping(), "pair": hq.compile(hq.Map.from_kraus(kraus))}, observable="1"
+        host,
+        {"undo": undo_damping(), "pair": hq.compile(hq.Map.from_kraus(kraus))},
+        observable="1.0",
     )
     swap, h = cirq.unitary(cirq.SWAP), np.kron(np.eye(2), cirq.unitary(cirq.H))
     steps = [h @ swap @ k @ swap for k in kraus]

@@ -17,7 +17,7 @@ OLD_HEAD = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
 
 
 def assert_means(host, circuit):
-    program = splice(host, identity(), observable="1")
+    program = splice(host, identity(), observable="1.0")
     for text in (program.to_qasm(), translated(program)):
         found = Operator(qiskit.qasm3.loads(text)).data
         cirq.testing.assert_allclose_up_to_global_phase(

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import dropwhile
+from typing import Any, cast
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.ir import Branch, Measure, Statement
 from hptp_qasm.circuit.observables import (
+    Measurable,
     PauliSum,
     Readout,
     only_setting,
-    parse_paulis,
     pauli_settings,
     with_constant,
 )
@@ -21,13 +21,14 @@ from hptp_qasm.circuit.observables import readout as readout_of
 from hptp_qasm.circuit.operands import bits_named, parity_of, words_of
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import is_opaque, split_final_measurements, walk
+from hptp_qasm.interop.observables.placing import CircuitQubits
+from hptp_qasm.interop.observables.reading import measurable, on_named_qubits
+from hptp_qasm.interop.observables.text import is_observable_text, readings
 from hptp_qasm.interop.openqasm.reading.braket import asked_for
 from hptp_qasm.interop.openqasm.reading.placing import names_of
 from hptp_qasm.interop.openqasm.reading.reader import Host
 from hptp_qasm.interop.openqasm.reading.syntax import on_line, refusal
 from hptp_qasm.runtime.manifest import Bit, Register
-
-_PAULI_TEXT = re.compile(r"[\sIXYZE0-9.*+-]+", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def wanted_from(
     host: Host,
     body: Sequence[Statement],
     outputs: Sequence[int],
-    observable: str | None,
+    observable: Any,
     trace_preserving: bool,
 ) -> Wanted:
     """``outputs`` are the qubits that the maps leave their results on, in the maps' order."""
@@ -67,19 +68,7 @@ def wanted_from(
     if observable is None and final and not asked:
         last = {measurement.bit for measurement in final}
         return _parity([bit for bit in _every_bit(host.bit_registers) if bit in last])
-    qubits: Sequence[int]
-    if asked:
-        text, qubits = host.result_types[0].text, ()
-    elif observable is None:
-        text, qubits = "Z" * len(outputs), outputs
-    elif not isinstance(observable, str):
-        raise HptpError(
-            'observable must be text: Pauli strings such as "ZI", or the host\'s bits such as '
-            f'"c[0], c[2]"; found {observable!r:.60}'
-        )
-    elif is_pauli(host, observable):
-        text, qubits = observable, _qubits_for(observable, host, outputs)
-    else:
+    if isinstance(observable, str) and not is_pauli(host, observable):
         bits = bits_named(observable, host.bit_registers, host.renamed)
         if never := [bit for bit in bits if bit not in measured]:
             raise HptpError(
@@ -88,18 +77,38 @@ def wanted_from(
             )
         return _parity(bits)
 
-    terms = asked or parse_paulis(text, qubits)
-    settings = pauli_settings(terms)
+    if asked:
+        found = Measurable(pauli_settings(asked), asked.get((), 0.0), host.result_types[0].text)
+    else:
+        default = on_named_qubits("Z" * len(outputs), outputs)
+        found = measurable(
+            default if observable is None else observable,
+            _qubits_of(host, outputs),
+            eigenbasis=False,
+        )
     first, constant = with_constant(
-        only_setting(settings[:1]), terms.get((), 0.0), trace_preserving
+        only_setting(found.settings[:1]), found.constant, trace_preserving
     )
-    settings = [first, *settings[1:]]
-    name = free_name("result", host.names)
-    label = text if asked else f"{text} on {names_of(host, qubits)}"
+    settings = [first, *found.settings[1:]]
+    name, label = free_name("result", host.names), found.label
+    if observable is None and not asked:
+        label += f" on {names_of(host, outputs)}"
+    elif found.placed_on and isinstance(observable, str):
+        label += f" on {names_of(host, cast(Sequence[int], found.placed_on))}"
     readouts = [
         _sharing_bits(readout_of(s, name, label=label), host, final, name) for s in settings
     ]
     return Wanted(readouts, [setting.spread for setting in settings], constant)
+
+
+def _qubits_of(host: Host, outputs: Sequence[int]) -> CircuitQubits:
+    count = len(host.qubit_names)
+    return CircuitQubits(
+        range(count),
+        device_size=count,
+        subset=(outputs, f"of the maps ({names_of(host, outputs):.80})"),
+        aliases={name: k for k, name in enumerate(host.qubit_names)},
+    )
 
 
 def _every_bit(registers: Sequence[Register]) -> list[Bit]:
@@ -122,37 +131,31 @@ def _result_type(host: Host) -> PauliSum | None:
 
 
 def is_pauli(host: Host, observable: object) -> bool:
-    """Capital Pauli letters always are; ``z`` is a register if the host has one."""
+    """Whether it is an operator on qubits, and not a list of the host's bits.
+
+    Capital Pauli letters always are; ``z`` and ``Z1`` are registers if the host has them.
+    """
     if not isinstance(observable, str):
-        return False
+        return observable is not None
     registers = {*(each.name for each in host.bit_registers), *host.renamed}
-    names_bits = not observable.isupper() and registers.intersection(words_of(observable))
-    return _PAULI_TEXT.fullmatch(observable) is not None and not names_bits
+    is_paulis = observable.isupper() and not observable.strip("IXYZ")
+    names_bits = not is_paulis and registers.intersection(words_of(observable))
+    return is_observable_text(observable) and not names_bits
 
 
-def qubits_read(host: Host, observable: str | None) -> set[int]:
+def qubits_read(host: Host, observable: Any) -> set[int]:
     """Those that the observable names by itself, wherever the maps go."""
-    every = range(len(host.qubit_names))
-    terms = _result_type(host) if observable is None else None
-    if observable and is_pauli(host, observable):
-        letters = re.search("[IXYZ]+", observable.upper())
-        if letters and len(letters[0]) == len(every):
-            terms = parse_paulis(observable, every)
-    return {qubit for string in terms or () for qubit, _ in string}
-
-
-def _qubits_for(text: str, host: Host, outputs: Sequence[int]) -> Sequence[int]:
-    every = range(len(host.qubit_names))
-    letters = re.search("[IXYZ]+", text.upper())
-    if letters is None or len(letters[0]) == len(every):
-        return every
-    if len(letters[0]) == len(outputs):
-        return outputs
-    mapped = names_of(host, outputs)
-    raise HptpError(
-        f"observable (--observable): {letters[0]!r:.60} has {len(letters[0])} letters. Give one "
-        f"for each of the host's {len(every)} qubits, or for each of the map's ({mapped:.80})."
-    )
+    if observable is None:
+        return {qubit for string in _result_type(host) or () for qubit, _ in string}
+    if not is_pauli(host, observable):
+        return set()
+    if isinstance(observable, str):
+        observable = readings(observable)[0]
+    try:
+        found = measurable(observable, _qubits_of(host, ()), eigenbasis=False)
+    except HptpError:
+        return set()  # It is on the qubits of the maps, or is refused once those are known.
+    return {qubit for setting in found.settings for qubit in setting.qubits}
 
 
 def _sharing_bits(readout: Readout, host: Host, final: Sequence[Measure], name: str) -> Readout:
