@@ -1,21 +1,27 @@
-"""A program as plain statements on numbered qubits and named bits."""
+"""The circuit IR: plain statements on numbered qubits and named bits.
+
+Each toolchain's reader gives a `Circuit` in which maps are `ApplyMap` statements. The compiler
+replaces those with gates, measurements and branches, and each toolchain's writer takes the result.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 from hptp_qasm.circuit.gates.operation import Gates, Operation, PhysicalQubit
+from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Bit, Manifest, Register
-
-if TYPE_CHECKING:
-    import cirq
 
 
 @dataclass(frozen=True)
 class Apply:
-    """Gates whose qubit k is the listing's ``qubits[k]``. A repeated tree shares its gates."""
+    """A run of standard gates whose qubit k is the circuit's ``qubits[k]``.
+
+    A tree that is used many times shares its gates in this way. Unlike an `Operation` that stands
+    as a statement, these gates may be merged and respelled on the way out.
+    """
 
     gates: Gates
     qubits: tuple[int, ...]
@@ -23,15 +29,38 @@ class Apply:
 
 @dataclass(frozen=True)
 class ReadoutRotation(Apply):
-    """The gates that turn the observable to Z, which are a part of the final readout."""
+    """The gates that rotate the observable to Z, which are a part of the final readout."""
+
+
+@dataclass(frozen=True)
+class ApplyMap:
+    """A map on some qubits. `Assembly`, or the fitting to a device, puts its tree in its place.
+
+    Attributes:
+        qubits: The first carry the map's input and its output. A marker in OpenQASM may give none.
+        tree: The compiled map, or None while a marker has only named it.
+        extra_qubits_in_zero: The qubits beyond the input are known to be in 0, and need no reset.
+        qudits: Each of ``qubits`` is a qudit that holds a whole subsystem.
+        name: What a marker calls the tree.
+        line: The line of the user's OpenQASM, here and below, for a statement that has one.
+    """
+
+    qubits: tuple[int, ...]
+    tree: Any = None
+    extra_qubits_in_zero: bool = False
+    qudits: bool = False
+    name: str | None = None
+    line: int | None = None
+
+    @property
+    def inputs(self) -> tuple[int, ...]:
+        """The qubits that carry the input."""
+        return self.qubits[: self.tree._inputs(qudits=self.qudits)]
 
 
 @dataclass(frozen=True)
 class Measure:
-    """``line`` is that of the host program, here and below, for statements that come from one.
-
-    ``name`` is the device's, which may have a faster measurement for the middle of a circuit.
-    """
+    """``name`` is the device's, which may have a faster measurement for the middle of a circuit."""
 
     qubit: int
     bit: Bit
@@ -81,21 +110,42 @@ class Comment:
     text: str
 
 
-@dataclass(frozen=True)
-class CirqOperation:
-    """An operation that only Cirq holds as it is: the user's own, or a matrix on qudits."""
+class Handle(Protocol):
+    """All that the IR may ask about a toolchain's own operation, which its adapter keeps."""
 
-    operation: cirq.Operation
+    def bind(self, values: Mapping[str, float]) -> Self:
+        """The operation with numbers for these parameters."""
+
+    def unitary(self) -> Array | None:
+        """Its matrix, if it is a unitary without parameters on a few qubits."""
+
+
+@dataclass(frozen=True)
+class Foreign:
+    """An operation that must go back to its toolchain as it came, with its type, tags and keys.
+
+    That toolchain's adapter also spells it in plain statements for every other writer.
+
+    Attributes:
+        measured: Each qubit that it measures, with the bit that then holds its plain Z value, if
+            there is one.
+        as_gate: The same gate under one of our names, if other writers should keep that name.
+    """
+
+    qubits: tuple[int, ...]
+    handle: Handle
+    measured: tuple[tuple[int, Bit | None], ...] = ()
+    as_gate: Operation | None = None
 
 
 @dataclass(frozen=True)
 class HostCode:
-    """A statement of an OpenQASM host, for targets that can keep its ``text``.
+    """A statement of the user's OpenQASM program, for targets that can keep its ``text``.
 
-    In the text, ``$k`` stands for the listing's qubit k.
+    In the text, ``$k`` stands for the circuit's qubit k.
 
     Attributes:
-        meaning: What the others get instead, or None, and then ``obstacle`` says why.
+        meaning: What the other targets get instead, or None, and then ``obstacle`` says why.
         qubits: The qubits that it acts on, or None where that is not known.
         classical: It is control flow or computation, not a gate, a definition or a delay.
         reader: The vendor whose targets alone take the text, if it is a vendor's own.
@@ -111,37 +161,74 @@ class HostCode:
 
 
 Statement: TypeAlias = (
-    Apply
-    | Operation
+    Operation
+    | Apply
+    | ApplyMap
     | Measure
     | Reset
     | Branch
     | Barrier
     | Delay
     | Comment
-    | CirqOperation
+    | Foreign
     | HostCode
 )
 
 
 @dataclass(frozen=True)
-class Circuit:
-    """One circuit, for any back end.
+class QubitLabel:
+    """What the user calls a qubit or a qudit: a number, a row and a column, or a name.
 
-    Qubits are numbered through ``qubit_registers`` in order, and ``qids`` has the Cirq name of
-    each. The bit registers are the manifest's. ``key_registers`` gives, for each measurement key
-    of the user's, the register that holds it: one for each time that the key is measured.
-    ``outcome_qubits`` are those that the observable of a Cirq circuit reads.
-    ``sites`` has the device's qubit for each, where the program must run on those, and
-    ``device_size`` is then the number of qubits of a device that numbers them, if known.
+    ``handle`` is for the toolchain's adapter, where the name does not say what type the qubit had.
+    """
+
+    name: PhysicalQubit
+    dimension: int = 2
+    handle: object = field(default=None, compare=False, repr=False)
+
+    def __str__(self) -> str:
+        if self.handle is not None:
+            return str(self.handle)
+        name = self.name
+        text = f"q{name}" if isinstance(name, tuple) else f"q({name})"
+        levels = f" (d={self.dimension})" * (self.dimension != 2)
+        return (name if isinstance(name, str) else text) + levels
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """One circuit, for any toolchain.
+
+    Attributes:
+        qubit_registers: Qubits are numbered through these, in order.
+        manifest: It declares the bit registers. Until the maps are lowered it has no weights, and
+            its fingerprint, if any, is that of the user's own operations.
+        dynamic: False allows no feed-forward, and no measurement before the end.
+        labels: The user's name for each qubit. A circuit from OpenQASM text has none.
+        key_registers: For each of the user's measurement keys, the registers that hold it: one for
+            each time that the key is measured.
+        outcome_qubits: The qubits that the observable reads, in a circuit with labels.
+        physical_qubits: The device's qubit for each qubit, where the program must run on those.
+        device_size: The number of qubits of a device that numbers them, if it is known.
+        ancilla_of: The ancilla that a map on a given data qubit must use.
     """
 
     qubit_registers: tuple[Register, ...]
     body: tuple[Statement, ...]
     manifest: Manifest
     dynamic: bool = True
-    qids: tuple[cirq.Qid, ...] = ()
+    labels: tuple[QubitLabel, ...] = ()
     key_registers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     outcome_qubits: tuple[int, ...] = ()
     physical_qubits: tuple[PhysicalQubit, ...] = ()
     device_size: int = 0
+    ancilla_of: Mapping[int, int] = field(default_factory=dict)
+
+    @property
+    def num_qubits(self) -> int:
+        return sum(register.size for register in self.qubit_registers)
+
+    @property
+    def maps(self) -> list[ApplyMap]:
+        """The maps that are not lowered yet, in order. None of them stands under a condition."""
+        return [statement for statement in self.body if isinstance(statement, ApplyMap)]

@@ -12,10 +12,12 @@ from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import (
     Apply,
+    ApplyMap,
     Barrier,
     Branch,
     Circuit,
     Delay,
+    Foreign,
     Measure,
     Reset,
     Statement,
@@ -71,7 +73,7 @@ def physical_circuit(
     """A qubit with only barriers and delays is left out, unless it is among ``keep``."""
     used = set(keep)
     for statement in walk(body):
-        if isinstance(statement, Operation):
+        if isinstance(statement, Operation | ApplyMap):
             used.update(statement.qubits)
         elif isinstance(statement, Measure | Reset):
             used.add(statement.qubit)
@@ -99,7 +101,7 @@ def renumbered(body: Iterable[Statement], place: Mapping[int, int], dt: float | 
         elif isinstance(each, Branch):
             sides = renumbered(each.zero, place, dt), renumbered(each.one, place, dt)
             result += branch(each.bit, *sides, each.line)
-        elif not isinstance(each, Apply | Barrier | Delay):
+        elif not isinstance(each, Apply | ApplyMap | Barrier | Delay | Foreign):
             result.append(each)
         elif qubits := tuple([place[qubit] for qubit in each.qubits if qubit in place]):
             each = replace(each, qubits=qubits)

@@ -9,22 +9,26 @@ from typing import Any, TypeAlias
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, Symbol
 from hptp_qasm.circuit.gates.symbols import bound_angle
-from hptp_qasm.circuit.gates.table import GATES
+from hptp_qasm.circuit.gates.table import GATES, matrix_of
 from hptp_qasm.circuit.ir import (
     Apply,
+    ApplyMap,
     Branch,
     Circuit,
-    CirqOperation,
     Delay,
+    Foreign,
     HostCode,
     Measure,
     Reset,
     Statement,
 )
+from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Bit
 
 Body: TypeAlias = tuple[Statement, ...]
 
+# A wider gate is never multiplied out: its matrix would take more than 16 MB.
+MAX_DENSE_QUBITS = 10
 # A condition with no simple form is tried on every value of its bits.
 MAX_TABLE_BITS = 8
 # Branches nest once for each bit of a condition, and no vendor compares wider registers.
@@ -66,24 +70,40 @@ def qubits_of(body: Iterable[Statement]) -> set[int]:
             qubits.update(statement.qubits[k] for gate in statement.gates for k in gate.qubits)
         elif isinstance(statement, Measure | Reset):
             qubits.add(statement.qubit)
-        elif isinstance(statement, Operation | Delay | HostCode):
+        elif isinstance(statement, Operation | ApplyMap | Delay | Foreign | HostCode):
             qubits.update(statement.qubits or ())
     return qubits
 
 
-def needs_cirq(statement: Statement) -> bool:
-    """Only Cirq knows all of it: an operation of its own, or a gate for which we have no name."""
-    if not isinstance(statement, Operation):
-        return isinstance(statement, CirqOperation)
-    original = statement.original
-    is_gate = hasattr(original, "on")
-    return hasattr(original, "with_qubits") or (is_gate and statement.name not in GATES)
+def mark_unused_qubits(
+    body: Iterable[Statement], used_by: Callable[[Sequence[Statement]], set[int]] = qubits_of
+) -> Body:
+    """Tell each map with more outputs than inputs whether its further qubits are still in 0."""
+    result: list[Statement] = []
+    used: set[int] = set()
+    checked = 0
+    for statement in body:
+        if isinstance(statement, ApplyMap):
+            if extra := statement.qubits[len(statement.inputs) :]:
+                used |= used_by(result[checked:])
+                checked = len(result)
+            statement = replace(statement, extra_qubits_in_zero=used.isdisjoint(extra))
+        result.append(statement)
+    return tuple(result)
 
 
-def placed_original(gate: Operation, qids: Sequence[Any]) -> Any:
-    """The user's own Cirq gate or operation on these qubits, or None if there is none."""
-    place = getattr(gate.original, "with_qubits", None) or getattr(gate.original, "on", None)
-    return place and place(*qids)
+def unitary_of(statement: Statement) -> Array | None:
+    """The matrix on its ``qubits`` of a gate without parameters, or None for anything else."""
+    match statement:
+        case Operation(name, _, params, original):
+            if any(isinstance(angle, Symbol) for angle in params):
+                return None
+            return GATES[name].matrix(*params) if name in GATES else original
+        case Apply(gates, qubits) if len(qubits) <= MAX_DENSE_QUBITS:
+            return matrix_of(gates, len(qubits))
+        case Foreign(_, handle):
+            return handle.unitary()
+    return None
 
 
 def symbols_of(body: Iterable[Statement]) -> Iterator[Symbol]:
@@ -95,26 +115,16 @@ def symbols_of(body: Iterable[Statement]) -> Iterator[Symbol]:
 def bound(circuit: Circuit, values: Mapping[str, float]) -> Circuit:
     """The program with numbers for these symbols. Any others stay."""
 
-    def resolved(original: Any) -> Any:
-        if not hasattr(original, "_resolve_parameters_"):
-            return original
-        import cirq  # It is loaded, as this is one of its objects.
-
-        names = cirq.parameter_names(original) & values.keys()
-        return cirq.resolve_parameters(original, {name: values[name] for name in names})
-
     def with_values(statement: Statement) -> Statement:
         match statement:
-            case Operation(name, qubits, params, original):
-                angles = tuple(bound_angle(angle, values) for angle in params)
-                if angles != params or needs_cirq(statement):
-                    return Operation(name, qubits, angles, resolved(original))
+            case Operation(name, qubits, params, original) if params:
+                angles = tuple([bound_angle(angle, values) for angle in params])
+                return Operation(name, qubits, angles, original)
             case Branch(bit, zero, one, line):
-                return Branch(
-                    bit, tuple(map(with_values, zero)), tuple(map(with_values, one)), line
-                )
-            case CirqOperation(operation):
-                return CirqOperation(resolved(operation))
+                sides = (tuple(map(with_values, side)) for side in (zero, one))
+                return Branch(bit, next(sides), next(sides), line)
+            case Foreign(_, handle):
+                return replace(statement, handle=handle.bind(values))
         return statement
 
     return replace(circuit, body=tuple(map(with_values, circuit.body)))

@@ -4,28 +4,29 @@ from __future__ import annotations
 
 import json
 from argparse import Namespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import hptp_qasm
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import as_path
+from hptp_qasm.circuit.ir import ApplyMap, Circuit, QubitLabel
 from hptp_qasm.cli.device import device_of, sites_of
 from hptp_qasm.cli.output import program_files, tell, write
 from hptp_qasm.cli.subject import subject_of
+from hptp_qasm.compiler.fitting.ancillas import good_qubits
 from hptp_qasm.compiler.tree.display import counted, summary
 from hptp_qasm.compiler.tree.saved import tree_to_dict
 from hptp_qasm.compiler.tree.stage import qubits_in
 from hptp_qasm.compiler.tree.tree import Tree
+from hptp_qasm.interop.observables.reading import on_named_qubits
 from hptp_qasm.interop.openqasm.writing.targets import target_named
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.source import named
+from hptp_qasm.runtime.manifest import Manifest, Register
 from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS
 from hptp_qasm.sampling.program import Program
 from hptp_qasm.sampling.saving import MANIFEST_NAME
 from hptp_qasm.sampling.splice import splice, splice_batch
-
-if TYPE_CHECKING:
-    import cirq
 
 
 def run(options: Namespace) -> int:
@@ -111,16 +112,18 @@ def _place(program: Program) -> str:
 
 def _alone(
     tree: Tree, device: Device | None, options: Namespace, default: str | None = None
-) -> tuple[cirq.Circuit, Any]:
+) -> tuple[Circuit, Any]:
     """The map as a circuit, and the observable, whose letters are in the map's order."""
-    import cirq  # Splicing into a host does without it.
-
-    from hptp_qasm.sampling.alone import pauli_sum, qubits_for_map
-
     count, text = tree.num_qubits, _observable(tree, options, default)
-    qids = qubits_for_map(count, device, sites_of(options, count))
-    observable = pauli_sum(text, qids) if text and qids != sorted(qids) else text
-    return cirq.Circuit(hptp_qasm.MapGate(tree).on(*qids)), observable
+    names = list(sites_of(options, count) or good_qubits(device or Device(), count))
+    in_order = sorted(names, key=lambda name: (type(name).__name__, name))
+    circuit = Circuit(
+        (Register("q", count),),
+        (ApplyMap(tuple(map(in_order.index, names)), tree, extra_qubits_in_zero=True),),
+        Manifest((), ()),
+        labels=tuple(map(QubitLabel, in_order)),
+    )
+    return circuit, on_named_qubits(text, names) if text and names != in_order else text
 
 
 def _observable(tree: Tree, options: Namespace, default: str | None) -> str | None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 from hptp_qasm._support.errors import HptpError, warn
@@ -13,22 +12,20 @@ from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.gates.operation import Gates, Operation
 from hptp_qasm.circuit.ir import (
     Apply,
+    ApplyMap,
     Branch,
-    CirqOperation,
     Comment,
     Fence,
     Measure,
     Reset,
     Statement,
 )
+from hptp_qasm.compiler.qudits import qudit_operations
 from hptp_qasm.compiler.synthesis.static import static_gates
 from hptp_qasm.compiler.tree.nodes import Leaf, walk
 from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.runtime.manifest import Bit, Manifest, MapWeights, Observable, Register
-
-if TYPE_CHECKING:
-    import cirq
 
 # Gates of trees in one program. Its text is then about half a gigabyte.
 MOST_PROGRAM_GATES = 10_000_000
@@ -48,19 +45,6 @@ _MOVE_OUT: Gates = tuple(
 )
 
 _STATIC_GATES: WeakKeyDictionary[Stage, Gates] = WeakKeyDictionary()
-
-
-@dataclass(frozen=True)
-class Placement:
-    """A tree on some of the listing's qubits, or with ``qudits`` on one qudit a subsystem.
-
-    ``extra_qubits_in_zero`` says that the qubits beyond the tree's input need no reset.
-    """
-
-    tree: Tree
-    qubits: tuple[int, ...]
-    extra_qubits_in_zero: bool = False
-    qudits: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,7 +70,7 @@ class Layout:
             where there are several.
         ancillas_in_zero: False where ``ancillas`` must be reset before their first use.
         ancilla_of: The ancilla that a dynamic tree on a given data qubit must use.
-        qids: The Cirq name of each qubit, new ancillas included; only qudits need them.
+        dimensions: The number of levels of each data qubit; only qudits need them.
     """
 
     def __init__(
@@ -98,14 +82,14 @@ class Layout:
         ancillas: Sequence[int] = (),
         ancillas_in_zero: bool = True,
         ancilla_of: Mapping[int, int] | None = None,
-        qids: Sequence[cirq.Qid] = (),
+        dimensions: Sequence[int] = (),
     ) -> None:
         self._dynamic = dynamic
         self._new_ancilla = new_ancilla
         self._register_name = register_name
         self._ancillas = list(ancillas)
         self._ancilla_of = ancilla_of or {}
-        self._qids = qids
+        self._dimensions = dimensions
         self._dirty = set() if ancillas_in_zero else set(ancillas)
         self._trees: list[Tree] = []
         self._stages = 0
@@ -116,7 +100,7 @@ class Layout:
         self._placed: list[tuple[bytes, tuple[int, ...]]] = []
         self.registers: list[Register] = []
 
-    def place(self, placements: Iterable[Placement]) -> list[Statement]:
+    def place(self, placements: Iterable[ApplyMap]) -> list[Statement]:
         """The statements that run these trees, in this order where they share qubits.
 
         Each tree stands between fences, even if it has no gates: a transpiler that cancelled the
@@ -138,6 +122,12 @@ class Layout:
             fenced.update(qubit for job in together for qubit in job.data)
         untouched = {qubit for placement in placements for qubit in placement.qubits} - fenced
         return body + [Fence((qubit,)) for qubit in sorted(untouched)]
+
+    def count_in_manifest(self, placements: Iterable[ApplyMap]) -> None:
+        """Let the manifest know of maps that are not laid out here, but fitted to a device."""
+        for each in placements:
+            self._trees.append(each.tree)
+            self._placed += [(step.stage.digest, each.qubits) for step in each.tree.steps]
 
     def final_measurements(self) -> list[Statement]:
         """The measurements that a static program holds back; they go after its last gate."""
@@ -174,7 +164,7 @@ class Layout:
             fingerprint(self._placed, context),
         )
 
-    def _jobs(self, placement: Placement) -> Iterator[_Job]:
+    def _jobs(self, placement: ApplyMap) -> Iterator[_Job]:
         tree = placement.tree
         self._trees.append(tree)
         self._count_gates(sum(step.stage.size for step in tree.steps))
@@ -236,11 +226,8 @@ class Layout:
     def _contents(self, job: _Job, ancilla: int | None) -> dict[str, Statement]:
         """What runs at the end of each path."""
         if job.qudits:
-            from hptp_qasm.compiler.qudits import qudit_operations  # It needs Cirq.
-
-            qid = None if ancilla is None else self._qids[ancilla]
-            operations = qudit_operations(job.stage, [self._qids[k] for k in job.data], qid)
-            return {path: CirqOperation(operation) for path, operation in operations.items()}
+            sizes = [self._dimensions[k] for k in job.data]
+            return {**qudit_operations(job.stage, job.data, sizes, ancilla)}
         qubits = job.data if ancilla is None else (*job.data, ancilla)
         return {
             path: Apply(found.gates, qubits) for path, found in walk(job.stage.root) if found.gates

@@ -1,4 +1,4 @@
-"""A tree on native qudits: one matrix for each node and leaf, which only Cirq can hold."""
+"""A tree on native qudits: one matrix for each node and leaf, which only Cirq can run."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import cirq
 import numpy as np
 
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.compiler.synthesis.node import Factored
 from hptp_qasm.compiler.tree.embedding import level_indices, on_levels
 from hptp_qasm.compiler.tree.nodes import Leaf, Node, Subtree
@@ -17,41 +17,42 @@ from hptp_qasm.maps.linalg import Array, completed
 
 
 def qudit_operations(
-    stage: Stage, data: Sequence[cirq.Qid], ancilla: cirq.Qid | None
-) -> dict[str, cirq.Operation]:
-    """The operation at the end of each path that has one."""
-    sizes = [qudit.dimension for qudit in data]
+    stage: Stage, data: Sequence[int], sizes: Sequence[int], ancilla: int | None
+) -> dict[str, Operation]:
+    """The operation at the end of each path that has one. ``sizes`` are the qudits' dimensions."""
     dimension = math.prod(sizes)
     inputs, outputs = (level_indices(dims, sizes) for dims in (stage.input_dims, stage.output_dims))
-    operations: dict[str, cirq.Operation] = {}
+    operations: dict[str, Operation] = {}
 
-    def widened(subtree: Subtree) -> Subtree:
+    def widen(subtree: Subtree) -> Subtree:
         if isinstance(subtree, Node):
-            return Node(widened(subtree.zero), widened(subtree.one))
+            return Node(widen(subtree.zero), widen(subtree.one))
         operator = np.zeros((dimension, len(inputs)), dtype=complex)
         operator[outputs if subtree.weight else inputs] = subtree.operator
         return replace(subtree, operator=operator)
 
-    def add(path: str, isometry: Array, columns: Array, qids: list[cirq.Qid]) -> None:
-        gate = cirq.MatrixGate(completed(isometry, columns), qid_shape=cirq.qid_shape(qids))
-        operations[path] = gate.on(*qids)
-
     def visit(path: str, found: Factored) -> None:
         if isinstance(found.subtree, Leaf):
             if found.subtree.weight:
-                add(path, found.isometry, inputs, list(data))
+                operations[path] = matrix_gate(completed(found.isometry, inputs), data)
         elif ancilla is not None:
             joint = np.zeros((2, dimension, len(inputs)), dtype=complex)
             joint[:, inputs] = found.isometry.reshape(2, len(inputs), -1)
-            add(path, joint.reshape(2 * dimension, -1), inputs, [ancilla, *data])
+            unitary = completed(joint.reshape(2 * dimension, -1), inputs)
+            operations[path] = matrix_gate(unitary, [ancilla, *data])
             for bit, child in zip("01", found.children, strict=True):
                 visit(path + bit, child)
 
-    visit("", Factored.of(widened(on_levels(stage.root, stage))))
+    visit("", Factored.of(widen(on_levels(stage.root, stage))))
     return operations
 
 
-def level_bit_copy(qudit: cirq.Qid, place: int, ancilla: cirq.Qid) -> cirq.Operation:
+def copy_level_bit(qudit: int, dimension: int, place: int, ancilla: int) -> Operation:
     """Flip the ancilla if bit ``place`` of the qudit's level is 1. Results hold only bits."""
-    levels = tuple(level for level in range(qudit.dimension) if level >> place & 1)
-    return cirq.ControlledOperation([qudit], cirq.X.on(ancilla), control_values=[levels])
+    states = np.arange(2 * dimension)
+    flipped = states ^ (states >> 1 >> place & 1)
+    return matrix_gate(np.eye(2 * dimension, dtype=complex)[flipped], [qudit, ancilla])
+
+
+def matrix_gate(unitary: Array, qudits: Sequence[int]) -> Operation:
+    return Operation("unitary", tuple(qudits), (), unitary)

@@ -29,8 +29,8 @@ def native_circuit(
     A gate that is named like one of `NATIVE` and is another gets the prefix ``redefined_``.
     A box is opened, with a barrier at each edge; see `injected_noise`.
 
-    >>> listing, _ = native_circuit("sx $7; cz $7, $3;")
-    >>> listing.sites, [(gate.name, gate.qubits) for gate in listing.body]
+    >>> circuit, _ = native_circuit("sx $7; cz $7, $3;")
+    >>> circuit.physical_qubits, [(gate.name, gate.qubits) for gate in circuit.body]
     ((3, 7), [('sx', (1,)), ('cz', (1, 0))])
     """
     # Qiskit is optional, and the OpenQASM parser is slow to import.

@@ -10,7 +10,6 @@ import numpy as np
 
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.circuit.ir import Delay, Statement
-from hptp_qasm.compiler.layout import Placement
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Register
 
@@ -21,7 +20,7 @@ Kind: TypeAlias = Literal["gate", "measurement", "condition", "map"]
 class LayerStep(NamedTuple):
     """What to emit, what to ask the noise about, and the matrix if it is a known unitary."""
 
-    statement: Statement | Placement
+    statement: Statement
     qubits: tuple[int, ...]
     kind: Kind = "gate"
     operations: tuple[Operation, ...] = ()

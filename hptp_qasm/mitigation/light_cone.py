@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hptp_qasm.circuit.ir import ApplyMap
 from hptp_qasm.circuit.observables import Setting
 from hptp_qasm.compiler.instrument.diamond import norm_bound
-from hptp_qasm.compiler.layout import Placement
 from hptp_qasm.compiler.noisy_gate import GateDecomposition, decomposed_gate
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.cone import Cone
@@ -206,7 +206,7 @@ def _undo_steps(cone: Cone, steps: Sequence[LayerStep], has_conditions: bool) ->
     for step in steps:
         if step.unitary is None or len(step.qubits) > 2:
             weighs = (
-                isinstance(step.statement, Placement) and not step.statement.tree.trace_preserving
+                isinstance(step.statement, ApplyMap) and not step.statement.tree.trace_preserving
             )
             cone.undo_unknown(
                 step.qubits, always=weighs or (has_conditions and step.kind != "gate")

@@ -12,7 +12,8 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.circuit.gates.table import NATIVE
-from hptp_qasm.circuit.ir import CirqOperation, Delay
+from hptp_qasm.circuit.ir import Delay, Foreign
+from hptp_qasm.interop.cirq.foreign import from_foreign
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep, identities
 from hptp_qasm.mitigation.noise import PlanNoise
@@ -117,10 +118,10 @@ class Locator:
     def _asked(self, step: LayerStep) -> Sequence[Operation]:
         if step.kind != "condition":
             return step.operations
-        if self._noise.per_operation or not isinstance(step.statement, CirqOperation):
+        if self._noise.per_operation or not isinstance(step.statement, Foreign):
             return ()
         qubits = tuple(self._physical_qubits[qubit] for qubit in step.qubits)
-        return [Operation("condition", qubits, (), step.statement.operation)]
+        return [Operation("condition", qubits, (), from_foreign(step.statement))]
 
     def _pieces(self, layers: Sequence[Layer]) -> list[dict[Place, list[NoisePiece]]]:
         pieces: list[dict[Place, list[NoisePiece]]] = [defaultdict(list) for _ in layers]

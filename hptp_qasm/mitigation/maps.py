@@ -10,6 +10,7 @@ from itertools import count
 from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, on_qubits
 from hptp_qasm.circuit.ir import (
+    ApplyMap,
     Barrier,
     Branch,
     Circuit,
@@ -21,7 +22,7 @@ from hptp_qasm.circuit.ir import (
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.compiler.fitting.place import PlacedTree, placed_on_device
 from hptp_qasm.compiler.fitting.terms import total_bias
-from hptp_qasm.compiler.layout import Layout, Placement
+from hptp_qasm.compiler.layout import Layout
 from hptp_qasm.interop.cirq.writer import to_cirq
 from hptp_qasm.mitigation.layers import Layer, Layered
 from hptp_qasm.noise.cirq.operations import operation_of
@@ -57,7 +58,7 @@ def place_maps(
     circuit: Layered, layers: Sequence[Layer], device: Device | None, moments_of: MomentsOf
 ) -> PlacedMaps:
     """It fills in the ``trees`` of each layer of maps, and how long the other qubits wait there."""
-    placements = [s.statement for s in circuit.steps if isinstance(s.statement, Placement)]
+    placements = [s.statement for s in circuit.steps if isinstance(s.statement, ApplyMap)]
     if not placements:
         return PlacedMaps()
     found = _fitted(circuit, layers, device, moments_of) if device else _perfect(circuit, layers)
@@ -66,8 +67,8 @@ def place_maps(
     return found
 
 
-def _placements(layer: Layer) -> list[Placement]:
-    return [step.statement for step in layer.steps if isinstance(step.statement, Placement)]
+def _placements(layer: Layer) -> list[ApplyMap]:
+    return [step.statement for step in layer.steps if isinstance(step.statement, ApplyMap)]
 
 
 def _register_names(circuit: Layered) -> Iterator[str]:

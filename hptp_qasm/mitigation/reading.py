@@ -14,19 +14,20 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, Symbol
 from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import (
+    ApplyMap,
     Barrier,
     Branch,
-    CirqOperation,
     Comment,
     Delay,
+    Foreign,
     Measure,
     Reset,
     Statement,
 )
 from hptp_qasm.circuit.statements import qubits_of, split_final_measurements, symbols_of, walk
-from hptp_qasm.compiler.layout import Placement
-from hptp_qasm.interop.cirq.assembly import Assembly
+from hptp_qasm.interop.cirq.foreign import CirqHandle, from_foreign, to_foreign
 from hptp_qasm.interop.cirq.map_gate import MapGate
+from hptp_qasm.interop.cirq.reader import registers_for_keys
 from hptp_qasm.interop.cirq.user_circuit import as_circuit, inner_operations, opened
 from hptp_qasm.interop.native import injected_noise, native_circuit
 from hptp_qasm.maps.linalg import Array
@@ -34,7 +35,7 @@ from hptp_qasm.mitigation.cirq_noise import flattened
 from hptp_qasm.mitigation.layers import Kind, Layered, Layering, LayerStep
 from hptp_qasm.mitigation.noise import PlanNoise
 from hptp_qasm.mitigation.padding import without_padding
-from hptp_qasm.noise.cirq.operations import operation_of, physical_qubit_of
+from hptp_qasm.noise.cirq.operations import cirq_gate, operation_of, physical_qubit_of
 
 # Stands for a user's parameter when the noise is asked about its gate.
 _ANY_ANGLE = 0.37
@@ -138,6 +139,8 @@ def _native_steps(
             yield LayerStep(
                 statement, (qubit,), kind, (Operation(name, (physical_qubits[qubit],)),)
             )
+        case ApplyMap(qubits):
+            yield LayerStep(statement, qubits, "map")
         case Branch():
             inner = (s for s in walk([statement]) if not isinstance(s, Branch | Barrier | Comment))
             operations = (
@@ -179,7 +182,8 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: PlanNoise) -> Layered:
     for k, moment in enumerate(moments):
         operations = [op for op in moment if (k, op.qubits) not in final]
         steps = [step for operation in operations for step in reader.steps(operation)]
-        unknown += [s.statement.operation for s in steps if isinstance(s.statement, CirqOperation)]
+        own = (step.statement for step in steps if isinstance(step.statement, Foreign))
+        unknown += [from_foreign(each) for each in own if each.as_gate is None]
         if noise.is_key(moment):
             sorter.operations += [each for step in steps for each in step.operations]
             sorter.add_keyed([step for step in steps if step.qubits], moment)
@@ -188,15 +192,13 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: PlanNoise) -> Layered:
             sorter.place(step)
         sorter.barrier()
     sorter.check(sorter.operations)
-    named = Assembly([cirq.I(qids[0]), *filter(cirq.is_measurement, unknown)], None, True).circuit(
-        None
-    )
+    registers, key_registers = registers_for_keys(unknown)
     return Layered(
         sorter.finished(),
         tuple(map(physical_qubit_of, qids)),
         frozenset(reader.numbers[qid] for _, on in final for qid in on),
-        named.manifest.registers,
-        named.key_registers,
+        registers,
+        key_registers,
         tuple(qids),
         noise.device.size if noise.device else 0,
         parameters=frozenset(name for op in unknown for name in cirq.parameter_names(op)),
@@ -223,13 +225,13 @@ class _CirqSteps:
         self.numbers = {qid: k for k, qid in enumerate(qids)}
         self._physical_qubits = [physical_qubit_of(qid) for qid in qids]
         self._touched: set[int] = set()
-        self._gates: dict[Any, tuple[Operation, Array | None]] = {}
+        self._gates: dict[Any, tuple[Operation, Array | None, bool, bool]] = {}
 
     def steps(self, operation: cirq.Operation) -> Iterator[LayerStep]:
         qubits, gate = tuple(self.numbers[qid] for qid in operation.qubits), operation.gate
         if isinstance(gate, MapGate):
             in_zero = self._touched.isdisjoint(qubits[gate.tree._inputs(qudits=False) :])
-            yield LayerStep(Placement(gate.tree, qubits, in_zero), qubits, "map")
+            yield LayerStep(ApplyMap(qubits, gate.tree, in_zero), qubits, "map")
         elif len(qubits) > 1 and (single := _on_each(gate)) is not None:
             yield from (step for qid in operation.qubits for step in self.steps(single.on(qid)))
         elif gate is None or cirq.is_measurement(gate):
@@ -246,11 +248,16 @@ class _CirqSteps:
             unitary = cirq.unitary(gate, None)
             names = cirq.parameter_names(gate)
             asked = cirq.resolve_parameters(operation, dict.fromkeys(names, _ANY_ANGLE))
-            self._gates[type(gate), key] = operation_of(asked), unitary
-        (name, _, params, original), unitary = self._gates[type(gate), key]
-        statement: Statement = CirqOperation(operation)
-        if name in NATIVE and unitary is not None and not operation.tags:
-            statement = Operation(name, qubits, params, original)
+            found = operation_of(asked)
+            is_named = found.name in NATIVE and unitary is not None and not operation.tags
+            stock = cirq_gate(found.name, found.params) if is_named else None
+            is_stock = type(stock) is type(gate) and stock == gate
+            self._gates[type(gate), key] = found, unitary, is_named, is_stock
+        (name, _, params, original), unitary, is_named, is_stock = self._gates[type(gate), key]
+        native = Operation(name, qubits, params) if is_named else None
+        statement = (
+            native if native and is_stock else Foreign(qubits, CirqHandle(operation), (), native)
+        )
         described = Operation(
             name, tuple(self._physical_qubits[k] for k in qubits), params, original
         )
@@ -260,13 +267,16 @@ class _CirqSteps:
         list(opened(cirq.Circuit(operation)))  # It refuses a map that runs only in some shots.
         if operation.gate is not None:
             return LayerStep(
-                CirqOperation(operation), qubits, "measurement", (operation_of(operation),)
+                to_foreign(operation, self.numbers),
+                qubits,
+                "measurement",
+                (operation_of(operation),),
             )
         inner = (
             step for each in inner_operations(operation) if each.gate for step in self.steps(each)
         )
         asked = tuple(each for step in inner for each in step.operations)
-        return LayerStep(CirqOperation(operation), qubits, "condition", asked)
+        return LayerStep(to_foreign(operation, self.numbers), qubits, "condition", asked)
 
 
 def _on_each(gate: cirq.Gate | None) -> cirq.Gate | None:

@@ -9,13 +9,12 @@ import numpy as np
 from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.gates.one_qubit import OneQubitForm
 from hptp_qasm.circuit.gates.operation import Operation, Symbol
-from hptp_qasm.circuit.ir import Barrier, Circuit, Statement
+from hptp_qasm.circuit.ir import ApplyMap, Barrier, Circuit, QubitLabel, Statement
 from hptp_qasm.circuit.observables import Setting, readout
 from hptp_qasm.circuit.qasm_names import free_name
-from hptp_qasm.compiler.layout import Placement
+from hptp_qasm.interop.cirq.foreign import label_of
 from hptp_qasm.mitigation.layers import Layer, Layered
 from hptp_qasm.mitigation.maps import PlacedMaps
-from hptp_qasm.noise.cirq.operations import qid_of
 from hptp_qasm.runtime.manifest import Manifest, Misread, Register
 
 
@@ -60,7 +59,7 @@ class Templates:
         symbols = map(Symbol, names)
         body: list[Statement] = []
         for layer in layers:
-            steps = (s.statement for s in layer.steps if not isinstance(s.statement, Placement))
+            steps = (s.statement for s in layer.steps if not isinstance(s.statement, ApplyMap))
             for part in (
                 list(self._rotations(layer, symbols)),
                 [*steps, *layer.trees, *layer.waits],
@@ -74,7 +73,7 @@ class Templates:
             tuple(Register(name, size) for name, size in sizes.items() if size),
             tuple(body),
             manifest,
-            qids=circuit.qids and (*circuit.qids, *map(qid_of, ancillas)),
+            labels=circuit.qids and (*map(label_of, circuit.qids), *map(QubitLabel, ancillas)),
             key_registers=circuit.key_registers,
             outcome_qubits=setting.qubits,
             physical_qubits=(*circuit.physical_qubits, *ancillas),

@@ -1,28 +1,27 @@
-"""`batch`: a Cirq circuit with maps, as several programs."""
+"""`batch`: a circuit with maps, as several programs."""
 
 from __future__ import annotations
 
 from functools import partial
 from typing import Any
 
-import cirq
-
 from hptp_qasm.compiler.fitting.program import is_dynamic
-from hptp_qasm.interop.cirq.assembly import Ancillas, Assembly
+from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
+from hptp_qasm.interop.reading import assemble
 from hptp_qasm.noise.device import Device
 from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
 
 
 def batch(
-    circuit: cirq.AbstractCircuit,
+    circuit: Any,
     observable: Any,
     *,
     shots: int,
     coins: str = "circuit",
     seed: int | None = None,
     dynamic: bool | None = None,
-    ancillas: Ancillas = None,
+    ancillas: Any = None,
     max_programs: int = DEFAULT_MOST_PROGRAMS,
     device: Device | None = None,
 ) -> Batch:
@@ -37,14 +36,16 @@ def batch(
         seed: Fixes which programs are drawn, where there are more than ``max_programs``.
         max_programs: The most programs for each setting.
 
-    >>> import hptp_qasm as hq
+    >>> import cirq, hptp_qasm as hq
     >>> undo = hq.compile(hq.catalogue.amplitude_damping(0.2).inverse())
     >>> circuit = cirq.Circuit(hq.MapGate(undo).on(cirq.LineQubit(0)))
     >>> batch(circuit, "X + Z", shots=1000)
     <Batch of 2 programs, 1000 shots, gamma 1.5>
     """
-    assembly = Assembly(circuit, ancillas, is_dynamic(device, dynamic))
-    settings, constant = measurable(observable, assembly.qubits).sampled(assembly.trace_preserving)
+    assembly = assemble(circuit, ancillas, is_dynamic(device, dynamic))
+    settings, constant = measurable(observable, circuit_qubits(assembly.source)).sampled(
+        assembly.trace_preserving
+    )
     endings = [SettingPlan(partial(assembly.circuit, s, 0.0, ""), s.spread) for s in settings]
     return family_of(
         assembly.trees,

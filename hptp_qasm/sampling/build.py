@@ -1,27 +1,26 @@
-"""`build`: a Cirq circuit with maps, as one program."""
+"""`build`: a circuit with maps, as one program."""
 
 from __future__ import annotations
 
 from functools import partial
 from typing import Any
 
-import cirq
-
 from hptp_qasm.circuit.observables import only_setting, with_constant
 from hptp_qasm.compiler.fitting.program import is_dynamic
-from hptp_qasm.interop.cirq.assembly import Ancillas, Assembly
+from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
+from hptp_qasm.interop.reading import assemble
 from hptp_qasm.noise.device import Device
 from hptp_qasm.sampling.on_device import program_of
 from hptp_qasm.sampling.program import Program
 
 
 def build(
-    circuit: cirq.AbstractCircuit,
+    circuit: Any,
     observable: Any = None,
     *,
     dynamic: bool | None = None,
-    ancillas: Ancillas = None,
+    ancillas: Any = None,
     device: Device | None = None,
 ) -> Program:
     """Replace each `MapGate` with its tree and measure the observable at the end.
@@ -37,15 +36,15 @@ def build(
             same rounds. A dict ties data qubits to the ancillas that their maps must use.
         device: Fit the program to this `Device`: on its qubits and gates, and true under its noise.
 
-    >>> import hptp_qasm as hq
+    >>> import cirq, hptp_qasm as hq
     >>> undo = hq.compile(hq.catalogue.amplitude_damping(0.2).inverse())
     >>> build(cirq.Circuit(hq.MapGate(undo).on(cirq.LineQubit(0))), "Z")
     <Program, dynamic: q[1], anc[1], tree0[2], result[1]>
     """
-    assembly = Assembly(circuit, ancillas, is_dynamic(device, dynamic))
+    assembly = assemble(circuit, ancillas, is_dynamic(device, dynamic))
     if observable is None:
         return program_of(partial(assembly.circuit, None), device)
-    wanted = measurable(observable, assembly.qubits)
+    wanted = measurable(observable, circuit_qubits(assembly.source))
     setting, constant = with_constant(
         only_setting(wanted.settings), wanted.constant, assembly.trace_preserving
     )

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.compiler.decomposition import SignedTree
-from hptp_qasm.compiler.fitting.outline import Outline
 from hptp_qasm.compiler.layout import total_bias_bound
 from hptp_qasm.compiler.mixture import decomposed_stage
 from hptp_qasm.compiler.tree.tree import Step, Tree
@@ -36,7 +35,7 @@ def mixtures_for(
     """``circuits`` lay out each setting. Without ``mixed`` the coins stay in the circuit."""
     budget = total_bias_bound(trees)
     if device is not None and circuits:
-        outlines = [listing(kind=Outline) for listing in circuits]
+        outlines = [listing(keep_maps=True) for listing in circuits]
         outlines = [replace(o, manifest=replace(o.manifest, bias_bound=0.0)) for o in outlines]
         fitted = fitted_program(outlines, device, mixed)
         coefficients = [wave.coefficients for wave in fitted.waves]

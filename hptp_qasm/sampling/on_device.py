@@ -8,11 +8,11 @@ from dataclasses import replace
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.gates.table import NATIVE
-from hptp_qasm.circuit.ir import Circuit, CirqOperation, Statement
+from hptp_qasm.circuit.ir import Circuit, Foreign, Statement
 from hptp_qasm.circuit.physical import renumbered
 from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.compiler.fitting.operations import is_accepted
-from hptp_qasm.compiler.fitting.outline import AsGiven, MapPlace, Outline
+from hptp_qasm.compiler.fitting.outline import AsGiven
 from hptp_qasm.compiler.fitting.program import FittedProgram, used_qubits
 from hptp_qasm.compiler.fitting.translation import in_native_gates
 from hptp_qasm.noise.device import Device
@@ -20,30 +20,28 @@ from hptp_qasm.sampling.program import Program
 
 
 def program_of(circuit: Callable[..., Circuit], device: Device | None) -> Program:
-    """``circuit`` lays the program out, with the ``kind`` of layout that it is given."""
+    """``circuit`` lays the program out, and keeps its maps if ``keep_maps`` is given."""
     if device is None:
         return Program(circuit())
-    fitted = fitted_program([circuit(kind=Outline)], device, mixed=False)
+    fitted = fitted_program([circuit(keep_maps=True)], device, mixed=False)
     return Program(fitted.circuit(0, [0] * len(fitted.waves)))
 
 
 def fitted_program(outlines: Sequence[Circuit], device: Device, mixed: bool) -> FittedProgram:
-    """``outlines`` are laid out by `Outline`, one for each setting of the observable."""
+    """``outlines`` still hold their maps, and there is one for each setting of the observable."""
     first = outlines[0]
-    if not first.qids:
+    if not first.labels:
         return FittedProgram(_from_text(outlines, device), device, mixed)
-    from hptp_qasm.noise.cirq.operations import (
-        physical_qubit_of,  # OpenQASM alone need not load Cirq.
-    )
-
-    qubits = [physical_qubit_of(qid) for qid in first.qids]
+    if qudit := next((label for label in first.labels if label.dimension != 2), None):
+        raise HptpError(f"a device has qubits only, and {qudit} has {qudit.dimension} levels")
+    qubits = [label.name for label in first.labels]
     if len(set(qubits)) < len(qubits):
-        raise HptpError(f"two of {first.qids!r:.200} are the same qubit of the device; rename one")
+        names = ", ".join(map(str, first.labels))
+        raise HptpError(f"two of {names:.200} are the same qubit of the device; rename one")
     count = first.qubit_registers[0].size
-    places = [statement for statement in first.body if isinstance(statement, MapPlace)]
-    tied = {qubits[k]: qubits[a] for place in places[:1] for k, a in place.ancilla_of.items()}
+    tied = {qubits[k]: qubits[ancilla] for k, ancilla in first.ancilla_of.items()}
     own = [
-        replace(each, qids=each.qids[:count], physical_qubits=tuple(qubits[:count]))
+        replace(each, labels=each.labels[:count], physical_qubits=tuple(qubits[:count]))
         for each in outlines
     ]
     native = [_finished(_from_cirq(each, device), device) for each in own]
@@ -73,18 +71,21 @@ def _from_text(outlines: Sequence[Circuit], device: Device) -> list[Circuit]:
 
 def _from_cirq(outline: Circuit, device: Device) -> Circuit:
     """What the device takes stays as it is, and so does noise, which is there to be simulated."""
+    if not any(isinstance(statement, Foreign) for statement in outline.body):
+        return outline
     import cirq
 
+    from hptp_qasm.interop.cirq.foreign import from_foreign
     from hptp_qasm.interop.cirq.lowering import lowered
     from hptp_qasm.noise.cirq.operations import operation_of
 
     def kept(statement: Statement) -> Statement:
-        if not isinstance(statement, CirqOperation) or not (gate := statement.operation.gate):
+        if not isinstance(statement, Foreign) or not (gate := from_foreign(statement).gate):
             return statement
-        operation = operation_of(statement.operation)
+        operation = operation_of(from_foreign(statement))
         if operation.name in ("measure", "reset", "delay") or not operation.qubits:
             return statement
-        qubits = tuple(map(outline.qids.index, statement.operation.qubits))
+        qubits = statement.qubits
         if cirq.has_unitary(gate) or cirq.is_parameterized(gate):
             if not is_accepted(device, operation):
                 return statement

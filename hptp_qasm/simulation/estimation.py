@@ -14,8 +14,9 @@ import numpy as np
 from hptp_qasm._support import fields
 from hptp_qasm._support.confidence import checked_precision, normal_quantile
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.interop.cirq.assembly import Ancillas, Assembly
+from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
+from hptp_qasm.interop.reading import read_circuit
 from hptp_qasm.runtime import Estimate, HptpWarning
 from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch
 from hptp_qasm.sampling.batching import batch
@@ -48,7 +49,7 @@ def estimate(
     seed: int | None = None,
     dynamic: bool = True,
     coins: str = "circuit",
-    ancillas: Ancillas = None,
+    ancillas: Any = None,
     max_programs: int = DEFAULT_MOST_PROGRAMS,
 ) -> Estimate:
     """The value of an observable at the end of a circuit with maps.
@@ -87,7 +88,7 @@ def estimate(
 
     if precision is not None:
         budget = fields.whole(max_shots, "max_shots", 2)
-        settings = measurable(observable, Assembly(circuit, None, True).qubits).settings
+        settings = measurable(observable, circuit_qubits(read_circuit(circuit))).settings
         first = min(max(FIRST_SHOTS, FIRST_SHOTS_A_SETTING * len(settings)), budget)
         goal = checked_precision(precision), confidence
         return _to_precision(new_batch, chosen, first, max_programs, budget, *goal)

@@ -70,9 +70,7 @@ class Venue:
     def plain_processes(self, circuit: Circuit) -> Array:
         """`processes`, for a listing of trees that know nothing of the device."""
         if self.transpiles:
-            circuit = transpiled(
-                circuit, [physical_qubit_of(qid) for qid in circuit.qids], self.device
-            )
+            circuit = transpiled(circuit, [label.name for label in circuit.labels], self.device)
         return self.processes(circuit)
 
     def processes(self, ir: Circuit) -> Array:

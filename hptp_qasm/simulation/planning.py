@@ -16,10 +16,11 @@ from hptp_qasm._support.confidence import checked_precision, normal_quantile
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.observables import Setting
 from hptp_qasm.compiler.tree.tree import Tree
-from hptp_qasm.interop.cirq.assembly import Assembly
+from hptp_qasm.interop.cirq.foreign import qids_of
 from hptp_qasm.interop.cirq.user_circuit import as_circuit, opened
-from hptp_qasm.interop.observables.placing import CircuitQubits
+from hptp_qasm.interop.observables.placing import CircuitQubits, circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
+from hptp_qasm.interop.reading import assemble
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.arguments import MAX_DIMENSION
 from hptp_qasm.maps.dense import apply_factors
@@ -46,13 +47,16 @@ def variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
     >>> round(variance(cirq.Circuit(cirq.X(q), noise(q), undo(q)), cirq.Z(q)), 9)
     1.1
     """
-    assembly = Assembly(circuit, None, True)
-    dimension = math.prod(cirq.qid_shape(assembly.qids))
+    assembly = assemble(circuit)
+    qids = qids_of(assembly.source)
+    dimension = math.prod(cirq.qid_shape(qids))
     if dimension <= MAX_DENSE_DIMENSION:
         zero = np.zeros((dimension, dimension))
         zero[0, 0] = 1
-        settings = sampled_settings(observable, assembly.qubits, assembly.trace_preserving)
-        found = dense_variance(list(opened(as_circuit(circuit))), assembly.qids, zero, settings)
+        settings = sampled_settings(
+            observable, circuit_qubits(assembly.source), assembly.trace_preserving
+        )
+        found = dense_variance(list(opened(as_circuit(circuit))), qids, zero, settings)
         if found is not None:
             return found
     family, sampler = batch(circuit, observable, shots=_MANY_SHOTS), BranchSampler()
@@ -75,8 +79,10 @@ def worst_variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
     >>> round(worst_variance(cirq.Circuit(noise(q), undo(q)), cirq.Z(q)), 9)
     2.25
     """
-    assembly = Assembly(circuit, None, True)
-    settings = sampled_settings(observable, assembly.qubits, assembly.trace_preserving)
+    assembly = assemble(circuit)
+    settings = sampled_settings(
+        observable, circuit_qubits(assembly.source), assembly.trace_preserving
+    )
     return variance_bound(math.prod(tree.gamma for tree in assembly.trees), settings)
 
 

@@ -13,14 +13,15 @@ import cirq
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError, HptpWarning
-from hptp_qasm.circuit.ir import Circuit
+from hptp_qasm.circuit.ir import ApplyMap, Circuit
 from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
 from hptp_qasm.compiler.fitting.jobs import MOST_FITTED_QUBITS
 from hptp_qasm.compiler.fitting.program import is_dynamic
-from hptp_qasm.compiler.layout import Layout, Placement
+from hptp_qasm.compiler.layout import Layout
 from hptp_qasm.compiler.tree.tree import Step, Tree
-from hptp_qasm.interop.cirq.assembly import Assembly
+from hptp_qasm.interop.cirq.foreign import label_of
 from hptp_qasm.interop.cirq.map_gate import MapGate
+from hptp_qasm.interop.reading import assemble
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Register
 from hptp_qasm.sampling.mixtures import mixtures_for
@@ -82,7 +83,7 @@ class Runner:
             self._require_feed_forward()
         circuit = cirq.Circuit(MapGate(self._tree).on(*venue.data))
         try:
-            assembly = Assembly(circuit, venue.named_ancillas, is_dynamic(venue.device, dynamic))
+            assembly = assemble(circuit, venue.named_ancillas, is_dynamic(venue.device, dynamic))
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", HptpWarning)  # The bias says what is not cancelled.
                 ending = partial(assembly.circuit, None)
@@ -130,13 +131,13 @@ class Runner:
             ancillas=range(count, count + len(ancillas)),
             ancillas_in_zero=is_fresh,
         )
-        body = layout.place([Placement(tree, tuple(range(count)))])
+        body = layout.place([ApplyMap(tuple(range(count)), tree)])
         circuit = Circuit(
             (Register("q", count), *([Register("anc", len(ancillas))] if ancillas else [])),
             (*body, *layout.final_measurements()),
             layout.manifest(layout.registers),
             dynamic,
-            (*venue.data, *ancillas),
+            tuple(map(label_of, (*venue.data, *ancillas))),
         )
         try:
             return venue.plain_processes(circuit)

@@ -1,10 +1,9 @@
 """A small swept batch with a known answer, made without the mitigation's passes."""
 
-import cirq
 import numpy as np
 
 from hptp_qasm.circuit.gates.operation import Operation, Symbol
-from hptp_qasm.circuit.ir import Circuit, Measure
+from hptp_qasm.circuit.ir import Circuit, Measure, QubitLabel
 from hptp_qasm.runtime.manifest import Bit, Manifest, Observable, Register, Term
 from hptp_qasm.sampling.program import Program
 from hptp_qasm.sampling.row_batch import Sweep, swept_batch
@@ -19,8 +18,10 @@ def template(*more):
     manifest = Manifest((Register("result", 2),), (), observable, BITS, "ZZ")
     gates = [Operation("rx", (k,), (Symbol(name),)) for k, name in enumerate(NAMES)]
     body = (*gates, *more, *(Measure(k, bit) for k, bit in enumerate(BITS)))
-    qids = tuple(cirq.LineQubit.range(2))
-    return Program(Circuit((Register("q", 2),), body, manifest, qids=qids, physical_qubits=(0, 1)))
+    labels = (QubitLabel(0), QubitLabel(1))
+    return Program(
+        Circuit((Register("q", 2),), body, manifest, labels=labels, physical_qubits=(0, 1))
+    )
 
 
 def batch_of(tables, shots=100, program=None, **options):

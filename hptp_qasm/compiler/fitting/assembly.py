@@ -14,6 +14,7 @@ from hptp_qasm.circuit.ir import (
     Circuit,
     Fence,
     Measure,
+    QubitLabel,
     ReadoutRotation,
     Statement,
 )
@@ -62,16 +63,12 @@ class ProgramParts:
             self._outline,
             self.physical_qubits[len(self._outline.physical_qubits) :],
         )
-        qids = outline.qids
-        if qids:
-            from hptp_qasm.noise.cirq.operations import qid_of  # OpenQASM alone need not load Cirq.
-
-            qids += tuple(map(qid_of, ancillas))
+        labels = outline.labels and (*outline.labels, *map(QubitLabel, ancillas))
         return replace(
             outline,
             qubit_registers=(Register("q", len(self.physical_qubits)),),
             body=tuple(s.statement if isinstance(s, AsGiven) else s for s in self.body),
-            qids=qids,
+            labels=labels,
             physical_qubits=self.physical_qubits,
         )
 

@@ -13,6 +13,7 @@ from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.circuit.ir import (
+    ApplyMap,
     Branch,
     Circuit,
     Delay,
@@ -22,10 +23,11 @@ from hptp_qasm.circuit.ir import (
     Statement,
 )
 from hptp_qasm.circuit.statements import qubits_of
+from hptp_qasm.compiler.assembly import TREE_REGISTERS
 from hptp_qasm.compiler.fitting.ancillas import AncillaChooser
 from hptp_qasm.compiler.fitting.assembly import ProgramParts
 from hptp_qasm.compiler.fitting.jobs import fused, jobs_of
-from hptp_qasm.compiler.fitting.outline import TREE_REGISTERS, AsGiven, MapPlace
+from hptp_qasm.compiler.fitting.outline import AsGiven
 from hptp_qasm.compiler.fitting.terms import (
     NOTICEABLE_BIAS,
     FittedWave,
@@ -68,7 +70,7 @@ class FittedProgram:
         self._chooser = partial(AncillaChooser, device, outlines[0].physical_qubits, ancillas, tied)
         self._outlines, self._device = outlines, device
         self._physical_qubits, body = outlines[0].physical_qubits, outlines[0].body
-        self._end = max((k + 1 for k, s in enumerate(body) if isinstance(s, MapPlace)), default=0)
+        self._end = max((k + 1 for k, s in enumerate(body) if isinstance(s, ApplyMap)), default=0)
         together = self._planned(alone=False)
         self._plan = self._planned(alone=True) if mixed else together
         waves = [each for each in self._plan if isinstance(each, Wave)]
@@ -120,10 +122,10 @@ class FittedProgram:
         """The program up to its last map, with waves in the place of its maps."""
         qubits, outline = self._physical_qubits, self._outlines[0]
         body = outline.body[: self._end]
-        places = [each for each in body if isinstance(each, MapPlace)]
+        places = [each for each in body if isinstance(each, ApplyMap)]
         scheduler = Scheduler(self._device, self._chooser(), outline.dynamic)
 
-        groups = [list(run) for _, run in groupby(body, lambda s: isinstance(s, MapPlace))]
+        groups = [list(run) for _, run in groupby(body, lambda s: isinstance(s, ApplyMap))]
         needed = set[int]().union(*(_mattering(each, self._end) for each in self._outlines))
         needs = []
         for group in reversed(groups):
@@ -134,7 +136,7 @@ class FittedProgram:
         extras = {q for p in places if p.extra_qubits_in_zero for q in p.qubits[len(p.inputs) :]}
         started = set() if self._device.idles_by_delay else used_qubits(outline) - extras
         for group, need in zip(groups, reversed(needs), strict=True):
-            if maps := [each for each in group if isinstance(each, MapPlace)]:
+            if maps := [each for each in group if isinstance(each, ApplyMap)]:
                 jobs = fused(
                     job
                     for p in maps
@@ -158,7 +160,7 @@ def used_qubits(outline: Circuit) -> set[int]:
 
 def _acted_on(statement: Statement) -> set[int]:
     """A qubit that only waits, as the idle ones of a scheduled circuit do, is free."""
-    if isinstance(statement, MapPlace | AsGiven | ReadoutRotation):
+    if isinstance(statement, ApplyMap | AsGiven | ReadoutRotation):
         return set(statement.qubits)
     return set() if isinstance(statement, Delay) else qubits_of([statement])
 
@@ -178,7 +180,7 @@ def _widen(needed: set[int], body: Sequence[Statement]) -> None:
     for statement in reversed(body):
         qubits = _acted_on(statement)
         counts = isinstance(statement, Measure | Branch) or (
-            isinstance(statement, MapPlace) and not statement.tree.trace_preserving
+            isinstance(statement, ApplyMap) and not statement.tree.trace_preserving
         )
         if counts or qubits & needed:
             needed |= qubits

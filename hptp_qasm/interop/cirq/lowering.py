@@ -14,9 +14,9 @@ from hptp_qasm.circuit.ir import (
     Apply,
     Branch,
     Circuit,
-    CirqOperation,
     Delay,
     Fence,
+    Foreign,
     Measure,
     Reset,
     Statement,
@@ -27,15 +27,13 @@ from hptp_qasm.circuit.statements import (
     branch,
     if_equal,
     if_true,
-    needs_cirq,
-    placed_original,
     qubits_of,
 )
+from hptp_qasm.interop.cirq.foreign import from_foreign, qids_of
 from hptp_qasm.interop.cirq.gates import gates_of
 from hptp_qasm.interop.cirq.symbolic import symbolic_gate
 from hptp_qasm.interop.cirq.user_circuit import telling_tags
 from hptp_qasm.maps.libraries.cirq_objects import require_resolved
-from hptp_qasm.noise.cirq.operations import qid_of
 from hptp_qasm.runtime.manifest import Bit
 
 _BEFORE = "before you build the circuit"
@@ -69,8 +67,7 @@ def lowered(circuit: Circuit) -> Body:
 
 class _Lowering:
     def __init__(self, circuit: Circuit) -> None:
-        self._qids = circuit.qids or tuple(map(qid_of, circuit.physical_qubits))
-        self._numbers = {qid: k for k, qid in enumerate(self._qids)}
+        self._numbers = {qid: k for k, qid in enumerate(qids_of(circuit))}
         self._registers = circuit.key_registers
         self._sizes = {register.name: register.size for register in circuit.manifest.registers}
         self._times_measured: Counter[str] = Counter()
@@ -81,11 +78,9 @@ class _Lowering:
     def body(self, statements: Iterable[Statement]) -> Body:
         result: list[Statement] = []
         for statement in statements:
-            if isinstance(statement, CirqOperation):
-                result += self.statements(statement.operation)
-            elif isinstance(statement, Operation) and needs_cirq(statement):
-                qids = [self._qids[qubit] for qubit in statement.qubits]
-                result += self.statements(placed_original(statement, qids))
+            if isinstance(statement, Foreign):
+                gate = statement.as_gate
+                result += [gate] if gate else self.statements(from_foreign(statement))
             elif isinstance(statement, Branch):
                 zero, one = self.body(statement.zero), self.body(statement.one)
                 result += branch(statement.bit, zero, one, statement.line)

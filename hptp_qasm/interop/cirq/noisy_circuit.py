@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 import cirq
@@ -14,13 +15,15 @@ from hptp_qasm.circuit.ir import (
     Apply,
     Branch,
     Circuit,
-    CirqOperation,
+    Delay,
+    Foreign,
     Measure,
     ReadoutRotation,
     Reset,
     Statement,
 )
 from hptp_qasm.circuit.statements import qubits_of
+from hptp_qasm.interop.cirq.foreign import CirqHandle, from_foreign, qids_of, to_foreign
 from hptp_qasm.interop.cirq.writer import require_cirq_form, to_cirq
 from hptp_qasm.noise.channel import Channel, transfer_kraus
 from hptp_qasm.noise.cirq.operations import operation_of, physical_qubit_of, qid_of
@@ -44,8 +47,8 @@ def noisy_circuit(circuit: Circuit, device: Device) -> cirq.Circuit:
 def _with_own_marked(circuit: Circuit, device: Device) -> Circuit:
     """A fitted program keeps as Cirq's the user's noise and, under typed figures, their gates."""
     body = (
-        CirqOperation(each.operation.with_tags(_AS_IT_IS))
-        if isinstance(each, CirqOperation) and circuit.physical_qubits and device.idles_by_delay
+        replace(each, handle=CirqHandle(from_foreign(each).with_tags(_AS_IT_IS)))
+        if isinstance(each, Foreign) and circuit.physical_qubits and device.idles_by_delay
         else each
         for each in circuit.body
     )
@@ -55,6 +58,8 @@ def _with_own_marked(circuit: Circuit, device: Device) -> Circuit:
 class _TreeNoise:
     def __init__(self, circuit: Circuit, device: Device) -> None:
         self._ir, self._device = circuit, device
+        self._qids = qids_of(circuit)
+        self._foreign = partial(to_foreign, numbers={qid: k for k, qid in enumerate(self._qids)})
         self._tree_registers = {weights.register for weights in circuit.manifest.maps}
 
     def added(self, body: Iterable[Statement]) -> Iterator[Statement]:
@@ -66,10 +71,10 @@ class _TreeNoise:
                 yield from self._between_measurements(run)
 
     def _measurements(self, measured: Sequence[Measure]) -> Iterator[Statement]:
-        qids, device = self._ir.qids, self._device
+        qids, device = self._qids, self._device
         ancillas = [qids[s.qubit] for s in measured if s.bit.register in self._tree_registers]
         if device.misread:
-            yield from map(CirqOperation, cirq.bit_flip(device.misread).on_each(ancillas))
+            yield from map(self._foreign, cirq.bit_flip(device.misread).on_each(ancillas))
         if len(ancillas) == len(measured) and self._ir.dynamic:
             yield from self._relaxation(device.measurement_time)
         yield from measured
@@ -92,29 +97,27 @@ class _TreeNoise:
                 busy.update(self._acted_on(statement))
 
     def _acted_on(self, statement: Statement) -> Iterable[int]:
-        if isinstance(statement, CirqOperation):
-            return map(self._ir.qids.index, statement.operation.qubits)
-        return qubits_of([statement]) if isinstance(statement, Apply | Branch | Reset) else ()
+        return () if isinstance(statement, Delay) else qubits_of([statement])
 
     def _gates(self, statement: Apply) -> Iterator[Statement]:
         device = self._device
         for gate in statement.gates:
             yield Apply((gate,), statement.qubits)
-            qids = [self._ir.qids[statement.qubits[k]] for k in gate.qubits]
+            qids = [self._qids[statement.qubits[k]] for k in gate.qubits]
             p = device.one_qubit_error if len(qids) == 1 else device.two_qubit_error
             if p and gate.name not in VIRTUAL_GATES:
                 # Cirq's parameter is the chance of a Pauli other than the identity.
                 channel = cirq.depolarize(p * (1 - 4 ** -len(qids)), n_qubits=len(qids))
-                yield CirqOperation(channel.on(*qids))
+                yield self._foreign(channel.on(*qids))
 
     def _relaxation(self, time: float) -> Iterator[Statement]:
         t1, t2 = self._device.t1, self._device.t2
-        data = self._ir.qids[: self._ir.qubit_registers[0].size]
+        data = self._qids[: self._ir.qubit_registers[0].size]
         dephasing_rate = 0.0 if t2 is None else max(1 / t2 - 0.5 / t1, 0)
         decay, flip = -math.expm1(-time / t1), -math.expm1(-time * dephasing_rate) / 2
         for channel, p in ((cirq.amplitude_damp(decay), decay), (cirq.phase_flip(flip), flip)):
             if p:
-                yield from map(CirqOperation, channel.on_each(data))
+                yield from map(self._foreign, channel.on_each(data))
 
 
 def _on_device(ir: Circuit, device: Device) -> cirq.Circuit:

@@ -16,22 +16,25 @@ from hptp_qasm.circuit.gates.operation import Angle, Operation, on_qubits
 from hptp_qasm.circuit.gates.table import GATES, NATIVE
 from hptp_qasm.circuit.ir import (
     Apply,
+    ApplyMap,
     Barrier,
     Branch,
     Circuit,
-    CirqOperation,
     Comment,
     Delay,
     Fence,
+    Foreign,
     HostCode,
     Measure,
     Reset,
     Statement,
 )
-from hptp_qasm.circuit.statements import at_line, placed_original, walk
+from hptp_qasm.circuit.statements import at_line, walk
+from hptp_qasm.interop.cirq.foreign import from_foreign, qids_of
+from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.openqasm.writing.natives import in_gates, matrix_of_original
 from hptp_qasm.interop.openqasm.writing.spelling import nanoseconds
-from hptp_qasm.noise.cirq.operations import cirq_gate, qid_of
+from hptp_qasm.noise.cirq.operations import cirq_gate
 from hptp_qasm.runtime.manifest import Bit
 
 _KEYLESS = (cirq.EigenGate, cirq.PhasedXZGate, cirq.FSimGate, cirq.WaitGate)
@@ -39,7 +42,7 @@ _KEYLESS = (cirq.EigenGate, cirq.PhasedXZGate, cirq.FSimGate, cirq.WaitGate)
 
 def require_cirq_form(circuit: Circuit) -> None:
     has_text = any(isinstance(s, HostCode) for s in circuit.body)
-    if has_text or not (circuit.qids or circuit.physical_qubits):
+    if has_text or not (circuit.labels or circuit.physical_qubits):
         raise HptpError(
             "this program was made from OpenQASM text, so it has no Cirq form. Use to_qasm() or "
             "to_qiskit(), or build() on a Cirq circuit."
@@ -140,7 +143,7 @@ def _key(bit: Bit) -> str:
 
 class _CirqBuilder:
     def __init__(self, circuit: Circuit) -> None:
-        self.qids = circuit.qids or tuple(map(qid_of, circuit.physical_qubits))
+        self.qids = qids_of(circuit)
         trees = {weights.register for weights in circuit.manifest.maps}
         uses = Counter(
             s.bit.register for s in walk(circuit.body) if isinstance(s, Measure | Branch)
@@ -217,15 +220,16 @@ class _CirqBuilder:
             case Apply(gates, qubits):
                 for gate in on_qubits(gates, qubits):
                     yield from self._stock(gate)
-            case Operation(_, qubits, _, cirq.Gate() | cirq.Operation()):
-                yield placed_original(statement, self._on(qubits))
             case Operation(name) if name in GATES:
                 yield from self._stock(statement)
             case Operation(name, qubits):
+                qids, label = self._on(qubits), None if name == "unitary" else name
                 matrix = matrix_of_original(statement)
-                yield cirq.MatrixGate(matrix, name=name).on(*self._on(qubits))
-            case CirqOperation(operation):
-                yield operation
+                yield cirq.MatrixGate(matrix, name=label, qid_shape=cirq.qid_shape(qids)).on(*qids)
+            case Foreign():
+                yield from_foreign(statement)
+            case ApplyMap(qubits, tree):
+                yield MapGate(tree, qudits=statement.qudits).on(*self._on(qubits))
             case Reset(qubit):
                 yield cirq.reset(self.qids[qubit])
             case Delay(qubits, seconds):

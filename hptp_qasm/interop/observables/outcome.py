@@ -9,7 +9,7 @@ from typing import Any
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.ir import Circuit, Measure
 from hptp_qasm.circuit.statements import walk
-from hptp_qasm.interop.observables.placing import CircuitQubits
+from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import is_collection, measurable
 from hptp_qasm.runtime.manifest import Observable, Term
 
@@ -22,7 +22,7 @@ def on_outcome(observable: Any, circuit: Circuit) -> Any:
         isinstance(observable, Mapping) and is_collection(observable)
     ):
         return observable
-    qubits = _qubits_of(circuit)
+    qubits = circuit_qubits(circuit)
     source = {s.bit: s.qubit for s in walk(circuit.body) if isinstance(s, Measure)}
     measured = circuit.outcome_qubits or [source.get(bit, -1) for bit in manifest.outcome]
     if not all(0 <= k < len(qubits.names) and qubits.dimension(k) == 2 for k in measured):
@@ -47,16 +47,3 @@ def on_outcome(observable: Any, circuit: Circuit) -> Any:
     if manifest.trace_preserving:
         return Observable(tuple(terms), wanted.constant)
     return Observable((*terms, Term(wanted.constant, ())))
-
-
-def _qubits_of(circuit: Circuit) -> CircuitQubits:
-    """Those of the user's circuit, without our ancillas."""
-    if circuit.qids:
-        from hptp_qasm.interop.cirq.observables import cirq_qubits
-
-        return cirq_qubits(circuit.qids[: circuit.qubit_registers[0].size])
-    sizes = [register.size for register in circuit.qubit_registers]
-    has_ancillas = len(sizes) > 1 and circuit.qubit_registers[-1].name.startswith("anc")
-    count = sum(sizes) - sizes[-1] * has_ancillas
-    names = circuit.physical_qubits[:count] or range(count)
-    return CircuitQubits(names, device_size=circuit.device_size)

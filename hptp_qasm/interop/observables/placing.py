@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.observables.written import Written, WrittenSum, check_distinct
 from hptp_qasm.maps.linalg import qubits_for
@@ -78,6 +79,21 @@ class CircuitQubits:
             dims.append(dimension)
             start += len(group)
         return dims
+
+
+def circuit_qubits(circuit: Circuit) -> CircuitQubits:
+    """Describe the user's own qubits in a circuit of the IR, without our ancillas."""
+    registers, count = circuit.qubit_registers, circuit.num_qubits
+    if len(registers) > 1 and registers[-1].name.startswith("anc") and not circuit.maps:
+        count -= registers[-1].size
+    labels = circuit.labels[:count]
+    names = [label.name if label.dimension == 2 else str(label) for label in labels]
+    return CircuitQubits(
+        names or circuit.physical_qubits[:count] or range(count),
+        [label.dimension for label in labels],
+        circuit.device_size,
+        maps=[(each.tree, each.qubits) for each in circuit.maps],
+    )
 
 
 def qubits_by_width(

@@ -97,13 +97,13 @@ def _read_from_text(circuit: Circuit) -> qk.QuantumCircuit:
 
 def _line_numbers(circuit: Circuit) -> list[int]:
     """LineQubit(n) is qubit n. Ancillas that the user did not number follow the highest."""
-    found: list[Any] = [getattr(qid, "x", None) for qid in circuit.qids]
-    numbers = list(takewhile(lambda x: x is not None, found))
+    found: list[Any] = [label.name for label in circuit.labels]
+    numbers = list(takewhile(lambda name: isinstance(name, int), found))
     if not qubit_names(circuit) or len(numbers) < circuit.qubit_registers[0].size:
         return []
     if min(numbers) < 0 or (highest := max(numbers)) >= _MOST_QUBITS:
         return []
-    return [*numbers, *range(highest + 1, highest + 1 + len(circuit.qids) - len(numbers))]
+    return [*numbers, *range(highest + 1, highest + 1 + len(circuit.labels) - len(numbers))]
 
 
 @cache

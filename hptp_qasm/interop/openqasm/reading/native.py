@@ -18,7 +18,7 @@ from hptp_qasm.circuit.physical import (
 )
 from hptp_qasm.interop.openqasm.reading.calls import Calls
 from hptp_qasm.interop.openqasm.reading.gates import require_qubits
-from hptp_qasm.interop.openqasm.reading.reader import Host, Item
+from hptp_qasm.interop.openqasm.reading.reader import Host
 from hptp_qasm.interop.openqasm.reading.scope import Scope
 from hptp_qasm.interop.openqasm.reading.source import read_host
 from hptp_qasm.interop.openqasm.reading.syntax import Untranslatable, names_in, refusal, text_of
@@ -35,7 +35,7 @@ def read_native(source: object) -> Host:
     return host
 
 
-def _runnable(items: Iterable[Item]) -> Iterator[Any]:
+def _runnable(items: Iterable[Statement]) -> Iterator[Statement]:
     for item in items:
         if isinstance(item, Branch):
             yield replace(item, zero=tuple(_runnable(item.zero)), one=tuple(_runnable(item.one)))

@@ -12,6 +12,7 @@ from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.gates.table import GATES, NATIVE
 from hptp_qasm.circuit.ir import (
     Apply,
+    ApplyMap,
     Barrier,
     Branch,
     Delay,
@@ -42,7 +43,7 @@ def qubits_in_use(host: Host, body: Iterable[Statement]) -> set[int]:
                 if isinstance(wires, tuple):
                     named = wires[int(index) :][:1] if index else wires
                     used.update(wire for wire in named if isinstance(wire, int))
-        elif isinstance(each, HostCode | Apply | Operation) and not _is_wait(each):
+        elif isinstance(each, HostCode | Apply | ApplyMap | Operation) and not _is_wait(each):
             used.update(each.qubits or ())
     return used
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import copy
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias, cast
+from dataclasses import replace
+from typing import Any, cast
 
 from openqasm3 import ast
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.ir import Barrier, HostCode, Measure, Reset, Statement
+from hptp_qasm.circuit.ir import ApplyMap, Barrier, HostCode, Measure, Reset, Statement
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import Body, qubits_of, walk
 from hptp_qasm.interop.openqasm.reading.braket import ResultType, pragma_statement, verbatim_box
@@ -40,18 +40,6 @@ _BRAKET = re.compile(r"\s*braket\s+(\w+)(.*?)\s*(?://.*)?$")
 _DEFINING = ast.Include | ast.QuantumGateDefinition
 _DECLARATIONS = ast.ClassicalDeclaration | ast.ConstantDeclaration | ast.IODeclaration
 _PULSES = ast.CalibrationDefinition | ast.CalibrationStatement | ast.CalibrationGrammarDeclaration
-
-
-@dataclass(frozen=True)
-class Marker:
-    """Where a map goes. No qubits means the default ones."""
-
-    tree_name: str | None
-    qubits: tuple[int, ...]
-    line: int | None
-
-
-Item: TypeAlias = Statement | Marker
 
 
 class Host:
@@ -86,7 +74,7 @@ class Host:
         calls.table.textbook_u = not any(isinstance(s, _DEFINING) for s in parsed.trees)
         if parsed.physical:
             self._declare_physical(parsed.physical)
-        body: list[Item] = [*calls.extra_definitions(parsed.undefined_gates)]
+        body: list[Statement] = [*calls.extra_definitions(parsed.undefined_gates)]
         for each in parsed.statements:
             body += self._plain(each) if isinstance(each, PlainStatement) else self._top_level(each)
         # All its qubits are a device's, and qubit k is the device's qubit k.
@@ -99,7 +87,7 @@ class Host:
     @property
     def statements(self) -> list[Statement]:
         """The body without its markers."""
-        return [item for item in self.body if not isinstance(item, Marker)]
+        return [item for item in self.body if not isinstance(item, ApplyMap)]
 
     def _declare_physical(self, numbers: Sequence[int]) -> None:
         if numbers[-1] >= MAX_REGISTER_SIZE:
@@ -109,14 +97,14 @@ class Host:
         self.scope.names.update({f"${number}": (number,) for number in numbers})
         self._calls.all_qubits += numbers
 
-    def _plain(self, plain: PlainStatement) -> Sequence[Item]:
+    def _plain(self, plain: PlainStatement) -> Sequence[Statement]:
         try:
             known = None if self._verbatim else self._plain_reader.statements(plain)
         except (Invalid, Untranslatable):
             known = None
         return self._top_level(self._parsed.tree_of(plain)) if known is None else known
 
-    def _top_level(self, node: Any) -> Sequence[Item]:
+    def _top_level(self, node: Any) -> Sequence[Statement]:
         line = line_of(node)
         with on_line(line):
             name = declared_name(node)
@@ -145,7 +133,7 @@ class Host:
                 )
                 return [HostCode(text, line, None, () if is_apart else None, True, str(obstacle))]
 
-    def _declaration(self, node: Any, line: int) -> Sequence[Item]:
+    def _declaration(self, node: Any, line: int) -> Sequence[Statement]:
         if isinstance(node, ast.Include):
             if node.filename not in _LIBRARIES:
                 raise Invalid(f"{node.filename!r:.60} is not read; paste its gates into the host")
@@ -191,7 +179,7 @@ class Host:
         self._folded.add(id(code))
         return [code]
 
-    def _braket_pragma(self, kind: str, rest: str, line: int) -> Sequence[Item]:
+    def _braket_pragma(self, kind: str, rest: str, line: int) -> Sequence[Statement]:
         if kind == "verbatim":
             self._verbatim = True
         elif kind == "result":
@@ -209,7 +197,7 @@ class Host:
             raise Invalid(f"a register's size must be 1 to {MAX_REGISTER_SIZE:,}; found {size}")
         return size
 
-    def _bit_register(self, node: Any, line: int) -> Sequence[Item]:
+    def _bit_register(self, node: Any, line: int) -> Sequence[Statement]:
         name, size, start = node.identifier.name, self._size(node.type.size), node.init_expression
         self.bit_registers.append(Register(name, size))
         self.scope.names[name] = tuple(Bit(name, k) for k in range(size))
@@ -223,21 +211,20 @@ class Host:
         assignment.span = node.span
         return self._top_level(assignment)
 
-    def _block(self, nodes: Sequence[Any], scope: Scope) -> list[Item]:
-        items: list[Item] = []
+    def _block(self, nodes: Sequence[Any], scope: Scope) -> list[Statement]:
+        items: list[Statement] = []
         for node in nodes:
             with on_line(line_of(node)):
                 items += self._statement(node, scope, line_of(node))
         return items
 
-    def _statement(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
+    def _statement(self, node: Any, scope: Scope, line: int) -> Sequence[Statement]:
         self._calls.count(not isinstance(node, ast.QuantumGate))
         match node:
             case ast.QuantumGate() if node.name.name == MARKER:
                 qubits = distinct(q for operand in node.qubits[1:] for q in scope.qubits(operand))
-                return [
-                    Marker(self._parsed.tree_names[scope.integer(node.arguments[0])], qubits, line)
-                ]
+                name = self._parsed.tree_names[scope.integer(node.arguments[0])]
+                return [ApplyMap(qubits, name=name, line=line)]
             case ast.QuantumGate() | ast.QuantumPhase():
                 return self._calls.gate(node, scope, line)
             case ast.QuantumBarrier() | ast.DelayInstruction():
@@ -278,29 +265,29 @@ class Host:
         self._calls.count(len(qubits))
         return tuple(Measure(qubit, bit, line) for qubit, bit in zip(qubits, bits, strict=True))
 
-    def _branch(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
+    def _branch(self, node: Any, scope: Scope, line: int) -> Sequence[Statement]:
         if not bits_read(node.condition, scope):
             taken = node.if_block if scope.number(node.condition) else node.else_block
             return self._block(taken, scope.inner({}))
         sides = [self._block(side, scope.inner({})) for side in (node.if_block, node.else_block)]
         for item in (*sides[0], *sides[1]):
-            if isinstance(item, Marker):
+            if isinstance(item, ApplyMap):
                 raise refusal(
                     item.line or line,
                     "a map cannot go under a condition on measured bits, as a shot that skips it "
                     "would still get one of its weights. Move it out of the `if`.",
                 )
-        then, otherwise = (cast(Body, tuple(side)) for side in sides)
+        then, otherwise = (tuple(side) for side in sides)
         body = under(node.condition, then, otherwise, scope, line)
         # A side is repeated for each path that leads to it.
         for _ in walk(body):
             self._calls.count(1)
         return body
 
-    def _box(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
+    def _box(self, node: Any, scope: Scope, line: int) -> Sequence[Statement]:
         """A box of gates is kept where it can be. Opened, it has a barrier at each edge."""
         items = self._block(node.body, scope.inner({}))
-        qubits = qubits_of(item for item in items if not isinstance(item, Marker))
+        qubits = qubits_of(item for item in items if not isinstance(item, ApplyMap))
         edge = [Barrier(tuple(sorted(qubits)))] if qubits else []
         opened = [*edge, *items, *edge]
         if not all(isinstance(item, HostCode) and item.meaning is not None for item in items):
@@ -311,9 +298,9 @@ class Host:
         empty = copy.copy(node)
         empty.body = []
         text = _around(text_of(empty), codes)
-        return [HostCode(text, line, cast(Body, tuple(opened)), tuple(sorted(qubits)), True)]
+        return [HostCode(text, line, tuple(opened), tuple(sorted(qubits)), True)]
 
-    def _loop(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
+    def _loop(self, node: Any, scope: Scope, line: int) -> Sequence[Statement]:
         name = node.identifier.name
         rounds = []
         for value in scope.sequence(node.set_declaration):
@@ -330,7 +317,7 @@ class Host:
         text = _around(text_of(empty), codes[: len(rounds[0])])
         return [HostCode(text, line, tuple(codes), tuple(sorted(qubits_of(codes))), True)]
 
-    def _call(self, call: Any, result: Sequence[Bit] | None, scope: Scope) -> Sequence[Item]:
+    def _call(self, call: Any, result: Sequence[Bit] | None, scope: Scope) -> Sequence[Statement]:
         """Inline a subroutine that returns nothing, or ends in ``return measure``."""
         name = call.name.name
         if name not in self._subroutines:

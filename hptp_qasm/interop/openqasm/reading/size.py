@@ -12,7 +12,7 @@ from hptp_qasm.interop.openqasm.reading.calls import Calls
 from hptp_qasm.interop.openqasm.reading.gates import MAX_HOST_GATES, require_size
 from hptp_qasm.interop.openqasm.reading.parsing import ParsedHost
 from hptp_qasm.interop.openqasm.reading.plain import PlainStatement
-from hptp_qasm.interop.openqasm.reading.reader import Host, Item
+from hptp_qasm.interop.openqasm.reading.reader import Host
 from hptp_qasm.interop.openqasm.reading.scope import Scope
 from hptp_qasm.interop.openqasm.reading.syntax import names_in, nodes_in, on_line
 from hptp_qasm.runtime.manifest import Bit
@@ -49,13 +49,13 @@ class _Rehearsal(Host):
         self._sizes: dict[str, int] = {}
         super().__init__(parsed, calls)
 
-    def _plain(self, plain: PlainStatement) -> Sequence[Item]:
+    def _plain(self, plain: PlainStatement) -> Sequence[Statement]:
         if size := self._calls.table.sizes.get(plain.found["name"]):
             with on_line(plain.line):
                 self._calls.count(size)
         return []
 
-    def _loop(self, node: Any, scope: Scope, line: int) -> Sequence[Item]:
+    def _loop(self, node: Any, scope: Scope, line: int) -> Sequence[Statement]:
         name, values = node.identifier.name, scope.sequence(node.set_declaration)
         values = values[: MAX_HOST_GATES + 1]
         alike = name not in self._steered_by(node.block)
@@ -72,7 +72,7 @@ class _Rehearsal(Host):
             require_size(self._calls.gate_count + (len(values) - done) * least)
         return []
 
-    def _call(self, call: Any, result: Sequence[Bit] | None, scope: Scope) -> Sequence[Item]:
+    def _call(self, call: Any, result: Sequence[Bit] | None, scope: Scope) -> Sequence[Statement]:
         name, before = call.name.name, self._calls.gate_count
         if name in self._sizes:
             self._calls.count(self._sizes[name])

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from functools import partial
 
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.fingerprint import fingerprint
-from hptp_qasm.circuit.ir import Circuit, HostCode, Measure, Statement
+from hptp_qasm.circuit.ir import ApplyMap, Circuit, Measure, Statement
 from hptp_qasm.circuit.observables import Readout
 from hptp_qasm.circuit.operands import qubits_named
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import (
     at_line,
     is_opaque,
+    mark_unused_qubits,
     qubits_of,
     walk,
 )
-from hptp_qasm.circuit.static_form import static_form
-from hptp_qasm.compiler.layout import Layout, Placement
+from hptp_qasm.compiler.assembly import Assembly
 from hptp_qasm.compiler.tree.stage import qubits_in
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.openqasm.reading.placing import (
@@ -30,9 +30,9 @@ from hptp_qasm.interop.openqasm.reading.placing import (
     split_ending,
     stranded_measurements,
 )
-from hptp_qasm.interop.openqasm.reading.reader import Host, Item, Marker
+from hptp_qasm.interop.openqasm.reading.reader import Host
 from hptp_qasm.interop.openqasm.reading.readout import is_pauli, qubits_read, wanted_from
-from hptp_qasm.runtime.manifest import Bit, Register
+from hptp_qasm.runtime.manifest import Bit, Manifest
 
 
 class Splicer:
@@ -58,41 +58,41 @@ class Splicer:
         dynamic: bool,
     ) -> None:
         self.host = host
-        self._dynamic = dynamic
         ends_in_paulis = is_pauli(host, observable)
-        marks = [k for k, item in enumerate(host.body) if isinstance(item, Marker)]
+        marks = [k for k, item in enumerate(host.body) if isinstance(item, ApplyMap)]
         start = marks[-1] + 1 if marks else 0
-        ending: Any = host.body[start:]
-        rest, final = split_ending(ending, drop_resets=not ends_in_paulis)
-        self.items: list[Item] = (
-            [*host.body[:start], *rest, *final]
-            if marks
-            else [*rest, Marker(None, (), None), *final]
+        rest, final = split_ending(host.body[start:], drop_resets=not ends_in_paulis)
+        self.items: list[Statement] = (
+            [*host.body[:start], *rest, *final] if marks else [*rest, ApplyMap(()), *final]
         )
         read = qubits_read(host, observable)
         self.in_use = qubits_in_use(host, host.statements) | read
-        markers = [item for item in self.items if isinstance(item, Marker)]
+        markers = [item for item in self.items if isinstance(item, ApplyMap)]
         # Where nothing is measured, the pulses may be the experiment.
         is_open = final and qubits is None and not all(marker.qubits for marker in markers)
         busy = self.in_use - padded_qubits(host.statements) if is_open else self.in_use
         placements = _placements(host, markers, trees, qubits, busy | read, final)
         self.qubits = [on for _, on in placements]
         self.trees = [tree for tree, _ in placements]
-        own = [None if isinstance(i, Marker) else getattr(i, "text", i) for i in self.items]
-        self._description = fingerprint(own, self.qubits)
+        own = [None if isinstance(i, ApplyMap) else getattr(i, "text", i) for i in self.items]
+        maps = (ApplyMap(on, tree) for tree, on in placements)
+        body = [next(maps) if isinstance(item, ApplyMap) else item for item in self.items]
+        source = Circuit(
+            tuple(host.qubit_registers),
+            mark_unused_qubits(body, partial(qubits_in_use, host)),
+            Manifest(tuple(host.bit_registers), (), fingerprint=fingerprint(own, self.qubits)),
+            dynamic,
+            physical_qubits=tuple(range(len(host.qubit_names))) if host.physical else (),
+        )
+        self._assembly = Assembly(source, free_name=partial(free_name, taken=host.names))
 
         outputs: dict[int, None] = {}
         for tree, on in placements:
             for qubit in on:
                 outputs.pop(qubit, None)
             outputs.update(dict.fromkeys(on[: qubits_in(tree.output_dims)]))
-        # To the choice of a readout, a map is just something that uses its qubits.
-        used = iter(self.qubits)
-        outline = [
-            HostCode("", 0, (), next(used)) if isinstance(i, Marker) else i for i in self.items
-        ]
         keeps_trace = all(tree.trace_preserving for tree in self.trees)
-        self.wanted = wanted_from(host, outline, list(outputs), observable, keeps_trace)
+        self.wanted = wanted_from(host, body, list(outputs), observable, keeps_trace)
         # A static program refuses such measurements.
         stranded = stranded_measurements(rest, final) if dynamic else []
         if doubt := self._doubt(bool(marks), observable, stranded):
@@ -148,56 +148,15 @@ class Splicer:
         return ""
 
     def circuit(
-        self, readout: Readout, trees: Sequence[Tree] | None = None, kind: type[Layout] = Layout
+        self, readout: Readout, trees: Sequence[Tree] | None = None, *, keep_maps: bool = False
     ) -> Circuit:
-        host, count = self.host, len(self.host.qubit_names)
-        ancillas: list[int] = []
-
-        def new_ancilla() -> int:
-            ancillas.append(count + len(ancillas))
-            return ancillas[-1]
-
-        layout = kind(
-            dynamic=self._dynamic,
-            new_ancilla=new_ancilla,
-            register_name=lambda k: free_name(f"tree{k}", host.names),
-        )
-        placements = zip(self.trees if trees is None else trees, self.qubits, strict=True)
-        body: list[Statement] = []
-        used: set[int] = set()
-        checked = 0
-        for item in self.items:
-            if isinstance(item, Marker):
-                tree, on = next(placements)
-                extra = on[qubits_in(tree.input_dims) :]
-                if extra:
-                    used |= qubits_in_use(host, body[checked:])
-                    checked = len(body)
-                body += layout.place([Placement(tree, on, used.isdisjoint(extra))])
-                used.update(on)
-            else:
-                body.append(item)
-        body += [*readout.rotations, *layout.final_measurements(), *readout.measurements]
-        if not self._dynamic:
-            body = list(static_form(body))
-
-        registers = [*host.bit_registers, *layout.registers, *readout.registers]
-        manifest = layout.manifest(
-            registers, readout.observable, readout.outcome, readout.basis, self._description
-        )
-        added_qubits = [Register(free_name("anc", host.names), len(ancillas))] if ancillas else []
-        return Circuit(
-            (*host.qubit_registers, *added_qubits),
-            tuple(body),
-            manifest,
-            self._dynamic,
-            physical_qubits=tuple(range(count + len(ancillas))) if host.physical else (),
-        )
+        """The program with this readout; the other arguments are as for `Assembly.circuit`."""
+        return self._assembly.circuit_ending_in(readout, trees, keep_maps=keep_maps)
 
 
 def _placements(
     host: Host,
-    markers: Sequence[Marker],
+    markers: Sequence[ApplyMap],
     trees: Tree | Mapping[str, Tree],
     qubits: str | Sequence[int | str] | None,
     in_use: Collection[int],
@@ -221,8 +180,8 @@ def _placements(
     return placements
 
 
-def _trees_for(markers: Sequence[Marker], trees: Tree | Mapping[str, Tree]) -> list[Tree]:
-    names = {marker.tree_name for marker in markers} - {None}
+def _trees_for(markers: Sequence[ApplyMap], trees: Tree | Mapping[str, Tree]) -> list[Tree]:
+    names = {marker.name for marker in markers} - {None}
     if isinstance(trees, Tree):
         if len(names) > 1:
             raise HptpError(
@@ -237,10 +196,7 @@ def _trees_for(markers: Sequence[Marker], trees: Tree | Mapping[str, Tree]) -> l
             f"trees must be a Tree, or a mapping from names to trees; found {trees!r:.60}. "
             "compile(map) gives a Tree."
         )
-    chosen = [
-        next(iter(trees)) if m.tree_name is None and len(trees) == 1 else m.tree_name
-        for m in markers
-    ]
+    chosen = [next(iter(trees)) if m.name is None and len(trees) == 1 else m.name for m in markers]
     for marker, name in zip(markers, chosen, strict=True):
         if name is None or name not in trees:
             problem = (
@@ -258,8 +214,8 @@ def _trees_for(markers: Sequence[Marker], trees: Tree | Mapping[str, Tree]) -> l
     return [trees[name] for name in chosen if name is not None]
 
 
-def _all_measured_before_the_maps(items: Sequence[Item], bits: set[Bit]) -> bool:
-    first = next(k for k, item in enumerate(items) if isinstance(item, Marker))
-    later = [item for item in items[first:] if not isinstance(item, Marker)]
+def _all_measured_before_the_maps(items: Sequence[Statement], bits: set[Bit]) -> bool:
+    first = next(k for k, item in enumerate(items) if isinstance(item, ApplyMap))
+    later = [item for item in items[first:] if not isinstance(item, ApplyMap)]
     written = {s.bit for s in walk(later) if isinstance(s, Measure)}
     return written.isdisjoint(bits) and not any(map(is_opaque, later))

@@ -15,6 +15,7 @@ from hptp_qasm.circuit.ir import (
     Circuit,
     Delay,
     Fence,
+    Foreign,
     HostCode,
     Measure,
     Reset,
@@ -25,7 +26,6 @@ from hptp_qasm.circuit.statements import (
     Body,
     at_line,
     branch,
-    needs_cirq,
     qubits_of,
     walk,
 )
@@ -55,14 +55,14 @@ def adapted(
             f"the target {target.name} has no {two_qubit_gate}. Leave out two_qubit_gate "
             "(--two-qubit-gate)."
         )
-    for qid in circuit.qids:
-        if qid.dimension != 2:
+    for label in circuit.labels:
+        if label.dimension != 2:
             raise HptpError(
-                f"OpenQASM and Qiskit have only qubits, and {qid} is a qudit. Put the map on "
+                f"OpenQASM and Qiskit have only qubits, and {label} is a qudit. Put the map on "
                 "qubits (level k is k in binary), or use to_cirq()."
             )
     body = circuit.body
-    if any(map(needs_cirq, walk(body))):
+    if any(isinstance(statement, Foreign) for statement in walk(body)):
         from hptp_qasm.interop.cirq.lowering import lowered  # Cirq is slow to import.
 
         body = lowered(circuit)

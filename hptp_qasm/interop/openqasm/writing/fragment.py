@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.ir import Circuit
+from hptp_qasm.circuit.ir import ApplyMap, Circuit
 from hptp_qasm.circuit.operands import OPERAND, bits_named, parity_of, words_of
-from hptp_qasm.compiler.layout import Layout, Placement
+from hptp_qasm.compiler.layout import Layout
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.openqasm.writing.adapt import adapted
 from hptp_qasm.interop.openqasm.writing.qasm import template_values
@@ -132,7 +132,7 @@ def fragment(
         ancillas=given,
         ancillas_in_zero=not dynamic,
     )
-    body = layout.place([Placement(tree, tuple(range(len(data))), not dynamic)])
+    body = layout.place([ApplyMap(tuple(range(len(data))), tree, not dynamic)])
     manifest = layout.manifest(layout.registers)
     circuit = Circuit((), (*body, *layout.final_measurements()), manifest, dynamic)
 

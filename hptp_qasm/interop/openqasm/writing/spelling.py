@@ -69,7 +69,7 @@ def physical_sites(circuit: Circuit, target: Target) -> list[int]:
 
 def qubit_names(circuit: Circuit) -> list[str]:
     """What the user or the device calls each qubit, or none if they are just 0, 1, 2, ..."""
-    given = circuit.physical_qubits or circuit.qids
+    given = circuit.physical_qubits or circuit.labels
     names = [re.sub(r"^q\((\d+)\)$", r"\1", str(each)) for each in given]
     ours = (
         name in (str(k), f"anc{k - circuit.qubit_registers[0].size}")
