@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from hptp_qasm.compiler.instrument.diamond import lower_bound
 from hptp_qasm.maps import Map
-from hptp_qasm.maps.algebra import fused
+from hptp_qasm.maps.algebra import fuse
 
 # Overlapping factors are multiplied out up to this dimension; beyond it that takes seconds.
 _MOST_FUSED = 16
@@ -37,7 +37,7 @@ def sequence_lower_bound(map: Map, bounds: Sequence[float]) -> float:
             return bounds[members[0]]
         if math.prod(map.input_dims[w] for w in linked.subset(wire)) > _MOST_FUSED:
             return float(map.trace_preserving)
-        whole = fused([map.factors[k] for k in members])
+        whole = fuse([map.factors[k] for k in members])
         return lower_bound(whole.operators, whole.signs)
 
     return math.prod(of_group(wire, members) for wire, members in groups.items())

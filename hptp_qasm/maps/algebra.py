@@ -1,4 +1,4 @@
-"""Composition and tensor products, multiplied out only where they have to be."""
+"""Composition, tensor products and adjoints, multiplied out only where they have to be."""
 
 from __future__ import annotations
 
@@ -9,56 +9,68 @@ import numpy as np
 
 from hptp_qasm.maps import dense
 from hptp_qasm.maps.arguments import Dims, check_dense
-from hptp_qasm.maps.factor import Factor
-from hptp_qasm.maps.linalg import Array
+from hptp_qasm.maps.factor import Factor, TrimmedFactor
+from hptp_qasm.maps.linalg import Array, dagger
 
 
-def moved(factors: Iterable[Factor], wires: Sequence[int] | dict[int, int]) -> list[Factor]:
+def move_factors(factors: Iterable[Factor], wires: Sequence[int] | dict[int, int]) -> list[Factor]:
     """The factors with wire k renamed ``wires[k]``."""
     return [replace(each, wires=tuple(wires[wire] for wire in each.wires)) for each in factors]
 
 
-def side_by_side(parts: Iterable[tuple[Sequence[Factor], Dims]]) -> tuple[Factor, ...]:
+def tensor_factors(parts: Iterable[tuple[Sequence[Factor], Dims]]) -> tuple[Factor, ...]:
     """The factors of a tensor product, from each part's factors and subsystems."""
     product, start = [], 0
     for factors, dims in parts:
-        product += moved(factors, range(start, start + len(dims)))
+        product += move_factors(factors, range(start, start + len(dims)))
         start += len(dims)
     return tuple(product)
 
 
-def fused(factors: Sequence[Factor]) -> Factor:
+def fuse(factors: Sequence[Factor]) -> Factor:
     """One dense factor for a sequence of factors that keep their shape."""
     sizes = {w: d for each in factors for w, d in zip(each.wires, each.input_dims, strict=True)}
     wires = tuple(sorted(sizes))
     dims = tuple(sizes[wire] for wire in wires)
-    local = moved(factors, {wire: place for place, wire in enumerate(wires)})
-    factor = dense.factor_from_choi(dense.multiplied_out(local, dims), dims, dims)
+    local = move_factors(factors, {wire: place for place, wire in enumerate(wires)})
+    factor = dense.factor_from_choi(dense.multiply_out(local, dims), dims, dims)
     return replace(factor, wires=wires)
 
 
-def joined(first: Sequence[Factor], second: Iterable[Factor]) -> tuple[Factor, ...]:
-    """One sequence after another. Factors that meet become one where that is no wider."""
+def concatenate(first: Sequence[Factor], second: Iterable[Factor]) -> tuple[Factor, ...]:
+    """One sequence after another. Consecutive factors are fused where one covers the other."""
     factors = dict(enumerate(first))
     last = {wire: place for place, each in factors.items() for wire in each.wires}
     for place, factor in enumerate(second, len(first)):
         before = {last.get(wire, -1) for wire in factor.wires}
         if len(before) == 1 and before != {-1}:
             [wider] = before
-            factors[wider] = fused([factors[wider], factor])
+            factors[wider] = fuse([factors[wider], factor])
             continue
         inside = [
             k
             for k in sorted(before - {-1})
             if all(wire in factor.wires and last.get(wire) == k for wire in factors[k].wires)
         ]
-        factors[place] = fused([*map(factors.pop, inside), factor]) if inside else factor
+        factors[place] = fuse([*map(factors.pop, inside), factor]) if inside else factor
         for wire in factor.wires:
             last.pop(wire, None)
     return tuple(factors.values())
 
 
-def composed_choi(first: Array, second: Array, input_dim: int) -> Array:
+def adjoint_factor(factor: Factor) -> Factor:
+    """The factor with K† in place of each Kraus operator K."""
+    dims = factor.output_dims, factor.input_dims
+    if isinstance(factor, TrimmedFactor):
+        choi = dense.superoperator_to_choi(dagger(dense.superoperator(factor)))
+        adjoint = dense.factor_from_choi(choi, *dims)
+    else:
+        adjoint = dense.factor_from_kraus(dagger(factor.operators), factor.signs, *dims)
+    return replace(adjoint, wires=factor.wires) if dims[0] == dims[1] else adjoint
+
+
+def compose_choi(first: Array, second: Array, input_dim: int) -> Array:
+    """The Choi matrix of one map followed by another. ``input_dim`` is that of the first."""
     earlier = dense.choi_to_superoperator(first, input_dim)
     later = dense.choi_to_superoperator(second, len(first) // input_dim)
     return dense.superoperator_to_choi(later @ earlier)

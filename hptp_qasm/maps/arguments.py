@@ -30,9 +30,9 @@ MAX_MAGNITUDE = 1e70
 def numbers(value: Any, name: str) -> Array:
     """A complex copy of an array of finite numbers."""
     if isinstance(value, list | tuple):
-        value = [_unwrapped(item) for item in value]
+        value = [_unwrap(item) for item in value]
     try:
-        array = np.asarray(_unwrapped(value))
+        array = np.asarray(_unwrap(value))
         if array.dtype.kind not in "biufcO" or value is None or np.ma.is_masked(value):
             raise TypeError
         check_entries(array.size, name)
@@ -53,7 +53,7 @@ def numbers(value: Any, name: str) -> Array:
     return array
 
 
-def _unwrapped(value: Any) -> Any:
+def _unwrap(value: Any) -> Any:
     """The array inside a SciPy sparse matrix or a QuTiP object."""
     for method in ("toarray", "full"):
         if hasattr(value, method) and hasattr(value, "shape"):
@@ -90,14 +90,14 @@ def check_entries(count: int, name: str) -> None:
         )
 
 
-def checked_dims(dims: Any, name: str) -> Dims:
+def parse_dims(dims: Any, name: str) -> Dims:
     sizes = tuple(whole(size, f"each of {name}", 2) for size in sequence(dims, name))
     if not sizes:
         raise HptpError(f"{name} must list at least one subsystem")
     return sizes
 
 
-def checked_wires(wires: Any, count: int, name: str) -> Dims:
+def parse_wires(wires: Any, count: int, name: str) -> Dims:
     found = tuple(whole(wire, f"each of {name}", 0, count - 1) for wire in sequence(wires, name))
     if len(set(found)) < len(found):
         raise HptpError(f"{name} must not name a subsystem twice, but is {found}")
@@ -125,15 +125,15 @@ def subsystems(
     output_dims: Sequence[int] | None = None,
 ) -> tuple[Dims, Dims]:
     """How a dense map's input and output divide. An output of the input's size divides like it."""
-    inputs = _divided(input_dim, input_dims, "input")
+    inputs = _divide(input_dim, input_dims, "input")
     if output_dims is None and output_dim == input_dim:
         return inputs, inputs
-    return inputs, _divided(output_dim, output_dims, "output")
+    return inputs, _divide(output_dim, output_dims, "output")
 
 
-def _divided(dimension: int, dims: Sequence[int] | None, side: str) -> Dims:
+def _divide(dimension: int, dims: Sequence[int] | None, side: str) -> Dims:
     check_dense(whole(dimension, f"the map's {side} dimension", 2), f"the map's {side}")
-    found = split(dimension) if dims is None else checked_dims(dims, f"{side}_dims")
+    found = split(dimension) if dims is None else parse_dims(dims, f"{side}_dims")
     if math.prod(found) != dimension:
         raise HptpError(f"{side}_dims must multiply to the dimension {dimension}, but is {found}")
     return found

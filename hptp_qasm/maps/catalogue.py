@@ -14,22 +14,23 @@ from typing import Any
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.fields import number, whole
+from hptp_qasm._support.fields import number, refuse, whole
 from hptp_qasm.maps import arguments
-from hptp_qasm.maps.algebra import identity_factor, moved
+from hptp_qasm.maps.algebra import identity_factor, move_factors
 from hptp_qasm.maps.arguments import MAX_SUBSYSTEMS, Dims, check_dense
-from hptp_qasm.maps.checked import checked_choi
+from hptp_qasm.maps.construction import parts_from_choi
+from hptp_qasm.maps.damping import loss_kraus, relaxation, timed_relaxation
 from hptp_qasm.maps.dense import superoperator_to_choi
+from hptp_qasm.maps.libraries.recognition import how_to_read, library_of
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.maps.loss import loss_kraus
 from hptp_qasm.maps.map import Map
-from hptp_qasm.maps.origin import how_to_read, library_of
 from hptp_qasm.maps.pauli_noise import lindblad_noise, pauli_mixture, weighted_paulis
-from hptp_qasm.maps.relaxation import relaxation, timed_relaxation
 
 __all__ = [
     "amplitude_damping",
+    "breuer_hall",
     "broadcasting",
+    "choi_map",
     "dephasing",
     "depolarizing",
     "generalized_amplitude_damping",
@@ -171,12 +172,12 @@ def partial_transpose(dims: int | Sequence[int] = 2, on: Sequence[int] | None = 
     array([-0.5,  0.5,  0.5,  0.5])
     """
     sizes = _qubits_or_dims(dims)
-    wires = arguments.checked_wires([len(sizes) - 1] if on is None else on, len(sizes), "on")
+    wires = arguments.parse_wires([len(sizes) - 1] if on is None else on, len(sizes), "on")
     pieces = {
         size: _dense_map(_swap(_dimension(size, "a transposed subsystem")), (size,), (size,))
         for size in {sizes[wire] for wire in wires}
     }
-    factors = tuple(moved(pieces[sizes[wire]].factors, [wire])[0] for wire in wires)
+    factors = tuple(move_factors(pieces[sizes[wire]].factors, [wire])[0] for wire in wires)
     return Map(factors or (identity_factor(sizes),), sizes, sizes)
 
 
@@ -189,6 +190,43 @@ def reduction(dim: int = 2) -> Map:
     dims = arguments.split(_dimension(dim, "dim"))
     flat = np.eye(dim).ravel()
     return _dense_map((np.eye(dim**2) - np.outer(flat, flat)) / (dim - 1), dims, dims)
+
+
+def choi_map() -> Map:
+    """Choi's positive map of a qutrit, scaled to keep the trace.
+
+    It is (D - rho) / 2, where D is diagonal with the entries 2 rho[k, k] + rho[k - 1, k - 1].
+    It detects some entangled states that the partial transpose misses.
+
+    >>> choi_map().apply(np.diag([1, 0, 0])).diagonal().real.round(12) + 0
+    array([0.5, 0.5, 0. ])
+    """
+
+    def action(rho: Array) -> Array:
+        populations = rho.diagonal()
+        return np.asarray((np.diag(2 * populations + np.roll(populations, 1)) - rho) / 2)
+
+    return Map.from_function(action, 3)
+
+
+def breuer_hall(dim: int = 4) -> Map:
+    """(Tr(rho) I - rho - U transpose(rho) U†) / (dim - 2), for an even dimension from 4.
+
+    U reverses a spin: it takes level k to level dim - 1 - k, with the sign (-1)^k. The map is
+    positive, and detects some entangled states that the partial transpose misses.
+
+    >>> breuer_hall().apply(np.diag([1, 0, 0, 0])).diagonal().real.round(12) + 0
+    array([0. , 0.5, 0.5, 0. ])
+    """
+    if _dimension(dim, "dim") < 4 or dim % 2:
+        refuse("dim", "even and at least 4", dim)
+    reversal = np.diag((-1.0) ** np.arange(dim))[::-1]
+
+    def action(rho: Array) -> Array:
+        reversed_spin = reversal @ rho.T @ reversal.T
+        return np.asarray((np.trace(rho) * np.eye(dim) - rho - reversed_spin) / (dim - 2))
+
+    return Map.from_function(action, dim)
 
 
 def broadcasting(dim: int = 2) -> Map:
@@ -205,7 +243,7 @@ def broadcasting(dim: int = 2) -> Map:
 
 
 def _dense_map(choi: Array, inputs: Dims, outputs: Dims) -> Map:
-    return Map(*checked_choi(choi, inputs, outputs))
+    return Map(*parts_from_choi(choi, inputs, outputs))
 
 
 def _swap(dim: int) -> Array:
@@ -221,4 +259,4 @@ def _dimension(value: int, name: str) -> int:
 def _qubits_or_dims(dims: Any) -> Dims:
     if isinstance(dims, Integral):
         return (2,) * whole(dims, "the number of qubits", 1, MAX_SUBSYSTEMS)
-    return arguments.checked_dims(dims, "dims")
+    return arguments.parse_dims(dims, "dims")

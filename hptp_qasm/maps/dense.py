@@ -7,13 +7,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import Dims, check_dense
-from hptp_qasm.maps.factor import Factor
+from hptp_qasm.maps.factor import Factor, TrimmedFactor
 from hptp_qasm.maps.kraus import canonical_kraus, choi_of, signed_kraus
 from hptp_qasm.maps.linalg import Array, dagger, frozen
 
@@ -22,16 +21,6 @@ _ENTRY_ERROR = 1e-13
 
 # The square of anything smaller underflows.
 _SMALLEST = 1e-140
-
-
-@dataclass(frozen=True, eq=False)
-class TrimmedFactor(Factor):
-    """A factor whose operators leave out tiny entries of its Choi matrix.
-
-    They are negligible in the map but an inverse magnifies them, so the matrix is kept too.
-    """
-
-    choi: Array
 
 
 def factor_from_choi(choi: Array, input_dims: Dims, output_dims: Dims) -> Factor:
@@ -89,7 +78,7 @@ def superoperator(factor: Factor) -> Array:
 
 
 def apply_factors(factors: Iterable[Factor], dims: Dims, columns: Array) -> Array:
-    """The factors in turn on each column, which holds a matrix row by row."""
+    """Apply the factors in order to each column, which holds a matrix row by row."""
     tensor = columns.reshape(*dims, *dims, -1)
     for factor in factors:
         if factor.input_dims != factor.output_dims:
@@ -103,7 +92,7 @@ def apply_factors(factors: Iterable[Factor], dims: Dims, columns: Array) -> Arra
     return tensor.reshape(columns.shape)
 
 
-def multiplied_out(factors: Sequence[Factor], dims: Dims) -> Array:
+def multiply_out(factors: Sequence[Factor], dims: Dims) -> Array:
     """The Choi matrix of a sequence of factors on subsystems of these dimensions."""
     check_dense(math.prod(dims), "multiplied out, the map")
     if len(factors) == 1 and factors[0].wires == tuple(range(len(dims))):

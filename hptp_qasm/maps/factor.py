@@ -1,4 +1,4 @@
-"""One dense map, held as signed Kraus operators."""
+"""One dense map, contents as signed Kraus operators."""
 
 from __future__ import annotations
 
@@ -24,3 +24,13 @@ class Factor:
     input_dims: tuple[int, ...]
     output_dims: tuple[int, ...]
     wires: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class TrimmedFactor(Factor):
+    """A factor whose operators leave out tiny entries of its Choi matrix.
+
+    They are negligible in the map but an inverse magnifies them, so the matrix is kept too.
+    """
+
+    choi: Array

@@ -14,9 +14,9 @@ from scipy.sparse.csgraph import connected_components, maximum_bipartite_matchin
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.maps import dense
 from hptp_qasm.maps.arguments import MAX_MAGNITUDE
+from hptp_qasm.maps.damping import loss_kraus, loss_parameters
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import Array, effect
-from hptp_qasm.maps.loss import loss_kraus, loss_parameters
 from hptp_qasm.maps.pauli import commutation_signs, pauli_factor, pauli_weights
 
 _EPSILON = float(np.finfo(float).eps)
@@ -32,18 +32,23 @@ _NOTABLE_ERROR = 1e-9
 _HOPELESS_ERROR = 1e-2
 
 
-def invert_factors(factors: Sequence[Factor]) -> tuple[Factor, ...]:
+def invert_factors(factors: Sequence[Factor]) -> tuple[tuple[Factor, ...], float]:
+    """The factors of the inverse, and a bound on the relative error that rounding leaves."""
     inverted = [_invert(factor) for factor in reversed(factors)]
-    inverses = tuple(factor for factor, _ in inverted)
-    gamma = max(np.linalg.eigvalsh(effect(factor.operators))[-1] for factor in inverses)
-    error = max(error for _, error in inverted)
-    if gamma > COSTLY_GAMMA or error > _NOTABLE_ERROR:
-        accuracy = f" Rounding in the map leaves a relative error of up to {error:.0e} in it."
-        warn(
-            f"the inverse is ill-conditioned: gamma is about {gamma:.4g}, so it needs about "
-            f"{gamma**2:.2g} times the shots.{accuracy if error > _NOTABLE_ERROR else ''}"
-        )
-    return inverses
+    return tuple(factor for factor, _ in inverted), max(error for _, error in inverted)
+
+
+def warn_if_ill_conditioned(factors: Sequence[Factor], error: float, name: str) -> None:
+    """Warn if a map that was made with an inverse is costly to run, or inaccurate."""
+    gamma = max(np.linalg.eigvalsh(effect(factor.operators))[-1] for factor in factors)
+    if gamma <= COSTLY_GAMMA and error <= _NOTABLE_ERROR:
+        return
+    message = f"{name} is ill-conditioned."
+    if gamma > COSTLY_GAMMA:
+        message += f" Its gamma is about {gamma:.4g}, which takes {gamma**2:.2g} times the shots."
+    if error > _NOTABLE_ERROR:
+        message += f" Rounding in the map leaves a relative error of up to {error:.0e} in it."
+    warn(message)
 
 
 def _invert(factor: Factor) -> tuple[Factor, float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -16,20 +16,22 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, write_atomically
 from hptp_qasm.maps import algebra, arguments, defects, dense
 from hptp_qasm.maps.arguments import Dims
-from hptp_qasm.maps.checked import checked_choi
+from hptp_qasm.maps.construction import parts_from_choi
 from hptp_qasm.maps.conventions.matrices import write_matrix
-from hptp_qasm.maps.conventions.styles import convention_named
+from hptp_qasm.maps.conventions.table import convention_named
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.files.loading import load_file
 from hptp_qasm.maps.files.request import Request
 from hptp_qasm.maps.files.saved import decode_map, encode_map
-from hptp_qasm.maps.inverse import invert_factors
+from hptp_qasm.maps.functions import read_function
+from hptp_qasm.maps.inverse import invert_factors, warn_if_ill_conditioned
 from hptp_qasm.maps.libraries.cirq_objects import read_cirq
-from hptp_qasm.maps.libraries.inputs import given_kraus, given_matrix, given_state
+from hptp_qasm.maps.libraries.inputs import read_given_kraus, read_given_matrix, read_given_state
 from hptp_qasm.maps.libraries.qiskit_objects import read_qiskit
 from hptp_qasm.maps.libraries.qutip_objects import read_qutip
+from hptp_qasm.maps.libraries.recognition import how_to_read
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.maps.origin import how_to_read
+from hptp_qasm.maps.master_equation import solve_master_equation
 from hptp_qasm.maps.parts import Checks, MapParts, Options
 
 
@@ -37,8 +39,8 @@ from hptp_qasm.maps.parts import Checks, MapParts, Options
 class Map:
     """An immutable Hermitian-preserving map. Make one with a ``from_`` method or the catalogue.
 
-    Every ``from_`` method takes ``repair=True``, which moves measured data to the nearest valid
-    map, and ``trace_preserving=False``, which lets the trace change. Those that take arrays also
+    The ``from_`` methods for data take ``repair=True``, which moves measured data to the nearest
+    valid map, and ``trace_preserving=False``, which lets the trace change. Those for arrays also
     take ``input_dims`` and ``output_dims``; by default a power of two is split into qubits.
 
     Attributes:
@@ -71,7 +73,7 @@ class Map:
         >>> Map.from_kraus([1.25 * np.eye(2), 0.75 * np.diag([1, -1])], signs=[1, -1])
         <Map on 1 qubit: rank 2 (1 negative)>
         """
-        return Map(*given_kraus(operators, signs, **options))
+        return Map(*read_given_kraus(operators, signs, **options))
 
     @staticmethod
     def from_choi(
@@ -83,7 +85,7 @@ class Map:
         >>> Map.from_choi(swap, convention="cirq")
         <Map on 1 qubit: rank 4 (1 negative)>
         """
-        return Map(*given_matrix(m, "choi", convention, input_dim, **options))
+        return Map(*read_given_matrix(m, "choi", convention, input_dim, **options))
 
     @staticmethod
     def from_superoperator(m: Any, *, convention: str, **options: Unpack[Options]) -> Map:
@@ -92,7 +94,7 @@ class Map:
         >>> Map.from_superoperator(np.diag([1, 0.8j, -0.8j, 1]), convention="qutip")
         <Map on 1 qubit: rank 2>
         """
-        return Map(*given_matrix(m, "superoperator", convention, **options))
+        return Map(*read_given_matrix(m, "superoperator", convention, **options))
 
     @staticmethod
     def from_ptm(m: Any, *, convention: str = "standard", **options: Unpack[Options]) -> Map:
@@ -103,7 +105,7 @@ class Map:
         >>> Map.from_ptm(np.diag([1, 0.9, 0.9, 0.9]))
         <Map on 1 qubit: rank 4>
         """
-        return Map(*given_matrix(m, "ptm", convention, **options))
+        return Map(*read_given_matrix(m, "ptm", convention, **options))
 
     @staticmethod
     def from_chi(m: Any, *, convention: str, **options: Unpack[Options]) -> Map:
@@ -112,7 +114,7 @@ class Map:
         >>> Map.from_chi(np.diag([0.9, 0.1, 0, 0]), convention="standard")
         <Map on 1 qubit: rank 2>
         """
-        return Map(*given_matrix(m, "chi", convention, **options))
+        return Map(*read_given_matrix(m, "chi", convention, **options))
 
     @staticmethod
     def from_cirq(x: Any, **checks: Unpack[Checks]) -> Map:
@@ -147,6 +149,46 @@ class Map:
         <Map on dimension 3: rank 3>
         """
         return Map(*read_qutip(x, **checks))
+
+    @staticmethod
+    def from_function(
+        function: Callable[[Array], Any],
+        dims: int | Sequence[int],
+        *,
+        output_dims: Sequence[int] | None = None,
+        **checks: Unpack[Checks],
+    ) -> Map:
+        """From a linear function of a matrix. ``dims`` is its dimension, or each subsystem's.
+
+        >>> Map.from_function(lambda rho: (np.trace(rho) * np.eye(3) - rho) / 2, 3)
+        <Map on dimension 3: rank 9 (1 negative)>
+        """
+        return Map(*read_function(function, dims, output_dims, **checks))
+
+    @staticmethod
+    def from_lindblad(
+        hamiltonian: Any,
+        jumps: Iterable[tuple[Any, Any]],
+        *,
+        time: float,
+        start: float = 0,
+        input_dims: Sequence[int] | None = None,
+    ) -> Map:
+        """The evolution from ``start`` to ``time`` under a time-local master equation.
+
+        d rho / dt = -i [H, rho] + sum(rate * (L rho L† - {L†L, rho} / 2)).
+
+        Args:
+            hamiltonian: H, as an array or a QuTiP operator, or None.
+            jumps: Pairs of an operator L and its rate, which may be negative. Rates, operators
+                and the Hamiltonian may each be a function of time.
+            input_dims: The subsystems, where QuTiP's operators do not tell them.
+
+        >>> lower = [[0, 1], [0, 0]]
+        >>> Map.from_lindblad(None, [(lower, np.cos)], start=2, time=3)
+        <Map on 1 qubit: rank 2 (1 negative)>
+        """
+        return Map(*solve_master_equation(hamiltonian, jumps, start, time, input_dims))
 
     @staticmethod
     def load(
@@ -224,8 +266,20 @@ class Map:
         >>> Map.from_ptm(np.diag([1, 0.8, 0.8, 1])).inverse().to_ptm().diagonal().round(12)
         array([1.  , 1.25, 1.25, 1.  ])
         """
-        factors, dims = invert_factors(self.factors), self.output_dims
-        return replace(self, factors=factors, input_dims=dims, output_dims=self.input_dims)
+        inverse, error = self._invert()
+        warn_if_ill_conditioned(inverse.factors, error, "the inverse")
+        return inverse
+
+    def adjoint(self) -> Map:
+        """The map N* with Tr(O N(rho)) = Tr(N*(O) rho): the same map in the Heisenberg picture.
+
+        >>> decay = Map.from_kraus([[[1, 0], [0, 0.8]], [[0, 0.6], [0, 0]]])
+        >>> decay.adjoint().apply(np.diag([1, -1])).diagonal().real.round(12)
+        array([ 1.  , -0.28])
+        """
+        factors = tuple(map(algebra.adjoint_factor, reversed(self.factors)))
+        keeps_trace = all(map(defects.keeps_trace, factors))
+        return Map(factors, self.output_dims, self.input_dims, keeps_trace, self.repair_distance)
 
     def apply(self, rho: Any) -> Array:
         """The map's output for a density matrix, or any other matrix of that size.
@@ -236,7 +290,7 @@ class Map:
         >>> decay.apply(np.diag([0, 1])).diagonal().real.round(12)
         array([0.36, 0.64])
         """
-        matrix, size = given_state(rho), math.prod(self.input_dims)
+        matrix, size = read_given_state(rho), math.prod(self.input_dims)
         if matrix.shape != (size, size):
             raise HptpError(
                 f"rho must be a square matrix on {_describe(self.input_dims)}, "
@@ -254,7 +308,7 @@ class Map:
         array([0., 1., 0., 0.])
         """
         other, count = _as_map(other, "other"), len(self.output_dims)
-        wires = tuple(range(count)) if on is None else arguments.checked_wires(on, count, "on")
+        wires = tuple(range(count)) if on is None else arguments.parse_wires(on, count, "on")
         offered = tuple(self.output_dims[wire] for wire in wires)
         if offered != other.input_dims:
             raise HptpError(
@@ -262,17 +316,17 @@ class Map:
                 f"{_describe(offered)}; choose the subsystems that it acts on with on="
             )
         if other._keeps_shape:
-            later = algebra.moved(other.factors, wires)
+            later = algebra.move_factors(other.factors, wires)
             if self._keeps_shape:
-                factors = algebra.joined(self.factors, later)
-                return _derived([self, other], factors, self.input_dims, self.output_dims)
-            second, outputs = dense.multiplied_out(later, self.output_dims), self.output_dims
+                factors = algebra.concatenate(self.factors, later)
+                return _product([self, other], factors, self.input_dims, self.output_dims)
+            second, outputs = dense.multiply_out(later, self.output_dims), self.output_dims
         elif wires == tuple(range(count)):
             second, outputs = other._choi(), other.output_dims
         else:
             raise HptpError("on= needs a map that keeps its shape; widen this one with tensor()")
-        choi = algebra.composed_choi(self._choi(), second, math.prod(self.input_dims))
-        return _derived([self, other], choi, self.input_dims, outputs)
+        choi = algebra.compose_choi(self._choi(), second, math.prod(self.input_dims))
+        return _product([self, other], choi, self.input_dims, outputs)
 
     def tensor(self, *others: Map) -> Map:
         """This map on the first subsystems and each of ``others`` on the next ones.
@@ -288,9 +342,9 @@ class Map:
             name = "a tensor product with a map that changes shape is dense, and this one"
             arguments.check_dense(max(math.prod(inputs), math.prod(outputs)), name)
             choi = algebra.tensor_choi((part._choi(), math.prod(part.input_dims)) for part in parts)
-            return _derived(parts, choi, inputs, outputs)
-        factors = algebra.side_by_side((part.factors, part.input_dims) for part in parts)
-        return _derived(parts, factors, inputs, outputs)
+            return _product(parts, choi, inputs, outputs)
+        factors = algebra.tensor_factors((part.factors, part.input_dims) for part in parts)
+        return _product(parts, factors, inputs, outputs)
 
     @staticmethod
     def linear_combination(
@@ -312,7 +366,7 @@ class Map:
         if len(shapes) > 1:
             raise HptpError(f"the maps must share input and output dims, but have {sorted(shapes)}")
         choi = np.asarray(sum(w * part._choi() for w, part in zip(weights, parts, strict=True)))
-        total = Map(*checked_choi(choi, *shapes.pop(), trace_preserving=False))
+        total = Map(*parts_from_choi(choi, *shapes.pop(), trace_preserving=False))
         if trace_preserving and not total.trace_preserving:
             raise HptpError(
                 f"the combination is not trace-preserving (the coefficients sum to "
@@ -328,7 +382,16 @@ class Map:
         >>> Map.intermediate(earlier, later).to_ptm().diagonal().round(12)
         array([1. , 1.5, 1.5, 1. ])
         """
-        return _as_map(earlier, "earlier").inverse().then(_as_map(later, "later"))
+        earlier, later = _as_map(earlier, "earlier"), _as_map(later, "later")
+        if earlier.input_dims != later.input_dims:
+            raise HptpError(
+                f"earlier and later must have the same input, but take "
+                f"{_describe(earlier.input_dims)} and {_describe(later.input_dims)}"
+            )
+        undo, error = earlier._invert()
+        step = undo.then(later)
+        warn_if_ill_conditioned(step.factors, error, "the intermediate map")
+        return step
 
     def to_choi(self, *, convention: str) -> Array:
         """The Choi matrix as the named library writes it.
@@ -384,15 +447,21 @@ class Map:
     def _keeps_shape(self) -> bool:
         return self.input_dims == self.output_dims
 
+    def _invert(self) -> tuple[Map, float]:
+        """The inverse with no warning, and its relative error."""
+        factors, error = invert_factors(self.factors)
+        inputs, outputs = self.output_dims, self.input_dims
+        return replace(self, factors=factors, input_dims=inputs, output_dims=outputs), error
+
     def _choi(self) -> Array:
-        return dense.multiplied_out(self.factors, self.input_dims)
+        return dense.multiply_out(self.factors, self.input_dims)
 
     def _matrix(self, form: str, convention: str) -> Array:
         style = convention_named(convention, form)
         return write_matrix(self._choi(), form, style, self.input_dims, self.output_dims)
 
 
-def _derived(
+def _product(
     parts: list[Map], body: tuple[Factor, ...] | Array, inputs: Dims, outputs: Dims
 ) -> Map:
     """A product of maps, given as its factors or its Choi matrix."""

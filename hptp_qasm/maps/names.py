@@ -15,6 +15,8 @@ ENTRIES = {
     "transpose": ("[:DIM]", "the transpose"),
     "partial-transpose": ("[:QUBITS[,K,...]]", "transposes qubits K (default: the last)"),
     "reduction": ("[:DIM]", "(Tr(rho) I - rho) / (DIM - 1)"),
+    "choi-map": ("", "Choi's positive map of a qutrit"),
+    "breuer-hall": ("[:DIM]", "the Breuer-Hall positive map; DIM is even"),
     "broadcasting": ("[:DIM]", "virtual broadcasting to two copies"),
     "identity": ("[:QUBITS]", "does nothing"),
 }

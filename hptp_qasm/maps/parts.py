@@ -1,4 +1,4 @@
-"""What every reader gives, and from which a `Map` builds itself."""
+"""The fields of a `Map` and the options of its constructors, for the modules that it imports."""
 
 from __future__ import annotations
 
@@ -20,10 +20,14 @@ class MapParts(NamedTuple):
 
 
 class Checks(TypedDict, total=False):
+    """What to do with numbers that are not a valid map."""
+
     repair: bool
     trace_preserving: bool
 
 
 class Options(Checks, total=False):
+    """The same, and how the rows and columns of an array divide into subsystems."""
+
     input_dims: Sequence[int] | None
     output_dims: Sequence[int] | None

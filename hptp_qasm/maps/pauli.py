@@ -7,8 +7,7 @@ from functools import cache
 import numpy as np
 
 from hptp_qasm.maps.arguments import Dims
-from hptp_qasm.maps.dense import TrimmedFactor
-from hptp_qasm.maps.factor import Factor
+from hptp_qasm.maps.factor import Factor, TrimmedFactor
 from hptp_qasm.maps.linalg import Array, frozen, pauli_basis
 
 # An operator with no more than this share in any other Pauli string is one string, rounded.

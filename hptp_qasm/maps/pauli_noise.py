@@ -12,10 +12,10 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import number, sequence, whole
 from hptp_qasm._support.foreign import is_a
 from hptp_qasm.maps.algebra import identity_factor
-from hptp_qasm.maps.arguments import MAX_SUBSYSTEMS, Dims, check_dense, checked_wires
+from hptp_qasm.maps.arguments import MAX_SUBSYSTEMS, Dims, check_dense, parse_wires
 from hptp_qasm.maps.defects import ROUNDING
+from hptp_qasm.maps.libraries.recognition import how_to_read, library_of
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.maps.origin import how_to_read, library_of
 from hptp_qasm.maps.parts import MapParts
 from hptp_qasm.maps.pauli import pauli_factor, pauli_index
 from hptp_qasm.maps.precision import stored_precision
@@ -31,7 +31,7 @@ def weighted_paulis(weights: Array, qubits: int) -> MapParts:
 def pauli_mixture(
     paulis: Iterable[Any], probabilities: Iterable[Any], precision: float = 0.0
 ) -> MapParts:
-    strings = [checked_letters(string) for string in paulis]
+    strings = [parse_letters(string) for string in paulis]
     qubits = _common_length(strings)
     check_dense(2**qubits)
     pairs = zip(strings, probabilities, strict=True)
@@ -58,7 +58,7 @@ def lindblad_noise(generators: Any, rates: Any, qubits: int | None = None) -> Ma
     elif library_of(generators) not in (None, "pandas"):
         raise _not_letters(generators)
     given = [
-        each if isinstance(each, tuple | list) else checked_letters(each)
+        each if isinstance(each, tuple | list) else parse_letters(each)
         for each in sequence(generators, "generators")
     ]
     values = sequence(rates, "rates")
@@ -87,7 +87,7 @@ def lindblad_noise(generators: Any, rates: Any, qubits: int | None = None) -> Ma
     return MapParts(tuple(factors) or (identity_factor(dims),), dims, dims)
 
 
-def checked_letters(string: Any) -> str:
+def parse_letters(string: Any) -> str:
     """The letters of a string or of Qiskit's Pauli, with qubit 0 leftmost."""
     if library_of(string) == "qiskit" and hasattr(string, "to_pauli"):
         string = string.to_pauli()
@@ -104,8 +104,8 @@ def sparse_pauli(generator: Any) -> tuple[str, Dims]:
     if isinstance(generator, str):
         letters, wires = generator, range(len(generator))
     elif len(generator) == 2 and isinstance(generator[0], str):
-        letters = checked_letters(generator[0])
-        wires = checked_wires(generator[1], MAX_SUBSYSTEMS, "a generator's qubits")
+        letters = parse_letters(generator[0])
+        wires = parse_wires(generator[1], MAX_SUBSYSTEMS, "a generator's qubits")
     else:
         raise HptpError(f"a generator must be like 'IXZ' or ('XZ', [1, 2]), not {generator!r:.60}")
     if len(letters) != len(wires):

@@ -51,7 +51,7 @@ def named_map(spec: str) -> Map:
 def _arguments(name: str, parameters: str, fields: list[str]) -> list[Any]:
     required = parameters.partition("[")[0]
     least = len(required.removesuffix(",...").split(",")) if required else 0
-    most = len(fields) if "..." in parameters else parameters.count(",") + 1
+    most = len(fields) if "..." in parameters else parameters.count(",") + bool(parameters)
     if not least <= len(fields) <= most:
         raise HptpError(f"too {'few' if len(fields) < least else 'many'} parameters")
     if "=" in parameters:

@@ -68,7 +68,7 @@ def test_a_map_is_immutable_and_does_not_share_its_input():
 
 def test_rounded_data_is_refused_then_repaired_to_the_nearest_map():
     noisy = np.round(CHOI + 1e-4 * np.random.default_rng(0).normal(size=(16, 16)), 4)
-    with pytest.raises(HptpError, match=r"Hermitian.*0\.000.*repair=True \(--repair\)"):
+    with pytest.raises(HptpError, match=r"Hermitian.*0\.000.*from_choi\(..., repair=True"):
         Map.from_choi(noisy, convention="cirq")
     repaired = Map.from_choi(noisy, convention="cirq", repair=True)
     nearest = repaired.to_choi(convention="cirq")
@@ -84,7 +84,7 @@ def test_rounded_data_is_refused_then_repaired_to_the_nearest_map():
 
 def test_only_rounding_is_let_through():
     assert Map.from_choi(CHOI * (1 + 1e-12), convention="cirq").repair_distance == 0
-    with pytest.raises(HptpError, match=r"1e-09.*--allow-trace-change"):
+    with pytest.raises(HptpError, match=r"1e-09.*trace_preserving=False"):
         Map.from_choi(CHOI * (1 + 1e-9), convention="cirq")
 
 

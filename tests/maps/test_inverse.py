@@ -104,3 +104,13 @@ def test_singular_maps_are_refused(channel):
 def test_a_change_of_dimension_has_no_inverse():
     with pytest.raises(HptpError, match="from dimension 2 to 4"):
         catalogue.broadcasting().inverse()
+
+
+def test_an_intermediate_map_warns_of_its_own_cost_only():
+    damping = catalogue.amplitude_damping
+    step = Map.intermediate(damping(0.9999), damping(0.99995))
+    np.testing.assert_allclose(step.to_ptm(), damping(0.5).to_ptm(), atol=1e-10)
+    with pytest.warns(HptpWarning, match="intermediate map .* gamma is about 9999,"):
+        Map.intermediate(damping(0.9999), damping(0.5))
+    with pytest.raises(HptpError, match="same input"):
+        Map.intermediate(damping(0.1), catalogue.transpose(3))

@@ -105,5 +105,5 @@ def whole_factor(map: Map) -> Factor:
     """A map as one set of signed Kraus operators, the paper's Eq. (1)."""
     if not isinstance(map, Map):
         fields.refuse("map", "a Map, such as Map.from_cirq(noise)", map)
-    choi = dense.multiplied_out(map.factors, map.input_dims)
+    choi = dense.multiply_out(map.factors, map.input_dims)
     return dense.factor_from_choi(choi, map.input_dims, map.output_dims)

@@ -1,6 +1,6 @@
-"""The other readings under which numbers that fail the checks would pass them.
+"""Hints for a matrix that is no valid map, but would be one in another form or convention.
 
-Readings that pass can still give different maps, so a hint names them all and never picks one.
+Several such readings can give different maps, so a hint names them all and never picks one.
 """
 
 from __future__ import annotations
@@ -15,8 +15,8 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.arguments import MAX_DIMENSION, Dims, split
 from hptp_qasm.maps.conventions.matrices import read_matrix
-from hptp_qasm.maps.conventions.styles import CONVENTION, CONVENTIONS, MATRIX_FORMS, Convention
-from hptp_qasm.maps.defects import hermiticity_defect, trace_defect
+from hptp_qasm.maps.conventions.table import CONVENTION, CONVENTIONS, MATRIX_FORMS, Convention
+from hptp_qasm.maps.defects import call_with, hermiticity_defect, trace_defect
 from hptp_qasm.maps.kraus import choi_of
 from hptp_qasm.maps.linalg import Array, dagger
 
@@ -25,10 +25,13 @@ _ENTRIES_TO_RETRY = 256**2
 
 
 class _Retry(NamedTuple):
+    """Another reading of the numbers, and the map it gives. ``form`` is set if it is another."""
+
     advice: str
     convention: str | None
     choi: Array
     input_dim: int
+    form: str | None = None
 
 
 def matrix_hint(
@@ -36,11 +39,12 @@ def matrix_hint(
     form: str,
     style: Convention,
     dims: tuple[Dims, Dims],
-    resize: bool,
+    may_resize: bool,
     bound: float,
     tolerance: float,
+    constructor: str,
 ) -> str:
-    """With ``resize``, the caller has not fixed the subsystems, and may give another input_dim."""
+    """``may_resize`` says that the subsystems are not fixed, so another input_dim is tried too."""
 
     def retries() -> Iterator[_Retry]:
         size, small = math.prod(dims[0]), matrix.size <= _ENTRIES_TO_RETRY
@@ -48,7 +52,7 @@ def matrix_hint(
         if form in ("ptm", "superoperator") and dims[0] == dims[1]:
             advice = "the transposed matrix (a column must be an input, and here a row is one)"
             yield _Retry(advice, None, read_matrix(matrix.T, form, style, *dims), size)
-        for other in range(2, MAX_DIMENSION + 1) if form == "choi" and resize and small else ():
+        for other in range(2, MAX_DIMENSION + 1) if form == "choi" and may_resize and small else ():
             output, left = divmod(len(matrix), other)
             if other != size and not left and 1 < output <= MAX_DIMENSION:
                 advice = f"input_dim={other} (--input-dim {other}) with "
@@ -56,10 +60,10 @@ def matrix_hint(
         if dims[0] == dims[1]:
             yield from _in_other_forms(matrix, form, dims[0])
 
-    return _sentence(retries(), bound, tolerance)
+    return _sentence(retries(), bound, tolerance, constructor)
 
 
-def kraus_hint(stack: Array, signs: Array, bound: float, tolerance: float) -> str:
+def kraus_hint(stack: Array, signs: Array, bound: float, tolerance: float, constructor: str) -> str:
     def retries() -> Iterator[_Retry]:
         for advice, each in (("transposed", stack.swapaxes(1, 2)), ("adjoint", dagger(stack))):
             yield _Retry(f"the {advice} operators", None, choi_of(each, signs), each.shape[2])
@@ -71,7 +75,7 @@ def kraus_hint(stack: Array, signs: Array, bound: float, tolerance: float) -> st
         if stack.shape == (1, size**2, size**2):
             yield from _in_other_forms(stack[0], "kraus", split(size))
 
-    return _sentence(retries(), bound, tolerance)
+    return _sentence(retries(), bound, tolerance, constructor)
 
 
 def _in_each_convention(
@@ -88,11 +92,12 @@ def _in_other_forms(matrix: Array, tried: str, dims: Dims) -> Iterator[_Retry]:
     for form in MATRIX_FORMS if matrix.size <= _ENTRIES_TO_RETRY else ():
         if form != tried:
             advice = f'Map.from_{form} (for a file form="{form}", --form {form}) with '
-            yield from _in_each_convention(matrix, form, (dims, dims), advice)
+            for retry in _in_each_convention(matrix, form, (dims, dims), advice):
+                yield retry._replace(form=form)
 
 
-def _sentence(retries: Iterator[_Retry], bound: float, tolerance: float) -> str:
-    """Names the readings whose defect is within ``bound``, those of one map together."""
+def _sentence(retries: Iterator[_Retry], bound: float, tolerance: float, constructor: str) -> str:
+    """Name the readings whose defect is within ``bound``, grouping those that give one map."""
     groups: list[list[_Retry]] = []
     least = math.inf
     for retry in retries:
@@ -105,8 +110,11 @@ def _sentence(retries: Iterator[_Retry], bound: float, tolerance: float) -> str:
             group.append(retry)
     if not groups:
         return ""
-    fitting = "; or ".join(map(_named, groups))
-    nearly = ", once it is repaired with repair=True (--repair)" * (least > tolerance)
+    fitting = "; or ".join(map(_describe, groups))
+    if constructor != "load" and groups[0][0].form:
+        constructor = f"from_{groups[0][0].form}"
+    repair = call_with(constructor, repair=True)
+    nearly = f", once it is repaired, as by {repair}" if least > tolerance else ""
     if all(_same(group[0], groups[0][0]) for group in groups):
         return f" It fits {fitting}{nearly}: was it written that way?"
     return (
@@ -115,7 +123,7 @@ def _sentence(retries: Iterator[_Retry], bound: float, tolerance: float) -> str:
     )
 
 
-def _named(group: list[_Retry]) -> str:
+def _describe(group: list[_Retry]) -> str:
     conventions = " or ".join(repr(retry.convention) for retry in group if retry.convention)
     return f"{group[0].advice} {conventions}".strip()
 

@@ -9,7 +9,7 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import whole
 from hptp_qasm.maps.arguments import Dims
-from hptp_qasm.maps.conventions.styles import Convention
+from hptp_qasm.maps.conventions.table import Convention
 from hptp_qasm.maps.dense import choi_to_superoperator, superoperator_to_choi
 from hptp_qasm.maps.linalg import Array, dagger, pauli_basis, qubits_for
 
@@ -55,7 +55,7 @@ def read_matrix(matrix: Array, form: str, style: Convention, inputs: Dims, outpu
     if form == "choi":
         choi = matrix * input_dim if style.unit_trace else matrix
         if style.input_first:
-            choi = _permuted(choi, (input_dim, output_dim), [1, 0])
+            choi = _permute(choi, (input_dim, output_dim), [1, 0])
     elif form == "superoperator":
         choi = superoperator_to_choi(matrix)
         choi = choi.T if style.stacks_columns else choi
@@ -63,15 +63,15 @@ def read_matrix(matrix: Array, form: str, style: Convention, inputs: Dims, outpu
         left, right, scale = _pauli_frame(form, style, input_dim, output_dim)
         choi = left @ (matrix.T if style.transposed_chi else matrix) @ dagger(right) / scale
         choi = superoperator_to_choi(choi) if form == "ptm" else choi
-    return _mirrored(choi, inputs[::-1], outputs[::-1]) if style.qubit_0_right else choi
+    return _mirror(choi, inputs[::-1], outputs[::-1]) if style.qubit_0_right else choi
 
 
 def write_matrix(choi: Array, form: str, style: Convention, inputs: Dims, outputs: Dims) -> Array:
     input_dim, output_dim = math.prod(inputs), math.prod(outputs)
-    choi = _mirrored(choi, inputs, outputs) if style.qubit_0_right else choi.copy()
+    choi = _mirror(choi, inputs, outputs) if style.qubit_0_right else choi.copy()
     if form == "choi":
         choi = choi / input_dim if style.unit_trace else choi
-        return _permuted(choi, (output_dim, input_dim), [1, 0]) if style.input_first else choi
+        return _permute(choi, (output_dim, input_dim), [1, 0]) if style.input_first else choi
     if form == "superoperator":
         return choi_to_superoperator(choi.T if style.stacks_columns else choi, input_dim)
     left, right, scale = _pauli_frame(form, style, input_dim, output_dim)
@@ -81,7 +81,7 @@ def write_matrix(choi: Array, form: str, style: Convention, inputs: Dims, output
     return written.real if form == "ptm" else written
 
 
-def mirrored_operators(operators: Array, inputs: Dims, outputs: Dims) -> Array:
+def mirror_operators(operators: Array, inputs: Dims, outputs: Dims) -> Array:
     """Operators that were written with subsystem 0 rightmost, with it leftmost."""
     tensor = operators.reshape(-1, *outputs[::-1], *inputs[::-1])
     axes = [1 + axis for axis in _mirror_order(inputs, outputs)]
@@ -92,7 +92,7 @@ def two_step_choi(matrix: Array) -> Array:
     """A qubit's process matrix, ordered in 1, out 1, in 2, out 2, as QuTiP's Choi matrix."""
     if matrix.shape != (16, 16):
         raise HptpError(f"the two-step form must have the shape (16, 16), not {matrix.shape}")
-    return _permuted(matrix, (2, 2, 2, 2), [0, 2, 1, 3])
+    return _permute(matrix, (2, 2, 2, 2), [0, 2, 1, 3])
 
 
 def _pauli_frame(
@@ -118,10 +118,10 @@ def _mirror_order(inputs: Dims, outputs: Dims) -> list[int]:
     return order[: len(outputs)][::-1] + order[len(outputs) :][::-1]
 
 
-def _mirrored(choi: Array, inputs: Dims, outputs: Dims) -> Array:
-    return _permuted(choi, outputs + inputs, _mirror_order(inputs, outputs))
+def _mirror(choi: Array, inputs: Dims, outputs: Dims) -> Array:
+    return _permute(choi, outputs + inputs, _mirror_order(inputs, outputs))
 
 
-def _permuted(matrix: Array, dims: Dims, order: list[int]) -> Array:
+def _permute(matrix: Array, dims: Dims, order: list[int]) -> Array:
     axes = order + [len(dims) + axis for axis in order]
     return np.transpose(matrix.reshape(dims + dims), axes).reshape(matrix.shape)

@@ -35,7 +35,7 @@ def find_matrices(content: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     if isinstance(content, list) and content and isinstance(content[0], dict | list | np.ndarray):
         content = dict(enumerate(content))
     if isinstance(content, dict):
-        for key, value in _with_parts_joined(content).items():
+        for key, value in _join_parts(content).items():
             yield from find_matrices(value, f"{path}/{key}" if path else str(key))
 
 
@@ -45,8 +45,8 @@ def complex_parts(value: Any) -> tuple[Any, Any] | None:
     return next(((value[real], value[imag]) for real, imag in keys), None)
 
 
-def _with_parts_joined(content: dict[Any, Any]) -> dict[Any, Any]:
-    """chi_real and chi_imag are one matrix, chi. Its real part alone might pass as a map."""
+def _join_parts(content: dict[Any, Any]) -> dict[Any, Any]:
+    """Join chi_real and chi_imag into one matrix chi, as the real part might pass for a map."""
     joined = dict(content)
     for key, (real, imag) in product(content, _PARTS):
         found = re.fullmatch(rf"(.+)([_ .]){real}|{real}([_ .])(.+)", str(key))
@@ -124,22 +124,27 @@ def sibling(content: Any, path: str, key: str) -> Any:
 
 
 def notes_around(content: Any, path: str) -> str:
-    """The words and lone numbers beside the array at ``path`` and around it, as "key: words"."""
-    lines = []
-    for level in _levels(content, path):
+    """The words and lone numbers beside the array at ``path`` and around it, as "key: words".
+
+    A form or a convention beside the array replaces one that is stated for the whole file.
+    """
+    lines = {}
+    for depth, level in enumerate(_levels(content, path)):
         for key, value in level.items():
+            place = key if key in ("form", "convention") else (depth, key)
             is_text = isinstance(value, str) or (
                 isinstance(value, np.ndarray) and value.dtype.kind == "U" and value.size == 1
             )
             if is_text:
-                lines.append(f"{key}: {np.ravel(value)[0]:.1000}")
+                lines[place] = f"{key}: {np.ravel(value)[0]:.1000}"
             elif isinstance(value, int | float):
-                lines.append(f"{key}: {value}")
-    return "\n".join(lines)
+                lines[place] = f"{key}: {value}"
+    return "\n".join(lines.values())
 
 
 def labels_around(content: Any, path: str, side: str, count: int) -> list[str]:
     """The labels of an array's "rows" or "columns", from a list beside it."""
+    found = {}
     for key in _LABEL_KEYS[side] + _LABEL_KEYS["both"]:
         labels = sibling(content, path, key)
         labels = labels.tolist() if isinstance(labels, np.ndarray) else labels
@@ -147,7 +152,10 @@ def labels_around(content: Any, path: str, side: str, count: int) -> list[str]:
             # Numbers under a general key are more likely those of qubits or of runs.
             kinds = {str} if key in _LABEL_KEYS["both"] else {str, int}
             if {*map(type, labels)} <= kinds:
-                return [*map(str, labels)]
+                found[key] = [*map(str, labels)]
+    if found:
+        _check_labels_agree(found, side)
+        return next(iter(found.values()))
     # Pauli strings are labels under any key, unless it names the other side.
     other = "col|header|(?<![a-z])in" if side == "rows" else "row|out"
     for level in _levels(content, path):
@@ -158,6 +166,18 @@ def labels_around(content: Any, path: str, side: str, count: int) -> list[str]:
             if is_labels and not re.search(other, str(key).lower()):
                 return list(labels)
     return []
+
+
+def _check_labels_agree(found: dict[str, list[str]], side: str) -> None:
+    """Refuse two orders of Pauli strings, unless only one of them is for this side alone."""
+    own = [key for key in found if key in _LABEL_KEYS[side]] or list(found)
+    terms = {key: [*map(pauli_term, found[key])] for key in own}
+    dense = [key for key in own if all(isinstance(term, str) for term in terms[key])]
+    for key in dense[1:]:
+        if terms[key] != terms[dense[0]]:
+            raise HptpError(
+                f'"{dense[0]}" and "{key}" label the {side} in different orders; keep the right one'
+            )
 
 
 def _levels(content: Any, path: str) -> Iterator[dict[Any, Any]]:

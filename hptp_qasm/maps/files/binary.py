@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.fields import check_distinct
 from hptp_qasm._support.files import MAX_FILE_BYTES
 from hptp_qasm._support.payloads import Unpacker, npy_header
 from hptp_qasm.maps.arguments import check_entries
@@ -25,7 +26,7 @@ def map_unpacker() -> Unpacker:
 
 @contextmanager
 def reading(kind: str) -> Iterator[None]:
-    """Readers raise errors of a dozen kinds for a damaged file, or only warn."""
+    """Turn the many errors and warnings that libraries give for a damaged file into one error."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
@@ -61,6 +62,7 @@ def read_npz(data: bytes) -> dict[str, Array]:
             raise HptpError(
                 "this zip archive holds no NumPy arrays; unpack it, and give the file inside"
             )
+        check_distinct((member.filename for member in members), "array")
         map_unpacker().spend(sum(member.file_size for member in members))
         arrays = {}
         for member in members:

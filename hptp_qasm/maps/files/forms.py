@@ -10,9 +10,9 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import choices
 from hptp_qasm.maps.arguments import numbers
-from hptp_qasm.maps.checked import checked_choi, checked_kraus, checked_matrix
+from hptp_qasm.maps.construction import Source, parts_from_choi, parts_from_kraus, parts_from_matrix
 from hptp_qasm.maps.conventions.matrices import read_matrix, two_step_choi
-from hptp_qasm.maps.conventions.styles import CONVENTIONS, convention_named
+from hptp_qasm.maps.conventions.table import CONVENTIONS, convention_named
 from hptp_qasm.maps.files import arrays
 from hptp_qasm.maps.files.labels import apply_labels
 from hptp_qasm.maps.files.request import FORM, SELECT, Request
@@ -22,11 +22,13 @@ from hptp_qasm.maps.names import ARRAY_FORMS
 from hptp_qasm.maps.parts import MapParts
 from hptp_qasm.maps.precision import printed_precision
 
+_FILE = Source("load", "file")
 _NEED_NO_CONVENTION = ("kraus", "unitary", "ptm")
 
 
 def from_table(table: LabelledMatrix, request: Request) -> MapParts:
-    request = request.as_stated(table.notes)
+    """From a file that is one table."""
+    request = request.complete_from(table.notes)
     request.refuse_others("a file with one table", "form", "convention", "input_dim")
     if table.values.shape[1] == 1 and table.row_labels:
         raise HptpError(
@@ -37,9 +39,10 @@ def from_table(table: LabelledMatrix, request: Request) -> MapParts:
 
 
 def from_arrays(content: Any, request: Request, *, matlab: bool = False) -> MapParts:
+    """From one array, or from nested dicts and lists among which ``request.select`` picks."""
     found = dict(arrays.find_matrices(content))
     select = None if request.select is None else str(request.select)
-    if request.form == "kraus" and select is None and _numbered(list(found)):
+    if request.form == "kraus" and select is None and _are_numbered(list(found)):
         in_order = sorted(found, key=lambda each: (len(each), each))
         name, index, value = in_order[0], None, [found[each] for each in in_order]
     else:
@@ -47,7 +50,7 @@ def from_arrays(content: Any, request: Request, *, matlab: bool = False) -> MapP
         value = found[name]
     array = arrays.as_array(value, f"the array {name!r:.60}" if name else "the array")
     notes = arrays.notes_around(content, name)
-    request = request.as_stated(notes, name)
+    request = request.complete_from(notes, name)
     form = _form(request, array)
     # A numeric MATLAB stack, unlike a cell array, may count along its last axis.
     either_axis = matlab and array.ndim == 3 and isinstance(value, np.ndarray)
@@ -82,18 +85,19 @@ def _form(request: Request, array: Array) -> str:
     return request.form
 
 
-def _numbered(found: list[str]) -> bool:
-    """Names such as K0, K1, K2, or those that np.savez(path, *operators) gives."""
+def _are_numbered(found: list[str]) -> bool:
+    """Whether the names are like K0, K1, K2, or those that np.savez(path, *operators) gives."""
     stems = {name.rstrip("0123456789") for name in found}
     return len(found) > 1 and len(stems) == 1
 
 
 def _matlab_stack(array: Array, signs: Any, form: str) -> Array:
+    """The stack with its matrices along the first axis, if only one axis can be meant."""
     readings = [np.moveaxis(array, 2, 0), array]
     valid = []
     for reading in readings if form == "kraus" else []:
         with suppress(HptpError):
-            checked_kraus(reading, signs, "standard", "file")
+            parts_from_kraus(reading, signs, "standard", _FILE)
             valid.append(reading)
     valid = valid or [reading for reading in readings if reading.shape[1] == reading.shape[2]]
     if len(valid) == 1 or (valid and np.array_equal(valid[0], valid[1])):
@@ -111,7 +115,7 @@ def _from_matrix(table: LabelledMatrix, form: str, signs: Any, request: Request)
         style, dims = CONVENTIONS["qutip"], ((2, 2), (2, 2))
         matrix = two_step_choi(numbers(apply_labels(table, form, style), "the matrix"))
         choi = read_matrix(matrix, "choi", style, *dims)
-        return checked_choi(choi, *dims, printed_precision(matrix), **checks)
+        return parts_from_choi(choi, *dims, "load", printed_precision(matrix), **checks)
     request.warn_if_overriding(table.notes)
     if convention is None and form in _NEED_NO_CONVENTION:
         qubits = qubits_for(table.values.shape[-1]) // (2 if form == "ptm" else 1)
@@ -119,7 +123,7 @@ def _from_matrix(table: LabelledMatrix, form: str, signs: Any, request: Request)
         convention = "standard"
     array = apply_labels(table, form, convention_named(convention, form))
     if form not in ("kraus", "unitary"):
-        return checked_matrix(array, form, convention, request.input_dim, "file", **checks)
+        return parts_from_matrix(array, form, convention, request.input_dim, _FILE, **checks)
     request.refuse_others(f"the {form} form", "form", "convention", "select")
     if form == "kraus" and array.ndim == 2:
         if not array.size or len(array) % array.shape[1]:
@@ -128,4 +132,4 @@ def _from_matrix(table: LabelledMatrix, form: str, signs: Any, request: Request)
                 f"but the table has the shape {array.shape}"
             )
         array = array.reshape(-1, array.shape[1], array.shape[1])
-    return checked_kraus(array, signs, str(convention), "file", **checks)
+    return parts_from_kraus(array, signs, str(convention), _FILE, **checks)

@@ -13,7 +13,7 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.fields import comma_list
-from hptp_qasm.maps.conventions.styles import CONVENTION, Convention
+from hptp_qasm.maps.conventions.table import CONVENTION, Convention
 from hptp_qasm.maps.files.numbers import units_in
 from hptp_qasm.maps.files.request import FORM
 from hptp_qasm.maps.files.table import LabelledMatrix
@@ -21,7 +21,8 @@ from hptp_qasm.maps.linalg import Array
 
 Term = str | tuple[str, list[int]]  # letters for every qubit, or for those listed
 
-# In lower case, and in this order. What is left is letters, each with or without its qubit.
+# Replacements that reduce a lower-case label to letters, each with or without its qubit's number.
+# They are applied in this order.
 _PAULI_SPELLINGS = (
     (r"\\?(?:otimes|mathbb|mathrm|hat)|tensor|pauli(?:string|word|-)?|qml\.|cirq\.", " "),
     (r"identity|eye|id", "i"),
@@ -55,7 +56,7 @@ def pauli_term(label: str) -> Term | None:
 
 
 def apply_labels(table: LabelledMatrix, form: str, style: Convention) -> Array:
-    """The numbers as the convention has them: in its order, with a column for each input."""
+    """Sort, transpose and scale the numbers as their labels and notes say, for this convention."""
     values, sides = table.values, [table.row_labels, table.column_labels]
     if values.ndim != 2:
         return values
@@ -87,6 +88,11 @@ def apply_labels(table: LabelledMatrix, form: str, style: Convention) -> Array:
         values = values.T
     peak = np.abs(values).max(initial=0)
     units = {unit for unit in units_in(table.notes) if peak * unit >= _SMALLEST_PEAK}
+    if len(units) > 1:
+        raise HptpError(
+            f"the file names several units ({comma_list(sorted(units))}); keep the one that holds "
+            "for the matrix"
+        )
     return values * max(units, default=1)
 
 
@@ -146,7 +152,7 @@ def _order(labels: list[str], form: str, style: Convention) -> list[int] | None:
 
 
 def _numbers(labels: list[str], form: str, style: Convention) -> list[tuple[int, ...]] | None:
-    """For labels that differ in their digits alone, such as V2, |01> and rho_10."""
+    """Sort keys for labels that differ in their digits alone, such as V2, |01> and rho_10."""
     keys = [tuple(map(int, re.findall(r"[0-9]{1,12}", label))) for label in labels]
     if len({re.sub(r"[0-9]+", "0", label) for label in labels}) != 1 or len({*keys}) < len(keys):
         return None
@@ -189,10 +195,8 @@ def _noted_labels(notes: str, count: int) -> list[list[str]]:
 
 
 def _rows_are_inputs(table: LabelledMatrix) -> bool:
-    above_rows, divided, above_columns = (*re.split(r"([\\/])", table.corner, maxsplit=1), "", "")[
-        :3
-    ]
-    rows = _side(above_rows) if divided else None
+    above_rows, divider, above_columns = table.corner.replace("/", "\\").partition("\\")
+    rows = _side(above_rows) if divider else None
     rows = rows or _side(*table.row_labels) or _noted_side(table.notes, "row")
     columns = _side(above_columns) or _side(*table.column_labels)
     columns = columns or _noted_side(table.notes, "col(?:umn)?")
@@ -210,18 +214,23 @@ def _rows_are_inputs(table: LabelledMatrix) -> bool:
             f"the corner {table.corner!r} may name the rows or the columns; write in\\out there "
             "if each row is an input, or out\\in if each column is one"
         )
+    if rows and rows == columns and _noted_side(table.notes, "row"):
+        raise HptpError(
+            f"the file says that both the rows and the columns are {rows}puts; keep the note that "
+            "is right"
+        )
     return rows != columns and (rows == "in" or columns == "out")
 
 
 def _noted_side(notes: str, axis: str) -> str | None:
-    """As in "rows are inputs" or "each column: an output"."""
+    """Whether the notes call this axis "in" or "out", as in "rows are inputs"."""
     link = r"(?:\W+(?:is|are|an?|the|index(?:es)?|for|holds?|corresponds? to))*\W+"
     found = re.search(rf"\b{axis}s?{link}(input|output|prepar|measur)", notes.lower())
     return None if found is None else "in" if found[1] in ("input", "prepar") else "out"
 
 
 def _side(*labels: str) -> str | None:
-    """Whether every label says input, or every one output. The "in" of "in %" says neither."""
+    """Whether all the labels say "in" or all say "out". The "in" of "in %" says neither."""
     for side, words in _SIDES.items():
         pattern = rf"(?<![a-z])(?:{words})(?![a-z]| *%| per| pp| unit)"
         if labels and all(re.search(pattern, label.lower()) for label in labels):

@@ -1,4 +1,4 @@
-"""From a file or a catalogue entry to a map: what kind of file it is, and what its numbers mean."""
+"""From a file to a map: telling what kind of file it is, and passing it to its reader."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from hptp_qasm._support.fields import about, choices
 from hptp_qasm._support.file_kinds import kind_of, refuse_other_kinds
 from hptp_qasm._support.files import FilePath, as_path, decode_text, parse_json, read_bytes
 from hptp_qasm.maps import names
-from hptp_qasm.maps.algebra import side_by_side
+from hptp_qasm.maps.algebra import tensor_factors
+from hptp_qasm.maps.damping import timed_relaxation
 from hptp_qasm.maps.dense import choi_matrix
 from hptp_qasm.maps.files import arrays, binary, rates, saved, snapshot
 from hptp_qasm.maps.files.forms import from_arrays, from_table
@@ -27,7 +28,6 @@ from hptp_qasm.maps.files.request import FORM, SELECT, Request
 from hptp_qasm.maps.files.table import find_matrix
 from hptp_qasm.maps.files.text import mathematica_as_json, text_grid
 from hptp_qasm.maps.parts import MapParts
-from hptp_qasm.maps.relaxation import timed_relaxation
 
 # Of Cirq's JSON, only these hold the whole map in one array.
 _CIRQ_ARRAYS = ("KrausChannel", "MatrixGate")
@@ -48,7 +48,7 @@ def load_file(source: FilePath, request: Request) -> MapParts:
         if data.startswith(b"MATLAB ") or (suffix == ".mat" and 0 in data[:128]):
             return from_arrays(read_mat(data), request, matlab=True)
         text = decode_text(data, "the file")
-        content = _nested(text, suffix)
+        content = _parse_nested(text, suffix)
         if kind_of(data) == "results" and not any(arrays.find_matrices(content)):
             refuse_other_kinds(data, "a map")
         if content is None:
@@ -56,7 +56,7 @@ def load_file(source: FilePath, request: Request) -> MapParts:
         return _from_json(content, request)
 
 
-def _nested(text: str, suffix: str) -> Any:
+def _parse_nested(text: str, suffix: str) -> Any:
     """The content of JSON or of Mathematica's lists; None for a table."""
     start = text.lstrip()[:1]
     if lists := mathematica_as_json(text):
@@ -84,6 +84,8 @@ def _from_json(content: Any, request: Request) -> MapParts:
             request.refuse_others("a calibration snapshot", "select")
             return _from_snapshot(snapshot.parse_snapshot(content), request.select)
         if "generators" in content and isinstance(content.get("rates"), list):
+            if isinstance(content.get("probabilities"), list):
+                raise HptpError('the file has both "rates" and "probabilities"; keep one')
             return rates.from_rates(content["generators"], content["rates"], notes, request)
     if grids := json_grids(content):
         return _from_grids({k: each._replace(notes=notes) for k, each in grids.items()}, request)
@@ -91,9 +93,9 @@ def _from_json(content: Any, request: Request) -> MapParts:
 
 
 def _from_grids(grids: dict[str, Grid], request: Request) -> MapParts:
-    """Pandas writes the same JSON for a table by columns as for its transpose by index."""
+    """There are two grids where pandas' JSON may hold a table or its transpose."""
     grid = next(iter(grids.values()))
-    request = request.as_stated(grid.notes)
+    request = request.complete_from(grid.notes)
     if len(grid.rows) > 4 and all(_is_entry(cells) for _, cells in grid.rows[-4:]):
         raise HptpError(
             "the table has one entry of a matrix on each line. Give each output a row and each "
@@ -128,7 +130,7 @@ def _from_grids(grids: dict[str, Grid], request: Request) -> MapParts:
 
 
 def _is_entry(cells: list[str]) -> bool:
-    """Two Pauli strings and a number."""
+    """Whether the row is one entry of a matrix: two Pauli strings and a number."""
     is_term = [pauli_term(cell) is not None for cell in cells[-3:]]
     return len(cells) < 5 and is_term == [True, True, False] and parse_number(cells[-1]) is not None
 
@@ -158,4 +160,4 @@ def _from_snapshot(device: snapshot.Snapshot, select: str | int | None) -> MapPa
             raise HptpError(f"qubit {qubit} has no readout length; give {SELECT} '{asked[1]}@1us'")
         parts.append(timed_relaxation(t1, t2, duration))
     dims = (2,) * len(parts)
-    return MapParts(side_by_side((part.factors, (2,)) for part in parts), dims, dims)
+    return MapParts(tensor_factors((part.factors, (2,)) for part in parts), dims, dims)

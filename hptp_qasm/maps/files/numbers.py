@@ -99,7 +99,7 @@ def has_unit(cell: str) -> bool:
 
 def units_in(words: str) -> list[float]:
     """The units that a heading or a note names. "5 % damping" names none: it is a quantity."""
-    words = re.sub(rf"\d *(?:{_ANY_UNIT})", "", _lowered(words))
+    words = re.sub(rf"\d *(?:{_ANY_UNIT})", "", _lower_words(words))
     found = [
         unit for each, unit in _UNITS.items() if re.search(rf"(?<![a-z])(?:{each})(?![a-z])", words)
     ]
@@ -108,10 +108,10 @@ def units_in(words: str) -> list[float]:
 
 def without_units(words: str) -> str:
     """What `units_in` does not account for, in lower case."""
-    return _POWER.sub("", re.sub(_ANY_UNIT, "", _lowered(words)))
+    return _POWER.sub("", re.sub(_ANY_UNIT, "", _lower_words(words)))
 
 
-def _lowered(words: str) -> str:
+def _lower_words(words: str) -> str:
     return re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", words).lower().translate(_LOOKALIKES)
 
 
@@ -126,21 +126,21 @@ def _formula(text: str) -> complex | None:
         text = re.sub(spelled, python, text)
     try:
         with warnings.catch_warnings(action="ignore"):  # the parser warns of odd literals
-            return _evaluated(ast.parse(text, mode="eval").body)
+            return _evaluate(ast.parse(text, mode="eval").body)
     except (SyntaxError, KeyError, TypeError, ValueError, ArithmeticError):
         return None
 
 
-def _evaluated(node: Any) -> complex:
+def _evaluate(node: Any) -> complex:
     match node:
         case ast.Constant(int() | float() | complex() as value):
             return complex(value)
         case ast.Name(name):
             return _CONSTANTS[name]
         case ast.UnaryOp(sign, operand):
-            return _FUNCTIONS[type(sign)](_evaluated(operand))
+            return _FUNCTIONS[type(sign)](_evaluate(operand))
         case ast.BinOp(left, sign, right):
-            return _FUNCTIONS[type(sign)](_evaluated(left), _evaluated(right))
+            return _FUNCTIONS[type(sign)](_evaluate(left), _evaluate(right))
         case ast.Call(ast.Name(name), operands, []):
-            return _FUNCTIONS[name](*map(_evaluated, operands))
+            return _FUNCTIONS[name](*map(_evaluate, operands))
     raise ValueError

@@ -9,14 +9,14 @@ from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.fields import choices, sequence
 from hptp_qasm._support.tables.headers import align_right, is_units_row, join_units
 from hptp_qasm.maps.arguments import check_dense
-from hptp_qasm.maps.conventions.styles import CONVENTION, convention_named
+from hptp_qasm.maps.conventions.table import CONVENTION, convention_named
 from hptp_qasm.maps.files.grid import Grid, is_index, parse_cells
 from hptp_qasm.maps.files.labels import pauli_term
 from hptp_qasm.maps.files.numbers import has_unit, parse_number, units_in, without_units
-from hptp_qasm.maps.files.request import FORM, SELECT, Request, stated
+from hptp_qasm.maps.files.request import FORM, SELECT, Request, stated_values
 from hptp_qasm.maps.names import LIST_FORMS
 from hptp_qasm.maps.parts import MapParts
-from hptp_qasm.maps.pauli_noise import checked_letters, lindblad_noise, pauli_mixture, sparse_pauli
+from hptp_qasm.maps.pauli_noise import lindblad_noise, parse_letters, pauli_mixture, sparse_pauli
 from hptp_qasm.maps.precision import printed_precision
 
 # What a heading says that its column holds. The first that matches counts.
@@ -62,18 +62,18 @@ class PauliColumns(NamedTuple):
 
 def pauli_columns(grid: Grid) -> PauliColumns | None:
     """The list in a grid, whether it runs down or across; None if the grid holds none."""
-    found = _downwards(grid)
+    found = _find_list(grid)
     if found is None and len(grid.rows) <= _MATRIX_WIDTH:
         width = max((len(cells) for _, cells in grid.rows), default=0)
         titles = [" ".join(cells) for _, cells in grid.rows if len(cells) < width]
         rows = [row for row in grid.rows if len(row[1]) == width]
         across = grid._replace(rows=rows, notes="\n".join([grid.notes, *titles]))
-        return _downwards(across.transpose())
+        return _find_list(across.transpose())
     return found
 
 
 def from_pauli_columns(found: PauliColumns, request: Request) -> MapParts:
-    request = request.as_stated(found.notes)
+    request = request.complete_from(found.notes)
     kinds = {k: _kind(found, k) for k in range(len(found.columns)) if k != found.place}
     place = _value_column(found, kinds, request)
     heading, cells = found.headings[place], found.columns[place]
@@ -122,7 +122,7 @@ def from_pauli_columns(found: PauliColumns, request: Request) -> MapParts:
 
 def from_rates(generators: Any, rates: Any, notes: str, request: Request) -> MapParts:
     """JSON with the keys "generators" and "rates"."""
-    request = request.as_stated(notes)
+    request = request.complete_from(notes)
     request.refuse_others(
         "generators with rates", "convention", *["form"] * (request.form == "lindblad")
     )
@@ -133,7 +133,7 @@ def from_rates(generators: Any, rates: Any, notes: str, request: Request) -> Map
         )
     rates = sequence(rates, '"rates"')
     units = _units("", [*map(str, rates)], notes)
-    rates = [_scaled(rate, unit) for rate, unit in zip(rates, units, strict=True)]
+    rates = [_scale(rate, unit) for rate, unit in zip(rates, units, strict=True)]
     terms = [
         (pauli_term(g) or g) if isinstance(g, str) else g
         for g in sequence(generators, '"generators"')
@@ -146,13 +146,13 @@ def noted_unit(notes: str, rates: Any) -> float:
     return max(_units("", [*map(str, rates)], notes), default=1.0)
 
 
-def _scaled(rate: Any, unit: float) -> Any:
+def _scale(rate: Any, unit: float) -> Any:
     """What is no real number is left for the check of the rates to name."""
     value = parse_number(str(rate))
     return rate if value is None or value.imag else value.real * unit
 
 
-def _downwards(grid: Grid) -> PauliColumns | None:
+def _find_list(grid: Grid) -> PauliColumns | None:
     def pauli_place(cells: list[str]) -> int | None:
         numeric = sum(parse_number(cell) is not None for cell in cells[:12])
         places = [k for k, cell in enumerate(cells[:12]) if pauli_term(cell)]
@@ -233,7 +233,7 @@ def _value_column(found: PauliColumns, kinds: dict[int, str | None], request: Re
 
 def _units(heading: str, cells: list[str], notes: str) -> list[float]:
     """What each cell's number is still to be multiplied by."""
-    words = " ".join([heading, *(f"({unit})" for unit in stated(notes, _UNIT_KEYS))])
+    words = " ".join([heading, *(f"({unit})" for unit in stated_values(notes, _UNIT_KEYS))])
     units, marked = {*units_in(words)}, [*map(has_unit, cells)]
     for line in (words.lower(), *re.findall(r"(?m)^.*\brates?\b.*", notes.lower())):
         if re.search(_PER_TIME, line):
@@ -241,7 +241,9 @@ def _units(heading: str, cells: list[str], notes: str) -> list[float]:
                 f"{line.strip()!r:.60} gives rates for a unit of time; multiply them by the "
                 "duration of the noise, and call them just 'rate'"
             )
-    factors = [each for each in stated(notes, _FACTOR_KEYS) if parse_number(each) not in (1, None)]
+    factors = [
+        each for each in stated_values(notes, _FACTOR_KEYS) if parse_number(each) not in (1, None)
+    ]
     words = f"the factor {factors[0]}" if factors else words
     if factors or len(units) > 1 or re.search(_RESCALED, without_units(words)):
         raise HptpError(
@@ -286,7 +288,7 @@ def _qubit_0_first(terms: list[Any], convention: str | None) -> list[Any]:
         )
     if convention is None or not convention_named(convention, "lindblad").qubit_0_right:
         return terms
-    return [checked_letters(term)[::-1] if isinstance(term, str) else term for term in terms]
+    return [parse_letters(term)[::-1] if isinstance(term, str) else term for term in terms]
 
 
 def _on_every_qubit(terms: list[Any]) -> list[str]:

@@ -14,8 +14,7 @@ from hptp_qasm.maps import arguments
 from hptp_qasm.maps.arguments import Dims
 from hptp_qasm.maps.array_json import decode_array, encode_array
 from hptp_qasm.maps.defects import trace_defect
-from hptp_qasm.maps.dense import TrimmedFactor
-from hptp_qasm.maps.factor import Factor
+from hptp_qasm.maps.factor import Factor, TrimmedFactor
 from hptp_qasm.maps.kraus import choi_of
 from hptp_qasm.maps.linalg import Array, dagger, frozen
 from hptp_qasm.maps.parts import MapParts
@@ -56,8 +55,8 @@ def _encode_factor(factor: Factor) -> dict[str, Any]:
 def decode_map(data: Any) -> MapParts:
     check_format(data, FORMAT, VERSION)
     fields.check_keys(data, "a saved map", _MAP_KEYS)
-    inputs = arguments.checked_dims(data.get("input_dims"), '"input_dims"')
-    outputs = arguments.checked_dims(data.get("output_dims"), '"output_dims"')
+    inputs = arguments.parse_dims(data.get("input_dims"), '"input_dims"')
+    outputs = arguments.parse_dims(data.get("output_dims"), '"output_dims"')
     keeps_trace = data.get("trace_preserving")
     if not isinstance(keeps_trace, bool):
         raise HptpError(f'"trace_preserving" must be true or false, not {keeps_trace!r:.60}')
@@ -80,7 +79,7 @@ def _decode_factor(
     data: Any, name: str, dims: Dims, reshaped: Dims | None, keeps_trace: bool
 ) -> Factor:
     fields.check_keys(data, name, _FACTOR_KEYS)
-    wires = arguments.checked_wires(data.get("wires"), len(dims), f"the wires of {name}")
+    wires = arguments.parse_wires(data.get("wires"), len(dims), f"the wires of {name}")
     if not wires or (reshaped and wires != tuple(range(len(dims)))):
         raise HptpError(f"the wires {list(wires)} of {name} do not fit the map's subsystems")
     inputs = tuple(dims[wire] for wire in wires)

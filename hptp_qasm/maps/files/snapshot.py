@@ -14,7 +14,7 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "
 
 @dataclass(frozen=True)
 class QubitCalibration:
-    """A figure that the snapshot lacks is None."""
+    """Times in seconds, and probabilities. What the snapshot lacks is None."""
 
     t1: float | None
     t2: float | None
@@ -27,7 +27,7 @@ class QubitCalibration:
 
 @dataclass(frozen=True)
 class GateCalibration:
-    """``error`` is the average infidelity, or 1 for a dead gate. A missing figure is None."""
+    """``error`` is the average infidelity, or 1 for a dead gate. What is missing is None."""
 
     gate: str
     qubits: tuple[int, ...]
@@ -64,11 +64,11 @@ def parse_snapshot(data: Any) -> Snapshot:
         raise HptpError('a calibration snapshot must be a JSON object with "qubits" and "gates"')
     qubits = []
     for index, entries in enumerate(sequence(data["qubits"], '"qubits"')):
-        figures = _Figures(entries, f"qubit {index}")
-        t1, t2, length = map(figures.time, ("T1", "T2", "readout_length"))
+        calibration = _Calibration(entries, f"qubit {index}")
+        t1, t2, length = map(calibration.time, ("T1", "T2", "readout_length"))
         names = "readout_error", "prob_meas0_prep1", "prob_meas1_prep0"
-        error, falls, rises = map(figures.probability, names)
-        qubits.append(QubitCalibration(t1, t2, length, error, falls, rises, figures.works()))
+        error, falls, rises = map(calibration.probability, names)
+        qubits.append(QubitCalibration(t1, t2, length, error, falls, rises, calibration.works()))
     if not qubits:
         raise HptpError("the snapshot lists no qubits")
     gates = [_gate(entry, len(qubits)) for entry in sequence(data.get("gates", []), '"gates"')]
@@ -81,38 +81,44 @@ def _gate(entry: object, qubit_count: int) -> GateCalibration:
     name = f"the gate {entry['gate']:.40}"
     given = sequence(entry.get("qubits"), f"the qubits of {name}")
     qubits = tuple(whole(qubit, f"each qubit of {name}", 0, qubit_count - 1) for qubit in given)
-    figures = _Figures(entry.get("parameters", []), f"{name} on {list(qubits)}")
-    error = figures.probability("gate_error") if figures.works() else 1.0
-    return GateCalibration(entry["gate"], qubits, error, figures.time("gate_length"))
+    calibration = _Calibration(entry.get("parameters", []), f"{name} on {list(qubits)}")
+    error = calibration.probability("gate_error") if calibration.works() else 1.0
+    return GateCalibration(entry["gate"], qubits, error, calibration.time("gate_length"))
 
 
-class _Figures:
+class _Calibration:
     """One qubit's or gate's list of {"name", "unit", "value"}."""
 
     def __init__(self, entries: object, owner: str) -> None:
         self.owner = owner
-        self.entries: dict[str, dict[str, Any]] = {}
-        for entry in sequence(entries, f"the figures of {owner}"):
+        self.entries: dict[str, list[dict[str, Any]]] = {}
+        for entry in sequence(entries, f"the calibration of {owner}"):
             if not isinstance(entry, dict) or not isinstance(entry.get("name"), str):
-                raise HptpError(f'each figure of {owner} must have a "name": {entry!r:.60}')
+                raise HptpError(f'each entry of {owner} must have a "name": {entry!r:.60}')
             if entry.get("value") is not None:
-                self.entries[entry["name"]] = entry
+                self.entries.setdefault(entry["name"], []).append(entry)
 
     def works(self) -> bool:
-        return self.entries.get("operational", {}).get("value") != 0
+        return self._entry("operational").get("value") != 0
 
     def probability(self, name: str) -> float | None:
-        if name not in self.entries:
-            return None
-        return number(self.entries[name]["value"], f"{name} of {self.owner}", 0, 1)
+        entry = self._entry(name)
+        return number(entry["value"], f"{name} of {self.owner}", 0, 1) if entry else None
 
     def time(self, name: str) -> float | None:
-        if name not in self.entries:
+        entry = self._entry(name)
+        if not entry:
             return None
-        unit = self.entries[name].get("unit")
+        unit = entry.get("unit")
         if not isinstance(unit, str) or unit not in SECONDS:
             raise HptpError(
                 f"{name} of {self.owner} has the unit {unit!r:.20}. {choices(unit, SECONDS)}"
             )
-        value = number(self.entries[name]["value"], f"{name} of {self.owner}", 0)
-        return value * SECONDS[unit]
+        return number(entry["value"], f"{name} of {self.owner}", 0) * SECONDS[unit]
+
+    def _entry(self, name: str) -> dict[str, Any]:
+        """The entry of this name, or an empty one."""
+        first, *others = self.entries.get(name, [{}])
+        if any(other.get(key) != first.get(key) for other in others for key in ("value", "unit")):
+            raise HptpError(f"{self.owner} has two different values of {name}; keep the right one")
+        return first

@@ -12,8 +12,8 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps import algebra
 from hptp_qasm.maps.arguments import Dims, check_dense
 from hptp_qasm.maps.factor import Factor
-from hptp_qasm.maps.libraries.held import Held
-from hptp_qasm.maps.origin import library_of, wrong_constructor
+from hptp_qasm.maps.libraries.contents import Contents
+from hptp_qasm.maps.libraries.recognition import library_of, wrong_constructor
 from hptp_qasm.maps.parts import Checks, MapParts
 
 # Qubits that a circuit links are multiplied out up to this dimension, which gives the least gamma.
@@ -66,9 +66,9 @@ def _read_operations(tree: Any, qubits: list[Any], checks: Checks) -> MapParts:
         if id(gate) not in known:
             known[id(gate)] = _read_operation(operation, checks)
         steps.append(known[id(gate)])
-        factors += algebra.moved(steps[-1].factors, [wires[q] for q in operation.qubits])
+        factors += algebra.move_factors(steps[-1].factors, [wires[q] for q in operation.qubits])
     return MapParts(
-        _fused_groups(factors, dims) or (algebra.identity_factor(dims),),
+        _fuse_groups(factors, dims) or (algebra.identity_factor(dims),),
         dims,
         dims,
         all(step.trace_preserving for step in steps),
@@ -100,10 +100,10 @@ def _read_operation(operation: Any, checks: Checks) -> MapParts:
 
 
 def _from_operators(operators: Any, shape: Dims | None, checks: Checks) -> MapParts:
-    return Held(operators, "kraus", "cirq", shape, None).parts(**checks)
+    return Contents(operators, "kraus", "cirq", shape, None).to_parts(**checks)
 
 
-def _fused_groups(factors: list[Factor], dims: Dims) -> tuple[Factor, ...]:
+def _fuse_groups(factors: list[Factor], dims: Dims) -> tuple[Factor, ...]:
     linked = DisjointSet(range(len(dims)))
     for factor in factors:
         for wire in factor.wires:
@@ -114,7 +114,7 @@ def _fused_groups(factors: list[Factor], dims: Dims) -> tuple[Factor, ...]:
     result = []
     for root, group in groups.items():
         small = math.prod(dims[wire] for wire in linked.subset(root)) <= FUSED_DIMENSION
-        result += [algebra.fused(group)] if small and len(group) > 1 else group
+        result += [algebra.fuse(group)] if small and len(group) > 1 else group
     return tuple(result)
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.foreign import is_a
 from hptp_qasm.maps.arguments import check_dense, check_entries
-from hptp_qasm.maps.libraries.held import Held, proper_dims
-from hptp_qasm.maps.origin import library_of, wrong_constructor
+from hptp_qasm.maps.libraries.contents import Contents, proper_dims
+from hptp_qasm.maps.libraries.recognition import library_of, wrong_constructor
 from hptp_qasm.maps.parts import Checks, MapParts
 from hptp_qasm.maps.pauli_noise import lindblad_noise
 
@@ -52,16 +52,16 @@ def read_qiskit(x: Any, **checks: Unpack[Checks]) -> MapParts:
             f"{_EXPECTED}, with no measurement or free parameter (Qiskit says {error!s:.120})"
         )
         raise wrong_constructor(x, "from_qiskit", expected) from None
-    return _held(channel, channel.data, "superoperator").parts(**checks)
+    return _contents(channel, channel.data, "superoperator").to_parts(**checks)
 
 
-def qiskit_content(x: Any) -> Held | None:
+def qiskit_content(x: Any) -> Contents | None:
     """The matrix of a channel, or the operators of anything else that has some."""
     for kind, form in _FORMS.items():
         if is_a(x, kind):
-            return _held(_convertible(x), x.data, form)
+            return _contents(_convertible(x), x.data, form)
     if is_a(x, "Kraus") and isinstance(x.data, list):  # a map that is not CP has two lists
-        return _held(_convertible(x), x.data, "kraus")
+        return _contents(_convertible(x), x.data, "kraus")
     if is_a(x, "QuantumChannel", "BaseQuantumError", *_NOT_MAPS):
         return None
     check_entries(_dimension(x) ** 2, "the operator")
@@ -71,10 +71,10 @@ def qiskit_content(x: Any) -> Held | None:
         raise
     except Exception:
         return None
-    return _held(operator, [operator.data], "kraus")
+    return _contents(operator, [operator.data], "kraus")
 
 
-def qiskit_state(x: Any) -> Held | None:
+def qiskit_state(x: Any) -> Contents | None:
     """A state's density matrix, or an observable's matrix, as one operator."""
     if not is_a(x, "QuantumState"):
         return qiskit_content(x)
@@ -104,6 +104,6 @@ def _dimension(x: Any) -> int:
     return 2**qubits if isinstance(qubits, int) else int(np.max(getattr(x, "dim", 1)))
 
 
-def _held(x: Any, values: Any, form: str) -> Held:
+def _contents(x: Any, values: Any, form: str) -> Contents:
     dims = proper_dims(x.input_dims()), proper_dims(x.output_dims())
-    return Held(np.asarray(values), form, "qiskit", *dims)
+    return Contents(np.asarray(values), form, "qiskit", *dims)
