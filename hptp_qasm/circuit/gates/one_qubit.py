@@ -68,7 +68,13 @@ class OneQubitForm:
         ``halves`` adds pi to angle k.
         """
         (a, b), (c, d) = np.moveaxis(np.asarray(unitaries, complex), (-2, -1), (0, 1))
-        first, middle, last = self.free_angles(*euler_angles(a, b, c, d))
+        first, tilt, last = euler_angles(a, b, c, d)
+        # With a tilt of 0 or pi, rounding errors decide how the other two angles share their sum
+        # or difference. A Clifford gate should get Clifford angles, as stabilizer simulators need.
+        shift = (np.rint(first / (pi / 2)) * (pi / 2) - first) * (abs(a * c) < _ROUNDING)
+        first, middle, last = self.free_angles(
+            first + shift, tilt, last + np.where(abs(a) < abs(c), shift, -shift)
+        )
         if self.has_fixed_pulses:
             first = first + pi * (1 + mirrored + (halves & 1))
             middle = (2 * mirrored - 1) * middle + pi * (halves >> 1 & 1)
