@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import lru_cache, reduce
+from itertools import compress
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from hptp_qasm.circuit.ir import Delay, Foreign
 from hptp_qasm.interop.cirq.foreign import from_foreign
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep, identities
-from hptp_qasm.mitigation.noise import PlanNoise
 from hptp_qasm.mitigation.padding import NO_TIME
 from hptp_qasm.mitigation.twirl import (
     NoisePiece,
@@ -28,7 +28,9 @@ from hptp_qasm.mitigation.twirl import (
     twirled_layer,
 )
 from hptp_qasm.noise.channel import ROUNDING, Channel, MomentNoise, is_identity
-from hptp_qasm.noise.lindblad import unitary_transfer
+from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.lindblad import is_clifford, unitary_transfer
+from hptp_qasm.noise.model import CircuitLayer, LayerNoise
 
 _PULSE = unitary_transfer(NATIVE["sx"].matrix())
 _FLIP = unitary_transfer(NATIVE["x"].matrix())
@@ -38,7 +40,7 @@ _PHASE = unitary_transfer(NATIVE["rz"].matrix(1.0))
 class Locator:
     """Sorts the noise of a circuit's layers by their places."""
 
-    def __init__(self, qubits: Sequence[PhysicalQubit], noise: PlanNoise) -> None:
+    def __init__(self, qubits: Sequence[PhysicalQubit], noise: Device) -> None:
         self._physical_qubits, self._noise = qubits, noise
         self._numbers = {qubit: k for k, qubit in enumerate(qubits)}
         self.ancillas: set[PhysicalQubit] = set()
@@ -46,7 +48,9 @@ class Locator:
     def timed(self, layers: Sequence[Layer]) -> list[Layer]:
         """The layers with their waits, after an empty one for noise before the first gate."""
         everyone = frozenset(range(len(self._physical_qubits)))
-        asleep = everyone if self._noise.writes_waits else frozenset()
+        # Learned noise is that of every qubit, so each needs gates to twirl and to undo it.
+        may_sleep = self._noise.needs_delays and not self._noise.noise_by_layer
+        asleep = everyone if may_sleep else frozenset()
         timed = [Layer(identities(len(everyone)), asleep=everyone)]
         for layer in layers[:-1]:
             turned = np.flatnonzero((layer.rotations != np.eye(2)).any(axis=(1, 2))).tolist()
@@ -58,37 +62,64 @@ class Locator:
         return [moment for layer in layers for part in self._moments(layer) for moment in part]
 
     def twirled(self, timed: Sequence[Layer]) -> list[TwirledLayer]:
-        self._require_fixed_noise()
-        pieces = self._pieces(timed)
+        known = self._noise.noise_of_layers(self.described(timed), self._physical_qubits)
+        pieces = self._pieces(timed, [each.is_complete for each in known])
+        if not all(each.is_complete for each in known):
+            self._require_fixed_noise()
         start = pieces[0].pop(Place.AFTER, [])
         pieces[0][Place.AFTER], left = _on_zeros(start)
         found = [
-            self._twirled(*pair, pair[0] is timed[-1]) for pair in zip(timed, pieces, strict=True)
+            self._twirled(layer, own, whole, is_last=layer is timed[-1])
+            for layer, own, whole in zip(timed, pieces, known, strict=True)
         ]
         found[0].remainders += left
         has_conditions = any(layer.kind == "condition" for layer in timed)
-        for each in found[:-1]:
-            each.remainders += self._classical(each.layer, has_conditions)
-        return found if start else found[1:]
+        for each, whole in zip(found[:-1], known, strict=False):
+            if has_conditions:
+                each.remainders += self._misread_conditions(each.layer)
+            if each.layer.kind == "condition" and not whole.is_complete:
+                each.remainders += self._conditional_noise(each.layer)
+        return found if start or known[0].after is not None else found[1:]
+
+    def described(self, timed: Sequence[Layer]) -> list[CircuitLayer]:
+        """The layers that `timed` gives, as a noise model is asked about them."""
+        middle = (
+            CircuitLayer(
+                layer.kind,
+                tuple(each for step in layer.steps for each in step.operations),
+                layer.key,
+                not self._noise.noise_by_layer or all(map(_is_clifford, layer.steps)),
+            )
+            for layer in timed[1:-1]
+        )
+        return [CircuitLayer("preparation"), *middle, CircuitLayer("readout", key=timed[-1].key)]
 
     def repeated(self, layer: Layer, steps: Sequence[LayerStep]) -> TwirledLayer:
         """A further layer in which these steps of a layer run again, while the others wait."""
         rotations = identities(len(self._physical_qubits))
         again = self._with_waits(Layer(rotations, steps=list(steps), asleep=layer.asleep))
-        pieces = self._pieces([again, Layer(rotations, asleep=layer.asleep)])
+        pieces = self._pieces([again, Layer(rotations, asleep=layer.asleep)], [False, False])
         return twirled_layer(again, pieces[0], {})
 
     def _twirled(
-        self, layer: Layer, pieces: dict[Place, list[NoisePiece]], is_last: bool
+        self,
+        layer: Layer,
+        pieces: dict[Place, list[NoisePiece]],
+        whole: LayerNoise,
+        *,
+        is_last: bool,
     ) -> TwirledLayer:
-        known, channels = self._noise.of_layer(layer, self._physical_qubits)
-        pieces[Place.AFTER] += self._numbered(channels)
-        return twirled_layer(layer, pieces, known, is_last=is_last)
+        pieces[Place.AFTER] += self._numbered(whole.channels)
+        sides = {Place.BEFORE: whole.before, Place.AFTER: whole.after}
+        known = {place: noise for place, noise in sides.items() if noise is not None}
+        found = twirled_layer(layer, pieces, known, is_last=is_last)
+        found.unknown = whole.unknown
+        return found
 
     def _with_waits(self, layer: Layer) -> Layer:
         """A model may count only written waits, but a real qubit relaxes in any wait."""
-        device = self._noise.device
-        if device is None or not self._noise.writes_waits or layer.kind in ("condition", "map"):
+        device = self._noise
+        if not device.needs_delays or layer.kind in ("condition", "map"):
             return layer
         busy = dict.fromkeys(layer.awake, 0.0)
         for step in layer.steps:
@@ -118,16 +149,19 @@ class Locator:
     def _asked(self, step: LayerStep) -> Sequence[Operation]:
         if step.kind != "condition":
             return step.operations
-        if self._noise.per_operation or not isinstance(step.statement, Foreign):
+        if not self._noise.noise_by_moment or not isinstance(step.statement, Foreign):
             return ()
         qubits = tuple(self._physical_qubits[qubit] for qubit in step.qubits)
         return [Operation("condition", qubits, (), from_foreign(step.statement))]
 
-    def _pieces(self, layers: Sequence[Layer]) -> list[dict[Place, list[NoisePiece]]]:
+    def _pieces(
+        self, layers: Sequence[Layer], skipped: Sequence[bool]
+    ) -> list[dict[Place, list[NoisePiece]]]:
+        """The channels at each place of each layer that is not skipped."""
         pieces: list[dict[Place, list[NoisePiece]]] = [defaultdict(list) for _ in layers]
-        if self._noise.noise_in([], self._physical_qubits) is None:
+        if all(skipped):
             return pieces
-        noise = iter(self._noise.noise_in(self.moments(layers), self._physical_qubits) or ())
+        noise = iter(self._noise.noise_in(self.moments(layers), self._physical_qubits))
         for k, (rotations, rest) in enumerate(map(self._moments, layers)):
             own = pieces[k]
             if of_turns := [next(noise) for _ in rotations]:
@@ -151,6 +185,8 @@ class Locator:
                 own[Place.AFTER if place else Place.BEFORE] += self._numbered(before)
                 own[Place.AFTER] += self._numbered(after)
         pieces[-1].pop(Place.AFTER, None)
+        for own in compress(pieces, skipped):
+            own.clear()
         return pieces
 
     def _add_pulses(
@@ -193,7 +229,7 @@ class Locator:
         answers = []
         for angles in ((0.3, 0.7, 0.2), (1.0, 0.0, 0.5), (0.0, 0.0, 0.0)):
             moments = [[each] for each in self._noise.form.operations(qubit, angles)]
-            noise = self._noise.noise_in(moments, [qubit]) or ()
+            noise = self._noise.noise_in(moments, [qubit])
             answers.append([product(self._numbered(side), (0,)) for each in noise for side in each])
         if answers[0] and np.ptp(answers, axis=0).max() > 1e3 * ROUNDING:
             raise HptpError(
@@ -201,27 +237,37 @@ class Locator:
                 "changes them from row to row. Use plan.circuit, which keeps your gates."
             )
 
-    def _classical(self, layer: Layer, has_conditions: bool) -> Iterator[Remainder]:
+    def _misread_conditions(self, layer: Layer) -> Iterator[Remainder]:
+        """A bit that steers a gate does so as it was read, which no decoder can undo."""
+        device = self._noise.for_fitting or self._noise
+        for step in layer.steps if layer.kind == "measurement" else ():
+            qubits = (self._physical_qubits[qubit] for qubit in step.qubits)
+            if chance := sum(max(device.misreads(qubit)) for qubit in qubits):
+                yield Remainder("misread bits that a condition tests", step.qubits, 2 * chance)
+
+    def _conditional_noise(self, layer: Layer) -> Iterator[Remainder]:
         """What happens only in some shots cannot be undone by a row, which is the same in all."""
-        device = self._noise.device
         for step in layer.steps:
-            if step.kind == "measurement" and has_conditions and device is not None:
-                chance = sum(
-                    max(device.misreads(self._physical_qubits[qubit])) for qubit in step.qubits
-                )
-                if chance:
-                    yield Remainder("misread bits that a condition tests", step.qubits, 2 * chance)
-            elif step.kind == "condition" and not self._asked(step):
-                noise = self._noise.noise_in(
-                    [[each] for each in step.operations], self._physical_qubits
-                )
-                sizes = (
-                    strength(c.transfer) for each in noise or () for side in each for c in side
-                )
-                if size := sum(sizes):
-                    yield Remainder("noise of gates under a condition", step.qubits, size)
-        if layer.kind == "condition" and self._noise.writes_waits:
+            moments = [] if self._asked(step) else [[each] for each in step.operations]
+            noise = self._noise.noise_in(moments, self._physical_qubits)
+            if size := sum(strength(c.transfer) for each in noise for side in each for c in side):
+                yield Remainder("noise of gates under a condition", step.qubits, size)
+        if self._noise.needs_delays:
             yield Remainder("the wait for a condition", tuple(layer.awake), None)
+
+
+def _is_clifford(step: LayerStep) -> bool:
+    """Steps on one qubit do not count."""
+    if len(step.qubits) == 1:
+        return True
+    if step.unitary is None or len(step.qubits) > 2:
+        return False
+    return _is_clifford_pair(np.asarray(step.unitary, complex).tobytes())
+
+
+@lru_cache(maxsize=1024)
+def _is_clifford_pair(unitary: bytes) -> bool:
+    return is_clifford(unitary_transfer(np.frombuffer(unitary, complex).reshape(4, 4)))
 
 
 def _ignores_phase(transfer: Array) -> bool:

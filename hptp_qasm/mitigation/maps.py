@@ -101,7 +101,7 @@ def _fitted(
     placed: list[PlacedTree] = []
     # An ancilla that Cirq's noise reaches while it idles depends on the trees that follow, and may
     # need a reset. The first pass finds those out.
-    for _ in range(1 if device.idles_by_delay else 2):
+    for _ in range(2 if device.noise_by_moment else 1):
         dirty = [physical for tree in placed if not tree.held_back for physical in tree.ancillas]
         placed, names = [], _register_names(circuit)
         for k, placement in maps:
@@ -127,7 +127,7 @@ def _fitted(
                     after=moments_of(layers[k + 1 :])[:-1],
                 )
             )
-            layers[k].moments = () if device.idles_by_delay else _moments(placed[-1])
+            layers[k].moments = _moments(placed[-1]) if device.noise_by_moment else ()
 
     ancillas = list(dict.fromkeys(physical for tree in placed for physical in tree.ancillas))
     numbers = {physical: k for k, physical in enumerate([*circuit.physical_qubits, *ancillas])}
@@ -136,7 +136,7 @@ def _fitted(
         on = [numbers[physical] for physical in tree.physical_qubits]
         layers[k].trees = list(_moved(tree.body, on))
         held_back += _moved(tree.held_back, on)
-        if device.idles_by_delay and (seconds := _duration(tree, device)):
+        if device.needs_delays and (seconds := _duration(tree, device)):
             others = (qubit for qubit in layers[k].awake if qubit not in placement.qubits)
             layers[k].waits = [Delay((qubit,), seconds) for qubit in others]
     weights = tuple(each for tree in placed for each in tree.weights)

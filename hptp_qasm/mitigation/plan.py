@@ -13,15 +13,16 @@ import cirq
 from hptp_qasm._support import fields
 from hptp_qasm._support.confidence import checked_precision, normal_quantile
 from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm.circuit.gates.one_qubit import FormName
 from hptp_qasm.compiler.instrument.instrument import check_method
 from hptp_qasm.interop.cirq.user_circuit import as_circuit
-from hptp_qasm.mitigation.noise import is_from_qiskit, plan_noise
 from hptp_qasm.mitigation.reading import is_native
 from hptp_qasm.mitigation.report import report_of, spelled
 from hptp_qasm.mitigation.strata import FEWEST_ROWS
 from hptp_qasm.mitigation.trees import TreeCorrections
 from hptp_qasm.mitigation.work import NoisyCircuit
 from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.given import as_device, is_from_qiskit
 from hptp_qasm.noise.qiskit.learned import is_learned
 from hptp_qasm.sampling.batch import MOST_SHOTS, Batch
 
@@ -154,9 +155,9 @@ class Mitigation:
 
     @cached_property
     def _noisy(self) -> NoisyCircuit:
-        form = "zsx" if is_native(self._circuit) else "phxz"
+        form: FormName = "zsx" if is_native(self._circuit) else "phxz"
         return NoisyCircuit(
-            self._circuit, plan_noise(self._noise, self._circuit, self._device, form)
+            self._circuit, as_device(self._noise, self._circuit, self._device, form)
         )
 
     def __repr__(self) -> str:

@@ -28,14 +28,13 @@ from hptp_qasm.circuit.statements import qubits_of, split_final_measurements, sy
 from hptp_qasm.interop.cirq.foreign import CirqHandle, from_foreign, to_foreign
 from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.cirq.reader import registers_for_keys
-from hptp_qasm.interop.cirq.user_circuit import as_circuit, inner_operations, opened
+from hptp_qasm.interop.cirq.user_circuit import as_circuit, flattened, inner_operations, opened
 from hptp_qasm.interop.native import injected_noise, native_circuit
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.mitigation.cirq_noise import flattened
 from hptp_qasm.mitigation.layers import Kind, Layered, Layering, LayerStep
-from hptp_qasm.mitigation.noise import PlanNoise
 from hptp_qasm.mitigation.padding import without_padding
 from hptp_qasm.noise.cirq.operations import cirq_gate, operation_of, physical_qubit_of
+from hptp_qasm.noise.device import Device
 
 # Stands for a user's parameter when the noise is asked about its gate.
 _ANY_ANGLE = 0.37
@@ -46,7 +45,7 @@ def is_native(circuit: Any) -> bool:
     return isinstance(circuit, str | os.PathLike) or hasattr(circuit, "find_bit")
 
 
-def layered(circuit: Any, noise: PlanNoise) -> Layered:
+def layered(circuit: Any, noise: Device) -> Layered:
     return (
         _from_native(circuit, noise)
         if is_native(circuit)
@@ -57,11 +56,13 @@ def layered(circuit: Any, noise: PlanNoise) -> Layered:
 class _Sorter(Layering):
     """Merges each one-qubit gate into the turns, unless that would hide its noise."""
 
-    def __init__(self, qubits: Sequence[PhysicalQubit], noise: PlanNoise) -> None:
+    def __init__(self, qubits: Sequence[PhysicalQubit], noise: Device) -> None:
         super().__init__(len(qubits))
         self._noise = noise
         self.operations: list[Operation] = []
-        self._rotation_is_noisy = cache(lambda q: noise.is_noisy(noise.form.operations(qubits[q])))
+        self._rotation_is_noisy = cache(
+            lambda q: noise.has_noise_on(noise.form.operations(qubits[q]))
+        )
         self._checked: set[int] = set()
         self._is_noisy: dict[Any, bool] = {}
 
@@ -83,18 +84,17 @@ class _Sorter(Layering):
             return True
         key = *operation[:3], id(operation.original)
         if key not in self._is_noisy:
-            self._is_noisy[key] = self._noise.is_noisy([operation])
+            self._is_noisy[key] = self._noise.has_noise_on([operation])
         return not self._is_noisy[key]
 
     def check(self, operations: Sequence[Operation]) -> None:
-        if self._noise.device is not None:
-            self._noise.device.check(operations)
+        self._noise.check(operations)
 
 
-def _from_native(circuit: Any, noise: PlanNoise) -> Layered:
-    ir, layout = native_circuit(circuit, dt=noise.device.dt if noise.device else None)
+def _from_native(circuit: Any, noise: Device) -> Layered:
+    ir, layout = native_circuit(circuit, dt=noise.dt)
     qubits = ir.physical_qubits
-    body, final = split_final_measurements(without_padding(ir.body, qubits, noise.device))
+    body, final = split_final_measurements(without_padding(ir.body, qubits, noise))
     sorter = _Sorter(qubits, noise)
     for statement in body:
         if isinstance(statement, Barrier):
@@ -112,7 +112,7 @@ def _from_native(circuit: Any, noise: PlanNoise) -> Layered:
         qubits,
         frozenset(measure.qubit for measure in final),
         tuple(register for register in ir.manifest.registers if register.name in written),
-        device_size=(noise.device.size if noise.device else 0) or ir.device_size,
+        device_size=noise.size or ir.device_size,
         layout=layout,
         parameters=frozenset(name for each in symbols_of(body) for name in each.free_names),
     )
@@ -169,7 +169,7 @@ def _numbers(params: Sequence[Any]) -> tuple[float, ...]:
     return tuple(_ANY_ANGLE if isinstance(angle, Symbol) else angle for angle in params)
 
 
-def _from_cirq(circuit: cirq.AbstractCircuit, noise: PlanNoise) -> Layered:
+def _from_cirq(circuit: cirq.AbstractCircuit, noise: Device) -> Layered:
     qids = sorted(circuit.all_qubits())
     if qudits := [qid for qid in qids if qid.dimension != 2]:
         raise HptpError(f"{qudits[0]} is a qudit, and a twirl needs qubits. Use plan.circuit.")
@@ -184,7 +184,7 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: PlanNoise) -> Layered:
         steps = [step for operation in operations for step in reader.steps(operation)]
         own = (step.statement for step in steps if isinstance(step.statement, Foreign))
         unknown += [from_foreign(each) for each in own if each.as_gate is None]
-        if noise.is_key(moment):
+        if noise.names_moment(moment):
             sorter.operations += [each for step in steps for each in step.operations]
             sorter.add_keyed([step for step in steps if step.qubits], moment)
             continue
@@ -200,7 +200,7 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: PlanNoise) -> Layered:
         registers,
         key_registers,
         tuple(qids),
-        noise.device.size if noise.device else 0,
+        noise.size,
         parameters=frozenset(name for op in unknown for name in cirq.parameter_names(op)),
     )
 

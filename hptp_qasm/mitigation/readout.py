@@ -20,15 +20,14 @@ def final_misreads(
     last: TwirledLayer,
     qubits: Sequence[int],
     physical_qubits: Sequence[PhysicalQubit],
-    device: Device | None,
+    device: Device,
 ) -> list[Misreads]:
     """Under a twirl by Z, only what a channel does to Z matters."""
-    if device is not None:
-        device.check(Operation("measure", (physical_qubits[qubit],)) for qubit in qubits)
+    device.check(Operation("measure", (physical_qubits[qubit],)) for qubit in qubits)
     found = []
     for qubit in qubits:
         shift, _, _, kept = last.last_channels.get(qubit, np.eye(4))[3]
-        up, down = device.misreads(physical_qubits[qubit]) if device else (0.0, 0.0)
+        up, down = device.final_misreads(physical_qubits[qubit])
         shift, kept = (1 - up - down) * shift + down - up, (1 - up - down) * kept
         if kept < 1e-6:
             raise HptpError(

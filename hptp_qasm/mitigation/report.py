@@ -86,5 +86,4 @@ def _left_out(noisy: NoisyCircuit, measurement: MeasurementPlan) -> Iterator[str
         bound = "of unknown size" if math.isnan(bias) else f"a bias of about {bias:.1g} at most"
         yield f"{what}, on {where}: {bound}"
     yield from noisy.maps.left_out
-    if readout := noisy.noise.readout_left():
-        yield f"{readout} (see device=)"
+    yield from dict.fromkeys(each.unknown for each in noisy.layers if each.unknown)

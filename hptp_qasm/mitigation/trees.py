@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cache, cached_property
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import cirq
 
@@ -16,8 +16,13 @@ from hptp_qasm.compiler.compile import compile, factor_key
 from hptp_qasm.compiler.layout import warn_if_hopeless
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.map_gate import MapGate
+from hptp_qasm.interop.cirq.user_circuit import flattened, inner_operations
 from hptp_qasm.maps import Map
-from hptp_qasm.mitigation.cirq_noise import Noise, NoisyStep, flattened, noisy_steps
+from hptp_qasm.noise.cirq.model import refuse_bare_properties
+from hptp_qasm.noise.cirq.moments import NoiseMap, with_noise_maps
+from hptp_qasm.noise.cirq.noise_dict import NoiseDict, place_on
+
+NoisyStep: TypeAlias = cirq.Operation | NoiseMap
 
 
 class TreeCorrections:
@@ -27,7 +32,7 @@ class TreeCorrections:
         self._circuit, self._noise, self._method = circuit, noise, method
         inverses: dict[Hashable, Map] = {}
 
-        def undoing(piece: Noise) -> _Undoing:
+        def undoing(piece: NoiseMap) -> _Undoing:
             factors = tuple((factor_key(factor), factor.wires) for factor in piece.map.factors)
             key = factors, piece.map.input_dims
             if key not in inverses:
@@ -35,19 +40,19 @@ class TreeCorrections:
             return _Undoing(inverses[key], piece.qubits)
 
         self._steps: list[NoisyStep | _Undoing] = []
-        for _, run in groupby(_before_the_end(noisy_steps(circuit, noise)), key=type):
+        for _, run in groupby(_before_the_end(_noisy_steps(circuit, noise)), key=type):
             found = list(run)
-            pieces = [step for step in found if isinstance(step, Noise)]
+            pieces = [step for step in found if isinstance(step, NoiseMap)]
             self._steps += [*found, *map(undoing, reversed(_fused(pieces)))]
         self.has_noise = _warns_of_readout(circuit, noise) or bool(inverses)
 
     @cached_property
     def circuit(self) -> cirq.Circuit:
-        return cirq.Circuit(step for step in self._compiled if not isinstance(step, Noise))
+        return cirq.Circuit(step for step in self._compiled if not isinstance(step, NoiseMap))
 
     @property
     def noisy_circuit(self) -> cirq.Circuit:
-        return cirq.Circuit(_channels(s) if isinstance(s, Noise) else s for s in self._compiled)
+        return cirq.Circuit(_channels(s) if isinstance(s, NoiseMap) else s for s in self._compiled)
 
     @property
     def gamma(self) -> float:
@@ -71,13 +76,60 @@ class _Undoing(NamedTuple):
     qubits: tuple[cirq.Qid, ...]
 
 
+def _noisy_steps(circuit: cirq.AbstractCircuit, noise: Any) -> list[NoisyStep]:
+    """The circuit's operations, subcircuits unrolled, with the noise among them."""
+    if isinstance(noise, Mapping):
+        return list(_after_gates(circuit, NoiseDict(noise)))
+    if isinstance(noise, Map) and len(noise.input_dims) == 1:
+        qubits = sorted(circuit.all_qubits())
+        layer = place_on(NoiseMap(noise, ()), qubits, each=True)
+        return [step for moment in flattened(circuit) for step in (*moment, *layer)]
+    refuse_bare_properties(noise)
+    try:
+        model = cirq.NoiseModel.from_noise_model_like(noise)
+    except (TypeError, ValueError):
+        raise HptpError(
+            "noise must be a cirq.NoiseModel, a one-qubit channel or Map, or a dict from gates to "
+            f"channels, not {noise!r:.80}"
+        ) from None
+    return with_noise_maps(flattened(circuit), model)
+
+
+def _after_gates(circuit: cirq.AbstractCircuit, noise: NoiseDict) -> Iterator[NoisyStep]:
+    def steps(operation: cirq.Operation) -> Iterator[NoisyStep]:
+        found: list[NoisyStep] = [*noise.of_operation(operation)]
+        if found:
+            # Readout noise is of use only before the measurement.
+            found.insert(len(found) if cirq.is_measurement(operation) else 0, operation)
+            yield from found
+        elif isinstance(operation.gate, cirq.ParallelGate):
+            yield from (step for part in cirq.decompose_once(operation) for step in steps(part))
+        elif hidden := [
+            inner for inner in inner_operations(operation) if noise.of_operation(inner)
+        ]:
+            raise HptpError(
+                f"{hidden[0]} is under a condition or in a loop of unknown length, and so is its "
+                "noise, but a map must run in every shot. Leave that gate out of the dict, or use "
+                "a cirq.NoiseModel that adds the noise to the whole moment."
+            )
+        else:
+            yield operation
+
+    qubits = sorted(circuit.all_qubits())
+    for moment in flattened(circuit):
+        yield from (step for operation in moment for step in steps(operation))
+        yield from noise.of_moment(moment, qubits)
+
+
 def _trees_in(steps: list[NoisyStep]) -> list[Tree]:
     return [step.gate.tree for step in steps if isinstance(step.gate, MapGate)]
 
 
 def _before_the_end(steps: list[NoisyStep]) -> list[NoisyStep]:
     """Noise on qubits that have had their final measurement changes no result, so it is dropped."""
-    last = {qubit: k for k, s in enumerate(steps) if not isinstance(s, Noise) for qubit in s.qubits}
+    last = {
+        qubit: k for k, s in enumerate(steps) if not isinstance(s, NoiseMap) for qubit in s.qubits
+    }
     end = {qubit: k for qubit, k in last.items() if isinstance(steps[k].gate, cirq.MeasurementGate)}
     return [
         s for k, s in enumerate(steps) if not s.qubits or any(end.get(q, k) >= k for q in s.qubits)
@@ -101,29 +153,29 @@ def _has_readout_noise(qubits: list[cirq.Qid], noise: Any) -> bool:
     """Whether it puts noise before a measurement that it does not put before an idle step."""
     with contextlib.suppress(HptpError):
         measured, idle = (
-            isinstance(noisy_steps(cirq.Circuit(map(gate, qubits)), noise)[0], Noise)
+            isinstance(_noisy_steps(cirq.Circuit(map(gate, qubits)), noise)[0], NoiseMap)
             for gate in (cirq.measure, cirq.identity_each)
         )
         return measured and not idle
     return False
 
 
-def _fused(pieces: list[Noise]) -> list[Noise]:
+def _fused(pieces: list[NoiseMap]) -> list[NoiseMap]:
     """Noise that meets on the same qubits is undone by one tree, which costs less than two."""
-    fused: list[Noise] = []
+    fused: list[NoiseMap] = []
     last: dict[cirq.Qid, int] = {}
     for piece in pieces:
         before = {last.get(qid) for qid in piece.qubits}
         k = before.pop()
         if not before and k is not None and fused[k].qubits == piece.qubits:
-            fused[k] = Noise(fused[k].map.then(piece.map), piece.qubits)
+            fused[k] = NoiseMap(fused[k].map.then(piece.map), piece.qubits)
         else:
             last.update(dict.fromkeys(piece.qubits, len(fused)))
             fused.append(piece)
     return fused
 
 
-def _channels(noise: Noise) -> Iterator[cirq.Operation]:
+def _channels(noise: NoiseMap) -> Iterator[cirq.Operation]:
     if isinstance(noise.gate, cirq.Gate):
         yield noise.gate.on(*noise.qubits)
         return

@@ -65,6 +65,7 @@ class TwirledLayer:
     """``twirled`` and ``closed`` steps carry a twirl and do not; qubits with no step do.
 
     ``residues`` has, for some qubits, how far one twirl can differ from the average.
+    ``unknown`` says what the noise model does not know about the layer.
     """
 
     layer: Layer
@@ -75,6 +76,7 @@ class TwirledLayer:
     remainders: list[Remainder] = field(default_factory=list)
     residues: list[tuple[tuple[int, ...], float]] = field(default_factory=list)
     last_channels: dict[int, Array] = field(default_factory=dict)
+    unknown: str = ""
 
 
 _Kind: TypeAlias = Literal["twirled", "turned", "closed", "decomposed"]

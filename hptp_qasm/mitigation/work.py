@@ -19,13 +19,13 @@ from hptp_qasm.mitigation.drawing import RowDrawing
 from hptp_qasm.mitigation.light_cone import LightCone, Selection, light_cone_of
 from hptp_qasm.mitigation.locating import Locator
 from hptp_qasm.mitigation.maps import place_maps
-from hptp_qasm.mitigation.noise import PlanNoise
 from hptp_qasm.mitigation.observables import measurable_on
 from hptp_qasm.mitigation.reading import layered
 from hptp_qasm.mitigation.readout import amplification, final_misreads, readout_drift
 from hptp_qasm.mitigation.template import Templates, digest_of
 from hptp_qasm.mitigation.twirl import TwirledLayer
 from hptp_qasm.noise.channel import is_identity
+from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.source import Misreads
 from hptp_qasm.sampling.batch import Batch
 from hptp_qasm.sampling.program import Program
@@ -66,27 +66,23 @@ class MeasurementPlan:
 
 
 class NoisyCircuit:
-    def __init__(self, circuit: Any, noise: PlanNoise) -> None:
+    def __init__(self, circuit: Any, noise: Device) -> None:
         self.noise = noise
         self.circuit = layered(circuit, noise)
         self._locator = Locator(self.circuit.physical_qubits, noise)
         timed = self._locator.timed(self.circuit.layers)
-        self.maps = place_maps(self.circuit, timed, noise.device, self._locator.moments)
+        self.maps = place_maps(self.circuit, timed, noise.for_fitting, self._locator.moments)
         self._locator.ancillas.update(self.maps.ancillas)
         self.layers = self._locator.twirled(timed)
 
     @property
     def has_noise(self) -> bool:
         """Whether there is any noise to undo."""
-        device = self.noise.device
         return (
             any(len(g.rates) for each in self.layers for g in each.generators.values())
             or any(each.noisy_gates or each.remainders for each in self.layers)
             or not all(map(is_identity, self.layers[-1].last_channels.values()))
-            or (
-                device is not None
-                and any(any(device.misreads(s)) for s in self.circuit.physical_qubits)
-            )
+            or any(any(self.noise.misreads(qubit)) for qubit in self.circuit.physical_qubits)
         )
 
     @cached_property
@@ -167,8 +163,7 @@ class NoisyCircuit:
                 NATIVE[name].matrix(*angles) @ rotations[setting.qubits[place]]
             )
         layers = [*earlier, replace(last, layer=replace(last.layer, rotations=rotations))]
-        device = self.noise.device
-        misreads = final_misreads(last, setting.qubits, self.circuit.physical_qubits, device)
+        misreads = final_misreads(last, setting.qubits, self.circuit.physical_qubits, self.noise)
         return SettingView(
             setting,
             layers,

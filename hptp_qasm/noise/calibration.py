@@ -15,11 +15,11 @@ from hptp_qasm._support.fields import comma_list
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, Symbol
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.channel import Channel, depolarization, relaxation, shared
+from hptp_qasm.noise.model import LocalNoise
 from hptp_qasm.noise.source import (
     ENTANGLERS,
     MEASUREMENTS,
     NOT_GATES,
-    LocalNoise,
     Misreads,
     named,
     seconds_of,
@@ -87,8 +87,9 @@ class Calibration(LocalNoise):
 
     def __post_init__(self) -> None:
         self.qubits = tuple(range(self.size)) or None
-        self.has_figures = self.stated is None
-        self.origin = "a calibration" if self.has_figures else "an Aer noise model"
+        self.has_gate_list = bool(self.gates)
+        self.has_typical_values = self.stated is None
+        self.origin = "a calibration" if self.has_typical_values else "an Aer noise model"
         self.advice = (
             "Transpile the circuit first, as with qiskit.transpile(circuit, "
             + ("backend)" if self.size else "basis_gates=noise.basis_gates)")

@@ -8,32 +8,32 @@ import os
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.fields import comma_list, number, sequence, settle
 from hptp_qasm._support.files import FilePath, as_path, write_atomically
 from hptp_qasm._support.json_file import json_file
+from hptp_qasm.circuit.gates.one_qubit import FORMS, FormName, OneQubitForm
 from hptp_qasm.circuit.gates.operation import Angle, Operation, PhysicalQubit
 from hptp_qasm.maps.files.snapshot import is_snapshot, parse_snapshot
 from hptp_qasm.noise.calibration import Calibration
-from hptp_qasm.noise.channel import Channel, MomentNoise, stretched
+from hptp_qasm.noise.channel import Channel, MomentNoise
+from hptp_qasm.noise.model import CircuitLayer, LayerNoise, NoiseModel, ScaledNoise
 from hptp_qasm.noise.moment_table import MomentTable
 from hptp_qasm.noise.qiskit.backend import backend_calibration
 from hptp_qasm.noise.qiskit.snapshot import snapshot_calibration
 from hptp_qasm.noise.saved import decode_device, encode_device
 from hptp_qasm.noise.source import (
-    Figures,
     Misreads,
     Moments,
-    NoiseSource,
-    UniformNoise,
     checked_qubit,
     named,
     parts_of,
     seconds_of,
 )
 from hptp_qasm.noise.typical import typical_figures
+from hptp_qasm.noise.uniform import TypicalValues, UniformNoise
 
 if TYPE_CHECKING:
     import cirq
@@ -71,18 +71,24 @@ class Device:
 
     # These are no fields, so that dataclasses.replace gives a device of the figures alone.
     if TYPE_CHECKING:
-        _source: NoiseSource = field(init=False)
-        _factor: float = field(init=False)
+        model: NoiseModel = field(init=False)
 
     def __post_init__(self) -> None:
-        for name, value in self._figures._asdict().items():
+        for name, value in self.typical._asdict().items():
             if name not in ("t1", "t2"):
                 number(value, name, 0, sys.float_info.max if name.endswith("time") else 1)
             elif value != math.inf and (name, value) != ("t2", None) and number(value, name) <= 0:
                 raise HptpError(f"{name} must be above 0, not {value!r}")
         if self.t2 is not None and self.t2 > 2 * self.t1:
             raise HptpError(f"t2 can be at most 2 * t1 = {2 * self.t1:g}, but is {self.t2:g}")
-        settle(self, _source=UniformNoise(self._figures), _factor=1.0)
+        settle(self, model=UniformNoise(self.typical))
+
+    @staticmethod
+    def of(model: NoiseModel, typical: TypicalValues | None = None) -> Device:
+        """The device that has this noise model. It is not part of the public interface."""
+        device = Device(**(typical or TypicalValues())._asdict())
+        settle(device, model=model)
+        return device
 
     @staticmethod
     def from_cirq(noise: cirq.NOISE_MODEL_LIKE, device: cirq.Device | None = None) -> Device:
@@ -94,7 +100,7 @@ class Device:
         """
         from hptp_qasm.noise.cirq.model import CirqNoise  # Only this source needs Cirq.
 
-        return _device(CirqNoise(noise, device), Figures())
+        return Device.of(CirqNoise(noise, device))
 
     @staticmethod
     def from_qiskit(backend: Any, noise: Any = None) -> Device:
@@ -108,7 +114,7 @@ class Device:
         (0, 2)
         """
         calibration = backend_calibration(backend, noise)
-        return _device(calibration, typical_figures(calibration)[0])
+        return Device.of(calibration, typical_figures(calibration)[0])
 
     @staticmethod
     def from_snapshot(snapshot: Any, qubits: Sequence[int] | None = None) -> Device:
@@ -137,7 +143,7 @@ class Device:
                 f"the snapshot has no {' and no '.join(missing)}, which is taken as 0. To give "
                 "it, type the figures in, or set it with dataclasses.replace(device, ...)."
             )
-        return _device(calibration, figures)
+        return Device.of(calibration, figures)
 
     @staticmethod
     def from_dict(data: Any) -> Device:
@@ -146,8 +152,7 @@ class Device:
         >>> Device.from_dict(Device(misread=0.01).to_dict())
         Device(misread=0.01)
         """
-        figures, source, factor = decode_device(data)
-        return Device(**figures._asdict()) if source is None else _device(source, figures, factor)
+        return Device.of(*decode_device(data))
 
     @staticmethod
     def load(path: FilePath) -> Device:
@@ -161,17 +166,18 @@ class Device:
         A Cirq model is asked about each gate on each qubit and coupler, or on ``qubits`` alone. The
         table is compared with the model on other circuits, and refused unless they agree.
         """
-        source = self._source
-        if not isinstance(source, UniformNoise | Calibration | MomentTable):
+        model, factor = self.model, 1.0
+        if isinstance(model, ScaledNoise):
+            factor, model = model.factor, model.unscaled
+        if not isinstance(model, UniformNoise | Calibration | MomentTable):
             from hptp_qasm.noise.cirq.probing import tabulated  # Only this source needs Cirq.
 
             chosen = None if qubits is None else [*map(checked_qubit, sequence(qubits, "qubits"))]
             self.check(Operation("measure", (qubit,)) for qubit in chosen or ())
-            source = tabulated(cast(Any, source), chosen and list(dict.fromkeys(chosen)))
+            model = tabulated(cast(Any, model), chosen and list(dict.fromkeys(chosen)))
         elif qubits is not None:
             raise HptpError("qubits= is for a device from Device.from_cirq; leave it out")
-        is_typed = isinstance(source, UniformNoise)
-        return encode_device(self._figures, None if is_typed else source, self._factor)
+        return encode_device(model, self.typical, factor)
 
     def save(self, path: FilePath, qubits: Iterable[Any] | None = None) -> None:
         """Write `to_dict` as JSON, for `load` and for ``--device``."""
@@ -180,69 +186,118 @@ class Device:
     @property
     def qubits(self) -> tuple[PhysicalQubit, ...] | None:
         """Numbers, (row, column) pairs or names. None stands for any qubits."""
-        return self._source.qubits
+        return self.model.qubits
 
     @property
     def size(self) -> int:
         """The number of qubits of a device that numbers them as Qiskit does, or else 0."""
-        return self._source.size
+        return self.model.size
 
     @property
-    def one_qubit_form(self) -> Literal["zsx", "phxz"]:
-        """How any one-qubit gate runs: as rz sx rz sx rz, or as one PhasedXZ gate."""
-        return self._source.one_qubit_form
+    def one_qubit_form(self) -> FormName:
+        """How any one-qubit gate runs: as rz sx rz sx rz, one PhasedXZ gate, or two r gates."""
+        return self.model.one_qubit_form
+
+    @property
+    def form(self) -> OneQubitForm:
+        """The entry of `FORMS` that `one_qubit_form` names."""
+        return FORMS[self.model.one_qubit_form]
 
     @property
     def feed_forward(self) -> bool:
         """Whether a gate can depend on a measured bit."""
-        return self._source.feed_forward
+        return self.model.feed_forward
 
     @property
     def mid_circuit_measurement(self) -> str:
         """The faster "measure_2" where the device has it and Aer need not run it, or "measure"."""
-        return self._source.mid_circuit_measurement
+        return self.model.mid_circuit_measurement
 
     @property
     def dt(self) -> float | None:
         """The seconds of which a delay must be a whole multiple, if known."""
-        return self._source.dt
+        return self.model.dt
 
     @property
-    def idles_by_delay(self) -> bool:
-        """Whether a wait is noisy only if it is written as a delay."""
-        return self._source.idles_by_delay
+    def has_gate_list(self) -> bool:
+        """Whether it takes only certain gates, so that others must be translated."""
+        return self.model.has_gate_list
 
     @property
-    def has_figures(self) -> bool:
-        """Whether the figures stand for the noise, as they do not with a Cirq or Aer model."""
-        return self._source.has_figures
+    def takes_cirq_gates(self) -> bool:
+        """Whether its noise and its checks go by the user's own Cirq gates, and not by names."""
+        return self.model.takes_cirq_gates
+
+    @property
+    def noise_by_moment(self) -> bool:
+        """Whether noise comes with each moment, and so depends on which gates run together.
+
+        Idle qubits may then suffer in every moment, also in those of a branch that is not taken.
+        """
+        return self.model.noise_by_moment
+
+    @property
+    def noise_by_layer(self) -> bool:
+        """Whether it has learned noise, which belongs to whole layers and not to their gates."""
+        return self.model.noise_by_layer
+
+    @property
+    def needs_delays(self) -> bool:
+        """Whether a wait has its noise only if it is written as a delay."""
+        return self.model.needs_delays
+
+    @property
+    def has_typical_values(self) -> bool:
+        """Whether ``t1`` and the like describe the noise, which is not so with a vendor's model."""
+        return self.model.has_typical_values
+
+    @property
+    def for_fitting(self) -> Device | None:
+        """The device whose gates' noise a tree is fitted to. Under learned layers it is their base.
+
+        It is None where the noise says nothing of a tree's gates.
+        """
+        model = self.model.for_fitting()
+        if model is None:
+            return None
+        return self if model is self.model else Device.of(model, self.typical)
 
     def noise_in(self, moments: Moments, qubits: Sequence[PhysicalQubit]) -> list[MomentNoise]:
         """The noise of each moment of a circuit on ``qubits``, but for `misreads`."""
-        noise = self._source.noise_in(moments, qubits)
-        if self._factor == 1:
-            return noise
+        return self.model.noise_in(moments, qubits)
 
-        def scaled(channels: Iterable[Channel]) -> tuple[Channel, ...]:
-            return tuple(Channel(c.qubits, stretched(c.transfer, self._factor)) for c in channels)
+    def noise_of_layers(
+        self, layers: Sequence[CircuitLayer], qubits: Sequence[PhysicalQubit]
+    ) -> list[LayerNoise]:
+        """What each layer of a circuit on ``qubits`` suffers as a whole, beside `noise_in`."""
+        return self.model.noise_of_layers(layers, qubits)
 
-        return [MomentNoise(scaled(before), scaled(after)) for before, after in noise]
+    def has_noise_on(self, operations: Sequence[Operation]) -> bool:
+        """Whether any of these operations brings noise when it runs alone."""
+        return self.model.has_noise_on(operations)
+
+    def names_moment(self, moment: cirq.Moment) -> bool:
+        """Whether the noise has an entry for this very moment, which must then stay one layer."""
+        return self.model.names_moment(moment)
 
     def misreads(self, site: PhysicalQubit, measurement: str = "measure") -> Misreads:
         """P(read 1 | 0) and P(read 0 | 1): the error of the bit, which leaves the qubit alone."""
-        one_for_zero, zero_for_one = self._source.misreads(site, measurement)
-        return min(one_for_zero * self._factor, 1.0), min(zero_for_one * self._factor, 1.0)
+        return self.model.misreads(site, measurement)
+
+    def final_misreads(self, qubit: PhysicalQubit) -> Misreads:
+        """`misreads` at the end of a circuit, less what `noise_of_layers` gives for the readout."""
+        return self.model.final_misreads(qubit)
 
     def duration(self, operation: Operation) -> float | None:
         """In seconds, if known."""
         if operation.name == "delay":
             return seconds_of(operation)
-        times = [self._source.duration(part) for part in parts_of(operation)]
+        times = [self.model.duration(part) for part in parts_of(operation)]
         return max((time for time in times if time is not None), default=None)
 
     def neighbours(self, site: PhysicalQubit) -> tuple[PhysicalQubit, ...] | None:
         """The qubits that a working gate joins to this one. None stands for all."""
-        coupled = self._source.coupled_to(site)
+        coupled = self.model.coupled_to(site)
         if coupled is None:
             return None
         return tuple(b for b in coupled if b != site and self.two_qubit_gates(site, b))
@@ -251,8 +306,8 @@ class Device:
         """The working entangling gates on a pair, in either direction, Cliffords first."""
         return [
             gate
-            for gate in self._source.entanglers(a, b)
-            if self.supports(*gate[:3]) and not self._source.faults(gate)
+            for gate in self.model.entanglers(a, b)
+            if self.supports(*gate[:3]) and not self.model.faults(gate)
         ]
 
     def supports(
@@ -260,7 +315,7 @@ class Device:
     ) -> bool:
         """Whether the device takes this operation as it is. `check` also finds dead parts."""
         operation = Operation(name, tuple(qubits), tuple(params))
-        return not self._unknown(qubits) and not any(map(self._source.refusal, parts_of(operation)))
+        return not self._unknown(qubits) and not any(map(self.model.refusal, parts_of(operation)))
 
     def check(self, operations: Iterable[Operation]) -> None:
         """Raise an `HptpError` unless all of these run as they are, on parts that work."""
@@ -269,16 +324,16 @@ class Device:
         if unknown := self._unknown(qubit for part in distinct for qubit in part.qubits):
             raise HptpError(
                 f"the device has no qubit {comma_list(unknown)}; its qubits are "
-                f"{comma_list(self.qubits or ())}. {self._source.advice}"
+                f"{comma_list(self.qubits or ())}. {self.model.advice}"
             )
         faults: dict[str, None] = {}
         for part in distinct:
-            if reason := self._source.refusal(part):
+            if reason := self.model.refusal(part):
                 raise HptpError(
                     f"{part.name} on {named(part.qubits)} cannot run as it is: {reason}. "
-                    + self._source.advice
+                    + self.model.advice
                 )
-            faults |= dict.fromkeys(self._source.faults(part))
+            faults |= dict.fromkeys(self.model.faults(part))
         if faults:
             raise HptpError(f"{'; '.join(faults)}. Put the circuit on other qubits.")
 
@@ -288,10 +343,10 @@ class Device:
         >>> Device(t1=2e-4, misread=0.01).scaled(2)
         Device(t1=0.0001, misread=0.02)
         """
-        figures = self._figures.scaled(number(factor, "factor", 0))
-        if isinstance(self._source, UniformNoise):
-            return Device(**figures._asdict())
-        return _device(self._source, figures, self._factor * factor)
+        factor = number(factor, "factor", 0)
+        if factor == 1:
+            return self
+        return Device.of(self.model.scaled(factor), self.typical.scaled(factor))
 
     def noisy_circuit(self, program: Any) -> cirq.Circuit:
         """The Cirq circuit of a `Program`, with this device's noise, to simulate."""
@@ -306,27 +361,23 @@ class Device:
         return vars(self) == vars(other)
 
     def __hash__(self) -> int:
-        return hash(self._figures)
+        return hash(self.typical)
 
     def __repr__(self) -> str:
-        if isinstance(self._source, UniformNoise):
-            pairs = zip(Figures._fields, self._figures, Figures(), strict=True)
+        if isinstance(self.model, UniformNoise):
+            pairs = zip(TypicalValues._fields, self.typical, TypicalValues(), strict=True)
             return f"Device({', '.join(f'{k}={v!r}' for k, v, usual in pairs if v != usual)})"
         where = f"{len(self.qubits)} qubits" if self.qubits else "any qubits"
-        scale = f", rates times {self._factor:g}" * (self._factor != 1)
-        return f"<Device from {self._source.origin}, on {where}{scale}>"
+        factor = self.model.factor if isinstance(self.model, ScaledNoise) else 1
+        scale = f", rates times {factor:g}" * (factor != 1)
+        return f"<Device from {self.model.origin}, on {where}{scale}>"
 
     @property
-    def _figures(self) -> Figures:
-        return Figures(*(getattr(self, name) for name in Figures._fields))
+    def typical(self) -> TypicalValues:
+        """The values of the keywords."""
+        return TypicalValues(*(getattr(self, name) for name in TypicalValues._fields))
 
     def _unknown(self, qubits: Iterable[PhysicalQubit]) -> list[PhysicalQubit]:
         return [
             qubit for qubit in dict.fromkeys(qubits) if self.qubits and qubit not in self.qubits
         ]
-
-
-def _device(source: NoiseSource, figures: Figures, factor: float = 1.0) -> Device:
-    device = Device(**figures._asdict())
-    settle(device, _source=source, _factor=factor)
-    return device

@@ -7,7 +7,7 @@ rate r is the channel exp(r (P . P - identity)).
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,33 +25,37 @@ RATE_UNCERTAINTY = 0.1
 
 @dataclass(frozen=True, eq=False)
 class PauliLindblad:
-    """``qubits`` and ``letters`` have a row for each generator, filled up with I.
+    """A sparse Pauli-Lindblad channel (arXiv:2201.09866). Each array has a row for each generator.
 
-    ``uncertainties`` are how far each rate may be off.
+    Attributes:
+        qubits: The numbers of the qubits that the generator acts on.
+        letters: Its letter on each of those. Short rows are filled up with I.
+        rates: A rate may be negative.
+        uncertainties: How far each rate may be off.
+        indices: The generator's place in a learned model's vector of rates, or else -1.
     """
 
     qubits: Array
     letters: Array
     rates: Array
     uncertainties: Array
+    indices: Array
 
     @staticmethod
     def listed(
         strings: Sequence[Sequence[tuple[int, int]]],
         rates: Iterable[float],
         uncertainties: Iterable[float] | None = None,
+        indices: Iterable[int] | None = None,
     ) -> PauliLindblad:
-        """From the (qubit, letter) pairs of each."""
+        """Each generator is given as its (qubit, letter) pairs."""
         width = max(map(len, strings), default=0) or 1
         filled = [[*string, *[(0, 0)] * (width - len(string))] for string in strings]
         table = np.array(filled, dtype=np.intp).reshape(len(strings), width, 2)
-        sizes = np.fromiter(rates, float)
-        spread = (
-            RATE_UNCERTAINTY * np.abs(sizes)
-            if uncertainties is None
-            else np.fromiter(uncertainties, float)
-        )
-        return PauliLindblad(table[..., 0], table[..., 1], sizes, spread)
+        found = _assumed(table[..., 0], table[..., 1], np.fromiter(rates, float))
+        if uncertainties is not None:
+            found = replace(found, uncertainties=np.fromiter(uncertainties, float))
+        return found if indices is None else replace(found, indices=np.fromiter(indices, np.intp))
 
     @staticmethod
     def of_fidelities(fidelities: Array) -> PauliLindblad:
@@ -66,11 +70,11 @@ class PauliLindblad:
         rates = commutation_signs(count) @ np.log(fidelities) / len(fidelities)
         used = 1 + np.flatnonzero(np.abs(rates[1:]) > ROUNDING)
         letters = used[:, None] >> 2 * np.arange(count)[::-1] & 3
-        qubits = np.broadcast_to(np.arange(count), letters.shape)
-        return PauliLindblad(qubits, letters, rates[used], RATE_UNCERTAINTY * np.abs(rates[used]))
+        return _assumed(np.broadcast_to(np.arange(count), letters.shape), letters, rates[used])
 
     @staticmethod
     def joined(parts: Sequence[PauliLindblad]) -> PauliLindblad:
+        """The generators of all the parts, in order."""
         if len(parts) == 1:
             return parts[0]
         rates = np.concatenate([part.rates for part in parts])
@@ -82,28 +86,42 @@ class PauliLindblad:
             qubits[start : start + count, :own] = part.qubits
             letters[start : start + count, :own] = part.letters
             start += count
-        return PauliLindblad(
-            qubits, letters, rates, np.concatenate([part.uncertainties for part in parts])
-        )
+        uncertainties = np.concatenate([part.uncertainties for part in parts])
+        indices = np.concatenate([part.indices for part in parts])
+        return PauliLindblad(qubits, letters, rates, uncertainties, indices)
 
     def on(self, qubits: Sequence[int]) -> PauliLindblad:
-        """With qubit k replaced by ``qubits[k]``."""
-        return PauliLindblad(
-            np.array(qubits)[self.qubits], self.letters, self.rates, self.uncertainties
-        )
+        """The same noise with qubit k replaced by ``qubits[k]``."""
+        moved = np.array(qubits)[self.qubits]
+        return PauliLindblad(moved, self.letters, self.rates, self.uncertainties, self.indices)
 
     def only(self, chosen: Array) -> PauliLindblad:
+        """The generators that a mask or an array of row numbers picks."""
         return PauliLindblad(
             self.qubits[chosen],
             self.letters[chosen],
             self.rates[chosen],
             self.uncertainties[chosen],
+            self.indices[chosen],
         )
+
+    def without_identities(self) -> PauliLindblad:
+        """A generator with no letter but I generates no noise."""
+        return self.only(np.flatnonzero(self.letters.any(axis=1)))
+
+    def scaled(self, factor: float) -> PauliLindblad:
+        return replace(self, rates=factor * self.rates, uncertainties=factor * self.uncertainties)
 
     @property
     def log_gamma(self) -> float:
         """The inverse of a generator with a negative rate is a channel, and costs nothing."""
         return 2 * float(np.maximum(self.rates, 0).sum())
+
+
+def _assumed(qubits: Array, letters: Array, rates: Array) -> PauliLindblad:
+    """Noise that was not learned here, and whose source gives no uncertainties."""
+    uncertainties = RATE_UNCERTAINTY * np.abs(rates)
+    return PauliLindblad(qubits, letters, rates, uncertainties, np.full(len(rates), -1, np.intp))
 
 
 def unitary_transfer(unitaries: Array) -> Array:

@@ -8,21 +8,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import comma_list
+from hptp_qasm.circuit.gates.one_qubit import FormName
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.calibration import Place
 from hptp_qasm.noise.channel import Channel, MomentNoise, stretched
+from hptp_qasm.noise.model import NoiseModel
 from hptp_qasm.noise.source import (
     CIRQ_ADVICE,
     Misreads,
     Moments,
-    NoiseSource,
     named,
     parts_of,
     seconds_of,
@@ -52,7 +53,7 @@ class OwnNoise(NamedTuple):
 
 
 @dataclass(eq=False)
-class MomentTable(NoiseSource):
+class MomentTable(NoiseModel):
     """None, as a place or a site, stands for any.
 
     Attributes:
@@ -66,13 +67,13 @@ class MomentTable(NoiseSource):
     readout: Mapping[PhysicalQubit | None, Misreads]
     pairs: Mapping[Place, tuple[str, ...]]
     qubits: tuple[PhysicalQubit, ...] | None = None
-    one_qubit_form: Literal["zsx", "phxz"] = "phxz"
+    one_qubit_form: FormName = "phxz"
     feed_forward: bool = True
     delays_grow: bool = False
     blind_spots: tuple[str, ...] = ()
     _coupled: dict[PhysicalQubit, list[PhysicalQubit]] = field(init=False, default_factory=dict)
 
-    idles_by_delay = False
+    has_gate_list = takes_cirq_gates = noise_by_moment = True
     origin = "the table of a Cirq noise model"
     advice = CIRQ_ADVICE
 

@@ -20,8 +20,10 @@ from hptp_qasm.noise.calibration import (
     StatedNoise,
 )
 from hptp_qasm.noise.channel import MOST_CHANNEL_QUBITS, shared
+from hptp_qasm.noise.model import NoiseModel
 from hptp_qasm.noise.moment_table import Background, MomentTable, OwnChannel, OwnNoise
-from hptp_qasm.noise.source import Figures, Misreads, NoiseSource, checked_qubit, width_of
+from hptp_qasm.noise.source import Misreads, checked_qubit, width_of
+from hptp_qasm.noise.uniform import TypicalValues, UniformNoise
 
 FORMAT, VERSION = "hptp-qasm-device", 1
 _MOST_QUBITS = 10**6
@@ -29,37 +31,37 @@ _MOST_QUBITS = 10**6
 _TRACE_ERROR = 1e-6
 
 
-def encode_device(figures: Figures, source: NoiseSource | None, factor: float) -> dict[str, Any]:
-    """A ``source`` of None stands for the figures alone."""
+def encode_device(source: NoiseModel, figures: TypicalValues, factor: float) -> dict[str, Any]:
     writer = _DeviceWriter()
     data: dict[str, Any] = {"format": FORMAT, "version": VERSION, "figures": figures._asdict()}
     if isinstance(source, Calibration):
         data["calibration"] = writer.calibration(source)
     elif isinstance(source, MomentTable):
         data["moments"] = writer.table(source)
-    if source is not None:
+    if not isinstance(source, UniformNoise):
         data |= {"scale": factor, "transfers": writer.transfers}
     return {key: _plain(value) for key, value in data.items()}
 
 
-def decode_device(data: Any) -> tuple[Figures, NoiseSource | None, float]:
+def decode_device(data: Any) -> tuple[NoiseModel, TypicalValues]:
     check_format(data, FORMAT, VERSION)
     known = {"format", "version", "figures"}
-    given = entries(entries(data, "a device", "figures")[0], '"figures"', *Figures._fields)
+    given = entries(entries(data, "a device", "figures")[0], '"figures"', *TypicalValues._fields)
     t1, t2, *others = given
     # An endless t2 is the same as none.
-    figures = Figures(math.inf if t1 is None else t1, t2, *others)
+    figures = TypicalValues(math.inf if t1 is None else t1, t2, *others)
     kind = next((key for key in ("calibration", "moments") if key in data), None)
     if extra := [
         key for key in data if key not in known | ({kind, "scale", "transfers"} if kind else set())
     ]:
         refuse("each key of a device", "one that this release writes", extra[0])
     if kind is None:
-        return figures, None, 1.0
+        return UniformNoise(figures), figures
     scale, transfers = entries(data, "a device", "scale", "transfers")
     reader = _DeviceReader(transfers)
     source = reader.table(data[kind]) if kind == "moments" else reader.calibration(data[kind])
-    return figures, source, number(scale, '"scale"', 0)
+    factor = number(scale, '"scale"', 0)
+    return source if factor == 1 else source.scaled(factor), figures
 
 
 class _DeviceWriter:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from statistics import fmean, median
 
 from hptp_qasm.noise.calibration import Calibration
-from hptp_qasm.noise.source import Figures
+from hptp_qasm.noise.uniform import TypicalValues
 
 # Nobody would run on a qubit or coupler that is this many times worse than the median.
 _OUTLIER = 3
@@ -16,7 +16,7 @@ _COUPLERS = ("cz", "cx", "ecr")
 
 def typical_figures(
     calibration: Calibration, chosen: Collection[int] | None = None
-) -> tuple[Figures, list[str]]:
+) -> tuple[TypicalValues, list[str]]:
     """The mean figures of the chosen qubits, or of all but outliers, and which are missing.
 
     A missing figure is taken as perfect. Where every coupler is dead, their error is 1.
@@ -54,7 +54,7 @@ def typical_figures(
     # A chosen qubit's worst coupler need not be used.
     two = mean("error of cz, cx or ecr", couplers, trims=True) if calibration.size != 1 else 0.0
     t1 = 1 / decay if decay else math.inf
-    figures = Figures(
+    figures = TypicalValues(
         t1=t1,
         t2=min(1 / dephasing, 2 * t1) if dephasing else None,
         measurement_time=readout,

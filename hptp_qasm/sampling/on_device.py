@@ -90,7 +90,7 @@ def _from_cirq(outline: Circuit, device: Device) -> Circuit:
             if not is_accepted(device, operation):
                 return statement
             # Only a device with a list of gates needs them under its own names.
-            if device.idles_by_delay and not device.supports("any gate", operation.qubits[:1]):
+            if device.has_gate_list and not device.takes_cirq_gates:
                 is_known = operation.name in NATIVE
                 return (
                     Operation(operation.name, qubits, operation.params) if is_known else statement

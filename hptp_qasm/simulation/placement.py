@@ -22,7 +22,7 @@ from hptp_qasm.compiler.fitting.transpiling import transpiled
 from hptp_qasm.interop.cirq.noisy_circuit import noisy_circuit, noisy_moments
 from hptp_qasm.interop.cirq.writer import to_cirq
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.mitigation.cirq_noise import with_model
+from hptp_qasm.noise.cirq.moments import with_model
 from hptp_qasm.noise.cirq.operations import physical_qubit_of, qid_of
 from hptp_qasm.noise.device import Device
 from hptp_qasm.simulation.process import weighted_processes
@@ -50,7 +50,7 @@ class Venue:
         self.has_noise = self._bare is None
 
         physical_qubits = [physical_qubit_of(qid) for qid in data or ()]
-        if device.has_figures and not (
+        if device.has_typical_values and not (
             physical_qubits and set(physical_qubits) <= set(device.qubits or ())
         ):
             device = replace(device)
@@ -95,7 +95,7 @@ class Venue:
         return found
 
     def _noisy(self, circuit: cirq.Circuit, ir: Circuit, device: Device) -> list[cirq.Operation]:
-        if device.idles_by_delay:
+        if not device.noise_by_moment:
             return list(noisy_circuit(ir, device).all_operations())
         # A processor's model passes over gates under a condition, so it is shown them without.
         moments = _by_condition(circuit) if self.transpiles else circuit.moments
@@ -118,10 +118,10 @@ def _by_condition(circuit: cirq.Circuit) -> list[cirq.Moment]:
 
 def _has_own_gates(device: Device) -> bool:
     """Whether it has a list of gates or of couplers, or figures for a processor's own gates."""
-    some, model = device.qubits or (0,), getattr(device._source, "model", None)
+    some, model = device.qubits or (0,), getattr(device.model, "model", None)
     if isinstance(model, cirq.NoiseModelFromNoiseProperties):
         return True
-    if not device.supports("any gate", some[:1]):
+    if device.has_gate_list:
         return True
     return len(some) > 1 and any(len(device.neighbours(s) or ()) < len(some) - 1 for s in some)
 

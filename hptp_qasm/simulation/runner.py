@@ -53,7 +53,7 @@ class Runner:
         groups, venue = [[k] for k in range(len(mixtures))], self._venue
         if dynamic and any(depths):
             self._require_feed_forward()
-        if groups[1:] and (not venue.device.idles_by_delay or (venue.is_placed and not dynamic)):
+        if groups[1:] and (venue.device.noise_by_moment or (venue.is_placed and not dynamic)):
             if not dynamic:
                 self._require_room(sum(depths))
             if max(2 ** sum(depths), math.prod(map(len, mixtures))) <= _MOST_BRANCHES:

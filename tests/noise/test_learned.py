@@ -15,7 +15,8 @@ from samplomatic import InjectNoise, Twirl
 from samplomatic.utils import find_unique_box_instructions
 
 import hptp_qasm as hq
-from hptp_qasm.noise.qiskit.learned import is_learned, layer_key, learned_layers
+from hptp_qasm.noise.layered import layer_key
+from hptp_qasm.noise.qiskit.learned import is_learned, learned_layers
 
 MAP = PauliLindbladMap.from_sparse_list([("XZ", [0, 1], 0.01), ("Y", [1], 0.02)], 2)
 WIDE = PauliLindbladMap.from_sparse_list([("XZ", [2, 5], 0.01), ("Y", [5], 0.02)], 7)
@@ -25,6 +26,13 @@ CX = frozenset({("cx", (5, 2))})
 
 def on(first, second):
     return ((first, "X"), (second, "Z")), ((second, "Y"),)
+
+
+def strings(layer):
+    rows = zip(layer.noise.qubits, layer.noise.letters, strict=True)
+    return tuple(
+        tuple((layer.qubits[k], "IXYZ"[p]) for k, p in zip(*row, strict=True) if p) for row in rows
+    )
 
 
 def cx_circuit(width, control, target):
@@ -89,8 +97,9 @@ def test_each_form_live_and_saved(noise, gates, generators, before, form, tmp_pa
     given = form(noise, tmp_path)
     assert is_learned(given)
     (layer,) = learned_layers(given, boxed())
-    assert (layer.gates, layer.generators, layer.before) == (gates, generators, before)
-    assert (list(layer.rates), layer.rate_errors) == ([0.01, 0.02], None)
+    assert (layer.gates, strings(layer), layer.before) == (gates, generators, before)
+    assert list(layer.noise.rates) == [0.01, 0.02]
+    assert layer.noise.uncertainties == pytest.approx([0.001, 0.002])
 
 
 def test_cirq_s_moments_and_qubits():
@@ -99,9 +108,8 @@ def test_cirq_s_moments_and_qubits():
     noise = {cirq.Moment(cirq.CZ(c, b)): MAP, ((cirq.CNOT, (b, a)),): three}
     first, second = learned_layers(noise, qubits=[(3, 3), (3, 1), (3, 2)])
     assert first.gates == layer_key([("cz", ((3, 3), (3, 2))), ("delay", ((3, 1),), (1e-6,))])
-    assert first.generators == on((3, 2), (3, 3))
-    assert (second.gates, second.generators) == ({("cx", ((3, 2), (3, 1)))}, on((3, 1), (3, 3)))
-    assert repr(second) == "<LayerNoise of 2 generators, after the layer of cx((3, 2), (3, 1))>"
+    assert strings(first) == on((3, 2), (3, 3))
+    assert (second.gates, strings(second)) == ({("cx", ((3, 2), (3, 1)))}, on((3, 1), (3, 3)))
     assert not any(map(is_learned, [{cirq.CZ: cirq.depolarize(0.1)}, hq.Device(), None, []]))
 
 
@@ -122,13 +130,13 @@ def test_the_third_learner_s_results(tmp_path):
         assert is_learned(noise)
         gate, end = learned_layers(noise)
         assert (gate.gates, gate.before) == (CX, False)
-        assert gate.generators == (*on(2, 5), ((2, "Z"),))
-        assert list(gate.rates) == list(results[0].to_pauli_lindblad_map().rates)
-        assert list(gate.rate_errors) == [0.001, 0.001, 0.002]
+        assert strings(gate) == (*on(2, 5), ((2, "Z"),))
+        assert list(gate.noise.rates) == list(results[0].to_pauli_lindblad_map().rates)
+        assert list(gate.noise.uncertainties) == [0.001, 0.001, 0.002]
         assert end.gates == {("measure", (2,)), ("measure", (5,))}
-        assert (end.generators, end.before, end.rate_errors) == ((((5, "X"),),), True, None)
+        assert (strings(end), end.before) == ((((5, "X"),),), True)
     by_ref = learned_layers(results.to_dict(instructions), boxed())
-    assert [layer.generators for layer in by_ref] == [gate.generators, end.generators]
+    assert [strings(layer) for layer in by_ref] == [strings(gate), strings(end)]
 
 
 @pytest.mark.parametrize("site", ["before", "after"])
@@ -148,7 +156,7 @@ def test_the_side_and_the_order_are_samplomatic_s(site):
 
     wanted = QuantumCircuit(3)
     wanted.sx(2)
-    steps = [(letter.lower(), (qubit,)) for qubit, letter in layer.generators[0]]
+    steps = [(letter.lower(), (qubit,)) for qubit, letter in strings(layer)[0]]
     for name, qubits in [*steps, *layer.gates] if layer.before else [*layer.gates, *steps]:
         getattr(wanted, name)(*qubits)
     drawn = (Operator(template.assign_parameters(row)) for row in rows.astype(float))
@@ -163,14 +171,14 @@ def test_a_box_s_dressing_is_no_part_of_its_layer():
 def test_a_generator_of_any_weight():
     heavy = noise_learner.PauliLindbladError(PauliList(["X" * 199 + "Z"]), [0.1])
     (layer,) = learned_layers(heavy)
-    assert layer.generators == (((0, "Z"), *((k, "X") for k in range(1, 200))),)
+    assert strings(layer) == (((0, "Z"), *((k, "X") for k in range(1, 200))),)
 
 
 def test_plain_rates_have_ibm_s_order_unless_they_say_otherwise():
     rates = {"generators": ["ZX", "YI"], "rates": np.array([0.01, 0.02])}
-    assert learned_layers(rates, qubits=[9, 4])[0].generators == on(4, 9)
-    assert learned_layers({**rates, "convention": "cirq"})[0].generators[1] == ((0, "Y"),)
-    assert learned_layers({**rates, "unit": "%"})[0].rates == pytest.approx([1e-4, 2e-4])
+    assert strings(learned_layers(rates, qubits=[9, 4])[0]) == on(4, 9)
+    assert strings(learned_layers({**rates, "convention": "cirq"})[0])[1] == ((0, "Y"),)
+    assert learned_layers({**rates, "unit": "%"})[0].noise.rates == pytest.approx([1e-4, 2e-4])
 
 
 @pytest.mark.parametrize(

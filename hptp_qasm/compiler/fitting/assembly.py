@@ -54,7 +54,7 @@ class ProgramParts:
         self.readout_error = 0.0
         self._left = sum(term.waiting_error(device) for term in terms)
         self._wanted = self._bits_to_correct()
-        self.body = self._in_order(parts) if device.idles_by_delay else self._in_moments(parts)
+        self.body = self._in_moments(parts) if device.noise_by_moment else self._in_order(parts)
         others = [(1.0, self._left), (1.0, self.readout_error)]
         self.bias = total_bias([*sizes_and_errors(self.runs), *others])
 

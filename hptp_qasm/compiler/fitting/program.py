@@ -44,7 +44,7 @@ def is_dynamic(device: Device | None, dynamic: bool | None) -> bool:
     if not isinstance(device, Device | None):
         fields.refuse("device", "a Device, such as Device.from_qiskit(backend)", device)
     # A Cirq model also adds the noise of the moments of every branch that is not taken.
-    can = device is None or (device.feed_forward and device.idles_by_delay)
+    can = device is None or (device.feed_forward and not device.noise_by_moment)
     if dynamic is None:
         return can
     if fields.flag(dynamic, "dynamic") and device and not can:
@@ -75,7 +75,7 @@ class FittedProgram:
         self._plan = self._planned(alone=True) if mixed else together
         waves = [each for each in self._plan if isinstance(each, Wave)]
         # Where any gate makes the other qubits wait, their trees would be in every program.
-        if not device.idles_by_delay and any(wave.parts[1:] or wave.exposed for wave in waves):
+        if device.noise_by_moment and any(wave.parts[1:] or wave.exposed for wave in waves):
             mixed, self._plan = False, together
         self._mixed = mixed
         self.waves = [FittedWave(w, device, mixed) for w in self._plan if isinstance(w, Wave)]
@@ -134,7 +134,7 @@ class FittedProgram:
         plan: list[Statement | Wave] = []
         # Where idle qubits are noisy, even one that is still in 0 has a state to keep.
         extras = {q for p in places if p.extra_qubits_in_zero for q in p.qubits[len(p.inputs) :]}
-        started = set() if self._device.idles_by_delay else used_qubits(outline) - extras
+        started = used_qubits(outline) - extras if self._device.noise_by_moment else set()
         for group, need in zip(groups, reversed(needs), strict=True):
             if maps := [each for each in group if isinstance(each, ApplyMap)]:
                 jobs = fused(

@@ -37,7 +37,7 @@ def transpiled(circuit: Circuit, qubits: Sequence[PhysicalQubit], device: Device
                 yield Apply(tuple(p for g in gates for p in _bridged(g, qubits, device)), everyone)
             else:
                 yield each
-            if isinstance(each, Measure | Reset) and circuit.dynamic and device.idles_by_delay:
+            if isinstance(each, Measure | Reset) and circuit.dynamic and device.needs_delays:
                 seconds = device.duration(*operations_of(each, qubits))
                 yield from [Delay(data, seconds)] if seconds else []
 

@@ -39,7 +39,7 @@ def noisy_circuit(circuit: Circuit, device: Device) -> cirq.Circuit:
     Otherwise every operation gets the noise that the device has for it.
     """
     require_cirq_form(circuit)
-    if circuit.physical_qubits or not device.has_figures:
+    if circuit.physical_qubits or not device.has_typical_values:
         return _on_device(_with_own_marked(circuit, device), device)
     return to_cirq(replace(circuit, body=tuple(_TreeNoise(circuit, device).added(circuit.body))))
 
@@ -48,7 +48,7 @@ def _with_own_marked(circuit: Circuit, device: Device) -> Circuit:
     """A fitted program keeps as Cirq's the user's noise and, under typed figures, their gates."""
     body = (
         replace(each, handle=CirqHandle(from_foreign(each).with_tags(_AS_IT_IS)))
-        if isinstance(each, Foreign) and circuit.physical_qubits and device.idles_by_delay
+        if isinstance(each, Foreign) and circuit.physical_qubits and not device.takes_cirq_gates
         else each
         for each in circuit.body
     )
@@ -122,7 +122,7 @@ class _TreeNoise:
 
 def _on_device(ir: Circuit, device: Device) -> cirq.Circuit:
     circuit = to_cirq(ir)
-    if not device.idles_by_delay:
+    if device.noise_by_moment:
         return cirq.Circuit(noisy_moments(circuit.moments, device, ir, conditional=False))
     operations = list(circuit.all_operations())
     judged = (operation_of(each) for each in operations if _AS_IT_IS not in each.tags)

@@ -121,6 +121,22 @@ def _holds_map(operation: cirq.Operation) -> bool:
     return False
 
 
+def flattened(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
+    """Subcircuits of a known length are written out side by side; other moments are kept."""
+
+    def written_out(operation: cirq.Operation) -> cirq.Circuit:
+        plain = operation.untagged
+        if isinstance(plain, cirq.CircuitOperation) and has_fixed_length(plain):
+            return flattened(unrolled(plain))
+        return cirq.Circuit(operation)
+
+    moments: list[cirq.Moment] = []
+    for moment in circuit:
+        is_flat = not any(isinstance(op.untagged, cirq.CircuitOperation) for op in moment)
+        moments += [moment] if is_flat else cirq.Circuit.zip(*map(written_out, moment)).moments
+    return cirq.Circuit.from_moments(*moments)
+
+
 def has_fixed_length(operation: cirq.CircuitOperation) -> bool:
     return operation.repeat_until is None and not cirq.is_parameterized(operation.repetitions)
 

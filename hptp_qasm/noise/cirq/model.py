@@ -17,11 +17,12 @@ from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.cirq.moments import added_noise, misreads_in
 from hptp_qasm.noise.cirq.operations import cirq_operation, physical_qubit_of, qid_of
-from hptp_qasm.noise.source import CIRQ_ADVICE, ENTANGLERS, Misreads, Moments, NoiseSource, named
+from hptp_qasm.noise.model import NoiseModel
+from hptp_qasm.noise.source import CIRQ_ADVICE, ENTANGLERS, Misreads, Moments, named
 
 
-class CirqNoise(NoiseSource):
-    idles_by_delay = False
+class CirqNoise(NoiseModel):
+    takes_cirq_gates = noise_by_moment = True
     origin = "a Cirq noise model"
     advice = CIRQ_ADVICE
 
@@ -34,6 +35,7 @@ class CirqNoise(NoiseSource):
         if device is not None and not isinstance(device, cirq.Device):
             refuse("device", "a cirq.Device or None", device)
         self.device: cirq.Device | None = device
+        self.has_gate_list = device is not None
         self._asked = _indexed(self.model)
         self._metadata = None if device is None else device.metadata
         self._parts = getattr(self.model, "noise_models", [self.model])

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import cirq
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
+from hptp_qasm.maps import Map
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.channel import (
     MOST_CHANNEL_QUBITS,
@@ -28,6 +29,49 @@ from hptp_qasm.noise.source import Misreads, named
 _Run: TypeAlias = list[cirq.Operation]
 # The circuit's operation on each of its qubits, until the model's output comes to it.
 _Pending: TypeAlias = dict[cirq.Qid, cirq.Operation]
+
+
+class NoiseMap(NamedTuple):
+    """Noise as a map on Cirq's qubits or qudits. ``gate`` is its own Cirq form, if it has one."""
+
+    map: Map
+    qubits: tuple[cirq.Qid, ...]
+    gate: cirq.Gate | None = None
+
+
+def with_model(circuit: cirq.AbstractCircuit, model: cirq.NoiseModel) -> list[cirq.Operation]:
+    """The operations of ``circuit.with_noise(model)``."""
+    trees = _asked(model, circuit.moments, sorted(circuit.all_qubits()))
+    return [operation for tree in trees for operation in tree]
+
+
+def with_noise_maps(
+    circuit: cirq.AbstractCircuit, model: cirq.NoiseModel
+) -> list[cirq.Operation | NoiseMap]:
+    """The circuit's own operations, with what the model adds among them."""
+    steps: list[cirq.Operation | NoiseMap] = []
+    maps: dict[int, Map] = {}
+    runs = _runs(model, circuit.moments, sorted(circuit.all_qubits()))
+    for moment, run in zip(circuit, runs, strict=True):
+        untagged = {operation.untagged for operation in run if _is_measurement(operation)}
+        changed = [op for op in moment if _is_measurement(op) and op.untagged not in untagged]
+        if replaced := [*_missing(moment, run).values(), *changed]:
+            raise HptpError(
+                f"the noise model replaces {replaced[0]} rather than adding noise to it, so its "
+                "noise cannot be undone by trees. Give Device.from_cirq(model) as the noise, and "
+                "use plan.batch."
+            )
+        pending = _pending(moment)
+        steps += (operation for operation in moment if not operation.qubits)
+        for operation in filter(lambda each: each.qubits, run):
+            own = pending.get(operation.qubits[0], operation)
+            if _take(pending, operation):
+                steps.append(own)
+                continue
+            if (key := id(operation.gate or operation)) not in maps:
+                maps[key] = Map.from_cirq(operation.untagged)
+            steps.append(NoiseMap(maps[key], operation.qubits, operation.gate))
+    return steps
 
 
 def added_noise(
@@ -66,7 +110,8 @@ def _asked(
     except (KeyError, ValueError) as error:
         raise HptpError(
             f"the noise model cannot be applied ({type(error).__name__}: {error!s:.160}). If it "
-            "knows only some qubits or gates, use those."
+            "knows only some qubits or gates, put the circuit on those. Where there are maps, name "
+            "others with ancillas= (and, in a forecast, with qubits=)."
         ) from error
 
 

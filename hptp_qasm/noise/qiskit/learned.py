@@ -4,60 +4,27 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm._support.fields import comma_list, entries, refuse, sequence, whole
+from hptp_qasm._support.fields import entries, refuse, sequence, whole
 from hptp_qasm._support.foreign import is_a
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
-from hptp_qasm.maps.linalg import Array
+from hptp_qasm.noise.layered import LearnedLayer, NamedGate, describe_gates, layer_key
 from hptp_qasm.noise.qiskit.learned_keys import (
-    NamedGate,
     NamedLayer,
     annotated_boxes,
     box_layer,
     circuit_gates,
-    in_order,
-    layer_key,
     named_layer,
 )
-from hptp_qasm.noise.qiskit.learned_rates import LearnedRates, holds_rates, learned_rates, plain
-from hptp_qasm.noise.source import MEASUREMENTS
-
-__all__ = ["LayerNoise", "is_learned", "layer_key", "learned_layers"]
+from hptp_qasm.noise.qiskit.learned_rates import holds_rates, learned_rates, plain
+from hptp_qasm.noise.source import MEASUREMENTS, in_order
 
 _CLASSES = (
     *("NoiseLearnerResult", "LayerError", "PauliLindbladError"),
     *("NoiseLearnerV3Results", "NoiseLearnerV3Result", "PauliLindbladMap"),
 )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class LayerNoise:
-    """The channel exp(sum of rate * (P rho P - rho)) over the generators P, beside one layer.
-
-    Attributes:
-        gates: The layer, as `layer_key` gives it: (name, sites) for each gate, or ("measure",
-            (site,)) for each measured qubit. A box's dressing is no part of it. None stands for
-            every layer of two-qubit gates.
-        generators: Each is a tuple of (site, letter), and is never empty.
-        rates: One for each generator.
-        rate_errors: Their standard deviations, if known.
-        before: Whether the noise acts before the layer's gates, as it always does for measurements.
-    """
-
-    gates: frozenset[NamedGate] | None
-    generators: tuple[tuple[tuple[PhysicalQubit, str], ...], ...]
-    rates: Array
-    rate_errors: Array | None = None
-    before: bool = False
-
-    def __repr__(self) -> str:
-        side = "before" if self.before else "after"
-        return f"<LayerNoise of {len(self.rates)} generators, {side} {_described(self.gates)}>"
 
 
 def is_learned(noise: object) -> bool:
@@ -67,7 +34,7 @@ def is_learned(noise: object) -> bool:
 
 def learned_layers(
     noise: Any, circuit: Any = None, qubits: Sequence[PhysicalQubit] | None = None
-) -> list[LayerNoise]:
+) -> list[LearnedLayer]:
     """The noise of each layer that has a model.
 
     Args:
@@ -77,12 +44,11 @@ def learned_layers(
         circuit: The user's circuit, whose boxes say which layer each ref stands for.
         qubits: All of the circuit's. A model as wide as these, and not as its layer, is on them.
     """
-    layers: dict[frozenset[NamedGate] | None, LayerNoise] = {}
+    layers: dict[frozenset[NamedGate] | None, LearnedLayer] = {}
     for layer, rates in _pairs(plain(list(noise) if isinstance(noise, zip) else noise), circuit):
         new = _placed(layer, rates, qubits)
         old = layers.setdefault(layer.gates, new)
-        is_same = (old.generators, old.before) == (new.generators, new.before)
-        if not (is_same and np.array_equal(old.rates, new.rates)):
+        if old is not new and _terms(old) != _terms(new):
             raise HptpError(
                 f"the noise has two models for {_described(layer.gates)}. Keep one, and give "
                 "models as pairs of a layer and its noise, as with zip(layers, results)."
@@ -104,7 +70,7 @@ def _holds_learned(value: object, depth: int = 3) -> bool:
     return is_file or is_a(value, *_CLASSES)
 
 
-def _pairs(noise: Any, circuit: Any) -> Iterator[tuple[NamedLayer, LearnedRates]]:
+def _pairs(noise: Any, circuit: Any) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
     if holds_rates(noise):
         if "generators_sparse" in noise:
             raise HptpError(
@@ -126,7 +92,7 @@ def _pairs(noise: Any, circuit: Any) -> Iterator[tuple[NamedLayer, LearnedRates]
         refuse("learned noise", kinds, noise)
 
 
-def _from_list(noise: Sequence[Any], circuit: Any) -> Iterator[tuple[NamedLayer, LearnedRates]]:
+def _from_list(noise: Sequence[Any], circuit: Any) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
     """A layer and its model, all layers and all models, or a list of anything else."""
     if len(noise) != 2 or _holds_learned(noise[0]):
         yield from (pair for each in noise for pair in _pairs(plain(each), circuit))
@@ -142,7 +108,7 @@ def _from_list(noise: Sequence[Any], circuit: Any) -> Iterator[tuple[NamedLayer,
         yield from _keyed(layer, model, circuit)
 
 
-def _keyed(key: Any, model: Any, circuit: Any) -> Iterator[tuple[NamedLayer, LearnedRates]]:
+def _keyed(key: Any, model: Any, circuit: Any) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
     rates = learned_rates(plain(model))
     if isinstance(key, str):
         if not (boxes := annotated_boxes(circuit)):
@@ -175,29 +141,35 @@ def _layer_error(data: Mapping[str, Any]) -> NamedLayer:
 
 
 def _placed(
-    layer: NamedLayer, model: LearnedRates, qubits: Sequence[PhysicalQubit] | None
-) -> LayerNoise:
-    orders = list(layer.orders)
+    layer: NamedLayer, model: LearnedLayer, qubits: Sequence[PhysicalQubit] | None
+) -> LearnedLayer:
+    orders, width = list(layer.orders), len(model.qubits)
     if not layer.is_closed:
         used = [qubit for order in (*orders, qubits or ()) for qubit in order]
         orders += [] if qubits is None else [in_order(qubits)]
-        if all(isinstance(qubit, int) and qubit < model.width for qubit in used):
-            orders.append(tuple(range(model.width)))
-    order = next((order for order in orders if len(order) == model.width), None)
-    if order is None and model.generators:
+        if all(isinstance(qubit, int) and qubit < width for qubit in used):
+            orders.append(tuple(range(width)))
+    order = next((order for order in orders if len(order) == width), None)
+    if order is None and len(model.noise.rates):
         sizes = " or ".join(dict.fromkeys(str(len(order)) for order in orders))
         raise HptpError(
-            f"the model for {_described(layer.gates)} is on {model.width} qubits, but must be on "
+            f"the model for {_described(layer.gates)} is on {width} qubits, but must be on "
             f"{sizes}. Give each model with the layer that it was learned for."
         )
-    generators = tuple(tuple(((order or ())[k], p) for k, p in each) for each in model.generators)
     measures = any(name in MEASUREMENTS for name, _ in layer.gates or ())
     before = measures or (model.before if layer.before is None else layer.before)
-    return LayerNoise(layer.gates, generators, model.rates, model.errors, before)
+    return LearnedLayer(layer.gates, order or (), model.noise, before)
+
+
+def _terms(layer: LearnedLayer) -> tuple[bool, list[Any]]:
+    """All that a model says, in a form that can be compared."""
+    noise = layer.noise
+    rows = zip(noise.qubits.tolist(), noise.letters.tolist(), noise.rates.tolist(), strict=True)
+    return layer.before, [
+        ({(layer.qubits[k], letter) for k, letter in zip(on, letters, strict=True) if letter}, rate)
+        for on, letters, rate in rows
+    ]
 
 
 def _described(gates: frozenset[NamedGate] | None) -> str:
-    if gates is None:
-        return "every layer"
-    names = sorted(f"{name}({', '.join(map(str, qubits))})" for name, qubits in gates)
-    return f"the layer of {comma_list(names)}"
+    return "every layer" if gates is None else f"the layer of {describe_gates(gates)}"

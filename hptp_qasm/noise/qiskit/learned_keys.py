@@ -3,21 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
 from hptp_qasm._support.foreign import is_a
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
-from hptp_qasm.noise.source import NOT_GATES, checked_qubit
-
-NamedGate: TypeAlias = tuple[str, tuple[PhysicalQubit, ...]]
-
-_SYMMETRIC = (
-    *("cz", "swap", "iswap", "sqrt_iswap", "sqrt_iswap_inv", "sycamore", "fsim"),
-    *("rxx", "ryy", "rzz"),
-)
-_IDLE = ("barrier", "delay", "id")
+from hptp_qasm.noise.layered import IDLE, NamedGate, layer_key
+from hptp_qasm.noise.source import NOT_GATES, checked_qubit, in_order
 
 
 class NamedLayer(NamedTuple):
@@ -31,21 +24,6 @@ class NamedLayer(NamedTuple):
     orders: tuple[tuple[PhysicalQubit, ...], ...] = ()
     is_closed: bool = False
     before: bool | None = None
-
-
-def layer_key(operations: Iterable[Sequence[Any]]) -> frozenset[NamedGate]:
-    """`LayerNoise.gates` for these (name, sites, ...): symmetric gates have sorted sites."""
-    gates: set[NamedGate] = set()
-    for name, qubits, *_ in operations:
-        if name in NOT_GATES and name not in _IDLE:
-            gates.update((name, (qubit,)) for qubit in qubits)
-        elif name not in _IDLE:
-            gates.add((name, in_order(qubits) if name in _SYMMETRIC else tuple(qubits)))
-    return frozenset(gates)
-
-
-def in_order(qubits: Iterable[PhysicalQubit]) -> tuple[PhysicalQubit, ...]:
-    return tuple(sorted(set(qubits), key=lambda qubit: (type(qubit).__name__, qubit)))
 
 
 def named_layer(key: Any) -> NamedLayer:
@@ -82,7 +60,7 @@ def box_layer(instruction: Any, circuit: Any) -> NamedLayer:
         operations.reverse()
     hard: list[NamedGate] = []
     reached: set[PhysicalQubit] = set()
-    for name, on in (each for each in operations if each[0] not in _IDLE):
+    for name, on in (each for each in operations if each[0] not in IDLE):
         if len(on) > 1 or name in NOT_GATES or on[0] in reached:
             hard.append((name, on))
             reached.update(on)

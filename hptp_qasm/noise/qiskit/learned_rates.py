@@ -11,33 +11,25 @@ import os
 import zlib
 from collections.abc import Mapping
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import entries, flag, number, refuse, sequence, text, whole
-from hptp_qasm._support.foreign import is_a
+from hptp_qasm._support.foreign import is_a, private
 from hptp_qasm._support.json_file import json_file
 from hptp_qasm._support.payloads import Unpacker, read_npy
 from hptp_qasm.maps.files.arrays import notes_around
 from hptp_qasm.maps.files.rates import noted_unit
-from hptp_qasm.maps.linalg import Array, frozen
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.noise.layered import LearnedLayer
+from hptp_qasm.noise.lindblad import LETTERS, PauliLindblad
 
 _RUNTIME = "qiskit_ibm_runtime"
 _V3_SCHEMAS = ("v0.1", "v0.2", "v0.3")
 _OTHER_FILES = ("format", "cirq_type", "backend_name")
 _Term = tuple[tuple[int, str], ...]
-
-
-class LearnedRates(NamedTuple):
-    """Each generator is a tuple of (index, letter), with indices below ``width``."""
-
-    width: int
-    generators: tuple[_Term, ...]
-    rates: Array
-    errors: Array | None
-    before: bool
 
 
 def plain(value: Any) -> Any:
@@ -64,10 +56,12 @@ def plain(value: Any) -> Any:
     if is_a(value, "NoiseLearnerV3Result", package=_RUNTIME):
         # Its public form, a PauliLindbladMap, drops the standard deviations.
         return {
-            "generators_sparse": [group.to_sparse_list() for group in value._generators],
-            "num_qubits": value._generators[0].num_qubits if len(value) else 0,
-            "rates": value._rates,
-            "rates_std": value._rates_std,
+            "generators_sparse": [
+                group.to_sparse_list() for group in private(value, "_generators")
+            ],
+            "num_qubits": private(value, "_generators")[0].num_qubits if len(value) else 0,
+            "rates": private(value, "_rates"),
+            "rates_std": private(value, "_rates_std"),
         }
     return value
 
@@ -78,7 +72,7 @@ def holds_rates(data: object) -> bool:
     )
 
 
-def learned_rates(data: Any) -> LearnedRates:
+def learned_rates(data: Any) -> LearnedLayer:
     """From the plain form of a PauliLindbladError, a PauliLindbladMap or a NoiseLearnerV3Result."""
     if not holds_rates(data):
         kinds = "a PauliLindbladMap, a PauliLindbladError or a NoiseLearnerV3Result"
@@ -91,7 +85,7 @@ def learned_rates(data: Any) -> LearnedRates:
             sequence(term, 'each of "paulis"') for term in sequence(data["paulis"], '"paulis"')
         ]
         rates = _numbers([term[-1] if term else None for term in terms], "rates", len(terms))
-        return _kept(
+        return _unplaced(
             width, [_sparse(term[:-1], width) for term in terms], rates, None, before=False
         )
     groups = [sequence(g, "a generator") for g in sequence(data["generators_sparse"], "generators")]
@@ -100,10 +94,10 @@ def learned_rates(data: Any) -> LearnedRates:
     rates = np.repeat(_numbers(data.get("rates"), "rates", len(groups)), sizes)
     errors = np.repeat(_numbers(data.get("rates_std"), "rates_std", len(groups)), sizes)
     generators = [_sparse(term, width) for group in groups for term in group]
-    return _kept(width, generators, rates, errors if errors.any() else None, before=False)
+    return _unplaced(width, generators, rates, errors if errors.any() else None, before=False)
 
 
-def _from_labels(data: Mapping[str, Any]) -> LearnedRates:
+def _from_labels(data: Mapping[str, Any]) -> LearnedLayer:
     """NoiseLearner follows arXiv:2201.09866, where the noise comes before the gates."""
     convention = data.get("convention", "qiskit")
     if convention not in ("qiskit", "cirq"):
@@ -124,17 +118,16 @@ def _from_labels(data: Mapping[str, Any]) -> LearnedRates:
         refuse('"qubits"', need, data["qubits"])
     unit = noted_unit(notes_around(dict(data), ""), rates)
     errors, before = None if errors is None else errors * unit, data.get("before", True)
-    return _kept(width, generators, rates * unit, errors, before=flag(before, '"before"'))
+    return _unplaced(width, generators, rates * unit, errors, before=flag(before, '"before"'))
 
 
-def _kept(
+def _unplaced(
     width: int, generators: list[_Term], rates: Array, errors: Array | None, *, before: bool
-) -> LearnedRates:
-    """The identity generates no noise."""
-    kept = [k for k, generator in enumerate(generators) if generator]
-    errors = None if errors is None else frozen(errors[kept], float)
-    chosen = tuple(generators[k] for k in kept)
-    return LearnedRates(width, chosen, frozen(rates[kept], float), errors, before)
+) -> LearnedLayer:
+    """A model on its own qubits 0, 1, ..., for no layer in particular."""
+    strings = [[(k, LETTERS.index(letter)) for k, letter in each] for each in generators]
+    noise = PauliLindblad.listed(strings, rates, errors)
+    return LearnedLayer(None, tuple(range(width)), noise.without_identities(), before)
 
 
 def _sparse(term: Any, width: int) -> _Term:

@@ -14,7 +14,7 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import whole
 from hptp_qasm.compiler.tree.display import counted
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.mitigation.cirq_noise import with_model
+from hptp_qasm.noise.cirq.moments import with_model
 from hptp_qasm.runtime.readers.forms import Named
 from hptp_qasm.simulation.simulator.branching import Bundle, Walk, check_few
 from hptp_qasm.simulation.simulator.lowering import lowered
