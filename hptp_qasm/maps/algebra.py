@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
 from hptp_qasm.maps import dense
-from hptp_qasm.maps.arguments import Dims, check_dense
+from hptp_qasm.maps.arguments import Dims, check_dense, split, split_all
 from hptp_qasm.maps.factor import Factor, TrimmedFactor
 from hptp_qasm.maps.linalg import Array, dagger
 
@@ -16,6 +17,19 @@ from hptp_qasm.maps.linalg import Array, dagger
 def move_factors(factors: Iterable[Factor], wires: Sequence[int] | dict[int, int]) -> list[Factor]:
     """The factors with wire k renamed ``wires[k]``."""
     return [replace(each, wires=tuple(wires[wire] for wire in each.wires)) for each in factors]
+
+
+def split_wires(dims: Dims, wires: Iterable[int]) -> Dims:
+    """Where these subsystems lie once each power of two among ``dims`` is split into qubits."""
+    starts = [0, *accumulate(len(split(dimension)) for dimension in dims)]
+    return tuple(k for wire in wires for k in range(starts[wire], starts[wire + 1]))
+
+
+def split_factor(factor: Factor, dims: Dims) -> Factor:
+    """The same factor of a map on ``dims``, with each power of two split into qubits."""
+    inputs, outputs = split_all(factor.input_dims), split_all(factor.output_dims)
+    wires = split_wires(dims, factor.wires)
+    return replace(factor, input_dims=inputs, output_dims=outputs, wires=wires)
 
 
 def tensor_factors(parts: Iterable[tuple[Sequence[Factor], Dims]]) -> tuple[Factor, ...]:

@@ -118,6 +118,11 @@ def split(dimension: int) -> Dims:
     return (2,) * (dimension.bit_length() - 1) if dimension.bit_count() == 1 else (dimension,)
 
 
+def split_all(dims: Sequence[int]) -> Dims:
+    """The subsystems, with each whose dimension is a power of two as that many qubits."""
+    return tuple(part for dimension in dims for part in split(dimension))
+
+
 def subsystems(
     input_dim: int,
     output_dim: int,

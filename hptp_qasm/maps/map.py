@@ -15,7 +15,7 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, write_atomically
 from hptp_qasm.maps import algebra, arguments, defects, dense
-from hptp_qasm.maps.arguments import Dims
+from hptp_qasm.maps.arguments import Dims, split_all
 from hptp_qasm.maps.construction import parts_from_choi
 from hptp_qasm.maps.conventions.matrices import write_matrix
 from hptp_qasm.maps.conventions.table import convention_named
@@ -310,6 +310,11 @@ class Map:
         other, count = _as_map(other, "other"), len(self.output_dims)
         wires = tuple(range(count)) if on is None else arguments.parse_wires(on, count, "on")
         offered = tuple(self.output_dims[wire] for wire in wires)
+        if offered != other.input_dims and split_all(offered) == split_all(other.input_dims):
+            # A mode of four levels is the same as two qubits.
+            return self._split().then(
+                other._split(), on=algebra.split_wires(self.output_dims, wires)
+            )
         if offered != other.input_dims:
             raise HptpError(
                 f"the second map takes {_describe(other.input_dims)} but is given "
@@ -360,6 +365,8 @@ class Map:
         if not pairs or any(not isinstance(p, tuple | list) or len(p) != 2 for p in pairs):
             raise HptpError(f"terms must be (coefficient, map) pairs, not {pairs!r:.80}")
         parts = [_as_map(part, "the second of each pair") for _, part in pairs]
+        if len({(part.input_dims, part.output_dims) for part in parts}) > 1:
+            parts = [part._split() for part in parts]
         limit = arguments.MAX_MAGNITUDE
         weights = [fields.number(weight, "each coefficient", -limit, limit) for weight, _ in pairs]
         shapes = {(part.input_dims, part.output_dims) for part in parts}
@@ -383,7 +390,7 @@ class Map:
         array([1. , 1.5, 1.5, 1. ])
         """
         earlier, later = _as_map(earlier, "earlier"), _as_map(later, "later")
-        if earlier.input_dims != later.input_dims:
+        if split_all(earlier.input_dims) != split_all(later.input_dims):
             raise HptpError(
                 f"earlier and later must have the same input, but take "
                 f"{_describe(earlier.input_dims)} and {_describe(later.input_dims)}"
@@ -446,6 +453,12 @@ class Map:
     @property
     def _keeps_shape(self) -> bool:
         return self.input_dims == self.output_dims
+
+    def _split(self) -> Map:
+        """The same map, with each subsystem whose dimension is a power of two as qubits."""
+        factors = tuple(algebra.split_factor(each, self.input_dims) for each in self.factors)
+        inputs, outputs = split_all(self.input_dims), split_all(self.output_dims)
+        return replace(self, factors=factors, input_dims=inputs, output_dims=outputs)
 
     def _invert(self) -> tuple[Map, float]:
         """The inverse with no warning, and its relative error."""

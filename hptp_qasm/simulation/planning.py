@@ -20,6 +20,7 @@ from hptp_qasm.interop.cirq.foreign import qids_of
 from hptp_qasm.interop.cirq.user_circuit import as_circuit, opened
 from hptp_qasm.interop.observables.placing import CircuitQubits, circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
+from hptp_qasm.interop.observables.written import as_matrix
 from hptp_qasm.interop.reading import assemble
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.arguments import MAX_DIMENSION
@@ -199,9 +200,10 @@ def _traces(observable: ArrayLike | None, tree: Tree) -> tuple[float, float]:
     size = math.prod(tree.output_dims)
     if observable is None:
         return 0.0, size
-    if not isinstance(observable, np.ndarray | list):
+    matrix = as_matrix(observable)
+    if matrix is None:
         fields.refuse("observable", "a Hermitian matrix, or None for a Pauli string", observable)
     outputs = CircuitQubits(range(len(tree.output_dims)), tree.output_dims)
     constant = measurable(observable, outputs).constant
-    square = float(np.linalg.norm(np.asarray(observable) - constant * np.eye(size)) ** 2)
+    square = float(np.linalg.norm(matrix - constant * np.eye(size)) ** 2)
     return 0.0 if tree.trace_preserving else constant, square

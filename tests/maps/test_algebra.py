@@ -93,3 +93,17 @@ def test_intermediate_map():
 def test_bad_input(make, message):
     with pytest.raises(HptpError, match=message):
         make()
+
+
+def test_a_mode_of_four_levels_combines_with_a_map_on_two_qubits():
+    first, second, third = (random_kraus(seed, size) for seed, size in enumerate([4, 4, 3]))
+    mode, qubits = Map.from_kraus(first, input_dims=[4]), Map.from_kraus(second)
+    after = superoperator(second) @ superoperator(first)
+    assert_map(mode.then(qubits), after)
+    assert_map(Map.intermediate(mode, mode.then(qubits)), superoperator(second), 1e-9)
+    mixed = Map.linear_combination([(0.5, mode), (0.5, qubits)])
+    assert_map(mixed, (superoperator(first) + superoperator(second)) / 2)
+    pair = Map.from_kraus(third).tensor(mode).then(qubits, on=[1])
+    assert_map(
+        pair, superoperator([np.kron(a, c @ b) for a in third for b in first for c in second])
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
 from numbers import Integral
 from typing import Any
@@ -39,6 +40,8 @@ from hptp_qasm.interop.observables.written import (
     written_matrix,
     written_sum,
 )
+from hptp_qasm.maps.arguments import split_all
+from hptp_qasm.maps.libraries.qutip_objects import qutip_subsystems
 from hptp_qasm.maps.linalg import Array, dagger, qubits_for
 
 # Each has `read_observable` and `qubit_name` in the file observables.py of its folder.
@@ -91,16 +94,16 @@ def _read(observable: Any) -> Written:
     if isinstance(observable, WrittenSum):
         return observable
     if (matrix := as_matrix(observable)) is not None:
-        return written_matrix(matrix)
+        return replace(written_matrix(matrix), dims=qutip_subsystems(observable))
     if (pair := _matrix_and_qubits(observable)) is not None:
-        return written_matrix(*pair)
+        return replace(written_matrix(*pair), dims=qutip_subsystems(observable[0]))
     toolchain = _toolchain_of(observable)
     written: Written | None = toolchain and toolchain.read_observable(observable)
     if written is None:
         kind = "a collection of them" if is_collection(observable) else f"{observable!r:.80}"
         raise HptpError(
             "observable must be text such as 'ZI', a Pauli string or sum of Cirq, Qiskit, pytket, "
-            "Braket or PennyLane, a Hermitian NumPy matrix with qubit 0 leftmost, or "
+            "Braket or PennyLane, a Hermitian matrix of NumPy or QuTiP with qubit 0 leftmost, or "
             f"(matrix, qubits), not {kind}"
         )
     return written
@@ -192,8 +195,11 @@ def _place_matrix(written: WrittenMatrix, circuit: CircuitQubits, eigenbasis: bo
         on = qubits_by_width(qubits_for(size), written, circuit)
     found = circuit.find(on or circuit.names)
     dims = [circuit.dimension(position) for position in found]
+    levels = dims if size == math.prod(dims) else circuit.subsystems(found)
+    if written.dims:
+        levels = _stated_levels(written.dims, levels)
     if size != math.prod(dims):
-        matrix = _from_levels(matrix, dims, circuit.subsystems(found))
+        matrix = _from_levels(matrix, dims, levels)
     # A qubit without gates is in 0.
     block = tuple(0 if position is None else slice(None) for position in found)
     positions = [position for position in found if position is not None]
@@ -210,6 +216,20 @@ def _place_matrix(written: WrittenMatrix, circuit: CircuitQubits, eigenbasis: bo
         settings = matrix_settings(matrix, positions, eigenbasis=eigenbasis)
         return Measurable(settings, constant, "matrix")
     return Measurable([_qudit_setting(matrix, positions, kept, largest)], constant, "matrix")
+
+
+def _stated_levels(stated: tuple[int, ...], levels: list[int] | None) -> list[int] | None:
+    """The subsystems that the observable states, where the circuit does not have other ones."""
+    if levels is None or (len(stated) == 1 and stated[0] == math.prod(levels)):
+        return levels
+    if set(levels) == {2} and len(levels) == qubits_in(stated):
+        return list(stated)
+    if math.prod(stated) == math.prod(levels) and split_all(stated) != split_all(levels):
+        raise HptpError(
+            f"the observable has the subsystems {list(stated)}, but those of the circuit are "
+            f"{levels}. Put its factors in that order, or pass (operator, qubits)."
+        )
+    return levels
 
 
 def _from_levels(matrix: Array, dims: list[int], levels: list[int] | None) -> Array:

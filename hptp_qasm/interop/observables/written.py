@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.foreign import is_a
+from hptp_qasm.maps.libraries.inputs import read_operator
 from hptp_qasm.maps.linalg import Array, dagger
 
 # An observable further than this from Hermitian, relative to its largest part, is a mistake.
@@ -39,10 +41,14 @@ class WrittenSum:
 
 @dataclass(frozen=True)
 class WrittenMatrix:
-    """A Hermitian matrix with its first qubit leftmost, and its qubits if the user named them."""
+    """A Hermitian matrix with its first qubit leftmost, and its qubits if the user named them.
+
+    ``dims`` are the levels of each subsystem, if it says them, as a QuTiP operator does.
+    """
 
     matrix: Array
     qubits: tuple[Hashable, ...] | None = None
+    dims: tuple[int, ...] | None = None
 
 
 Written: TypeAlias = WrittenSum | WrittenMatrix
@@ -91,10 +97,12 @@ def written_matrix(matrix: Array, qubits: Sequence[Hashable] | None = None) -> W
 
 
 def as_matrix(value: object) -> Array | None:
-    """A NumPy matrix or nested lists of numbers, and None for anything else.
+    """A NumPy matrix, a QuTiP operator or nested lists of numbers, and None for anything else.
 
     Other libraries' operators turn into arrays too, but in their own order of qubits.
     """
+    if is_a(value, "Qobj", package="qutip"):
+        return read_operator(value, "the observable")
     rows = (list, tuple, np.ndarray)
     if isinstance(value, np.ndarray) or (
         isinstance(value, list | tuple) and all(isinstance(row, rows) for row in value)
