@@ -3,6 +3,7 @@
 Names load on first use, so that `hptp_qasm.runtime` needs neither Cirq nor SciPy.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +76,9 @@ _HOMES = {
     "splice_batch": "sampling.splice",
 }
 _PACKAGES = ("runtime", "simulation")
+
+if "cirq" in sys.modules:  # Otherwise the first use of MapGate does this.
+    import_module(f"{__name__}.interop.cirq.json_resolver")
 
 if not TYPE_CHECKING:
     __all__ = [*_HOMES, *_PACKAGES]

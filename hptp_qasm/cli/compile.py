@@ -98,7 +98,7 @@ def _write_family(tree: Tree, device: Device | None, options: Namespace) -> None
         + (f"; bias at most {family.bias_bound:.2g}" if device else "")
     )
     for member in family.manifest.members:
-        print(f"{member.name}.qasm {member.shots}")
+        print(f"{member.name}{target_named(options.target).suffix} {member.shots}")
 
 
 def _spelling(options: Namespace) -> dict[str, Any]:

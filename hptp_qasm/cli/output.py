@@ -36,7 +36,7 @@ def program_files(
     path = as_path(output)
     if not path.name or output.endswith(("/", os.sep)) or output == "-":
         raise HptpError(f"-o must name a file, such as out.qasm, not {output!r}")
-    suffix = path.suffix if path.suffix.lower().startswith(".qasm") else ""
+    suffix = path.suffix if path.suffix.lower().startswith((".qasm", ".ll", ".qir")) else ""
     stem = path.name.removesuffix(suffix) + variant
     return {
         path.with_name(stem + suffix): text,

@@ -112,6 +112,17 @@ class Program:
                 )
         return text
 
+    def to_qir(self) -> str:
+        """The circuit as the text of QIR, with its outputs labelled by the registers' names.
+
+        It has the adaptive profile, or the base profile if it needs no feed-forward.
+
+        >>> import cirq, hptp_qasm as hq
+        >>> "base_profile" in hq.build(cirq.Circuit(cirq.X(cirq.LineQubit(0))), "Z").to_qir()
+        True
+        """
+        return self.to_qasm("qir")
+
     def decode(
         self, results: object, *, source: str | None = None, shots: int | None = None
     ) -> Estimate:

@@ -70,7 +70,7 @@ def test_with_no_folder_it_only_prints_the_plan(tmp_path, capsys):
         ("--shots 100", "need -o"),
         ("--shots 100 -o rows", "needs --observable"),
         ("--observable ZZ -o rows", "needs --shots"),
-        ("--observable ZZZ --shots 100 -o rows", "3 qubits"),
+        ("--observable ZZZ --shots 100 -o rows", "3 letters"),
         ("--observable ZZ --shots 100 --target nobody -o rows", "nobody"),
     ],
 )

@@ -7,11 +7,14 @@ from typing import Any, NoReturn
 
 import cirq
 
+from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.compiler.tree.saved import tree_from_dict, tree_to_dict
 from hptp_qasm.compiler.tree.tree import Tree
+from hptp_qasm.interop.cirq.json_resolver import NAMESPACE
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class MapGate(cirq.Gate):
     """Marks where a tree runs. `build` replaces it with gates and measurements.
 
@@ -66,6 +69,29 @@ class MapGate(cirq.Gate):
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
         rest = (f"#{k}" for k in range(2, self.num_qubits() + 1))
         return f"Map(gamma={self.tree.gamma:.4g})", *rest
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return NAMESPACE
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"tree": tree_to_dict(self.tree), "qudits": self.qudits}
+
+    @classmethod
+    def _from_json_dict_(cls, tree: Any = None, qudits: Any = False, **_: Any) -> MapGate:
+        """The tree's gates are checked against its operators again, as by `Tree.load`."""
+        return cls(Tree(**vars(tree_from_dict(tree))), qudits=fields.flag(qudits, "qudits"))
+
+    def __eq__(self, other: object) -> bool:
+        """A tree that was saved and loaded is another object with the same content."""
+        if not isinstance(other, MapGate):
+            return NotImplemented
+        if self.tree is other.tree or hash(self) != hash(other):
+            return self.tree is other.tree and self.qudits == other.qudits
+        return self._json_dict_() == other._json_dict_()
+
+    def __hash__(self) -> int:
+        return hash((self.tree.gamma, self.tree.input_dims, self.qudits))
 
     def __repr__(self) -> str:
         return f"MapGate({self.tree!r}{', qudits=True' * self.qudits})"

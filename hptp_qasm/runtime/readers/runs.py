@@ -27,8 +27,10 @@ from hptp_qasm.runtime.readers.vendors import (
     builtin,
     cirq,
     ibm_executor,
+    labelled,
     pandas,
     pytket,
+    qir_output,
     qiskit,
     quantinuum,
 )
@@ -38,7 +40,7 @@ from hptp_qasm.runtime.readers.vendors.shapes import Origin
 # its content and name and gives data. That of data gives a list of runs, or of data to read again.
 READERS: dict[str, tuple[Callable[[Any, Any], Any], ...]] = {
     "bytes": (numpy.read,),
-    "text": (json.read, delimited.read),
+    "text": (qir_output.read_text, json.read, delimited.read),
     "data": (
         cirq.read,
         qiskit.read,
@@ -47,6 +49,8 @@ READERS: dict[str, tuple[Callable[[Any, Any], Any], ...]] = {
         pytket.read,
         quantinuum.read,
         azure.read,
+        labelled.read,
+        qir_output.read,
         pandas.read,
         builtin.read,
     ),
@@ -83,7 +87,7 @@ def split_results(results: object, *, by: str | Sequence[str] = ()) -> list[obje
 def read_runs(results: Any) -> list[Run]:
     if isinstance(results, Run):
         return [results]
-    path = results if isinstance(results, str | os.PathLike) else None
+    path = results if _is_path(results) else None
     with naming_file(results), refusing_damage():
         origin = Origin(Unpacker(), partial(_neighbour, path))
         return list(_runs(results if path is None else _load(path), origin))
@@ -91,8 +95,7 @@ def read_runs(results: Any) -> list[Run]:
 
 @contextlib.contextmanager
 def naming_file(results: object) -> Iterator[None]:
-    is_file = isinstance(results, str | os.PathLike)
-    with fields.about(results) if is_file else contextlib.nullcontext():
+    with fields.about(results) if _is_path(results) else contextlib.nullcontext():
         yield
 
 
@@ -107,6 +110,10 @@ def refusing_damage() -> Iterator[None]:
             f"the results are damaged or incomplete ({type(error).__name__}: {error!s:.200}); "
             "fetch or save them again"
         ) from None
+
+
+def _is_path(results: object) -> bool:
+    return isinstance(results, str | os.PathLike) and not qir_output.is_output(results)
 
 
 def _first_answer(kind: str, content: Any, about: Any) -> Any:

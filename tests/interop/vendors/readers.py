@@ -7,6 +7,8 @@ from unittest import mock
 import cirq
 import numpy as np
 import pennylane as qml
+import qirrunner
+import qiskit.qasm2
 import qiskit.qasm3
 from braket.devices import LocalSimulator
 from braket.ir.openqasm import Program
@@ -37,6 +39,24 @@ def run_qdk_qir(text, shots):
     profile = TargetProfile.Base if "// A static" in text else TargetProfile.Adaptive_RI
     qir = qdk_openqasm.compile(text, target_profile=profile)
     return run_qir(qir, shots=shots, seed=SEED, type="cpu")
+
+
+def run_qasm2(text, shots):
+    circuit = qiskit.qasm2.loads(text, strict=True)
+    simulator = AerSimulator(seed_simulator=SEED)
+    return simulator.run(
+        qiskit.transpile(circuit, simulator, optimization_level=0), shots=shots
+    ).result()
+
+
+def run_own_qir(text, shots):
+    return run_qir(text, shots=shots, seed=SEED, type="cpu")
+
+
+def run_qirrunner(text, shots):
+    output = qirrunner.OutputHandler()
+    qirrunner.run_bytes(text.encode(), shots=shots, rng_seed=SEED, output_fn=output.handle)
+    return output.get_output()
 
 
 def run_sampler(text, shots):
@@ -91,4 +111,7 @@ READERS = {
     "cirq": Reader("cirq", run_cirq, 1000),
     "pennylane": Reader("pennylane", run_pennylane, 1000),
     "quantinuum": Reader("quantinuum", run_quantinuum, 1000),
+    "qasm2": Reader("qasm2", run_qasm2, 4000),
+    "own_qir": Reader("qir", run_own_qir, 2000),
+    "qirrunner": Reader("qir", run_qirrunner, 2000),
 }

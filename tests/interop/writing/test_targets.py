@@ -47,7 +47,17 @@ def test_each_target_spells_a_condition_its_own_way(target, condition):
 
 def test_the_listing_of_targets_is_complete():
     assert [row["name"] for row in describe_targets()] == [
-        *("portable", "ibm", "braket", "braket-ionq", "cirq", "pennylane", "quantinuum")
+        *(
+            "portable",
+            "ibm",
+            "braket",
+            "braket-ionq",
+            "cirq",
+            "pennylane",
+            "quantinuum",
+            "qasm2",
+            "qir",
+        )
     ]
 
 

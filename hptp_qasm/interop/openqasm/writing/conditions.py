@@ -24,7 +24,7 @@ class Guarded(NamedTuple):
 
 
 def flattened(circuit: Circuit, target: Target) -> Iterator[Statement | Guarded]:
-    """The body of an adapted listing, with one condition for each run of gates in a branch."""
+    """The body of an adapted circuit, with one condition for each run of gates in a branch."""
     sizes = {register.name: register.size for register in circuit.manifest.registers}
     measured: dict[str, set[int]] = defaultdict(set)
     for statement in circuit.body:
@@ -67,7 +67,8 @@ def _comparisons(
     measured: Mapping[str, set[int]],
 ) -> list[dict[Bit | str, int]]:
     """The values of one register that lead down this path, or none if a bit's test will do."""
-    refusal = f"{at_line(line)}the target {target.name} tests one bit or one register"
+    kinds = "one bit or one register" if target.tests_bits else "one register"
+    refusal = f"{at_line(line)}the target {target.name} tests {kinds}"
     name, *others = sorted({bit.register for bit in path})
     if others:
         raise HptpError(
@@ -78,7 +79,7 @@ def _comparisons(
     too_wide = limit is not None and size > limit
     # Bits not yet measured are 0. Those measured, but not on the path, may be anything.
     ignored = sorted(measured[name] - {bit.index for bit in path})
-    if len(path) == 1 and (ignored or too_wide):
+    if target.tests_bits and len(path) == 1 and (ignored or too_wide):
         return []
     if too_wide or len(ignored) > MAX_IGNORED_BITS:
         limits = f"of at most {limit} bits" if too_wide else "as a whole"

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.ir import ApplyMap, Circuit
 from hptp_qasm.circuit.operands import OPERAND, bits_named, parity_of, words_of
 from hptp_qasm.compiler.layout import Layout
@@ -43,19 +46,25 @@ class Fragment:
     declarations: str
     body: str
     manifest: Manifest
+    _borrows_bits: bool = False
 
     def __repr__(self) -> str:
         registers = ", ".join(f"{each.name}[{each.size}]" for each in self.manifest.registers)
         return f"<Fragment of gamma {self.manifest.gamma:.6g}: {registers or 'no bits':.200}>"
 
-    def manifest_for(self, registers: Mapping[str, int], observable: str) -> Manifest:
+    def manifest_for(
+        self, registers: Mapping[str, int], observable: str, *, others: Sequence[Fragment] = ()
+    ) -> Manifest:
         """The manifest of the whole program.
 
         Args:
-            registers: The size of every bit register, the fragment's included, as declared.
+            registers: The size of every bit register, the fragments' included, as declared. Bits
+                that Braket's one register lends to fragments are called tree0, tree1 and so on.
             observable: The bits whose parity is wanted, such as ``"c"`` or ``"c[0], c[2]"``.
+            others: The further fragments that are pasted into the same program.
         """
-        own = {register.name: register.size for register in self.manifest.registers}
+        manifest = _join([self, *fields.items(others, "others", Fragment)])
+        own = {register.name: register.size for register in manifest.registers}
         if not isinstance(registers, Mapping) or any(registers.get(n) != own[n] for n in own):
             raise HptpError(
                 f"registers must give the size of every bit register in the order of declaration, "
@@ -64,12 +73,49 @@ class Fragment:
         listed = tuple(Register(name, size) for name, size in registers.items())
         bits = tuple(bits_named(observable, listed, {}))
         return replace(
-            self.manifest,
+            manifest,
             registers=listed,
             observable=parity_of(bits),
             outcome=bits,
             basis="Z" * len(bits),
         )
+
+
+def _join(fragments: Sequence[Fragment]) -> Manifest:
+    """A shot's weight is the product of those that each fragment gives it."""
+    manifests = [_with_own_names(each, k) for k, each in enumerate(fragments)]
+    if len(manifests) == 1:
+        return manifests[0]
+    registers = [register for each in manifests for register in each.registers]
+    for name, count in Counter(register.name for register in registers).items():
+        if count > 1:
+            raise HptpError(
+                f"{count} fragments measure into {name}, so one would overwrite another's bits. "
+                "Make each with a register= of its own, also where they hold the same tree."
+            )
+    gamma = math.prod(each.gamma for each in manifests)
+    biased = math.prod(each.gamma + each.bias_bound for each in manifests)
+    return Manifest(
+        tuple(registers),
+        tuple(weights for each in manifests for weights in each.maps),
+        scale=math.prod(each.scale for each in manifests),
+        trace_preserving=all(each.trace_preserving for each in manifests),
+        bias_bound=biased - gamma,
+        fingerprint=fingerprint([each.fingerprint for each in manifests]),
+    )
+
+
+def _with_own_names(piece: Fragment, number: int) -> Manifest:
+    """Borrowed bits have no name in the text, so they are named by the fragment's number."""
+    manifest = piece.manifest
+    if not piece._borrows_bits:
+        return manifest
+    names = {r.name: r.name.replace("tree0", f"tree{number}") for r in manifest.registers}
+    return replace(
+        manifest,
+        registers=tuple(replace(each, name=names[each.name]) for each in manifest.registers),
+        maps=tuple(replace(each, register=names[each.register]) for each in manifest.maps),
+    )
 
 
 def fragment(
@@ -100,6 +146,11 @@ def fragment(
     if not isinstance(tree, Tree):
         raise HptpError(f"tree must be a Tree, as compile(map) gives; found {tree!r:.60}")
     reader = target_named(target)
+    if reader.language != "OpenQASM":
+        raise HptpError(
+            f"a fragment is OpenQASM, and the target {reader.name} is not. Put the tree into your "
+            "program with splice() or append(), and call to_qir()."
+        )
     if qubits is None:
         qubits = declared([Register("q", tree.num_qubits)], reader, "q")[1]["q"]
     data = _operands("qubits", qubits, reader)
@@ -153,10 +204,9 @@ def fragment(
     spelling = Spelling(new_qubits, new_bits, [*data, *work], bits)
     values = template_values(adapted(circuit, reader, two_qubit_gate), reader, spelling)
     declarations, statements = (
-        render_built_in(reader.name, {**values, "parts": (part,)})
-        for part in ("declarations", "body")
+        render_built_in(reader, {**values, "parts": (part,)}) for part in ("declarations", "body")
     )
-    return Fragment(declarations, statements, manifest)
+    return Fragment(declarations, statements, manifest, bool(start))
 
 
 def _operands(argument: str, given: object, target: Target) -> list[str]:

@@ -63,6 +63,14 @@ def lines_of(circuit: Circuit, target: Target, spelling: Spelling) -> list[Line]
     return writer.lines
 
 
+def check_gate_count(count: int) -> None:
+    if count > MAX_GATES:
+        raise HptpError(
+            f"the program has more than {MAX_GATES:,} gates, the limit for a program as text. "
+            "Use fewer or smaller maps."
+        )
+
+
 class _Writer:
     def __init__(self, target: Target, spelling: Spelling) -> None:
         self._target = target
@@ -121,11 +129,7 @@ class _Writer:
 
     def _gates(self, statement: Apply) -> list[tuple[str, str, str]]:
         self._gate_count += len(statement.gates)
-        if self._gate_count > MAX_GATES:
-            raise HptpError(
-                f"the program has more than {MAX_GATES:,} gates, the limit for OpenQASM text. "
-                "Use fewer or smaller maps."
-            )
+        check_gate_count(self._gate_count)
         names = self._target.gate_names
         operands = [self._spelling.qubits[qubit] for qubit in statement.qubits]
         gates: Any = statement.gates  # Their angles are numbers.

@@ -1,4 +1,4 @@
-"""A listing as OpenQASM text."""
+"""A circuit as the text for one target."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from hptp_qasm.interop.openqasm.writing.lines import lines_of
 from hptp_qasm.interop.openqasm.writing.rendering import render_built_in, render_file
 from hptp_qasm.interop.openqasm.writing.spelling import Spelling, spelling_of
 from hptp_qasm.interop.openqasm.writing.targets import Target, target_named
+from hptp_qasm.interop.qir.writer import qir_values
 
 
 def to_qasm(
@@ -20,7 +21,7 @@ def to_qasm(
     two_qubit_gate: str | None = None,
     template: FilePath | None = None,
 ) -> str:
-    """The listing as OpenQASM for one target.
+    """The circuit as OpenQASM, or as QIR, for one target.
 
     Args:
         target: A built-in target's name, or a description, which needs a ``template``.
@@ -33,14 +34,17 @@ def to_qasm(
         target = target_named(target, way_out)
     circuit = adapted(circuit, target, two_qubit_gate)
     check_broadcasts(circuit, target)
-    values = template_values(circuit, target, spelling_of(circuit, target))
+    if target.language == "QIR":
+        values = qir_values(circuit, target)
+    else:
+        values = template_values(circuit, target, spelling_of(circuit, target))
     if template is None:
-        return render_built_in(target.name, values)
+        return render_built_in(target, values)
     return render_file(template, values)
 
 
 def template_values(circuit: Circuit, target: Target, spelling: Spelling) -> dict[str, object]:
-    """What a template is given for an adapted listing."""
+    """What a template is given for an adapted circuit."""
     return {
         "target": target.name,
         "parts": ("preamble", "declarations", "body"),

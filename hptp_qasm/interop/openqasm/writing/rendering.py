@@ -15,6 +15,7 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import about
 from hptp_qasm._support.file_kinds import refuse_other_kinds
 from hptp_qasm._support.files import FilePath, decode_text, read_bytes
+from hptp_qasm.interop.openqasm.writing.targets import Target
 
 _PACKAGE = Path(__file__).resolve().parents[3]
 # The built-in templates have a few hundred bytes each.
@@ -38,11 +39,13 @@ def _environment(kind: type[jinja2.Environment]) -> jinja2.Environment:
     )
 
 
-def render_built_in(target: str, values: Mapping[str, object]) -> str:
+def render_built_in(target: Target, values: Mapping[str, object]) -> str:
     try:
-        template = _environment(jinja2.Environment).get_template(f"{target}.qasm.j2")
+        template = _environment(jinja2.Environment).get_template(f"{target.name}{target.suffix}.j2")
     except jinja2.TemplateNotFound:
-        raise HptpError(f"the target {target!r} has no built-in template; give template=") from None
+        raise HptpError(
+            f"the target {target.name!r} has no built-in template; give template="
+        ) from None
     return template.render(values)
 
 

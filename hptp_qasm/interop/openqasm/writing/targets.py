@@ -1,4 +1,4 @@
-"""What each reader of OpenQASM accepts. A target is one entry here and one template."""
+"""What each reader of OpenQASM or QIR accepts. A target is one entry here and one template."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ _CHOICES = {
     "registers": ("several", "one", "scalars"),
     "two_qubit_gate": TWO_QUBIT_GATES,
     "keeps": ("everything", "gates", "nothing"),
+    "language": ("OpenQASM", "QIR"),
     "physical_qubits": ("$n", "index", "comment"),
 }
 
@@ -55,6 +56,8 @@ class Target:
         native_gates: Devices' gates that are not translated. One that is neither in
             ``stdgates.inc`` nor in ``gate_names`` gets a definition.
         feed_forward: It runs conditions, resets and measurements before the end.
+        tests_bits: Where it compares whole registers, it can also test one bit.
+        language: What its text is. The template for QIR is ``templates/<name>.ll.j2``.
 
     >>> Target("acme", runs_on="Acme's devices", form="OpenQASM 3", conditions="register")
     <Target acme for Acme's devices: OpenQASM 3>
@@ -84,6 +87,8 @@ class Target:
     physical_qubits: Literal["$n", "index", "comment"] = "comment"
     native_gates: frozenset[str] = frozenset()
     feed_forward: bool = True
+    tests_bits: bool = True
+    language: Literal["OpenQASM", "QIR"] = "OpenQASM"
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -98,6 +103,11 @@ class Target:
         return f"<Target {self.name} for {self.runs_on}: {self.form}>"
 
     @property
+    def suffix(self) -> str:
+        """The ending of its files' names."""
+        return ".ll" if self.language == "QIR" else ".qasm"
+
+    @property
     def gates(self) -> frozenset[str]:
         return frozenset(STANDARD).difference(self.missing_gates)
 
@@ -107,7 +117,7 @@ _BRAKET_NAMES = {
     **{"p": "phaseshift", "cp": "cphaseshift", "rxx": "xx", "ryy": "yy", "rzz": "zz"},
 }
 _NOT_IN_BRAKET = frozenset({"ch", "crx", "cry", "crz"})
-_ALL = (
+_OPENQASM = (
     Target(
         "portable",
         runs_on="Qiskit, QDK, pyqasm",
@@ -196,21 +206,44 @@ _ALL = (
         max_register_bits=63,
         barriers=True,
     ),
+    Target(
+        "qasm2",
+        runs_on="qiskit.qasm2 and other readers of OpenQASM 2",
+        form="OpenQASM 2 with qelib1.inc, one if on a whole register for each gate",
+        warning="Bit 0 is the least significant in each comparison; QDK reads it the other way.",
+        conditions="register",
+        name_pattern=r"[a-z][A-Za-z0-9_]*",
+        # Only the later copies of qelib1.inc have these.
+        missing_gates=frozenset({"sx", "p", "swap", "crx", "cry", "cp", "cswap"}),
+        barriers=True,
+        native_gates=frozenset({"id", "u1", "u2", "u3"}),
+        tests_bits=False,
+    ),
 )
-TARGETS = {target.name: target for target in _ALL}
+TARGETS = {target.name: target for target in _OPENQASM}
+QIR = Target(
+    "qir",
+    runs_on="QDK, qirrunner, Selene; Azure Quantum, Quantinuum's Helios",
+    form="QIR 1.0, the adaptive profile or, if static, the base profile",
+    missing_gates=frozenset({"sx", "p", "cy", "ch", "swap", "crx", "cry", "crz", "cp"})
+    | {"ccx", "cswap"},
+    measures_every_bit=True,
+    language="QIR",
+)
+_BY_NAME = {**TARGETS, QIR.name: QIR}
 
 
 def target_named(name: str, way_out: str = "") -> Target:
-    if not isinstance(name, str) or name not in TARGETS:
+    if not isinstance(name, str) or name not in _BY_NAME:
         raise HptpError(
-            f"target (--target) must be one of {', '.join(TARGETS)}; found {name!r:.60}.{way_out}"
+            f"target (--target) must be one of {', '.join(_BY_NAME)}; found {name!r:.60}.{way_out}"
         )
-    return TARGETS[name]
+    return _BY_NAME[name]
 
 
 def describe_targets() -> list[dict[str, str]]:
     """One row for each target, for the command line."""
     return [
         {"name": t.name, "runs_on": t.runs_on, "form": t.form, "two_qubit_gate": t.two_qubit_gate}
-        for t in TARGETS.values()
+        for t in _BY_NAME.values()
     ]

@@ -1,0 +1,1 @@
+"""QIR, the LLVM form that Azure Quantum and Quantinuum's Helios take."""
