@@ -9,16 +9,15 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
-from typing import NoReturn
 
-from tqdm import tqdm
-
+from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.compiler.bound import sequence_lower_bound
 from hptp_qasm.compiler.factor import Compiled, by_the_paper, optimally
 from hptp_qasm.compiler.instrument.budget import truncated
 from hptp_qasm.compiler.instrument.diamond import gamma_of
 from hptp_qasm.compiler.instrument.instrument import check_method
+from hptp_qasm.compiler.progress import progress
 from hptp_qasm.compiler.synthesis.shannon import shannon_cz_count
 from hptp_qasm.compiler.tree.stage import MOST_STAGE_QUBITS, qubits_in
 from hptp_qasm.compiler.tree.steps import Step, gamma_of_steps, is_possible_bound
@@ -36,11 +35,10 @@ MOST_STAGE_GATES = 1_000_000
 # Dropping branches moves gamma. It may rise by this share, which costs 0.2 % more shots.
 _GAMMA_RISE = 1e-3
 
-# Seconds before a progress bar appears, so that quick work prints nothing.
-_PROGRESS_DELAY = 0.5
 
-
-def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> Tree:
+def compile(
+    map: Map, *, method: str = "optimal", error_budget: float = 0.0, search: bool = False
+) -> Tree:
     """Compile a map to a tree of measurements on one reused ancilla.
 
     Args:
@@ -49,6 +47,8 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
             instrument of Cai et al. in a balanced tree.
         error_budget: Small branches are left out while the map changes by no more than this in
             diamond norm. ``tree.bias_bound`` reports what was spent.
+        search: Also search numerically, for seconds, for trees with fewer two-qubit gates on the
+            factors of one or two qubits. Each one's gamma may rise by 1.5 %.
 
     The tree runs Eq. (2) of Cai et al., arXiv:2602.05777: the mean of a measured value times the
     weight of each shot's branch is the value after the map.
@@ -61,7 +61,7 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
     >>> compile(loss).depth, compile(loss, error_budget=1e-3).depth
     (4, 2)
     """
-    _check_arguments(map, method, error_budget)
+    _check_arguments(map, method, error_budget, search)
     keys = [factor_key(factor) for factor in map.factors]
     distinct = dict(zip(keys, map.factors, strict=True))
     for factor in distinct.values():
@@ -86,6 +86,11 @@ def compile(map: Map, *, method: str = "optimal", error_budget: float = 0.0) -> 
             if share:
                 options = share * gammas[key], method, map.trace_preserving
                 compiled[key], spent[key] = _within_budget(factor, compiled[key], *options)
+            if search:
+                # The fitting code takes long to load.
+                from hptp_qasm.compiler.search import search_stage
+
+                compiled[key] = replace(compiled[key], stage=search_stage(compiled[key].stage))
     changed = math.expm1(sum(math.log1p(spent[key] / gammas[key]) for key in keys))
     bias_bound = changed * paper_gamma if changed else 0.0
 
@@ -138,13 +143,15 @@ def _cost(compiled: Compiled) -> float:
     return round(stage.mean_two_qubit_gates + stage.depth / 100, 9)
 
 
-def _check_arguments(map: object, method: object, error_budget: object) -> None:
+def _check_arguments(map: object, method: object, error_budget: object, search: object) -> None:
     if not isinstance(map, Map):
         raise HptpError(
             f"compile needs a Map, not {type(map).__name__}. Make one with Map.from_cirq, "
             "Map.from_kraus, Map.from_choi or Map.load."
         )
     check_method(method)
+    if fields.flag(search, "search") and method == "paper":
+        raise HptpError("the search would replace the paper's tree; leave out method='paper'")
     if not isinstance(error_budget, Real) or not 0 <= float(error_budget) < math.inf:
         raise HptpError(f"error_budget must be a finite number, 0 or more, not {error_budget!r}")
 
@@ -182,15 +189,3 @@ def _without_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
-
-
-def progress(total: int, what: str) -> tqdm[NoReturn]:
-    """A bar that shows only on a terminal."""
-    return tqdm(
-        total=total,
-        desc=what,
-        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-        delay=_PROGRESS_DELAY,
-        leave=False,
-        disable=None,
-    )

@@ -175,9 +175,11 @@ class Layout:
             if isinstance(stage.root, Leaf):
                 self._scale *= stage.root.weight
             else:
-                self.registers.append(Register(name, stage.depth))
                 weights = {path: leaf.weight for path, leaf in stage.leaves.items()}
-                self._maps.append(MapWeights(name, stage.gamma, weights))
+                if stage.static and not self._dynamic:
+                    weights = dict(stage.static.weights)
+                self.registers.append(Register(name, max(map(len, weights))))
+                self._maps.append(MapWeights(name, max(map(abs, weights.values())), weights))
             data = tuple(placement.qubits[k] for k in positions)
             self._placed.append((stage.digest, data))
             to_clear = () if placement.extra_qubits_in_zero else data[inputs:]
@@ -242,11 +244,13 @@ class Layout:
         for qubit in job.to_clear:
             yield Apply(_MOVE_OUT, (qubit, self._unused_ancilla()))
         stage = job.stage
-        if stage not in _STATIC_GATES:
+        if stage.static:
+            _STATIC_GATES[stage] = stage.static.gates
+        elif stage not in _STATIC_GATES:
             _STATIC_GATES[stage] = static_gates(stage) if stage.depth else stage.root.gates
         gates = _STATIC_GATES[stage]
         self._count_gates(len(gates) - stage.size)
-        ancillas = [self._unused_ancilla() for _ in range(stage.depth)]
+        ancillas = [self._unused_ancilla() for _ in range((stage.static or stage).depth)]
         self._held_back += [Measure(a, Bit(job.register, k)) for k, a in enumerate(ancillas)]
         if gates:
             yield Apply(gates, (*job.data, *ancillas))

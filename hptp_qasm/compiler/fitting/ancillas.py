@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import count
+from itertools import combinations, count
 
 import numpy as np
 
@@ -86,8 +86,13 @@ class AncillaChooser:
             pairs.append((k, len(qubits)))
             qubits.append(qubit)
             steps.append(steps[k] + 1)
-        gates = {(a, b): self._device.two_qubit_gates(qubits[a], qubits[b])[0] for a, b in pairs}
-        return Wiring(tuple(qubits), inputs, len(data), gates)
+        couplers = {
+            (a, b): gates[0]
+            for a, b in combinations(range(len(qubits)), 2)
+            if (gates := self._device.two_qubit_gates(qubits[a], qubits[b]))
+        }
+        used = {pair: couplers[pair] for pair in pairs}
+        return Wiring(tuple(qubits), inputs, len(data), used, couplers)
 
     def _are_coupled(self, data: Sequence[PhysicalQubit]) -> bool:
         return len(data) == 1 or bool(self._device.two_qubit_gates(*data))
@@ -98,13 +103,13 @@ class AncillaChooser:
         options = self._allowed or self._device.neighbours(qubit)
         if options is None:  # Any qubit will do, so one that is in use already is used again.
             options = [each for each in self.used if each not in busy][:1] or [
-                next(each for each in self._new_sites() if each not in busy)
+                next(each for each in self._new_qubits() if each not in busy)
             ]
         free = (each for each in options if each not in self._taken and each not in busy)
         costs = {each: self._cost(qubit, each) for each in free}
         return {s: c + _RESET_COST * (s in self.used) for s, c in costs.items() if c is not None}
 
-    def _new_sites(self) -> Iterator[PhysicalQubit]:
+    def _new_qubits(self) -> Iterator[PhysicalQubit]:
         numbers = [qubit for qubit in self._taken if isinstance(qubit, int)]
         if len(numbers) == len(self._taken):
             return count(max(numbers) + 1)

@@ -10,6 +10,7 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.compiler.tree.nodes import signed_operators
+from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.maps.linalg import Array, qubits_for
 from hptp_qasm.maps.transfer import transfer_of
@@ -22,10 +23,14 @@ MOST_FITTED_QUBITS = 2
 
 @dataclass(frozen=True, eq=False)
 class MapJob:
-    """``target`` is a transfer matrix from the first of ``sites`` to all of them."""
+    """One map to fit. ``target`` is its transfer matrix, from the first of its qubits to all.
+
+    ``compiled`` is its tree without a device, unless it was put together from several maps.
+    """
 
     physical_qubits: tuple[PhysicalQubit, ...]
     target: Array
+    compiled: Stage | None = None
 
     @property
     def inputs(self) -> int:
@@ -57,7 +62,7 @@ def jobs_of(
         target = transfer_of(*signed_operators(stage.root))
         for _ in range(0 if extra_qubits_in_zero else len(on) - stage.input_qubits):
             target = np.kron(target, [[1.0, 0, 0, 0]])
-        yield MapJob(on, target)
+        yield MapJob(on, target, stage)
 
 
 def joined(jobs: Sequence[MapJob]) -> MapJob:

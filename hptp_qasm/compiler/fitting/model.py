@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from hptp_qasm.circuit.gates.native import NATIVE, Operation
+from hptp_qasm.circuit.gates.operation import Angle
 from hptp_qasm.compiler.fitting.operations import Moment, Timing, gates_by_path, waits
-from hptp_qasm.compiler.fitting.patterns import Layer, Pattern, Wiring, turns_of
+from hptp_qasm.compiler.fitting.patterns import Layer, Pattern, Wiring, rotations_of
 from hptp_qasm.compiler.fitting.process import Block, Process
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.channel import Channel, MomentNoise, kraus_transfer, widened
@@ -20,11 +22,31 @@ from hptp_qasm.noise.source import Misreads
 
 _ZERO = np.array([[1.0], [0], [0], [1]])
 _COLLAPSES = np.array([np.outer([1, 0, 0, z], [1, 0, 0, z]) / 2 for z in (1, -1)])
-_SX = kraus_transfer([NATIVE["sx"].matrix()])
 
 
-class Exposure(NamedTuple):
-    """The noise before a tree, of each level's moments and then its measurement, and the bits'."""
+def _fixed(name: str, *params: Angle) -> Array:
+    return kraus_transfer([NATIVE[name].matrix(*params)])
+
+
+# For each of a device's forms, what each of its gates does towards rz(a) sx rz(b) sx rz(c).
+# A matrix is a fixed gate, and a vector is an Rz by that sum of a, b and c.
+_A, _B, _C = np.eye(3)
+_SX, _H, _S = _fixed("sx"), _fixed("h"), _fixed("rz", np.pi / 2)
+_FORM_STEPS: dict[str, list[list[Array]]] = {
+    "zsx": [[_A], [_SX], [_B], [_SX], [_C]],
+    "phxz": [[_A, _SX, _B, _SX, _C]],
+    "r": [[_A, _H @ _S, -_B, _S.T @ _H, -_A], [(_A - _C) / 2, _fixed("x"), (_C - _A) / 2]],
+}
+
+
+class TreeNoise(NamedTuple):
+    """All the noise that one tree meets.
+
+    Attributes:
+        before: The noise on its qubits before its first gate.
+        levels: For each level, the noise of each of its moments and then of its measurement.
+        misreads: The readout errors of each ancilla.
+    """
 
     before: Sequence[Channel]
     levels: Sequence[Sequence[MomentNoise]]
@@ -35,10 +57,10 @@ def measurement_in(device: Device, timing: Timing) -> str:
     return device.mid_circuit_measurement if timing.rounds else "measure"
 
 
-def exposure_alone(pattern: Pattern, wiring: Wiring, timing: Timing, device: Device) -> Exposure:
+def noise_alone(pattern: Pattern, wiring: Wiring, timing: Timing, device: Device) -> TreeNoise:
     """The noise of a tree with nothing around it. A static tree's data wait for no measurement."""
     qubits, data = wiring.physical_qubits, wiring.physical_qubits[: wiring.data]
-    some_angles = np.ones((sum(1 for _ in turns_of(pattern)), 3))
+    some_angles = np.ones((sum(1 for _ in rotations_of(pattern)), 3))
     name = measurement_in(device, timing)
     seconds = iter(timing.rounds)
     levels = []
@@ -60,7 +82,7 @@ def exposure_alone(pattern: Pattern, wiring: Wiring, timing: Timing, device: Dev
     if timing.resets:
         start: Moment = [Operation("reset", (s,)) for s in wiring.ancillas if s in timing.resets]
         before += device.noise_in([start + waits(data, timing.before)], qubits)[0].after
-    return Exposure(
+    return TreeNoise(
         before, levels, [device.misreads(physical, name) for physical in wiring.ancillas]
     )
 
@@ -70,27 +92,31 @@ def on_any(channels: Iterable[Channel], qubits: Iterable[object]) -> list[Channe
     return [channel for channel in channels if not wanted.isdisjoint(channel.qubits)]
 
 
-def process_of(pattern: Pattern, wiring: Wiring, exposure: Exposure, device: Device) -> Process:
+def process_of(pattern: Pattern, wiring: Wiring, tree_noise: TreeNoise, device: Device) -> Process:
+    """A pattern in the device's gates under this noise, ready to be simulated."""
     measures = any(level.measured for level in pattern)
-    builder = _ProcessBuilder(wiring, len(wiring.physical_qubits) if measures else wiring.data)
-    builder.noise(exposure.before)
-    for k, (level, noise) in enumerate(zip(pattern, exposure.levels, strict=True)):
+    form = _FORM_STEPS[device.one_qubit_form]
+    mixing = np.array([step for gate in form for step in gate if step.ndim == 1]).T
+    width = len(wiring.physical_qubits) if measures else wiring.data
+    builder = _ProcessBuilder(wiring, width, mixing)
+    builder.noise(tree_noise.before)
+    for k, (level, noise) in enumerate(zip(pattern, tree_noise.levels, strict=True)):
         moments = iter(noise)
         for layer in level.layers:
-            parts = ["gate"] if len(layer[0].qubits) == 2 else ["rz", "sx", "rz", "sx", "rz"]
-            is_one_moment = device.one_qubit_form == "phxz"
-            for together in [parts] if is_one_moment else [[part] for part in parts]:
+            for steps in form if len(layer[0].qubits) == 1 else [None]:
                 before, after = next(moments)
                 builder.noise(before, layer)
-                for part in together:
-                    builder.run(part, layer)
+                if steps is None:
+                    builder.entangle(layer)
+                else:
+                    builder.rotate(layer, steps)
                 builder.noise(after, layer)
         if level.measured:
             before, after = next(moments)
             is_last = not any(later.measured for later in pattern[k + 1 :])
             builder.noise(before)
             for qubit in level.measured:
-                builder.measure(qubit, exposure.misreads[qubit - wiring.data], is_last)
+                builder.measure(qubit, tree_noise.misreads[qubit - wiring.data], is_last)
             builder.noise(after)
     return builder.finished()
 
@@ -108,9 +134,9 @@ class _OpenRotation:
 class _ProcessBuilder:
     """One-qubit noise goes into the rotation before it or after it, so that it costs no block."""
 
-    def __init__(self, wiring: Wiring, width: int) -> None:
+    def __init__(self, wiring: Wiring, width: int, mixing: Array) -> None:
         self._wiring, self._width, self._paths = wiring, width, 1
-        self._mixing = np.eye(3)
+        self._mixing = mixing
         self._alive = set(wiring.physical_qubits[:width])
         self._blocks: list[Block] = []
         self._between: list[Array] = []
@@ -128,19 +154,20 @@ class _ProcessBuilder:
                 place = self._wiring.physical_qubits.index(channel.qubits[0])
                 self._apply(channel, next((p.paths for p in layer if place in p.qubits), None))
 
-    def run(self, part: str, layer: Layer) -> None:
+    def entangle(self, layer: Layer) -> None:
         for qubits, paths in layer:
-            if part == "gate":
-                name, physical_qubits, params, _ = self._wiring.gates[qubits[0], qubits[1]]
-                if name == "cz":
-                    self._hold_last_angles(qubits)
-                self._apply(
-                    Channel(physical_qubits, kraus_transfer([NATIVE[name].matrix(*params)])), paths
-                )
-            elif part == "sx":
-                self._apply(Channel((self._wiring.physical_qubits[qubits[0]],), _SX), paths)
+            name, physical_qubits, params, _ = self._wiring.couplers[qubits[0], qubits[1]]
+            if name == "cz":
+                self._hold_last_angles(qubits)
+            self._apply(Channel(physical_qubits, _fixed(name, *params)), paths)
+
+    def rotate(self, layer: Layer, steps: Sequence[Array]) -> None:
+        """Run one native gate of each of a layer's rotations."""
+        for ((qubit,), paths), step in product(layer, steps):
+            if step.ndim == 1:
+                self._add_rz(qubit, paths)
             else:
-                self._rotate(qubits[0], paths)
+                self._apply(Channel((self._wiring.physical_qubits[qubit],), step), paths)
 
     def measure(self, qubit: int, misreads: Misreads, is_last: bool) -> None:
         """The ancilla is left as it was found, whatever bit is reported."""
@@ -170,7 +197,7 @@ class _ProcessBuilder:
             self._mixing,
         )
 
-    def _rotate(self, qubit: int, paths: tuple[bool, ...]) -> None:
+    def _add_rz(self, qubit: int, paths: tuple[bool, ...]) -> None:
         count = self._mixing.shape[1]
         if qubit in self._open and self._open[qubit].done == count:
             self._close(qubit)

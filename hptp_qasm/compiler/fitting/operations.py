@@ -34,7 +34,7 @@ def is_accepted(device: Device, operation: Operation) -> bool:
     return True
 
 
-def turn(device: Device, qubit: PhysicalQubit, angles: Array) -> list[Operation]:
+def rotation_gates(device: Device, qubit: PhysicalQubit, angles: Array) -> list[Operation]:
     """The unitary of rz(a) sx rz(b) sx rz(c), applied in that order, in the device's own form."""
     a, b, c = angles.tolist()
     return FORMS[device.one_qubit_form].rotation(qubit, a + math.pi, math.pi - b, c)
@@ -59,9 +59,11 @@ def gates_by_path(
             for qubits, runs in layer:
                 for moments in (each for each, does in zip(paths, runs, strict=True) if does):
                     if len(qubits) == 1:
-                        operations = turn(device, wiring.physical_qubits[qubits[0]], next(rows))
+                        operations = rotation_gates(
+                            device, wiring.physical_qubits[qubits[0]], next(rows)
+                        )
                     else:
-                        operations = [wiring.gates[qubits[0], qubits[1]]]
+                        operations = [wiring.couplers[qubits[0], qubits[1]]]
                     for moment, operation in zip(moments[-length:], operations, strict=True):
                         moment.append(operation)
         yield paths

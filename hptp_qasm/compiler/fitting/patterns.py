@@ -1,6 +1,6 @@
 """Where the gates of a fitted tree stand, on the couplers that exist.
 
-Every two-qubit gate has a free one-qubit gate, a turn, before it on each of its qubits. The trees
+Every two-qubit gate has a free one-qubit rotation before it on each of its qubits. The trees
 are full: a map on n qubits has 16^n numbers, and noise leaves none of them 0.
 """
 
@@ -21,14 +21,20 @@ _LIKE_CZ = ("cz", "cx", "ecr")
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """``sites`` has the ``data`` qubits, the first ``inputs`` of which carry a state, and then the
-    ancillas. ``gates`` has the device's gate for each pair of them that is used, in rising order.
+    """The qubits of one tree, and the device's two-qubit gates among them.
+
+    Attributes:
+        physical_qubits: The ``data`` qubits, of which the first ``inputs`` carry a state, and then
+            the ancillas. Elsewhere a qubit is its place in this list.
+        gates: The gate on each pair that the general patterns use. Pairs are in rising order.
+        couplers: The same for every pair that has a gate.
     """
 
     physical_qubits: tuple[PhysicalQubit, ...]
     inputs: int
     data: int
     gates: Mapping[Pair, Operation]
+    couplers: Mapping[Pair, Operation]
 
     @property
     def ancillas(self) -> tuple[PhysicalQubit, ...]:
@@ -36,17 +42,19 @@ class Wiring:
 
 
 class Piece(NamedTuple):
-    """A turn of one qubit, or the device's gate on two, and whether each path runs it."""
+    """A rotation of one qubit, or the device's gate on two, and whether each path runs it."""
 
     qubits: tuple[int, ...]
     paths: tuple[bool, ...]
 
 
-# Turns, or else two-qubit gates, that run together.
+# Rotations, or else two-qubit gates, that run together.
 Layer: TypeAlias = tuple[Piece, ...]
 
 
 class Level(NamedTuple):
+    """The gates of all nodes at one depth, and the qubits that are then measured."""
+
     layers: tuple[Layer, ...]
     measured: tuple[int, ...] = ()
 
@@ -55,12 +63,12 @@ Pattern: TypeAlias = tuple[Level, ...]
 
 
 def rounds_for_map(inputs: int, outputs: int) -> int:
-    """A leaf for each Kraus operator. From two qubits twice as many, for far fewer gates."""
+    """Enough rounds to give each Kraus operator a leaf. On two qubits one more saves gates."""
     return inputs + outputs + (inputs > 1)
 
 
-def turns_of(pattern: Pattern) -> Iterator[tuple[int, int]]:
-    """The qubit and the path of each turn, in the order of the table of angles."""
+def rotations_of(pattern: Pattern) -> Iterator[tuple[int, int]]:
+    """The qubit and the path of each rotation, in the order of the table of angles."""
     for piece in (piece for level in pattern for layer in level.layers for piece in layer):
         if len(piece.qubits) == 1:
             yield from ((piece.qubits[0], path) for path, runs in enumerate(piece.paths) if runs)
@@ -70,19 +78,29 @@ def bits_of(pattern: Pattern) -> int:
     return sum(len(level.measured) for level in pattern)
 
 
+def gates_of_paths(pattern: Pattern) -> list[int]:
+    """The two-qubit gates that a shot runs on the way to each leaf."""
+    counts = [0]
+    for level in pattern:
+        for qubits, paths in (piece for layer in level.layers for piece in layer):
+            counts = [n + runs * (len(qubits) == 2) for n, runs in zip(counts, paths, strict=True)]
+        counts = [count for count in counts for _ in range(2 ** len(level.measured))]
+    return counts
+
+
 def dynamic_patterns(wiring: Wiring, has_likely_path: bool) -> list[Pattern]:
     """Trees to try, those with the fewest gates first. Path 0 is the likely one, if there is one.
 
-    No ancilla is reset between rounds: the turn that follows knows the bit, and so the state.
+    No ancilla is reset between rounds: the next rotation knows the bit, and so the state.
     """
     if wiring.data == 1:
-        return [_tree(wiring, (1, 1, 0)), _tree(wiring, (0, 1, 0))]
+        return [tree_pattern(wiring, (1, 1, 0)), tree_pattern(wiring, (0, 1, 0))]
     if wiring.inputs == 1:
-        return [_tree(wiring, (2, 3, 3, 3)), _tree(wiring, (4, 4, 4, 3))]
-    lean = _tree(wiring, (3, 3, 2, 1, 1, 0))
+        return [tree_pattern(wiring, (2, 3, 3, 3)), tree_pattern(wiring, (4, 4, 4, 3))]
+    lean = tree_pattern(wiring, (3, 3, 2, 1, 1, 0))
     if has_likely_path:
-        lean = _tree(wiring, (0, 3, 3, 2, 1, 0), likely_path_rests=True)
-    return [lean, _tree(wiring, (3, 3, 3, 3, 3, 2))]
+        lean = tree_pattern(wiring, (0, 3, 3, 2, 1, 0), likely_path_rests=True)
+    return [lean, tree_pattern(wiring, (3, 3, 3, 3, 3, 2))]
 
 
 def static_patterns(wiring: Wiring) -> list[Pattern]:
@@ -97,26 +115,24 @@ def static_patterns(wiring: Wiring) -> list[Pattern]:
         sweeps = [16] if wiring.inputs == 2 else [6, 9]
     else:  # What passes through another ancilla takes more gates to arrive.
         sweeps = [2, 3] if all(0 in pair for pair in wiring.gates) else [4, 5]
+    return [brickwork_pattern(wiring, bricks * count) for count in sweeps]
+
+
+def brickwork_pattern(wiring: Wiring, bricks: Sequence[Sequence[Pair]]) -> Pattern:
+    """A static tree with these layers of gates."""
     everything = range(len(wiring.physical_qubits))
-    return [
-        (
-            Level(
-                (*_layers(wiring, bricks * count, lambda _: (True,)), _turns(everything, (True,))),
-                tuple(everything[wiring.data :]),
-            ),
-        )
-        for count in sweeps
-    ]
+    layers = *_layers(wiring, bricks, lambda _: (True,)), rotation_layer(everything, (True,))
+    return (Level(layers, tuple(everything[wiring.data :])),)
 
 
 def unitary_pattern(wiring: Wiring, entangling: bool) -> Pattern:
     """A program of a family that measures nothing."""
     bricks = [[(0, 1)]] * 3 if entangling and wiring.data == 2 and (0, 1) in wiring.gates else []
     layers = _layers(wiring, bricks, lambda _: (True,))
-    return (Level((*layers, _turns(range(wiring.data), (True,)))),)
+    return (Level((*layers, rotation_layer(range(wiring.data), (True,)))),)
 
 
-def _tree(wiring: Wiring, gates: Sequence[int], likely_path_rests: bool = False) -> Pattern:
+def tree_pattern(wiring: Wiring, gates: Sequence[int], likely_path_rests: bool = False) -> Pattern:
     """``gates`` has the two-qubit gates of a node at each depth, and last those of a leaf."""
     rounds, ancilla = rounds_for_map(wiring.inputs, wiring.data), wiring.data
     pairs = sorted(wiring.gates, key=lambda pair: ancilla not in pair)
@@ -124,14 +140,14 @@ def _tree(wiring: Wiring, gates: Sequence[int], likely_path_rests: bool = False)
     def level(depth: int) -> Level:
         counts = [0 if likely_path_rests else gates[depth]] + [gates[depth]] * (2**depth - 1)
         usable = [pair for pair in pairs if depth < rounds or ancilla not in pair]
-        # Where both qubits reach the data only through the ancilla, they take turns to go first.
+        # Where both qubits reach the data only through the ancilla, they alternate in going first.
         shift = depth % 2 if (0, 1) not in pairs else 0
         bricks = [[pair] for pair in islice(cycle(usable), shift, shift + max(counts))]
         layers = _layers(wiring, bricks, lambda k: tuple(k < n for n in counts))
         everywhere = (True,) * len(counts)
         if depth == rounds:
-            return Level((*layers, _turns(range(wiring.data), everywhere)))
-        return Level((*layers, _turns([ancilla], everywhere)), (ancilla,))
+            return Level((*layers, rotation_layer(range(wiring.data), everywhere)))
+        return Level((*layers, rotation_layer([ancilla], everywhere)), (ancilla,))
 
     return tuple(map(level, range(rounds + 1)))
 
@@ -142,9 +158,9 @@ def _layers(
     for k, brick in enumerate(bricks):
         again = [pair for pair in brick if wiring.gates[pair].name not in _LIKE_CZ]
         for pairs in filter(None, (brick, again)):
-            yield _turns([qubit for pair in pairs for qubit in pair], paths(k))
+            yield rotation_layer([qubit for pair in pairs for qubit in pair], paths(k))
             yield tuple(Piece(pair, paths(k)) for pair in pairs)
 
 
-def _turns(qubits: Sequence[int], paths: tuple[bool, ...]) -> Layer:
+def rotation_layer(qubits: Sequence[int], paths: tuple[bool, ...]) -> Layer:
     return tuple(Piece((qubit,), paths) for qubit in qubits)

@@ -29,7 +29,7 @@ _SOLVED = 1e-12
 _RARE = 1e-2
 
 
-class Tuning(NamedTuple):
+class Parameters(NamedTuple):
     """One tree's three angles for each rotation, and the weight of each of its leaves."""
 
     angles: Array
@@ -44,25 +44,25 @@ class Equations:
     """The weighted sum of these trees is ``target``, whose own gamma is about 1.
 
     The unknowns are each tree's moving angles, its phi and its t. ``start`` has their values for
-    ``tunings``, with ``room`` to keep the weights off their cap, where they could not move.
+    ``starts``, with ``room`` to keep the weights off their cap, where they could not move.
     """
 
     def __init__(
-        self, processes: Sequence[Process], target: Array, tunings: Sequence[Tuning], room: float
+        self, processes: Sequence[Process], target: Array, starts: Sequence[Parameters], room: float
     ) -> None:
         self._processes, self._target = processes, target.ravel()
-        self._angles = [tuning.angles for tuning in tunings]
+        self._angles = [each.angles for each in starts]
         self._moving = [each.moving[each.free] for each in processes]
         parts = []
-        for (angles, weights), moving in zip(tunings, self._moving, strict=True):
+        for (angles, weights), moving in zip(starts, self._moving, strict=True):
             cap = max(np.abs(weights).max(), 1e-12) * (1 + room)
             parts += [angles[moving], np.arcsin(weights / cap), [np.log(cap)]]
         self.start = np.concatenate(parts)
         self._ends = np.cumsum([0, *map(len, parts)])
         self.caps = self._ends[3::3] - 1
 
-    def tunings(self, x: Array) -> list[Tuning]:
-        return [Tuning(angles, cap * np.sin(phi)) for _, angles, phi, cap in self._parts(x)]
+    def parameters(self, x: Array) -> list[Parameters]:
+        return [Parameters(angles, cap * np.sin(phi)) for _, angles, phi, cap in self._parts(x)]
 
     def gamma(self, x: Array) -> float:
         return float(np.exp(x[self.caps]).sum())

@@ -41,10 +41,12 @@ class TreeRun:
         )
 
     def levels(self, device: Device) -> list[list[list[Moment]]]:
-        return list(gates_by_path(self.fit.pattern, self.wiring, self.fit.tuning.angles, device))
+        return list(
+            gates_by_path(self.fit.pattern, self.wiring, self.fit.parameters.angles, device)
+        )
 
     def weights(self) -> MapWeights:
-        values = (self.fit.tuning.weights / self.unit).tolist()
+        values = (self.fit.parameters.weights / self.unit).tolist()
         leaves = {f"{path:0{self.bits}b}": weight for path, weight in enumerate(values)}
         return MapWeights(self.register, max(map(abs, values)), leaves)
 

@@ -54,7 +54,9 @@ class FittedWave:
             self._solutions[0] = family = searches[0].family()
             self.gamma, self.error = 0.0, family.error
             self.coefficients = [
-                fit.tuning.gamma * others if bits_of(fit.pattern) else float(fit.tuning.weights[0])
+                fit.parameters.gamma * others
+                if bits_of(fit.pattern)
+                else float(fit.parameters.weights[0])
                 for fit in family.fits
             ]
             self.gamma = sum(map(abs, self.coefficients))
@@ -70,15 +72,15 @@ class FittedWave:
             if self._mixed and not k:
                 wanted, error = fit.runs, 0.0
             if not bits_of(fit.pattern):
-                run = TreeRun(fit, part.wiring, "", wanted, error, float(fit.tuning.weights[0]))
+                run = TreeRun(fit, part.wiring, "", wanted, error, float(fit.parameters.weights[0]))
                 return WaveTerm([run], (), Timing())
-            unit = fit.tuning.gamma if self._mixed else 1.0
+            unit = fit.parameters.gamma if self._mixed else 1.0
             runs.append(TreeRun(fit, part.wiring, next(names), wanted, error, unit))
         return WaveTerm(runs, self._wave.exposed, self._wave.timing)
 
 
 def sizes_and_errors(runs: Iterable[TreeRun]) -> list[tuple[float, float]]:
-    return [(r.fit.tuning.gamma / abs(r.unit), r.error / abs(r.unit)) for r in runs]
+    return [(r.fit.parameters.gamma / abs(r.unit), r.error / abs(r.unit)) for r in runs]
 
 
 def total_bias(parts: Sequence[tuple[float, float]]) -> float:

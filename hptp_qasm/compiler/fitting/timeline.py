@@ -12,8 +12,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
-from hptp_qasm.compiler.fitting.fit import EXACT, refitted
-from hptp_qasm.compiler.fitting.model import Exposure, on_any, process_of
+from hptp_qasm.compiler.fitting.fit import EXACT, evaluate, refit
+from hptp_qasm.compiler.fitting.model import TreeNoise, on_any, process_of
 from hptp_qasm.compiler.fitting.operations import Moment
 from hptp_qasm.compiler.fitting.readout import size_of
 from hptp_qasm.compiler.fitting.statements import TreeRun, static_moments
@@ -68,19 +68,19 @@ class Timeline:
         during = [MomentNoise(within(a, own), within(b, own)) for a, b in noise[span.start : end]]
         later = within(_channels(noise[end : span.stop]), own)
         later += within([*_channels(noise[span.stop : -1]), *noise[-1].before], ancillas)
-        exposure = Exposure(
+        tree_noise = TreeNoise(
             within(
                 _channels(noise[: span.start]), own.difference(run.physical_qubits[: wiring.inputs])
             ),
             [[*during, MomentNoise(later)]],
             [self.device.misreads(qubit) for qubit in wiring.ancillas],
         )
-        process = process_of(run.fit.pattern, wiring, exposure, self.device)
-        found = refitted(run.fit, process, run.wanted, steps=0)
+        process = process_of(run.fit.pattern, wiring, tree_noise, self.device)
+        found = evaluate(run.fit, process, run.wanted)
         # A tree that could not be made exact alone is fitted again only if it has become worse.
         changed = may_change and found.error > max(EXACT * found.gamma, 1.5 * run.error)
         if changed:
-            found = refitted(run.fit, process, run.wanted)
+            found = refit(run.fit, process, run.wanted)
         run.fit, run.error = found.fits[0], found.error
         return changed
 

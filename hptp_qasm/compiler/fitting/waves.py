@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.compiler.fitting.ancillas import AncillaChooser
-from hptp_qasm.compiler.fitting.fit import Search
 from hptp_qasm.compiler.fitting.jobs import MapJob, joined, waiting_job
 from hptp_qasm.compiler.fitting.operations import Timing
 from hptp_qasm.compiler.fitting.patterns import Wiring, rounds_for_map
+from hptp_qasm.compiler.fitting.search import Search
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.source import named
 
@@ -27,7 +27,7 @@ class WiredJob:
     timing: Timing
 
     def search(self, device: Device) -> Search:
-        return Search(self.job.target, self.wiring, self.timing, device)
+        return Search(self.job.target, self.wiring, self.timing, device, self.job.compiled)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,17 +11,18 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, check_format
 from hptp_qasm._support.json_file import json_file
-from hptp_qasm.circuit.gates.operation import Operation, as_stored
+from hptp_qasm.circuit.gates.operation import Gates, Operation, as_stored
 from hptp_qasm.circuit.gates.table import TREE_GATES
 from hptp_qasm.compiler.instrument.instrument import check_method
-from hptp_qasm.compiler.tree.check import SYNTHESIS_ERROR, gate_error
+from hptp_qasm.compiler.tree.check import SYNTHESIS_ERROR, applied, gate_error
 from hptp_qasm.compiler.tree.embedding import on_levels
 from hptp_qasm.compiler.tree.nodes import Leaf, Node, Subtree, leaves_of, signed_operators, walk
-from hptp_qasm.compiler.tree.stage import MOST_STAGE_QUBITS, Stage, qubits_in
+from hptp_qasm.compiler.tree.stage import MOST_STAGE_QUBITS, Stage, StaticCircuit, qubits_in
 from hptp_qasm.compiler.tree.steps import Step, StepSequence, gamma_of_steps, is_possible_bound
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.array_json import decode_array, encode_array
 from hptp_qasm.maps.dense import factor_from_kraus
+from hptp_qasm.maps.kraus import choi_of
 from hptp_qasm.maps.linalg import effect, frozen
 
 FORMAT = "hptp-qasm-tree"
@@ -32,6 +33,9 @@ MOST_BYTES = 512 * 2**20
 
 # A dense factor has at most 4^6 + 1 branches, and so 13 rounds.
 _MOST_ROUNDS = 2 * MOST_STAGE_QUBITS + 1
+
+# The search finds static forms for two data qubits, and those have five ancillas at most.
+_MOST_STATIC_QUBITS = 7
 
 # The weights of a map that keeps the trace average to 1; this is far above their rounding.
 _MEAN_WEIGHT_ERROR = 1e-8
@@ -59,6 +63,7 @@ def tree_to_dict(tree: StepSequence) -> dict[str, Any]:
                 "output_dims": list(stage.output_dims),
                 "nodes": {path: _node_to_dict(found) for path, found in walk(stage.root)},
             }
+            | ({"static": _static_to_dict(stage.static)} if stage.static else {})
             for stage in stages
         ],
     }
@@ -109,12 +114,18 @@ def tree_from_dict(data: Any) -> StepSequence:
 
 
 def _node_to_dict(subtree: Subtree) -> dict[str, Any]:
-    data: dict[str, Any] = {
-        "gates": [[name, list(on), angle] for name, on, angle in as_stored(subtree.gates)]
-    }
+    data: dict[str, Any] = {"gates": _gates_to_list(subtree.gates)}
     if isinstance(subtree, Leaf):
         data |= {"weight": subtree.weight, "operator": encode_array(subtree.operator)}
     return data
+
+
+def _static_to_dict(static: StaticCircuit) -> dict[str, Any]:
+    return {"gates": _gates_to_list(static.gates), "weights": dict(static.weights)}
+
+
+def _gates_to_list(gates: Gates) -> list[list[Any]]:
+    return [[name, list(on), angle] for name, on, angle in as_stored(gates)]
 
 
 def _shape(data: Any, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -155,7 +166,28 @@ def _stage(data: Any) -> Stage:
             f"the gates differ from the operators by {error:.1e}, so the file is damaged or its "
             "numbers were rounded. Compile the map again."
         )
-    return stage
+    return replace(stage, static=_static(data["static"], stage)) if "static" in data else stage
+
+
+def _static(data: Any, stage: Stage) -> StaticCircuit:
+    """The gates are multiplied out, and must run the same map as the stage."""
+    name = "the static form of a stage"
+    [given] = fields.entries(data, name, "weights")
+    if not isinstance(given, dict) or not given:
+        fields.refuse(f"the weights of {name}", "a number for each path", given)
+    weights = {path: fields.number(weight, "a weight") for path, weight in given.items()}
+    bits = max(map(len, weights))
+    width = fields.whole(stage.num_qubits + bits, f"the qubits of {name}", 1, _MOST_STATIC_QUBITS)
+    gates = tuple(_gate(each, width) for each in fields.listed(data, "gates", name))
+    start = np.eye(2**width)[:, :: 2**width >> stage.input_qubits]
+    operators = applied(gates, start).reshape(2**stage.num_qubits, 2**bits, -1).swapaxes(0, 1)
+    paths = (f"{path:0{bits}b}" for path in range(2**bits))
+    matches = [[w for key, w in weights.items() if path.startswith(key)] for path in paths]
+    if sum(map(len, matches)) == 2**bits and all(matches):
+        difference = choi_of(operators, np.ravel(matches)) - choi_of(*signed_operators(stage.root))
+        if np.abs(difference).max() <= 2 * SYNTHESIS_ERROR * stage.gamma:
+            return StaticCircuit(gates, weights)
+    raise HptpError(f"{name} runs another map, so the file is damaged. Compile the map again.")
 
 
 def _gate(data: Any, qubits: int) -> Operation:

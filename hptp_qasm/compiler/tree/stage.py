@@ -6,8 +6,9 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
-from hptp_qasm.circuit.gates.operation import two_qubit_count
+from hptp_qasm.circuit.gates.operation import Gates, two_qubit_count
 from hptp_qasm.compiler.tree.nodes import Leaf, Subtree, leaves_of, walk
 from hptp_qasm.maps.linalg import qubits_for
 
@@ -20,17 +21,33 @@ def qubits_in(dims: tuple[int, ...]) -> int:
     return sum(map(qubits_for, dims))
 
 
+class StaticCircuit(NamedTuple):
+    """A tree without feed-forward: gates on the data and, after them, an ancilla for each bit.
+
+    A shot has the weight of the one key of ``weights`` with which its bits begin.
+    """
+
+    gates: Gates
+    weights: Mapping[str, float]
+
+    @property
+    def depth(self) -> int:
+        return max(map(len, self.weights))
+
+
 @dataclass(frozen=True, eq=False)
 class Stage:
     """One binary tree with one tree-index register.
 
     The first qubits carry the input and the output. Any beyond the input must start in 0, and
-    any beyond the output end in 0.
+    any beyond the output end in 0. ``static`` is what a static program runs in its place; without
+    one, that is synthesised from the leaves' operators.
     """
 
     root: Subtree
     input_dims: tuple[int, ...]
     output_dims: tuple[int, ...]
+    static: StaticCircuit | None = None
 
     @property
     def input_qubits(self) -> int:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hptp_qasm.compiler.fitting.ancillas import AncillaChooser
-from hptp_qasm.compiler.fitting.model import exposure_alone, process_of
+from hptp_qasm.compiler.fitting.model import noise_alone, process_of
 from hptp_qasm.compiler.fitting.operations import Timing
 from hptp_qasm.compiler.fitting.patterns import dynamic_patterns, rounds_for_map, static_patterns
 from tests.compiler.fitting.cases import ibm
@@ -16,7 +16,7 @@ def test_they_are_the_slopes_of_the_weighted_map(data, inputs, dynamic):
     wiring = AncillaChooser(device, data).wiring(data, inputs, 1 if dynamic else 2, ())
     timing = Timing(rounds=(5e-6,) * rounds_for_map(inputs, len(data)) * dynamic)
     pattern = (dynamic_patterns(wiring, True) if dynamic else static_patterns(wiring))[0]
-    process = process_of(pattern, wiring, exposure_alone(pattern, wiring, timing, device), device)
+    process = process_of(pattern, wiring, noise_alone(pattern, wiring, timing, device), device)
     angles, way = generator.normal(size=(2, process.rotations, 3))
     moving = process.moving[process.free]
     way *= moving

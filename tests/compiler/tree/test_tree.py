@@ -97,6 +97,6 @@ def test_progress_shows_on_a_terminal_alone(is_terminal, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: is_terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr("hptp_qasm.compiler.compile._PROGRESS_DELAY", 0)
+    monkeypatch.setattr("hptp_qasm.compiler.progress._DELAY", 0)
     hq.compile(MAPS["dense"])
     assert ("compiling" in stream.getvalue()) == is_terminal
