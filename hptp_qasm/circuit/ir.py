@@ -119,6 +119,9 @@ class Handle(Protocol):
     def unitary(self) -> Array | None:
         """Its matrix, if it is a unitary without parameters on a few qubits."""
 
+    def on_device(self) -> Operation:
+        """What a device or a noise model is asked about it."""
+
 
 @dataclass(frozen=True)
 class Foreign:
@@ -211,6 +214,8 @@ class Circuit:
         physical_qubits: The device's qubit for each qubit, where the program must run on those.
         device_size: The number of qubits of a device that numbers them, if it is known.
         ancilla_of: The ancilla that a map on a given data qubit must use.
+        noisy_gates: The names of the gates whose own noise the program undoes. A writer that must
+            replace one of them says so.
     """
 
     qubit_registers: tuple[Register, ...]
@@ -223,6 +228,7 @@ class Circuit:
     physical_qubits: tuple[PhysicalQubit, ...] = ()
     device_size: int = 0
     ancilla_of: Mapping[int, int] = field(default_factory=dict)
+    noisy_gates: frozenset[str] = frozenset()
 
     @property
     def num_qubits(self) -> int:

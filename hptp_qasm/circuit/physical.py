@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.operation import Operation
-from hptp_qasm.circuit.gates.table import NATIVE
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.table import GATES
 from hptp_qasm.circuit.ir import (
     Apply,
     ApplyMap,
@@ -22,7 +23,7 @@ from hptp_qasm.circuit.ir import (
     Reset,
     Statement,
 )
-from hptp_qasm.circuit.statements import Body, branch, walk
+from hptp_qasm.circuit.statements import Body, branch, not_finite, walk
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Manifest, Register
 
@@ -36,9 +37,31 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
 def delay_of(qubits: tuple[int, ...], duration: float, unit: str) -> Delay:
-    return (
-        Delay(qubits, 0.0, duration) if unit == "dt" else Delay(qubits, duration * _SECONDS[unit])
-    )
+    if not math.isfinite(duration):
+        raise not_finite("a delay")
+    if unit == "dt":
+        return Delay(qubits, 0.0, duration)
+    return Delay(qubits, duration * _SECONDS[unit])
+
+
+def operations_of(
+    statement: Statement, physical_qubits: Sequence[PhysicalQubit]
+) -> list[Operation]:
+    """What a device is asked to do by a plain statement, or by both sides of a branch."""
+    match statement:
+        case Operation(name, qubits, params, original):
+            return [Operation(name, tuple([physical_qubits[k] for k in qubits]), params, original)]
+        case Measure(qubit):
+            return [Operation(statement.name, (physical_qubits[qubit],))]
+        case Reset(qubit):
+            return [Operation("reset", (physical_qubits[qubit],))]
+        case Delay(qubits, seconds):
+            return [Operation("delay", (physical_qubits[k],), (seconds,)) for k in qubits]
+        case Foreign(_, handle):
+            return [handle.on_device()]
+        case Branch(_, zero, one):
+            return [each for part in (*zero, *one) for each in operations_of(part, physical_qubits)]
+    return []
 
 
 def in_seconds(delay: Delay, dt: float | None) -> Delay:
@@ -51,16 +74,25 @@ def in_seconds(delay: Delay, dt: float | None) -> Delay:
     return Delay(delay.qubits, delay.seconds + delay.steps * (dt or 0))
 
 
+def is_gate(name: str, matrix: Array | None, angles: Sequence[float]) -> bool:
+    """Whether the matrix is that of our gate of this name, up to a global phase."""
+    gate = GATES.get(name)
+    if (
+        gate is None
+        or matrix is None
+        or (len(matrix), len(angles)) != (2**gate.qubits, gate.params)
+    ):
+        return False
+    return equal_up_to_phase(gate.matrix(*angles), matrix)
+
+
+def equal_up_to_phase(first: Array, second: Array) -> bool:
+    return bool(np.abs(first * np.vdot(first, second) / len(first) - second).max() < _SAME_GATE)
+
+
 def native_name(name: str, matrix: Array | None, angles: Sequence[float]) -> str:
-    """The name for a gate of the user's own, which must not pass for a different native one."""
-    gate = NATIVE.get(name)
-    if gate is None:
-        return name
-    if matrix is not None and (len(matrix), len(angles)) == (2**gate.qubits, gate.params):
-        known = gate.matrix(*angles)
-        if np.abs(known * np.vdot(known, matrix) / len(matrix) - matrix).max() < _SAME_GATE:
-            return name
-    return f"redefined_{name}"
+    """The name for a gate of the user's own, which must not pass for a different one of ours."""
+    return name if name not in GATES or is_gate(name, matrix, angles) else f"redefined_{name}"
 
 
 def physical_circuit(

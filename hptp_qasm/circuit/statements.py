@@ -40,6 +40,10 @@ def at_line(line: int | None) -> str:
     return "" if line is None else f"host, line {line}: "
 
 
+def not_finite(what: str) -> HptpError:
+    return HptpError(f"{what} holds a number that is NaN or infinite. Give it a finite value.")
+
+
 def walk(body: Iterable[Statement]) -> Iterator[Statement]:
     """Every statement, with those inside branches."""
     for statement in body:

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
-from scipy.cluster.hierarchy import DisjointSet
+import scipy  # It loads each of its packages on first use, which takes longer than most maps.
 
 from hptp_qasm.compiler.instrument.diamond import lower_bound
 from hptp_qasm.maps import Map
@@ -24,7 +24,7 @@ def sequence_lower_bound(map: Map, bounds: Sequence[float]) -> float:
     """
     if len(bounds) == 1:
         return bounds[0]
-    linked = DisjointSet(range(len(map.input_dims)))
+    linked = scipy.cluster.hierarchy.DisjointSet(range(len(map.input_dims)))
     for factor in map.factors:
         for wire in factor.wires[1:]:
             linked.merge(factor.wires[0], wire)

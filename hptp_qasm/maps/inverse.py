@@ -8,8 +8,7 @@ from dataclasses import replace
 from graphlib import TopologicalSorter
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+import scipy  # It loads each of its packages on first use, which takes longer than most maps.
 
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.maps import dense
@@ -93,7 +92,9 @@ def _invert_matrix(matrix: Array, factor: Factor) -> tuple[Array, float]:
 
     The error is then Skeel's entrywise bound, which for damping is far below the condition number.
     """
-    rows = maximum_bipartite_matching(csr_array(matrix != 0), perm_type="row")
+    rows = scipy.sparse.csgraph.maximum_bipartite_matching(
+        scipy.sparse.csr_array(matrix != 0), perm_type="row"
+    )
     if rows.min() < 0:
         raise _singular(factor, 0.0)
     matched = matrix[rows]
@@ -117,7 +118,9 @@ def _invert_matrix(matrix: Array, factor: Factor) -> tuple[Array, float]:
 
 def _triangular_blocks(linked: Array) -> list[Array]:
     """Index sets in an order that leaves nothing below the diagonal blocks."""
-    count, labels = connected_components(csr_array(linked), connection="strong")
+    count, labels = scipy.sparse.csgraph.connected_components(
+        scipy.sparse.csr_array(linked), connection="strong"
+    )
     if count == 1:
         return [np.arange(len(linked))]
     above = np.zeros((count, count), dtype=bool)

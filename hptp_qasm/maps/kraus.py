@@ -10,8 +10,7 @@ Here a Choi matrix is sum(sign * vec(K) vec(K)†) with vec stacking rows: outpu
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+import scipy  # It loads each of its packages on first use, which takes longer than most maps.
 
 from hptp_qasm.maps.linalg import Array, dagger, pauli_basis, polar, qubits_for
 
@@ -97,7 +96,9 @@ def _blocks(matrix: Array, budget: float) -> list[Array]:
         return [used] if len(used) else []
     if linked.sum() == np.trace(linked):
         return list(used[:, None])
-    _, labels = connected_components(csr_array(linked), directed=False)
+    _, labels = scipy.sparse.csgraph.connected_components(
+        scipy.sparse.csr_array(linked), directed=False
+    )
     return [np.flatnonzero(labels == label) for label in dict.fromkeys(labels[used])]
 
 

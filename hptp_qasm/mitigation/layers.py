@@ -9,8 +9,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
-from hptp_qasm.circuit.ir import Delay, Statement
+from hptp_qasm.circuit.ir import Delay, Measure, Statement
+from hptp_qasm.circuit.schedule import Schedule
 from hptp_qasm.maps.linalg import Array
+from hptp_qasm.noise.device import Device
 from hptp_qasm.runtime.manifest import Register
 
 # Steps of different kinds never share a layer: noise models and devices keep them apart.
@@ -62,6 +64,7 @@ class Layered:
     Attributes:
         measured: The qubits whose final measurement was taken out.
         layout: The device's qubit for each qubit of the circuit before it was transpiled.
+        device: What the circuit has been checked against, and its rows must be.
     """
 
     layers: Sequence[Layer]
@@ -73,6 +76,7 @@ class Layered:
     device_size: int = 0
     layout: tuple[int, ...] | None = None
     parameters: frozenset[str] = frozenset()
+    device: Device = field(default_factory=Device)
 
     @property
     def steps(self) -> Iterable[LayerStep]:
@@ -86,37 +90,32 @@ class Layering:
     """
 
     def __init__(self, qubits: int) -> None:
+        self._qubits = range(qubits)
+        self._schedule = Schedule()
         self._pending: dict[int, Array] = {}
-        self._free_from = [0] * qubits
         self._layers: list[Layer] = []
         self._next_rotations = identities(qubits)
-        self._last_of: dict[Kind, int] = {}
 
     def rotate(self, qubit: int, unitary: Array) -> None:
         self._pending[qubit] = unitary @ self._pending[qubit] if qubit in self._pending else unitary
 
     def barrier(self, qubits: Iterable[int] | None = None) -> None:
-        chosen = range(len(self._free_from)) if qubits is None else list(qubits)
-        level = max((self._free_from[qubit] for qubit in chosen), default=0)
-        self._settle(chosen, level, level)
+        chosen = self._qubits if qubits is None else list(qubits)
+        self._settle(chosen, int(self._schedule.add(chosen, duration=0)))
 
     def add_keyed(self, steps: Sequence[LayerStep], key: Hashable) -> None:
-        """Steps that the noise knows together, by this key."""
+        """Add a layer of steps that the noise knows together, by this key."""
         self.barrier()
         for step in steps:
             self.add(step)
         if not steps:
             self._open("gate")
         self._layers[-1].key = key
-        self._free_from = [len(self._layers)] * len(self._free_from)
+        self._schedule.occupy(len(self._layers), self._qubits)
 
     def add(self, step: LayerStep) -> None:
-        level = max(self._free_from[qubit] for qubit in step.qubits)
-        # A condition reads bits, which measurements on any qubit may write.
-        if step.kind in ("measurement", "condition"):
-            level = max(level, self._last_of.get("condition", -1) + 1)
-        if step.kind == "condition":
-            level = max(level, self._last_of.get("measurement", -1) + 1)
+        uses, reads = _dependencies(step)
+        level = int(self._schedule.earliest(uses, reads))
         # Maps may share an ancilla, so each has a layer to itself.
         while level < len(self._layers) and (
             self._layers[level].kind != step.kind or step.kind == "map"
@@ -125,8 +124,8 @@ class Layering:
         if level == len(self._layers):
             self._open(step.kind)
         self._layers[level].steps.append(step)
-        self._last_of[step.kind] = max(level, self._last_of.get(step.kind, 0))
-        self._settle(step.qubits, level, level + 1)
+        self._schedule.occupy(level + 1, uses, reads)
+        self._settle(step.qubits, level)
 
     def finished(self) -> list[Layer]:
         self.barrier()
@@ -135,16 +134,25 @@ class Layering:
 
     def _open(self, kind: Kind) -> None:
         self._layers.append(Layer(self._next_rotations, kind))
-        self._next_rotations = identities(len(self._free_from))
+        self._next_rotations = identities(len(self._qubits))
 
-    def _settle(self, qubits: Iterable[int], level: int, free_from: int) -> None:
-        rotations = (
-            self._layers[level].rotations if level < len(self._layers) else self._next_rotations
-        )
+    def _settle(self, qubits: Iterable[int], level: int) -> None:
+        """Put the one-qubit gates that wait on these qubits at the start of a layer."""
+        is_open = level < len(self._layers)
+        rotations = self._layers[level].rotations if is_open else self._next_rotations
         for qubit in qubits:
             if qubit in self._pending:
                 rotations[qubit] = self._pending.pop(qubit) @ rotations[qubit]
-            self._free_from[qubit] = free_from
+
+
+def _dependencies(step: LayerStep) -> tuple[Sequence[Hashable], Sequence[Hashable]]:
+    """A condition may test and write any bit, so no measurement or other condition passes it."""
+    if step.kind == "condition":
+        return [*step.qubits, "conditions"], ()
+    if step.kind != "measurement":
+        return step.qubits, ()
+    written = [step.statement.bit] if isinstance(step.statement, Measure) else []
+    return [*step.qubits, *written], ["conditions"]
 
 
 def identities(count: int) -> Array:

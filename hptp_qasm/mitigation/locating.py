@@ -14,10 +14,10 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import Delay, Foreign
+from hptp_qasm.circuit.schedule import NO_TIME
 from hptp_qasm.interop.cirq.foreign import from_foreign
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep, identities
-from hptp_qasm.mitigation.padding import NO_TIME
 from hptp_qasm.mitigation.twirl import (
     NoisePiece,
     Place,

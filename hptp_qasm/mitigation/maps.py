@@ -20,6 +20,7 @@ from hptp_qasm.circuit.ir import (
     Statement,
 )
 from hptp_qasm.circuit.qasm_names import free_name
+from hptp_qasm.circuit.schedule import duration_of
 from hptp_qasm.compiler.fitting.place import PlacedTree, placed_on_device
 from hptp_qasm.compiler.fitting.terms import total_bias
 from hptp_qasm.compiler.layout import Layout
@@ -172,28 +173,7 @@ def _moved(body: Iterable[Statement], qubits: Sequence[int]) -> Iterator[Stateme
             yield each
 
 
-def _duration(tree: PlacedTree, device: Device) -> float:
+def _duration(tree: PlacedTree, device: Device) -> float | None:
     """The seconds that its longest branch takes."""
 
-    def ends(body: Iterable[Statement], free: list[float]) -> list[float]:
-        for each in body:
-            if isinstance(each, Branch):
-                sides = (ends(side, [max(free)] * len(free)) for side in (each.zero, each.one))
-                free = list(map(max, *sides))
-            elif isinstance(each, Operation | Barrier | Delay | Measure | Reset):
-                on = (each.qubit,) if isinstance(each, Measure | Reset) else each.qubits
-                name = each.name if isinstance(each, Operation | Measure) else "reset"
-                time = each.seconds if isinstance(each, Delay) else 0.0
-                if not isinstance(each, Barrier | Delay):
-                    params = each.params if isinstance(each, Operation) else ()
-                    time = (
-                        device.duration(
-                            Operation(name, tuple(tree.physical_qubits[k] for k in on), params)
-                        )
-                        or 0.0
-                    )
-                end = max(free[k] for k in on) + time
-                free = [end if k in on else old for k, old in enumerate(free)]
-        return free
-
-    return max(ends(tree.body, [0.0] * len(tree.physical_qubits)))
+    return duration_of(tree.body, tree.physical_qubits, lambda each: device.duration(each) or 0.0)

@@ -1,4 +1,4 @@
-"""A scheduler's delays, told from waits that are meant.
+"""What a scheduler has put into a circuit's idle time: delays and decoupling pulses.
 
 A plan fills idle time by itself, layer by layer. Delays that only filled the old schedule would
 come on top of that, and make the circuit longer and noisier.
@@ -6,53 +6,57 @@ come on top of that, and make the circuit longer and noisier.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
-from hptp_qasm.circuit.ir import Barrier, Comment, Delay, Measure, Reset, Statement
+import numpy as np
+
+from hptp_qasm._support.errors import warn
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
+from hptp_qasm.circuit.ir import Delay, Statement
+from hptp_qasm.circuit.schedule import NO_TIME, duration_of
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.mitigation.layers import LayerStep
 from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.source import named
 
-# Durations that differ by less than this, in seconds, are equal.
-NO_TIME = 1e-13
+# A gate that leaves less than this amplitude in 0 is a pi pulse. Exporters round their angles.
+_FULL_FLIP = 1e-6
 
 
 def without_padding(
-    body: Sequence[Statement], qubits: Sequence[PhysicalQubit], device: Device | None
+    body: Sequence[Statement], qubits: Sequence[PhysicalQubit], device: Device
 ) -> Sequence[Statement]:
     """The statements less their delays, if the circuit takes just as long without them."""
     bare = [statement for statement in body if not isinstance(statement, Delay)]
-    if device is None or len(bare) == len(body):
+    if len(bare) == len(body):
         return body
-    padded, alone = (_length(each, qubits, device) for each in (body, bare))
+    padded, alone = (duration_of(each, qubits, device.duration) for each in (body, bare))
     return bare if padded is not None and alone is not None and padded - alone < NO_TIME else body
 
 
-def _length(
-    body: Sequence[Statement], physical_qubits: Sequence[PhysicalQubit], device: Device
-) -> float | None:
-    """None if a duration is unknown."""
-    ends = [0.0] * len(physical_qubits)
-    for statement in body:
-        seconds: float | None = 0.0
-        match statement:
-            case Comment():
+def warn_of_decoupling(steps: Iterable[LayerStep], qubits: Sequence[PhysicalQubit]) -> None:
+    """A pi pulse between two delays is an echo, which no twirled row can keep.
+
+    Rows merge one-qubit gates and put random Paulis around each wait, so nothing refocuses.
+    """
+    # For each qubit that has had only one-qubit gates since a delay, the product of those gates.
+    since_delay: dict[int, Array] = {}
+    decoupled: set[int] = set()
+    for step in steps:
+        for qubit in step.qubits:
+            product = since_delay.pop(qubit, None)
+            if step.unitary is None or len(step.qubits) > 1:
                 continue
-            case Delay(qubits):
-                seconds = statement.seconds
-            case Barrier(qubits):
-                pass
-            case Operation(name, qubits):
-                seconds = device.duration(
-                    Operation(name, tuple(physical_qubits[k] for k in qubits))
-                )
-            case Measure(qubit) | Reset(qubit):
-                name, qubits = "measure" if isinstance(statement, Measure) else "reset", (qubit,)
-                seconds = device.duration(Operation(name, (physical_qubits[qubit],)))
-            case _:
-                return None
-        if seconds is None:
-            return None
-        end = max((ends[qubit] for qubit in qubits), default=0.0) + seconds
-        for qubit in qubits:
-            ends[qubit] = end
-    return max(ends)
+            if step.operations[0].name == "delay":
+                since_delay[qubit] = np.eye(2)
+                if product is not None and abs(product[0, 0]) < _FULL_FLIP:
+                    decoupled.add(qubit)
+            elif product is not None:
+                since_delay[qubit] = step.unitary @ product
+    if names := [qubits[k] for k in sorted(decoupled)]:
+        warn(
+            f"the circuit has decoupling pulses on {named(names)}. "
+            "The rows merge them with the other single-qubit gates and twirl each wait, so they "
+            "no longer suppress idle noise. Mitigate the circuit without those pulses, and give "
+            "noise that was measured without them."
+        )

@@ -24,16 +24,19 @@ from hptp_qasm.circuit.ir import (
     Reset,
     Statement,
 )
+from hptp_qasm.circuit.physical import operations_of
 from hptp_qasm.circuit.statements import qubits_of, split_final_measurements, symbols_of, walk
+from hptp_qasm.interop.cirq.finite import require_finite
 from hptp_qasm.interop.cirq.foreign import CirqHandle, from_foreign, to_foreign
+from hptp_qasm.interop.cirq.gates import CirqGate, read_gate
 from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.cirq.reader import registers_for_keys
 from hptp_qasm.interop.cirq.user_circuit import as_circuit, flattened, inner_operations, opened
 from hptp_qasm.interop.native import injected_noise, native_circuit
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Kind, Layered, Layering, LayerStep
-from hptp_qasm.mitigation.padding import without_padding
-from hptp_qasm.noise.cirq.operations import cirq_gate, operation_of, physical_qubit_of
+from hptp_qasm.mitigation.padding import warn_of_decoupling, without_padding
+from hptp_qasm.noise.cirq.operations import operation_of, physical_qubit_of
 from hptp_qasm.noise.device import Device
 
 # Stands for a user's parameter when the noise is asked about its gate.
@@ -95,6 +98,9 @@ def _from_native(circuit: Any, noise: Device) -> Layered:
     ir, layout = native_circuit(circuit, dt=noise.dt)
     qubits = ir.physical_qubits
     body, final = split_final_measurements(without_padding(ir.body, qubits, noise))
+    if any(isinstance(statement, Delay) for statement in ir.body):
+        timed = (each for each in ir.body if not isinstance(each, Barrier | Comment))
+        warn_of_decoupling((step for each in timed for step in _native_steps(each, qubits)), qubits)
     sorter = _Sorter(qubits, noise)
     for statement in body:
         if isinstance(statement, Barrier):
@@ -114,6 +120,7 @@ def _from_native(circuit: Any, noise: Device) -> Layered:
         tuple(register for register in ir.manifest.registers if register.name in written),
         device_size=noise.size or ir.device_size,
         layout=layout,
+        device=noise,
         parameters=frozenset(name for each in symbols_of(body) for name in each.free_names),
     )
 
@@ -134,10 +141,9 @@ def _native_steps(
                 operation = Operation("delay", (physical_qubits[qubit],), (seconds,))
                 yield LayerStep(Delay((qubit,), seconds), (qubit,), "gate", (operation,), np.eye(2))
         case Measure(qubit) | Reset(qubit):
-            name = "measure" if isinstance(statement, Measure) else "reset"
-            kind: Kind = "measurement" if name == "measure" else "gate"
+            kind: Kind = "measurement" if isinstance(statement, Measure) else "gate"
             yield LayerStep(
-                statement, (qubit,), kind, (Operation(name, (physical_qubits[qubit],)),)
+                statement, (qubit,), kind, (*operations_of(statement, physical_qubits),)
             )
         case ApplyMap(qubits):
             yield LayerStep(statement, qubits, "map")
@@ -176,12 +182,15 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: Device) -> Layered:
     if not qids:
         raise HptpError("the circuit has no qubits: put at least one operation in it")
     moments = list(flattened(circuit))
+    require_finite(operation for moment in moments for operation in moment)
     final = _final_measurements(moments)
     reader, sorter = _CirqSteps(qids), _Sorter([physical_qubit_of(qid) for qid in qids], noise)
     unknown = []
+    all_steps: list[LayerStep] = []
     for k, moment in enumerate(moments):
         operations = [op for op in moment if (k, op.qubits) not in final]
         steps = [step for operation in operations for step in reader.steps(operation)]
+        all_steps += steps
         own = (step.statement for step in steps if isinstance(step.statement, Foreign))
         unknown += [from_foreign(each) for each in own if each.as_gate is None]
         if noise.names_moment(moment):
@@ -192,6 +201,7 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: Device) -> Layered:
             sorter.place(step)
         sorter.barrier()
     sorter.check(sorter.operations)
+    warn_of_decoupling(all_steps, [physical_qubit_of(qid) for qid in qids])
     registers, key_registers = registers_for_keys(unknown)
     return Layered(
         sorter.finished(),
@@ -201,6 +211,7 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: Device) -> Layered:
         key_registers,
         tuple(qids),
         noise.size,
+        device=noise,
         parameters=frozenset(name for op in unknown for name in cirq.parameter_names(op)),
     )
 
@@ -225,7 +236,7 @@ class _CirqSteps:
         self.numbers = {qid: k for k, qid in enumerate(qids)}
         self._physical_qubits = [physical_qubit_of(qid) for qid in qids]
         self._touched: set[int] = set()
-        self._gates: dict[Any, tuple[Operation, Array | None, bool, bool]] = {}
+        self._gates: dict[Any, CirqGate] = {}
 
     def steps(self, operation: cirq.Operation) -> Iterator[LayerStep]:
         qubits, gate = tuple(self.numbers[qid] for qid in operation.qubits), operation.gate
@@ -245,23 +256,14 @@ class _CirqSteps:
     ) -> LayerStep:
         key = None if operation.tags else gate if isinstance(gate, Hashable) else id(gate)
         if key is None or (type(gate), key) not in self._gates:
-            unitary = cirq.unitary(gate, None)
-            names = cirq.parameter_names(gate)
-            asked = cirq.resolve_parameters(operation, dict.fromkeys(names, _ANY_ANGLE))
-            found = operation_of(asked)
-            is_named = found.name in NATIVE and unitary is not None and not operation.tags
-            stock = cirq_gate(found.name, found.params) if is_named else None
-            is_stock = type(stock) is type(gate) and stock == gate
-            self._gates[type(gate), key] = found, unitary, is_named, is_stock
-        (name, _, params, original), unitary, is_named, is_stock = self._gates[type(gate), key]
-        native = Operation(name, qubits, params) if is_named else None
+            self._gates[type(gate), key] = read_gate(operation, _ANY_ANGLE)
+        asked, unitary, plain, is_stock = self._gates[type(gate), key]
+        plain = plain and plain._replace(qubits=qubits)
         statement = (
-            native if native and is_stock else Foreign(qubits, CirqHandle(operation), (), native)
+            plain if plain and is_stock else Foreign(qubits, CirqHandle(operation), (), plain)
         )
-        described = Operation(
-            name, tuple(self._physical_qubits[k] for k in qubits), params, original
-        )
-        return LayerStep(statement, qubits, "gate", (described,), unitary)
+        asked = asked._replace(qubits=tuple(self._physical_qubits[k] for k in qubits))
+        return LayerStep(statement, qubits, "gate", (asked,), unitary)
 
     def _classical(self, operation: cirq.Operation, qubits: tuple[int, ...]) -> LayerStep:
         list(opened(cirq.Circuit(operation)))  # It refuses a map that runs only in some shots.

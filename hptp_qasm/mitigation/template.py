@@ -15,6 +15,7 @@ from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.interop.cirq.foreign import label_of
 from hptp_qasm.mitigation.layers import Layer, Layered
 from hptp_qasm.mitigation.maps import PlacedMaps
+from hptp_qasm.noise.emitted import EmittedCheck
 from hptp_qasm.runtime.manifest import Manifest, Misread, Register
 
 
@@ -28,6 +29,7 @@ class Templates:
             "result", {*(r.name for r in self._registers), *circuit.key_registers}
         )
         self._barrier = Barrier(tuple(range(len(circuit.physical_qubits) + len(maps.ancillas))))
+        self._check = EmittedCheck(circuit.device)
         self._prefix = "a"
         while any(name.startswith(self._prefix) for name in circuit.parameters):
             self._prefix += "_"
@@ -79,7 +81,7 @@ class Templates:
             physical_qubits=(*circuit.physical_qubits, *ancillas),
             device_size=circuit.device_size,
         )
-        return ir, names
+        return self._check.approve(ir), names
 
     def _rotations(self, layer: Layer, symbols: Iterator[Symbol]) -> Iterator[Operation]:
         for qubit in layer.awake:

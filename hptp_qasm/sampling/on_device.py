@@ -12,7 +12,6 @@ from hptp_qasm.circuit.ir import Circuit, Foreign, Statement
 from hptp_qasm.circuit.physical import renumbered
 from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.compiler.fitting.operations import is_accepted
-from hptp_qasm.compiler.fitting.outline import AsGiven
 from hptp_qasm.compiler.fitting.program import FittedProgram, used_qubits
 from hptp_qasm.compiler.fitting.translation import in_native_gates
 from hptp_qasm.noise.device import Device
@@ -79,6 +78,8 @@ def _from_cirq(outline: Circuit, device: Device) -> Circuit:
     from hptp_qasm.interop.cirq.lowering import lowered
     from hptp_qasm.noise.cirq.operations import operation_of
 
+    as_given: set[int] = set()
+
     def kept(statement: Statement) -> Statement:
         if not isinstance(statement, Foreign) or not (gate := from_foreign(statement).gate):
             return statement
@@ -95,9 +96,11 @@ def _from_cirq(outline: Circuit, device: Device) -> Circuit:
                 return (
                     Operation(operation.name, qubits, operation.params) if is_known else statement
                 )
-        return AsGiven(qubits, statement, operation)
+        as_given.add(id(statement))
+        return statement
 
-    return replace(outline, body=lowered(replace(outline, body=tuple(map(kept, outline.body)))))
+    marked = replace(outline, body=tuple(map(kept, outline.body)))
+    return replace(outline, body=lowered(marked, keep=lambda each: id(each) in as_given))
 
 
 def _finished(outline: Circuit, device: Device) -> Circuit:

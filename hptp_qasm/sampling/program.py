@@ -7,11 +7,9 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from hptp_qasm import runtime
-from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath
-from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import Circuit
-from hptp_qasm.circuit.statements import walk
 from hptp_qasm.interop.observables.outcome import on_outcome
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from hptp_qasm.runtime import Estimate, Manifest
@@ -101,16 +99,7 @@ class Program:
         >>> text.splitlines()[-2:]
         ['x q[0];', 'measure q[0] -> result[0];']
         """
-        circuit = self._ir
-        text = to_qasm(circuit, target, two_qubit_gate=two_qubit_gate, template=template)
-        if two_qubit_gate and circuit.physical_qubits and self.manifest.maps:
-            gates = (s for s in walk(circuit.body) if isinstance(s, Operation))
-            if others := {s.name for s in gates if len(s.qubits) == 2} - {two_qubit_gate}:
-                warn(
-                    f"the maps were fitted to the noise of the device's {min(others)}, which "
-                    f"{two_qubit_gate} does not share. Leave out two_qubit_gate (--two-qubit-gate)."
-                )
-        return text
+        return to_qasm(self._ir, target, two_qubit_gate=two_qubit_gate, template=template)
 
     def to_qir(self) -> str:
         """The circuit as the text of QIR, with its outputs labelled by the registers' names.

@@ -2,25 +2,16 @@
 
 from __future__ import annotations
 
-import ast
 import math
-import operator
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
+from hptp_qasm._support.arithmetic import OPERATORS, evaluate
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Angle, Symbol
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e}
 FUNCTIONS = frozenset({"sin", "cos", "tan", "arcsin", "arccos", "arctan", "exp", "log", "sqrt"})
 
@@ -69,26 +60,16 @@ def evaluated(
     plain = {name: f"_{k}" for k, name in enumerate(symbol.names)}
     known = {**_CONSTANTS, **{plain[name]: values[name] for name in symbol.names}}
 
-    def value(node: ast.expr) -> Any:
-        match node:
-            case ast.Constant(int(number) | float(number)):
-                return float(number)
-            case ast.Name(name) if name in known:
-                return known[name]
-            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](value(operand))
-            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](value(left), value(right))
-            case ast.Call(ast.Name(name), [argument]) if name in FUNCTIONS:
-                inner = value(argument)
-                if call is None or isinstance(inner, float):
-                    return getattr(math, name.replace("arc", "a"))(inner)
-                return call(name, inner)
-        raise ValueError(f"{ast.unparse(node)} is not plain arithmetic")
+    def apply(name: str, argument: Any) -> Any:
+        if call is None or isinstance(argument, int | float):
+            return getattr(math, name.replace("arc", "a"))(argument)
+        return call(name, argument)
 
+    functions = dict(OPERATORS)
+    functions.update((name, partial(apply, name)) for name in FUNCTIONS)
     try:
-        return value(ast.parse(respelled(symbol, plain), mode="eval").body)
-    except (SyntaxError, ValueError, ArithmeticError) as error:
+        return evaluate(respelled(symbol, plain), known, functions)
+    except ValueError as error:
         raise HptpError(f"the angle {symbol.text:.80} has no value: {error}") from None
 
 
@@ -101,7 +82,10 @@ def bound_angle(angle: Angle, values: Mapping[str, float]) -> Angle:
     if not given:
         return angle
     if not left:
-        return float(evaluated(angle, given))
+        value = evaluated(angle, given)
+        if isinstance(value, complex) or not math.isfinite(value):
+            raise HptpError(f"the angle {angle.text:.80} must be finite and real; it is {value}")
+        return float(value)
     original = angle.original
     if hasattr(original, "free_symbols"):  # SymPy's
         original = original.subs(given)

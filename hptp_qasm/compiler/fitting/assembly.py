@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -18,14 +17,15 @@ from hptp_qasm.circuit.ir import (
     ReadoutRotation,
     Statement,
 )
-from hptp_qasm.circuit.statements import qubits_of, walk
+from hptp_qasm.circuit.physical import operations_of
+from hptp_qasm.circuit.schedule import into_moments
+from hptp_qasm.circuit.statements import walk
 from hptp_qasm.compiler.fitting.operations import Moment
-from hptp_qasm.compiler.fitting.outline import AsGiven
 from hptp_qasm.compiler.fitting.readout import reading_errors
 from hptp_qasm.compiler.fitting.statements import dynamic_statements, natives, static_moments
 from hptp_qasm.compiler.fitting.terms import WaveTerm, sizes_and_errors, total_bias
 from hptp_qasm.compiler.fitting.timeline import Timeline
-from hptp_qasm.compiler.fitting.translation import native_operations, operations_of
+from hptp_qasm.compiler.fitting.translation import native_operations
 from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.device import Device
 from hptp_qasm.runtime.manifest import Bit, Register
@@ -67,7 +67,7 @@ class ProgramParts:
         return replace(
             outline,
             qubit_registers=(Register("q", len(self.physical_qubits)),),
-            body=tuple(s.statement if isinstance(s, AsGiven) else s for s in self.body),
+            body=tuple(self.body),
             labels=labels,
             physical_qubits=self.physical_qubits,
         )
@@ -114,7 +114,7 @@ class ProgramParts:
             if isinstance(first := run[0], ReadoutRotation):
                 gates = native_operations(first, self.physical_qubits, self._device)
                 statements = list(natives(gates, self._numbers))
-            for moment in _scheduled(each for each in statements if kind is not Measure):
+            for moment in into_moments(each for each in statements if kind is not Measure):
                 own[len(timeline.moments)] = moment
                 timeline.moments.append(self._operations(moment))
                 rotation += timeline.moments[-1:] if kind is ReadoutRotation else []
@@ -159,17 +159,3 @@ class ProgramParts:
 
 def _kind(part: Statement | WaveTerm) -> type | None:
     return type(part) if isinstance(part, WaveTerm | Measure | ReadoutRotation) else None
-
-
-def _scheduled(statements: Iterable[Statement]) -> list[list[Statement]]:
-    """Each as early as its qubits and the barriers allow."""
-    moments: dict[int, list[Statement]] = defaultdict(list)
-    free: dict[int, int] = defaultdict(int)
-    for statement in statements:
-        is_barrier = isinstance(statement, Barrier) and not isinstance(statement, AsGiven)
-        qubits = statement.qubits if isinstance(statement, Barrier) else qubits_of([statement])
-        place = max((free[qubit] for qubit in qubits), default=0)
-        free.update(dict.fromkeys(qubits, place + (not is_barrier)))
-        if qubits and not is_barrier:
-            moments[place].append(statement)
-    return [moments[place] for place in sorted(moments)]

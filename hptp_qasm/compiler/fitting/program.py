@@ -27,7 +27,6 @@ from hptp_qasm.compiler.assembly import TREE_REGISTERS
 from hptp_qasm.compiler.fitting.ancillas import AncillaChooser
 from hptp_qasm.compiler.fitting.assembly import ProgramParts
 from hptp_qasm.compiler.fitting.jobs import fused, jobs_of
-from hptp_qasm.compiler.fitting.outline import AsGiven
 from hptp_qasm.compiler.fitting.terms import (
     NOTICEABLE_BIAS,
     FittedWave,
@@ -36,6 +35,7 @@ from hptp_qasm.compiler.fitting.terms import (
 )
 from hptp_qasm.compiler.fitting.waves import Scheduler, Wave
 from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.emitted import EmittedCheck
 from hptp_qasm.runtime.manifest import Manifest, Register
 
 
@@ -88,6 +88,7 @@ class FittedProgram:
         exposed = (qubit for wave in self._plan if isinstance(wave, Wave) for qubit in wave.exposed)
         warn_of_exposed(list(dict.fromkeys(exposed)))
         self._has_warned = False
+        self._check = EmittedCheck(device)
 
     def circuit(self, setting: int, options: Sequence[int]) -> Circuit:
         """One outline, with these terms. Its ``bias_bound`` is against what those should run."""
@@ -116,7 +117,7 @@ class FittedProgram:
             fingerprint=fingerprint(manifest.fingerprint, program.physical_qubits, options),
             misreads=program.misreads,
         )
-        return replace(program.circuit(), manifest=manifest)
+        return self._check.approve(replace(program.circuit(), manifest=manifest))
 
     def _planned(self, alone: bool) -> list[Statement | Wave]:
         """The program up to its last map, with waves in the place of its maps."""
@@ -160,7 +161,7 @@ def used_qubits(outline: Circuit) -> set[int]:
 
 def _acted_on(statement: Statement) -> set[int]:
     """A qubit that only waits, as the idle ones of a scheduled circuit do, is free."""
-    if isinstance(statement, ApplyMap | AsGiven | ReadoutRotation):
+    if isinstance(statement, ReadoutRotation):
         return set(statement.qubits)
     return set() if isinstance(statement, Delay) else qubits_of([statement])
 

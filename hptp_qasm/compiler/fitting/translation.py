@@ -15,15 +15,13 @@ from hptp_qasm.circuit.gates.table import GATES, NATIVE, decompose
 from hptp_qasm.circuit.ir import (
     Apply,
     Branch,
-    Delay,
+    Foreign,
     HostCode,
-    Measure,
     ReadoutRotation,
-    Reset,
     Statement,
 )
+from hptp_qasm.circuit.physical import operations_of
 from hptp_qasm.circuit.statements import at_line
-from hptp_qasm.compiler.fitting.outline import AsGiven
 from hptp_qasm.compiler.fitting.statements import natives
 from hptp_qasm.compiler.synthesis import unitary_gates
 from hptp_qasm.maps.linalg import Array
@@ -67,26 +65,9 @@ def in_native_gates(
         ):
             yield from natives(native_operations(statement, qubits, device), numbers)
         else:
-            if not isinstance(statement, AsGiven):
+            if not isinstance(statement, Foreign):  # It has been accepted, or is the user's noise.
                 device.check(operations_of(statement, qubits))
             yield statement
-
-
-def operations_of(
-    statement: Statement, physical_qubits: Sequence[PhysicalQubit]
-) -> list[Operation]:
-    """What a device is asked to do by a statement with no condition."""
-    match statement:
-        case Operation(name, qubits, params, original):
-            return [Operation(name, tuple(physical_qubits[k] for k in qubits), params, original)]
-        case AsGiven():
-            return [statement.operation]
-        case Measure(qubit) | Reset(qubit):
-            name = "reset" if isinstance(statement, Reset) else "measure"
-            return [Operation(name, (physical_qubits[qubit],))]
-        case Delay(qubits, seconds):
-            return [Operation("delay", (physical_qubits[k],), (seconds,)) for k in qubits]
-    return []
 
 
 def native_operations(

@@ -19,7 +19,8 @@ from hptp_qasm.circuit.ir import (
     Reset,
     Statement,
 )
-from hptp_qasm.compiler.fitting.translation import in_native_gates, operations_of
+from hptp_qasm.circuit.physical import operations_of
+from hptp_qasm.compiler.fitting.translation import in_native_gates
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.source import named
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import schur
+import scipy  # It loads scipy.linalg on first use, which a one-qubit map never needs.
 
 from hptp_qasm.maps.linalg import Array, dagger, polar
 
@@ -34,7 +34,8 @@ def whole_cosine_sine(unitaries: Array) -> tuple[Array, Array, Array]:
 
 def demultiplexed(pairs: Array) -> tuple[Array, Array, Array]:
     """(V, angles, W) with U0 = V exp(-i angles/2) W and U1 = V exp(i angles/2) W for each pair."""
-    forms = [schur(ratio, output="complex") for ratio in pairs[:, 0] @ dagger(pairs[:, 1])]
+    ratios = pairs[:, 0] @ dagger(pairs[:, 1])
+    forms = [scipy.linalg.schur(ratio, output="complex") for ratio in ratios]
     later = np.array([vectors for _, vectors in forms])
     angles = -np.angle([np.diagonal(triangle) for triangle, _ in forms])
     return later, angles, np.exp(-0.5j * angles)[..., None] * (dagger(later) @ pairs[:, 1])

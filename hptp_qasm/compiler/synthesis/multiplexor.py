@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.linalg import hadamard
 
 from hptp_qasm.circuit.gates.two_by_two import Matrix, ry
 from hptp_qasm.compiler.synthesis.ops import SNAP, Cz, Local, Op
@@ -102,7 +101,8 @@ def _gray_walsh(count: int) -> tuple[list[tuple[int, ...]], Array]:
     """The parities in Gray-code order: the controls in each, and its value on every input."""
     masks = [k ^ (k >> 1) for k in range(1 << count)]
     order = [tuple(k for k in range(count) if mask >> (count - 1 - k) & 1) for mask in masks]
-    return order, frozen(hadamard(1 << count)[masks], float)
+    signs = [[(-1) ** (mask & k).bit_count() for k in range(1 << count)] for mask in masks]
+    return order, frozen(np.array(signs), float)
 
 
 def without_idle_controls(

@@ -9,9 +9,11 @@ from typing import cast
 
 import cirq
 
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import Circuit, Foreign, QubitLabel, Statement
 from hptp_qasm.circuit.statements import MAX_DENSE_QUBITS
 from hptp_qasm.maps.linalg import Array
+from hptp_qasm.noise.cirq.operations import operation_of
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,9 @@ class CirqHandle:
         if math.prod(cirq.qid_shape(self.operation)) > 2**MAX_DENSE_QUBITS:
             return None
         return cirq.unitary(self.operation, None)
+
+    def on_device(self) -> Operation:
+        return operation_of(self.operation)
 
 
 def to_foreign(operation: cirq.Operation, numbers: Mapping[cirq.Qid, int]) -> Foreign:

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import cirq
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Gates, Operation, on_qubits, two_qubit_count
-from hptp_qasm.circuit.gates.table import TREE_GATES, decompose, matrix_of
+from hptp_qasm.circuit.gates.table import NATIVE, TREE_GATES, decompose, matrix_of
+from hptp_qasm.circuit.physical import MAX_ORIGINAL_QUBITS
 from hptp_qasm.compiler.synthesis import unitary_gates
+from hptp_qasm.interop.cirq.foreign import CirqHandle
+from hptp_qasm.maps.linalg import Array
+from hptp_qasm.noise.cirq.operations import cirq_gate, operation_of
 
 # The widest matrix that synthesis takes; a wider gate must know its own decomposition.
 MAX_MATRIX_QUBITS = 5
@@ -42,6 +47,39 @@ ROTATION_NAMES: dict[type, str] = {
     **dict.fromkeys((cirq.ZPowGate, cirq.Rz), "rz"),
     cirq.CZPowGate: "cp",
 }
+
+
+class CirqGate(NamedTuple):
+    """A gate of a circuit that is already on a device.
+
+    Attributes:
+        asked: What the device and its noise are asked about, with a number for any parameter.
+        unitary: Its matrix, unless it has none, has parameters or is too wide.
+        plain: One `Operation` that other writers get in its place, if there is one.
+        is_stock: Cirq's writer makes just this gate of ``plain``, so nothing else need be kept.
+    """
+
+    asked: Operation
+    unitary: Array | None
+    plain: Operation | None
+    is_stock: bool
+
+
+def read_gate(operation: cirq.Operation, any_angle: float) -> CirqGate:
+    gate, unitary = operation.gate, CirqHandle(operation).unitary()
+    values: cirq.ParamDictType = dict.fromkeys(cirq.parameter_names(operation), any_angle)
+    asked = operation_of(cirq.resolve_parameters(operation, values))
+    qubits = tuple(range(len(operation.qubits)))
+    plain, is_stock = None, False
+    if unitary is not None and asked.name in NATIVE:
+        plain, stock = (
+            Operation(asked.name, qubits, asked.params),
+            cirq_gate(asked.name, asked.params),
+        )
+        is_stock = type(stock) is type(gate) and stock == gate and not operation.tags
+    elif unitary is not None and 1 < len(qubits) <= MAX_ORIGINAL_QUBITS:
+        [plain] = _named(gate, len(qubits)) or [Operation(asked.name, qubits, (), unitary)]
+    return CirqGate(asked, unitary, plain, is_stock)
 
 
 def gates_of(operation: cirq.Operation) -> Gates:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 
 import cirq
 
@@ -42,9 +42,9 @@ _FLIP = (Operation("x", (0,)),)
 _NO_COMPILE = re.compile(r"no[-_ ]?compile", re.IGNORECASE)
 
 
-def lowered(circuit: Circuit) -> Body:
-    """The listing's body with all that only Cirq can read replaced, exactly."""
-    lowering = _Lowering(circuit)
+def lowered(circuit: Circuit, keep: Callable[[Foreign], bool] = lambda _: False) -> Body:
+    """The body with plain statements for each Cirq operation, but for those to ``keep``."""
+    lowering = _Lowering(circuit, keep)
     body = lowering.body(circuit.body)
     if lowering.lost_tags:
         warn(
@@ -66,7 +66,8 @@ def lowered(circuit: Circuit) -> Body:
 
 
 class _Lowering:
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: Circuit, keep: Callable[[Foreign], bool]) -> None:
+        self._keep = keep
         self._numbers = {qid: k for k, qid in enumerate(qids_of(circuit))}
         self._registers = circuit.key_registers
         self._sizes = {register.name: register.size for register in circuit.manifest.registers}
@@ -78,9 +79,8 @@ class _Lowering:
     def body(self, statements: Iterable[Statement]) -> Body:
         result: list[Statement] = []
         for statement in statements:
-            if isinstance(statement, Foreign):
-                gate = statement.as_gate
-                result += [gate] if gate else self.statements(from_foreign(statement))
+            if isinstance(statement, Foreign) and not self._keep(statement):
+                result += self.statements(from_foreign(statement), statement.as_gate)
             elif isinstance(statement, Branch):
                 zero, one = self.body(statement.zero), self.body(statement.one)
                 result += branch(statement.bit, zero, one, statement.line)
@@ -88,8 +88,8 @@ class _Lowering:
                 result.append(statement)
         return tuple(result)
 
-    def statements(self, operation: cirq.Operation) -> Body:
-        body = self._untagged(operation.untagged)
+    def statements(self, operation: cirq.Operation, as_gate: Operation | None = None) -> Body:
+        body = (as_gate,) if as_gate else self._untagged(operation.untagged)
         self.lost_tags += telling_tags(operation)
         if any(isinstance(tag, str) and _NO_COMPILE.fullmatch(tag) for tag in operation.tags):
             fence = Fence(tuple(self._numbers[qid] for qid in operation.qubits))

@@ -14,6 +14,7 @@ from hptp_qasm.circuit.ir import ApplyMap, Circuit, Foreign, QubitLabel, Stateme
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import mark_unused_qubits
 from hptp_qasm.interop.cirq.canonical import cirq_fingerprint
+from hptp_qasm.interop.cirq.finite import require_finite
 from hptp_qasm.interop.cirq.foreign import label_of, to_foreign
 from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.cirq.user_circuit import (
@@ -34,6 +35,7 @@ def read_with_maps(circuit: Any, dynamic: bool = True) -> Circuit:
         raise HptpError("the circuit has no qubits: put at least one operation in it")
     numbers = {qid: k for k, qid in enumerate(qids)}
     operations = list(opened(circuit))
+    require_finite(operations)
     finished = set() if dynamic else measured_without_feedback(operations)
     own = [None if isinstance(each.gate, MapGate) else each for each in operations]
     registers, key_registers = registers_for_keys(each for each in own if each is not None)

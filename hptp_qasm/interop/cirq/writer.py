@@ -11,8 +11,8 @@ from typing import Any
 import cirq
 import sympy
 
-from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.operation import Angle, Operation, on_qubits
+from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol, on_qubits
 from hptp_qasm.circuit.gates.table import GATES, NATIVE
 from hptp_qasm.circuit.ir import (
     Apply,
@@ -29,6 +29,7 @@ from hptp_qasm.circuit.ir import (
     Reset,
     Statement,
 )
+from hptp_qasm.circuit.schedule import Schedule
 from hptp_qasm.circuit.statements import at_line, walk
 from hptp_qasm.interop.cirq.foreign import from_foreign, qids_of
 from hptp_qasm.interop.cirq.map_gate import MapGate
@@ -104,25 +105,21 @@ def _with_ending(body: Sequence[Statement]) -> tuple[Sequence[Statement], list[M
 def _scheduled(items: Iterable[cirq.Operation | tuple[cirq.Qid, ...]]) -> list[cirq.Moment]:
     """Each operation as early as its qubits and keys allow. A tuple of qubits is a barrier."""
     moments: list[list[cirq.Operation]] = []
-    free: dict[Any, int] = defaultdict(int)  # When each qubit, and each key's value, is ready.
-    unread: dict[cirq.MeasurementKey, int] = defaultdict(int)
+    schedule = Schedule()
     keys_read = cache(lambda conditions: {key for each in conditions for key in each.keys})
     for item in items:
         if isinstance(item, tuple):
-            free.update(dict.fromkeys(item, max((free[qid] for qid in item), default=0)))
+            schedule.add(item, duration=0)
             continue
         # Asking Cirq for the keys of a plain gate costs more than all else here.
         bare = item.without_classical_controls()
         plain = type(bare) is cirq.GateOperation and isinstance(bare.gate, _KEYLESS)
         written = () if plain else cirq.measurement_key_objs(item)
         read = keys_read(item.classical_controls) if plain else cirq.control_keys(item)
-        needs = [free[each] for each in (*item.qubits, *written, *read)]
-        place = max([0, *needs, *(unread[key] for key in written)])
+        place = int(schedule.add((*item.qubits, *written), read))
         if place == len(moments):
             moments.append([])
         moments[place].append(item)
-        free.update(dict.fromkeys((*item.qubits, *written), place + 1))
-        unread.update({key: max(unread[key], place + 1) for key in read})
     return [cirq.Moment.from_ops(*operations) for operations in moments]
 
 
@@ -156,6 +153,7 @@ class _CirqBuilder:
             if r.name not in trees
         }
         self._measured: set[Bit] = set()
+        self._noisy_gates = circuit.noisy_gates
         self._gates: dict[tuple[str, tuple[Angle, ...]], Any] = {}
 
     def operations(
@@ -220,6 +218,8 @@ class _CirqBuilder:
             case Apply(gates, qubits):
                 for gate in on_qubits(gates, qubits):
                     yield from self._stock(gate)
+            case Operation(name, qubits, params) if self._stays_whole(statement):
+                yield cirq_gate(name, params, GATES[name].matrix(*params)).on(*self._on(qubits))
             case Operation(name) if name in GATES:
                 yield from self._stock(statement)
             case Operation(name, qubits):
@@ -238,6 +238,18 @@ class _CirqBuilder:
                 pass
             case _:
                 raise TypeError(f"no Cirq form for {statement!r}")
+
+    def _stays_whole(self, gate: Operation) -> bool:
+        """A gate that Cirq lacks is its matrix, not other gates, if its own noise is undone."""
+        if gate.name not in self._noisy_gates or gate.name in NATIVE or gate.name not in GATES:
+            return False
+        if any(isinstance(angle, Symbol) for angle in gate.params):
+            self._noisy_gates -= {gate.name}
+            warn(
+                f"Cirq has no {gate.name} with parameters, so it is written with other gates, "
+                "whose noise is not the noise that this program undoes. Use to_qiskit()."
+            )
+        return gate.name in self._noisy_gates
 
     def _stock(self, native: Operation) -> Iterator[cirq.Operation]:
         for part in in_gates(native, NATIVE):

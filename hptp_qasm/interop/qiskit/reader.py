@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import operator
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import ClassicalRegister, Clbit, Gate, ParameterExpression
 from qiskit.circuit.classical import expr
 from qiskit.exceptions import QiskitError
@@ -18,7 +20,7 @@ from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import Barrier, Comment, Measure, Reset, Statement
 from hptp_qasm.circuit.physical import MAX_ORIGINAL_QUBITS, delay_of, native_name
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
-from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true
+from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true, not_finite
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Bit, Register
 
@@ -114,9 +116,13 @@ class _CircuitReader:
 
 def _angle(value: Any) -> Angle:
     if type(value) is float or not getattr(value, "parameters", None):
-        return float(value)
+        if not math.isfinite(number := float(value)):
+            raise not_finite("the angle of a gate")
+        return number
     text = re.sub(r"\ba(sin|cos|tan)\(", r"arc\1(", str(value))
     names = tuple(sorted(parameter.name for parameter in value.parameters))
+    if {"nan", "inf"} & {word.lower() for word in re.findall(r"\w+", text) if word not in names}:
+        raise not_finite(f"the angle {text:.60}")
     return Symbol(text, () if names == (text,) else names, value)
 
 
@@ -131,8 +137,10 @@ def _matrix(gate: Any) -> Array | None:
 
 
 def _own_gate(gate: Any, qubits: tuple[int, ...]) -> Operation:
-    matrix = _matrix(gate)
     angles = [_angle(p) for p in gate.params if isinstance(p, int | float | ParameterExpression)]
+    matrix = _matrix(gate)
+    if matrix is not None and not np.isfinite(matrix).all():
+        raise not_finite(f"the matrix of {gate.name!r:.60}")
     name = native_name(gate.name, matrix, [a for a in angles if isinstance(a, float)])
     return Operation(name, qubits, tuple(angles), None if name in NATIVE else matrix)
 

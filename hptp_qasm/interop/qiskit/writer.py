@@ -11,10 +11,12 @@ from typing import Any
 
 from qiskit import circuit as qk
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.quantum_info import Operator
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
 from hptp_qasm.circuit.gates.symbols import evaluated
+from hptp_qasm.circuit.gates.table import GATES
 from hptp_qasm.circuit.ir import (
     Apply,
     Barrier,
@@ -27,6 +29,7 @@ from hptp_qasm.circuit.ir import (
     Reset,
     Statement,
 )
+from hptp_qasm.circuit.physical import equal_up_to_phase
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import symbols_of, walk
 from hptp_qasm.interop.openqasm.writing.adapt import adapted
@@ -111,6 +114,17 @@ def _gate_class(name: str) -> Any:
     return _STANDARD[name].base_class
 
 
+def _is_standard(gate: Operation) -> bool:
+    """The user may have defined another gate under one of Qiskit's names."""
+    if gate.name in GATES or gate.name not in _STANDARD or gate.original is None:
+        return gate.name in _STANDARD
+    standard = _STANDARD[gate.name]
+    if (standard.num_qubits, len(standard.params)) != (len(gate.qubits), len(gate.params)):
+        return False
+    matrix = Operator(standard.base_class(*gate.params)).reverse_qargs().data
+    return equal_up_to_phase(matrix, gate.original)
+
+
 def _measurement(name: str) -> Any:
     """IBM's devices know a faster measurement by its name alone."""
     return qk.Measure() if name == "measure" else qk.Instruction(name, 1, 1, [])
@@ -150,7 +164,7 @@ class _QiskitBuilder:
 
         for statement in body:
             match statement:
-                case Operation(name, qubits, params) if name in _STANDARD:
+                case Operation(name, qubits, params) if _is_standard(statement):
                     add(_gate_class(name)(*map(self._angle, params)), qubits)
                 case Operation():
                     gate = UnitaryGate(matrix_of_original(statement), label=statement.name)

@@ -8,7 +8,8 @@ import operator
 import re
 import warnings
 from collections.abc import Callable
-from typing import Any
+
+from hptp_qasm._support.arithmetic import OPERATORS, evaluate
 
 UNSIGNED = r"(?:\d++(?:\.\d*+|,\d++)?+|[.,]\d++)(?:[ed][+-]?\d++)?+"
 IMAGINARY = r"\*?(?:im|[ij])"
@@ -55,12 +56,7 @@ _FUNCTIONS: dict[object, Callable[..., complex]] = {
     **{name: getattr(cmath, name) for name in ("sqrt", "exp", "cos", "sin")},
     "complex": complex,
     "rational": operator.truediv,
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.UAdd: operator.pos,
+    **OPERATORS,
     ast.USub: lambda value: 0 - value,  # keeps the imaginary part +0, on which sqrt depends
 }
 _LONGEST_FORMULA = 200
@@ -126,21 +122,6 @@ def _formula(text: str) -> complex | None:
         text = re.sub(spelled, python, text)
     try:
         with warnings.catch_warnings(action="ignore"):  # the parser warns of odd literals
-            return _evaluate(ast.parse(text, mode="eval").body)
-    except (SyntaxError, KeyError, TypeError, ValueError, ArithmeticError):
+            return complex(evaluate(text, _CONSTANTS, _FUNCTIONS, complex))
+    except ValueError:
         return None
-
-
-def _evaluate(node: Any) -> complex:
-    match node:
-        case ast.Constant(int() | float() | complex() as value):
-            return complex(value)
-        case ast.Name(name):
-            return _CONSTANTS[name]
-        case ast.UnaryOp(sign, operand):
-            return _FUNCTIONS[type(sign)](_evaluate(operand))
-        case ast.BinOp(left, sign, right):
-            return _FUNCTIONS[type(sign)](_evaluate(left), _evaluate(right))
-        case ast.Call(ast.Name(name), operands, []):
-            return _FUNCTIONS[name](*map(_evaluate, operands))
-    raise ValueError

@@ -6,7 +6,7 @@ import math
 from typing import Any, Unpack
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+import scipy  # It loads each of its packages on first use, which takes longer than most maps.
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps import algebra
@@ -104,7 +104,7 @@ def _from_operators(operators: Any, shape: Dims | None, checks: Checks) -> MapPa
 
 
 def _fuse_groups(factors: list[Factor], dims: Dims) -> tuple[Factor, ...]:
-    linked = DisjointSet(range(len(dims)))
+    linked = scipy.cluster.hierarchy.DisjointSet(range(len(dims)))
     for factor in factors:
         for wire in factor.wires:
             linked.merge(factor.wires[0], wire)

@@ -99,7 +99,7 @@ def test_a_cnot_is_made_of_roots_of_iswap(gate):
 def test_another_two_qubit_gate_in_the_text_warns():
     program = hq.build(cirq.Circuit(UNDO(a)), "Z", device=KINGSTON)
     assert "cz $0, $1" in program.to_qasm("ibm", two_qubit_gate="cz")
-    with pytest.warns(hq.HptpWarning, match="fitted to the noise of the device's cz"):
+    with pytest.warns(hq.HptpWarning, match="two_qubit_gate rules out cz"):
         program.to_qasm(two_qubit_gate="cx")
 
 

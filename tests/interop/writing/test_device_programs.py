@@ -22,9 +22,9 @@ from hptp_qasm.circuit.ir import Barrier, Branch, Circuit, Delay, Measure, Reset
 from hptp_qasm.circuit.operands import parity_of
 from hptp_qasm.circuit.statements import bound, split_final_measurements
 from hptp_qasm.circuit.static_form import static_form
+from hptp_qasm.interop.cirq.foreign import to_foreign
 from hptp_qasm.interop.native import native_circuit
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS
-from hptp_qasm.noise.cirq.operations import operation_of
 from hptp_qasm.runtime.manifest import Bit, Manifest, Register
 from hptp_qasm.sampling.program import Program
 
@@ -221,16 +221,16 @@ def test_qiskit_nests_what_has_no_flat_form():
 def test_a_cirq_gate_with_tags_or_symbols_of_its_own_survives():
     a, b = cirq.LineQubit.range(3, 5)
     own = [cirq.X(b).with_tags("mine"), cirq.CZ(b, a) ** sympy.Symbol("t"), cirq.CNOT(a, b) ** 0.3]
-    body = [
-        Operation(name, tuple(site - 3 for site in sites), params, original)
-        for name, sites, params, original in map(operation_of, own)
-    ]
+    body = [to_foreign(each, {a: 0, b: 1}) for each in own]
     symbolic = listing_of(body, (3, 4))
     assert Program(symbolic).to_cirq() == cirq.Circuit(own)
     assert "input float t_1;" in Program(symbolic).to_qasm("ibm")
     expected = cirq.resolve_parameters(cirq.Circuit(own), {"t": 0.4})
     assert Program(bound(symbolic, {"t": 0.4})).to_cirq() == expected
-    found = program_of(body, (0, 1)).to_qiskit().assign_parameters([0.4])
+    at_0_and_1 = [
+        to_foreign(each.transform_qubits(lambda q: q - 3), {a - 3: 0, b - 3: 1}) for each in own
+    ]
+    found = program_of(at_0_and_1, (0, 1)).to_qiskit().assign_parameters([0.4])
     assert cirq.allclose_up_to_global_phase(matrix_in_qiskit(found), expected.unitary())
 
 

@@ -14,6 +14,7 @@ from hptp_qasm.circuit.ir import Branch, HostCode, Statement
 from hptp_qasm.circuit.physical import (
     MAX_ORIGINAL_QUBITS,
     TRIAL_ANGLES,
+    is_gate,
     native_name,
 )
 from hptp_qasm.interop.openqasm.reading.calls import Calls
@@ -22,6 +23,7 @@ from hptp_qasm.interop.openqasm.reading.reader import Host
 from hptp_qasm.interop.openqasm.reading.scope import Scope
 from hptp_qasm.interop.openqasm.reading.source import read_host
 from hptp_qasm.interop.openqasm.reading.syntax import Untranslatable, names_in, refusal, text_of
+from hptp_qasm.interop.openqasm.reading.vendor_gates import OUR_NAMES
 from hptp_qasm.maps.linalg import Array
 
 # About a million gates.
@@ -74,7 +76,10 @@ class _NativeCalls(Calls):
         if (key := (called, len(angles), len(qubits))) not in self._names:
             trial = [TRIAL_ANGLES[k % len(TRIAL_ANGLES)] for k in range(len(angles))]
             matrix = self._matrix(called, trial, len(qubits))
-            self._names[key] = native_name(self.own_names.get(called, called), matrix, trial)
+            own = self.own_names.get(called, called)
+            ours = OUR_NAMES.get(own, own)
+            is_ours = is_gate(ours, matrix, trial)
+            self._names[key] = ours if is_ours else native_name(own, matrix, trial)
         name = self._names[key]
         if name in NATIVE:
             return Operation(name, qubits, angles)

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import ast
 import math
-import operator
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from hptp_qasm._support.arithmetic import OPERATORS, evaluate
 from hptp_qasm.circuit.ir import Barrier, Measure, Reset, Statement
 from hptp_qasm.circuit.physical import delay_of
 from hptp_qasm.circuit.qasm_names import KEYWORDS
@@ -44,12 +44,6 @@ _STRUCTURE = re.compile(
 # Nearly every angle that an exporter writes, which needs no parser at all.
 _MULTIPLE = re.compile(r" *(pi\*)?(-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\*pi)? *")
 _INTEGER = re.compile(r"(?<![\d.eE])(?<![eE][-+])\d++(?![.eE])")
-_ARITHMETIC: dict[type, Callable[[float, float], float]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-}
 # Exporters write a few numbers to an angle, and Python's parser recurses on a longer one.
 _LONGEST_ANGLE = 200
 
@@ -170,7 +164,7 @@ def _values(angles: str) -> tuple[float, ...] | None:
     """The four basic operations on numbers and pi, but for a division of integers."""
     try:
         values = tuple(map(_angle, angles.split(",")))
-    except (SyntaxError, ValueError, ArithmeticError):
+    except (ValueError, OverflowError):
         return None
     return values if all(abs(value) < 1e300 for value in values) else None
 
@@ -180,19 +174,16 @@ def _angle(text: str) -> float:
         return (math.pi if found[1] else 1) * float(found[2]) * (math.pi if found[3] else 1)
     if len(text) > _LONGEST_ANGLE:
         raise ValueError
-    return float(_evaluated(ast.parse(text.strip(), mode="eval").body))
+    return float(evaluate(text, {"pi": math.pi}, _ARITHMETIC, lambda number: +number))
 
 
-def _evaluated(node: ast.expr) -> float:
-    match node:
-        case ast.Constant(int() | float() as value):
-            return value
-        case ast.Name("pi"):
-            return math.pi
-        case ast.UnaryOp(ast.USub(), operand):
-            return -_evaluated(operand)
-        case ast.BinOp(left, sign, right) if type(sign) in _ARITHMETIC:
-            first, second = _evaluated(left), _evaluated(right)
-            if not (type(sign) is ast.Div and type(first) is type(second) is int):
-                return _ARITHMETIC[type(sign)](first, second)
-    raise ValueError
+def _divide(first: float, second: float) -> float:
+    if type(first) is type(second) is int:
+        raise ValueError("readers differ on a division of integers")
+    return first / second
+
+
+_ARITHMETIC: dict[object, Callable[..., Any]] = {
+    sign: OPERATORS[sign] for sign in (ast.Add, ast.Sub, ast.Mult, ast.USub)
+}
+_ARITHMETIC[ast.Div] = _divide

@@ -69,3 +69,14 @@ WRITTEN_IN_GATES = {
     "ZZ": _ZZ.removeprefix("(theta)").replace("theta", "pi / 2"),
     "Rxxyyzz": "(f, g, k) a, b { cx a, b; rx(f) a; rz(k) b; cz a, b; rx(-g) a; sdg a; cy a, b; }",
 }
+
+# Other spellings of gates that our table has. A circuit for a device is read under our names, so
+# that each target writes the same gate again, and noise models find it.
+OUR_NAMES = {
+    **{"CX": "cx", "phase": "p", "cphase": "cp"},
+    # Braket's
+    **{"i": "id", "si": "sdg", "ti": "tdg", "v": "sx", "vi": "sxdg", "phaseshift": "p", "prx": "r"},
+    **{"cnot": "cx", "cphaseshift": "cp", "xx": "rxx", "yy": "ryy", "zz": "rzz", "ccnot": "ccx"},
+    # Quantinuum's
+    **{"Rz": "rz", "U1q": "r", "RZZ": "rzz"},
+}

@@ -33,7 +33,12 @@ from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.compiler.synthesis import with_cx
 from hptp_qasm.interop.openqasm.writing.natives import in_gates
 from hptp_qasm.interop.openqasm.writing.spelling import physical_sites
-from hptp_qasm.interop.openqasm.writing.targets import TWO_QUBIT_GATES, USE_PORTABLE, Target
+from hptp_qasm.interop.openqasm.writing.targets import (
+    TARGETS,
+    TWO_QUBIT_GATES,
+    USE_PORTABLE,
+    Target,
+)
 from hptp_qasm.runtime.manifest import Bit, Register
 
 _SYNTHESISED = frozenset(TREE_GATES) - {"cx"}
@@ -81,13 +86,15 @@ def adapted(
     # A gate that the user asks for holds for the host's gates too, if they can all be translated.
     if two_qubit_gate and all(s.meaning is not None for s in walk(body) if isinstance(s, HostCode)):
         target = replace(target, keeps="nothing")
-    translator = _Translator(target, two_qubit_gate, keeps_matrices)
+    translator = _Translator(target, two_qubit_gate, keeps_matrices, circuit.noisy_gates)
     body = translator.body(body, None)
     for lost, consequence in translator.lost.items():
         warn(
             f"the target {target.name} has no {lost}, so the program's are left out, and "
             f"{consequence}. To keep them, {USE_PORTABLE}."
         )
+    if replaced := translator.replaced & circuit.noisy_gates:
+        _warn_of_other_noise(min(replaced), target, two_qubit_gate, keeps_matrices)
     if target.resets_after_measurement:
         body = _reset_before_reuse(body)
     if target.fences_measurements:
@@ -102,8 +109,33 @@ def adapted(
     return circuit
 
 
+def _warn_of_other_noise(
+    gate: str, target: Target, two_qubit_gate: str | None, is_qiskit: bool
+) -> None:
+    portable = TARGETS["portable"]
+    who = "Qiskit" if is_qiskit else f"the target {target.name}"
+    cause, way_out = f"{who} has no {gate}", "use to_cirq()"
+    if two_qubit_gate and gate in target.gates | target.native_gates:
+        cause = f"two_qubit_gate rules out {gate}"
+        way_out = "leave out two_qubit_gate (--two-qubit-gate)"
+    elif gate in portable.gates | portable.native_gates:
+        way_out = USE_PORTABLE
+    elif gate == "measure_2":
+        way_out = "use to_qiskit()"
+    warn(
+        f"{cause}, so other operations take its place, whose noise is not the noise that this "
+        f"program undoes. To keep it, {way_out}."
+    )
+
+
 class _Translator:
-    def __init__(self, target: Target, two_qubit_gate: str | None, keeps_matrices: bool) -> None:
+    def __init__(
+        self,
+        target: Target,
+        two_qubit_gate: str | None,
+        keeps_matrices: bool,
+        noisy_gates: frozenset[str],
+    ) -> None:
         self._target = target
         self._keeps_matrices = keeps_matrices
         self._wants_cx = (two_qubit_gate or target.two_qubit_gate) == "cx"
@@ -117,6 +149,10 @@ class _Translator:
         self._natives = self._available | (
             target.native_gates & {"id"} if two_qubit_gate else target.native_gates
         )
+        if not two_qubit_gate:
+            # The device evidently has these, and the target has a name for them.
+            self._natives |= noisy_gates & target.gate_names.keys()
+        self.replaced: set[str] = set()
         self.lost: dict[str, str] = {}
         # By identity, as a repeated tree shares its gates and hashing them costs as much.
         self._gates: dict[int, Gates] = {}
@@ -132,8 +168,12 @@ class _Translator:
                     same = gates is statement.gates
                     result.append(statement if same else Apply(gates, statement.qubits))
             elif isinstance(statement, Operation):
-                stays = self._keeps_matrices and statement.name not in GATES
-                result += [statement] if stays else in_gates(statement, self._natives)
+                name = statement.name
+                if name in self._natives or (self._keeps_matrices and name not in GATES):
+                    result.append(statement)
+                else:
+                    self.replaced.add(name)
+                    result += in_gates(statement, self._natives)
             elif isinstance(statement, Barrier):
                 if self._target.barriers:
                     result.append(statement)
@@ -150,6 +190,8 @@ class _Translator:
                     self._check_place(statement, within)
                 if isinstance(statement, Measure):
                     self.measured.add(statement.bit)
+                    if not self._keeps_matrices:  # Text has only the plain measurement.
+                        self.replaced |= {statement.name} - {"measure"}
                 result.append(statement)
         return tuple(result)
 

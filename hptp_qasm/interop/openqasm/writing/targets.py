@@ -114,7 +114,7 @@ class Target:
 
 _BRAKET_NAMES = {
     **{"cx": "cnot", "ccx": "ccnot", "sdg": "si", "tdg": "ti", "sx": "v", "iswap": "iswap"},
-    **{"p": "phaseshift", "cp": "cphaseshift", "rxx": "xx", "ryy": "yy", "rzz": "zz"},
+    **{"p": "phaseshift", "cp": "cphaseshift", "rxx": "xx", "ryy": "yy", "rzz": "zz", "r": "prx"},
 }
 _NOT_IN_BRAKET = frozenset({"ch", "crx", "cry", "crz"})
 _OPENQASM = (

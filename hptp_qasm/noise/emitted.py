@@ -1,0 +1,61 @@
+"""What we emit for a device, checked against it as the user's own circuit is."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.gates.operation import Operation, Symbol
+from hptp_qasm.circuit.ir import Circuit, Foreign
+from hptp_qasm.circuit.physical import TRIAL_ANGLES, operations_of
+from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.source import NOT_GATES
+
+
+class EmittedCheck:
+    """Checks the programs of one batch, and asks the device about each operation only once."""
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+        self._seen: set[object] = set()
+        self._noisy_gates: set[str] = set()
+
+    def approve(self, circuit: Circuit) -> Circuit:
+        """Refuse a circuit that the device would not run, or else enter its ``noisy_gates``."""
+        new: list[Operation] = []
+        for statement in circuit.body:
+            if isinstance(statement, Foreign):  # The user's own, which has been checked.
+                self._noisy_gates.update(g.name for g in [statement.as_gate] if g and g.qubits[1:])
+                continue
+            for name, qubits, params, matrix in operations_of(statement, circuit.physical_qubits):
+                # Thousands of gates differ only in the names of their angles.
+                angles = tuple([TRIAL_ANGLES[0] if type(a) is Symbol else a for a in params])
+                if (key := (name, qubits, angles)) not in self._seen:
+                    self._seen.add(key)
+                    new.append(Operation(name, qubits, angles, matrix))
+        self._check(new)
+        self._note_noise(new)
+        return replace(circuit, noisy_gates=frozenset(self._noisy_gates))
+
+    def _check(self, operations: list[Operation]) -> None:
+        try:
+            self._device.check(operations)
+        except HptpError as error:
+            # The device's own advice is about the user's circuit, which has passed already.
+            cause = str(error).removesuffix(self._device.model.advice).rstrip(" .")
+            raise HptpError(
+                f"the program needs an operation that this device does not run: {cause}."
+            ) from None
+
+    def _note_noise(self, operations: list[Operation]) -> None:
+        model = self._device.model
+        single: dict[str, list[Operation]] = defaultdict(list)
+        for each in operations:
+            if len(each.qubits) > 1 or each.name == "measure_2":
+                self._noisy_gates.add(each.name)
+            elif each.name not in NOT_GATES and each.name not in self._noisy_gates:
+                single[each.name].append(each)
+        # Typical values hold for one pulse under any name.
+        if model.has_gate_list or not model.has_typical_values:
+            self._noisy_gates.update(n for n, on in single.items() if model.has_noise_on(on))
