@@ -14,9 +14,8 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # It loads scipy.linalg on first use, which only a fit needs.
 from numpy.typing import DTypeLike
-from scipy.linalg.blas import dsyrk, sger
-from scipy.linalg.lapack import dpotrf, dpotrs
 
 from hptp_qasm.compiler.fitting.process import Process
 from hptp_qasm.maps.linalg import Array
@@ -172,7 +171,9 @@ class _Metric:
             along = float(step @ expected)
         if along > 1e-18:
             other = step / math.sqrt(along * (step @ step)) - expected / along
-            self.root = sger(1.0, other, self.move(step), a=self.root.T, overwrite_a=True).T
+            self.root = scipy.linalg.blas.sger(
+                1.0, other, self.move(step), a=self.root.T, overwrite_a=True
+            ).T
 
 
 class _QuadraticModel:
@@ -183,9 +184,9 @@ class _QuadraticModel:
     ) -> None:
         self.metric, self.error, self.mu = metric, error, mu
         self._slopes = (metric.root.T @ slopes).astype(float)
-        normal = dsyrk(1.0, self._slopes.T, lower=True)
+        normal = scipy.linalg.blas.dsyrk(1.0, self._slopes.T, lower=True)
         normal[np.diag_indices(len(normal))] += mu
-        self._factor, failed = dpotrf(normal, lower=True, overwrite_a=True)
+        self._factor, failed = scipy.linalg.lapack.dpotrf(normal, lower=True, overwrite_a=True)
         if failed:  # What was learned has grown beyond use; the step will be rejected.
             self._factor = np.eye(len(normal))
         gradient = metric.slope(gradient)
@@ -199,7 +200,7 @@ class _QuadraticModel:
         return np.asarray(-(self._slopes @ self._solve(error)))
 
     def _solve(self, right: Array) -> Array:
-        return np.asarray(dpotrs(self._factor, right, lower=True)[0])
+        return np.asarray(scipy.linalg.lapack.dpotrs(self._factor, right, lower=True)[0])
 
 
 def _line_search(
