@@ -32,7 +32,7 @@ from hptp_qasm.noise.source import (
     parts_of,
     seconds_of,
 )
-from hptp_qasm.noise.typical import typical_figures
+from hptp_qasm.noise.typical import typical_values
 from hptp_qasm.noise.uniform import TypicalValues, UniformNoise
 
 if TYPE_CHECKING:
@@ -43,10 +43,10 @@ __all__ = ["Channel", "Device", "MomentNoise"]
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Device:
-    """A device, from a few typed figures or from a vendor's model of one.
+    """A noisy device, from a few typed values or from a vendor's model of one.
 
-    Times are in seconds. What is left out is perfect. A device from a snapshot or a backend has
-    typical values in these figures, and beside them those of each qubit and coupler.
+    Times are in seconds. What is left out is perfect. A device from a snapshot or a back end has
+    typical values in these attributes, and keeps the calibration of each qubit and coupler too.
 
     Attributes:
         t1: The relaxation time of the data qubits.
@@ -69,7 +69,7 @@ class Device:
     one_qubit_error: float = 0.0
     two_qubit_error: float = 0.0
 
-    # These are no fields, so that dataclasses.replace gives a device of the figures alone.
+    # This is no field, so that dataclasses.replace gives a device of the typical values alone.
     if TYPE_CHECKING:
         model: NoiseModel = field(init=False)
 
@@ -104,7 +104,7 @@ class Device:
 
     @staticmethod
     def from_qiskit(backend: Any, noise: Any = None) -> Device:
-        """A ``BackendV2``, qubit by qubit, with the noise that Aer would make of its figures.
+        """A ``BackendV2``, qubit by qubit, with the noise that Aer would make of its calibration.
 
         With an Aer ``NoiseModel``, given or carried by an ``AerSimulator``, the noise is what Aer
         applies. ``backend`` may then be None: the gates are the model's, on any qubits.
@@ -114,13 +114,19 @@ class Device:
         (0, 2)
         """
         calibration = backend_calibration(backend, noise)
-        return Device.of(calibration, typical_figures(calibration)[0])
+        typical, missing = typical_values(calibration)
+        if calibration.has_typical_values and (errors := [n for n in missing if "error" in n]):
+            warn(
+                f"the back end has no {' and no '.join(errors)}, which is taken as 0. To give it, "
+                "pass an Aer NoiseModel as well."
+            )
+        return Device.of(calibration, typical)
 
     @staticmethod
     def from_snapshot(snapshot: Any, qubits: Sequence[int] | None = None) -> Device:
         """An IBM calibration snapshot: a JSON file's path, its data, or ``backend.properties()``.
 
-        Each qubit and coupler keeps its own figures. The typical ones are the mean over
+        Each qubit and coupler keeps its own calibration. The typical values are the mean over
         ``qubits``, or by default over all but the outliers.
 
         >>> from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -135,15 +141,17 @@ class Device:
         for qubit in chosen or ():
             found.relaxation_times(qubit)
         calibration = snapshot_calibration(found)
-        figures, missing = typical_figures(calibration, chosen)
+        typical, missing = typical_values(calibration, chosen)
         if "T1" in missing:
-            raise HptpError("the snapshot has no T1 for these qubits; type the figures in instead")
+            raise HptpError(
+                "the snapshot has no T1 for these qubits; type the values into Device(...)"
+            )
         if missing:
             warn(
                 f"the snapshot has no {' and no '.join(missing)}, which is taken as 0. To give "
-                "it, type the figures in, or set it with dataclasses.replace(device, ...)."
+                "it, type the values in, or set it with dataclasses.replace(device, ...)."
             )
-        return Device.of(calibration, figures)
+        return Device.of(calibration, typical)
 
     @staticmethod
     def from_dict(data: Any) -> Device:
@@ -313,7 +321,9 @@ class Device:
     def supports(
         self, name: str, qubits: Sequence[PhysicalQubit], params: Sequence[Angle] = ()
     ) -> bool:
-        """Whether the device takes this operation as it is. `check` also finds dead parts."""
+        """Whether the device surely takes this operation as it is. `check` finds dead parts."""
+        if name in self.model.optional_gates:
+            return False
         operation = Operation(name, tuple(qubits), tuple(params))
         return not self._unknown(qubits) and not any(map(self.model.refusal, parts_of(operation)))
 

@@ -74,6 +74,7 @@ class NoiseModel:
     feed_forward: bool = True
     dt: float | None = None
     mid_circuit_measurement: str = "measure"
+    optional_gates: tuple[str, ...] = ()
     has_gate_list: bool = False
     takes_cirq_gates: bool = False
     noise_by_moment: bool = False
@@ -163,11 +164,13 @@ class Overlay(NoiseModel):
 
     def __init__(self, base: NoiseModel | None, default_form: FormName = "zsx") -> None:
         self.base = base
+        self._knows_readout = base is not None and base.knows_noise
         self._hardware = hardware = base or NoiseModel()
         self.qubits, self.size, self.dt = hardware.qubits, hardware.size, hardware.dt
         self.one_qubit_form = base.one_qubit_form if base else default_form
         self.feed_forward = hardware.feed_forward
         self.mid_circuit_measurement = hardware.mid_circuit_measurement
+        self.optional_gates = hardware.optional_gates
         self.has_gate_list = hardware.has_gate_list
         self.takes_cirq_gates = hardware.takes_cirq_gates
         self.advice = hardware.advice
@@ -214,6 +217,11 @@ class ScaledNoise(Overlay):
 
         noise = self.unscaled.noise_in(moments, qubits)
         return [MomentNoise(scaled(before), scaled(after)) for before, after in noise]
+
+    def noise_of_layers(
+        self, layers: Sequence[CircuitLayer], qubits: Sequence[PhysicalQubit]
+    ) -> list[LayerNoise]:
+        return self.unscaled.noise_of_layers(layers, qubits)
 
     def misreads(self, qubit: PhysicalQubit, measurement: str) -> Misreads:
         one_for_zero, zero_for_one = self.unscaled.misreads(qubit, measurement)

@@ -17,13 +17,13 @@ from hptp_qasm._support.fields import comma_list
 from hptp_qasm.circuit.gates.one_qubit import FormName
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.noise.calibration import Place
 from hptp_qasm.noise.channel import Channel, MomentNoise, stretched
 from hptp_qasm.noise.model import NoiseModel
 from hptp_qasm.noise.source import (
     CIRQ_ADVICE,
     Misreads,
     Moments,
+    Place,
     named,
     parts_of,
     seconds_of,
@@ -54,7 +54,7 @@ class OwnNoise(NamedTuple):
 
 @dataclass(eq=False)
 class MomentTable(NoiseModel):
-    """None, as a place or a site, stands for any.
+    """The table. None, in place of a qubit or of several, stands for any.
 
     Attributes:
         delays_grow: A delay's background grows with its length.

@@ -11,6 +11,8 @@ from hptp_qasm._support.foreign import is_a
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.circuit.gates.table import NATIVE
 
+# The qubits that an entry of a table is for. None stands for all that have no entry of their own.
+Place: TypeAlias = tuple[PhysicalQubit, ...] | None
 Moments: TypeAlias = Sequence[Sequence[Operation]]
 # P(read 1 | 0) and P(read 0 | 1).
 Misreads: TypeAlias = tuple[float, float]

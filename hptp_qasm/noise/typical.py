@@ -1,4 +1,4 @@
-"""The few figures that stand for a whole calibration."""
+"""The few typical values that stand for a whole calibration."""
 
 from __future__ import annotations
 
@@ -7,19 +7,19 @@ from collections.abc import Collection, Iterable
 from statistics import fmean, median
 
 from hptp_qasm.noise.calibration import Calibration
+from hptp_qasm.noise.source import ENTANGLERS
 from hptp_qasm.noise.uniform import TypicalValues
 
 # Nobody would run on a qubit or coupler that is this many times worse than the median.
 _OUTLIER = 3
-_COUPLERS = ("cz", "cx", "ecr")
 
 
-def typical_figures(
+def typical_values(
     calibration: Calibration, chosen: Collection[int] | None = None
 ) -> tuple[TypicalValues, list[str]]:
-    """The mean figures of the chosen qubits, or of all but outliers, and which are missing.
+    """The mean values of the chosen qubits, or of all but outliers, and the names of those missing.
 
-    A missing figure is taken as perfect. Where every coupler is dead, their error is 1.
+    A missing value is taken as perfect. Where every coupler is dead, their error is 1.
     """
     missing: list[str] = []
 
@@ -31,14 +31,14 @@ def typical_figures(
         most = _OUTLIER * median(known) if trims else math.inf
         return fmean(value for value in known if value <= (most or math.inf))
 
-    def of_gates(figure: str, *names: str, dead_too: bool = False) -> list[float]:
+    def of_gates(quantity: str, *names: str, dead_too: bool = False) -> list[float]:
         found = (
-            getattr(figures, figure)
+            getattr(properties, quantity)
             for name in names
-            for place, figures in calibration.gates.get(name, {}).items()
+            for place, properties in calibration.gates.get(name, {}).items()
             if chosen is None or place is None or any(qubit in chosen for qubit in place)
         )
-        dead = 1 if figure == "error" and not dead_too else None
+        dead = 1 if quantity == "error" and not dead_too else None
         return [value for value in found if value not in (None, dead)]
 
     qubits = [q for k, q in enumerate(calibration.coherence) if chosen is None or k in chosen]
@@ -46,15 +46,16 @@ def typical_figures(
     dephasing = mean("T2", (1 / min(q.t2, 2 * (q.t1 or math.inf)) for q in qubits if q.t2))
     readout = mean("readout_length", of_gates("duration", "measure"))
     resets = of_gates("duration", "reset")
-    # Old devices have no sx, and their u2 is the same pulse.
-    one = mean("error of sx or x", of_gates("error", "sx", "x") or of_gates("error", "u2"))
-    couplers = of_gates("error", *_COUPLERS)
-    if not couplers and of_gates("error", *_COUPLERS, dead_too=True):
+    # IQM's pulse is r, and that of IBM's old devices is u2.
+    pulses = of_gates("error", "sx", "x") or of_gates("error", "r", "u2") or of_gates("error", "u")
+    one = mean("error of sx or x", pulses)
+    couplers = of_gates("error", *ENTANGLERS) or of_gates("error", "rzz", "rxx")
+    if not couplers and of_gates("error", *ENTANGLERS, dead_too=True):
         couplers = [1.0]
     # A chosen qubit's worst coupler need not be used.
     two = mean("error of cz, cx or ecr", couplers, trims=True) if calibration.size != 1 else 0.0
     t1 = 1 / decay if decay else math.inf
-    figures = TypicalValues(
+    values = TypicalValues(
         t1=t1,
         t2=min(1 / dephasing, 2 * t1) if dephasing else None,
         measurement_time=readout,
@@ -65,4 +66,4 @@ def typical_figures(
         one_qubit_error=min(one * 2, 1.0),
         two_qubit_error=min(two * 4 / 3, 1.0),
     )
-    return figures, missing
+    return values, missing

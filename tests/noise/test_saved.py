@@ -2,11 +2,14 @@
 
 import copy
 import json
+import operator
+from functools import reduce
 
 import cirq
 import numpy as np
 import pytest
 from cirq.devices import InsertionNoiseModel, OpIdentifier
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer.noise import NoiseModel
 
 import hptp_qasm as hq
@@ -132,7 +135,42 @@ def test_damaged_data_gives_a_message(source):
         owner[path[-1]] = {"not": "this"}
         with pytest.raises(hq.HptpError):
             hq.Device.from_dict(damaged)
-    with pytest.raises(hq.HptpError, match=r"version 2.*upgrade"):
-        hq.Device.from_dict({**data, "version": 2})
+    assert data["version"] == 1
+    with pytest.raises(hq.HptpError, match=r"version 3.*upgrade"):
+        hq.Device.from_dict({**data, "version": 3})
     with pytest.raises(hq.HptpError, match="leave it out"):
         hq.Device.from_qiskit(NoiseModel()).to_dict(qubits=[0])
+
+
+def test_no_entry_is_passed_over():
+    """Each name is misspelt in turn, each object gets another key, and each table a second row."""
+    devices = {
+        "cirq": hq.Device.from_cirq(MODELS["both sides"]).to_dict(qubits=[0, 1]),
+        "aer": hq.Device.from_qiskit(None, own_model()).to_dict(),
+        "backend": hq.Device.from_qiskit(GenericBackendV2(2, seed=1)).to_dict(),
+    }
+    tables = ("gates", "readout", "channels", "operations", "backgrounds", "pairs")
+    for data in devices.values():
+        for path in places(data):
+            holder = [copy.deepcopy(data)]
+            *way, last = 0, *path
+            owner = reduce(operator.getitem, way, holder)
+            value = owner[last]
+            if isinstance(value, str) and value:
+                owner[last] = value.capitalize()
+            elif isinstance(value, dict):
+                value["extra"] = 0.1
+            elif last in tables and value:
+                value.append(value[0])
+            else:
+                continue
+            with pytest.raises(hq.HptpError):
+                hq.Device.from_dict(holder[0])
+
+
+@pytest.mark.parametrize("place", [[2], ["0"], [0, 1], []])
+def test_a_readout_error_on_no_qubit_of_the_device_is_refused(place):
+    data = hq.Device.from_qiskit(GenericBackendV2(2, seed=1)).to_dict()
+    data["calibration"]["readout"][0][1] = place
+    with pytest.raises(hq.HptpError, match="qubit"):
+        hq.Device.from_dict(data)

@@ -6,12 +6,14 @@ import warnings
 from pathlib import Path
 from statistics import median
 
+import cirq
 import pytest
 from qiskit_ibm_runtime import fake_provider
+from qiskit_ibm_runtime.utils.utils import is_isa_circuit
 
 import hptp_qasm as hq
 from hptp_qasm.circuit.gates.operation import Operation
-from tests.noise.cases import ibm, ibm_moments
+from tests.noise.cases import fake, ibm, ibm_moments
 from tests.noise.reference import final_state
 
 SHIPPED = {
@@ -80,8 +82,22 @@ def test_ibm_bounds_the_angle_of_rzz():
     data = snapshot("manila")
     data["gates"].append({"gate": "rzz", "qubits": [0, 1], "parameters": []})
     device = hq.Device.from_snapshot(data)
-    assert device.supports("rzz", (0, 1), (math.pi / 2,))
-    assert not device.supports("rzz", (0, 1), (-0.1,))
+    device.check([Operation("rzz", (0, 1), (math.pi / 2,))])
+    with pytest.raises(hq.HptpError, match=r"only from 0 to 1\.57"):
+        device.check([Operation("rzz", (0, 1), (-0.1,))])
+
+
+def test_programs_for_a_fake_back_end_s_snapshot_are_in_its_target():
+    """The snapshot also lists rx and rzz, which the target lacks, and Aer has no measure_2."""
+    backend, (a, b) = fake("Kingston"), cirq.LineQubit.range(27, 29)
+    live = hq.Device.from_snapshot(backend.properties())
+    undo = hq.MapGate(hq.compile(hq.catalogue.amplitude_damping(0.05).inverse()))
+    circuit = cirq.Circuit(cirq.rx(0.4)(a), cirq.ZZ(a, b) ** 0.2, undo(a))
+    assert live.to_dict()["version"] == 2
+    for device in (live, hq.Device.from_dict(live.to_dict())):
+        emitted = hq.build(circuit, cirq.Z(a), device=device).to_qiskit()
+        assert is_isa_circuit(emitted, backend.target) == ""
+        assert "measure_2" not in emitted.count_ops()
 
 
 def test_a_file_of_another_kind_is_named(tmp_path):

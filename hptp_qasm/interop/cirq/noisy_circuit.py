@@ -1,16 +1,19 @@
-"""A listing as a Cirq circuit with a device's noise in it."""
+"""A program as a Cirq circuit with a device's noise written in."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import groupby
+from typing import cast
 
 import cirq
 import numpy as np
 
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.gates.operation import Operation, on_qubits
 from hptp_qasm.circuit.ir import (
     Apply,
     Branch,
@@ -28,24 +31,32 @@ from hptp_qasm.interop.cirq.writer import require_cirq_form, to_cirq
 from hptp_qasm.noise.channel import Channel, transfer_kraus
 from hptp_qasm.noise.cirq.operations import operation_of, physical_qubit_of, qid_of
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import VIRTUAL_GATES
+from hptp_qasm.noise.waits import with_full_waits
 
 _AS_IT_IS = object()
 
 
 def noisy_circuit(circuit: Circuit, device: Device) -> cirq.Circuit:
-    """Typical figures go on the trees of a program that is on no device's qubits.
+    """Every operation gets the noise that the device has for it.
 
-    Otherwise every operation gets the noise that the device has for it.
+    But if the program is on no device's qubits, the device's typical values go on its trees alone.
     """
     require_cirq_form(circuit)
+    if device.noise_by_layer:
+        raise HptpError(
+            "this device has noise for whole layers, which noisy_circuit cannot put on single "
+            "gates. Simulate with the device or the noise model that it was learned from."
+        )
+    if circuit.physical_qubits and device.needs_delays:
+        circuit = with_full_waits(circuit, device)
     if circuit.physical_qubits or not device.has_typical_values:
         return _on_device(_with_own_marked(circuit, device), device)
-    return to_cirq(replace(circuit, body=tuple(_TreeNoise(circuit, device).added(circuit.body))))
+    rounds = _PlainRounds(circuit, Device(**device.typical._asdict()))
+    return to_cirq(replace(circuit, body=tuple(rounds.with_noise(circuit.body))))
 
 
 def _with_own_marked(circuit: Circuit, device: Device) -> Circuit:
-    """A fitted program keeps as Cirq's the user's noise and, under typed figures, their gates."""
+    """A fitted program keeps as Cirq's the user's noise and, under typed values, their gates."""
     body = (
         replace(each, handle=CirqHandle(from_foreign(each).with_tags(_AS_IT_IS)))
         if isinstance(each, Foreign) and circuit.physical_qubits and not device.takes_cirq_gates
@@ -55,14 +66,16 @@ def _with_own_marked(circuit: Circuit, device: Device) -> Circuit:
     return replace(circuit, body=tuple(body))
 
 
-class _TreeNoise:
+class _PlainRounds:
+    """It asks the device about the gates of trees that are not fitted, and about their waits."""
+
     def __init__(self, circuit: Circuit, device: Device) -> None:
         self._ir, self._device = circuit, device
         self._qids = qids_of(circuit)
         self._foreign = partial(to_foreign, numbers={qid: k for k, qid in enumerate(self._qids)})
         self._tree_registers = {weights.register for weights in circuit.manifest.maps}
 
-    def added(self, body: Iterable[Statement]) -> Iterator[Statement]:
+    def with_noise(self, body: Iterable[Statement]) -> Iterator[Statement]:
         # Measurements that stand together happen together.
         for is_measurement, run in groupby(body, key=lambda s: isinstance(s, Measure)):
             if is_measurement:
@@ -76,7 +89,7 @@ class _TreeNoise:
         if device.misread:
             yield from map(self._foreign, cirq.bit_flip(device.misread).on_each(ancillas))
         if len(ancillas) == len(measured) and self._ir.dynamic:
-            yield from self._relaxation(device.measurement_time)
+            yield from self._wait(device.measurement_time)
         yield from measured
 
     def _between_measurements(self, run: Iterable[Statement]) -> Iterator[Statement]:
@@ -84,14 +97,14 @@ class _TreeNoise:
         busy: set[int] | None = None
         for statement in run:
             if isinstance(statement, Branch):
-                zero, one = (tuple(self.added(arm)) for arm in (statement.zero, statement.one))
+                zero, one = (tuple(self.with_noise(arm)) for arm in (statement.zero, statement.one))
                 yield replace(statement, zero=zero, one=one)
             elif isinstance(statement, Apply) and not isinstance(statement, ReadoutRotation):
                 yield from self._gates(statement)
             else:
                 yield statement
             if isinstance(statement, Reset) and (busy is None or statement.qubit in busy):
-                yield from self._relaxation(self._device.reset_time)
+                yield from self._wait(self._device.reset_time)
                 busy = set()
             if busy is not None:
                 busy.update(self._acted_on(statement))
@@ -100,24 +113,19 @@ class _TreeNoise:
         return () if isinstance(statement, Delay) else qubits_of([statement])
 
     def _gates(self, statement: Apply) -> Iterator[Statement]:
-        device = self._device
         for gate in statement.gates:
             yield Apply((gate,), statement.qubits)
-            qids = [self._qids[statement.qubits[k]] for k in gate.qubits]
-            p = device.one_qubit_error if len(qids) == 1 else device.two_qubit_error
-            if p and gate.name not in VIRTUAL_GATES:
-                # Cirq's parameter is the chance of a Pauli other than the identity.
-                channel = cirq.depolarize(p * (1 - 4 ** -len(qids)), n_qubits=len(qids))
-                yield self._foreign(channel.on(*qids))
+            yield from self._noise_of(*on_qubits([gate], statement.qubits))
 
-    def _relaxation(self, time: float) -> Iterator[Statement]:
-        t1, t2 = self._device.t1, self._device.t2
-        data = self._qids[: self._ir.qubit_registers[0].size]
-        dephasing_rate = 0.0 if t2 is None else max(1 / t2 - 0.5 / t1, 0)
-        decay, flip = -math.expm1(-time / t1), -math.expm1(-time * dephasing_rate) / 2
-        for channel, p in ((cirq.amplitude_damp(decay), decay), (cirq.phase_flip(flip), flip)):
-            if p:
-                yield from map(self._foreign, channel.on_each(data))
+    def _wait(self, seconds: float) -> Iterator[Statement]:
+        data = tuple(range(self._ir.qubit_registers[0].size))
+        return self._noise_of(Operation("delay", data, (seconds,)))
+
+    def _noise_of(self, operation: Operation) -> Iterator[Statement]:
+        [noise] = self._device.noise_in([[operation]], operation.qubits)
+        for qubits, transfer in noise.after:
+            on = (self._qids[qubit] for qubit in cast(tuple[int, ...], qubits))
+            yield self._foreign(_kraus_channel(transfer.tobytes()).on(*on))
 
 
 def _on_device(ir: Circuit, device: Device) -> cirq.Circuit:
@@ -134,7 +142,7 @@ def _on_device(ir: Circuit, device: Device) -> cirq.Circuit:
 def noisy_moments(
     moments: Sequence[cirq.Moment], device: Device, circuit: Circuit, *, conditional: bool
 ) -> list[list[cirq.Operation]]:
-    """The operations of each moment of a listing's circuit, between their noise.
+    """The operations of each moment of a program, between their noise.
 
     With ``conditional`` those of a moment share their conditions, and so does its noise.
     """
@@ -144,15 +152,12 @@ def noisy_moments(
     }
     measures = (each for each in circuit.body if isinstance(each, Measure))
     names = {f"{each.bit.register}_{each.bit.index}": each.name for each in measures}
-    gates: dict[bytes, cirq.Gate] = {}
 
     def kraus(channels: Iterable[Channel], moment: cirq.Moment) -> Iterator[cirq.Operation]:
         conditions = moment.operations[0].classical_controls if conditional else ()
         for qubits, transfer in channels:
-            if (key := transfer.tobytes()) not in gates:
-                gates[key] = cirq.KrausChannel(transfer_kraus(transfer))
             on = (qids.get(qubit) or qid_of(qubit) for qubit in qubits)
-            yield gates[key].on(*on).with_classical_controls(*conditions)
+            yield _kraus_channel(transfer.tobytes()).on(*on).with_classical_controls(*conditions)
 
     def shown(operation: cirq.Operation) -> cirq.Operation:
         return operation.without_classical_controls() if conditional else operation
@@ -166,6 +171,12 @@ def noisy_moments(
         ]
         for moment, noise in zip(moments, device.noise_in(asked, list(qids)), strict=True)
     ]
+
+
+@lru_cache(maxsize=2**12)
+def _kraus_channel(transfer: bytes) -> cirq.Gate:
+    entries = np.frombuffer(transfer)
+    return cirq.KrausChannel(transfer_kraus(entries.reshape(math.isqrt(len(entries)), -1)))
 
 
 def _unmarked(operation: cirq.Operation) -> cirq.Operation:

@@ -79,8 +79,8 @@ class NoiseDict(Overlay):
             elif layer.entangling_gates and not self._has_gates:
                 raise missing_model(layer, "Add its moment to the dict, with all of its gates.")
             else:
-                is_unknown = layer.kind == "readout" and not (self.base or self._has_measurements)
-                unknown = NO_READOUT if is_unknown else ""
+                knows_readout = self._knows_readout or self._has_measurements
+                unknown = NO_READOUT if layer.kind == "readout" and not knows_readout else ""
                 found.append(LayerNoise(is_complete=not self._has_gates, unknown=unknown))
         return found
 

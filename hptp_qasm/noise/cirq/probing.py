@@ -14,7 +14,6 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import comma_list
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.circuit.gates.table import NATIVE
-from hptp_qasm.noise.calibration import Place
 from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.cirq.model import CirqNoise
 from hptp_qasm.noise.cirq.probe_circuits import (
@@ -31,7 +30,7 @@ from hptp_qasm.noise.moment_table import (
     OwnChannel,
     OwnNoise,
 )
-from hptp_qasm.noise.source import Moments, named, width_of
+from hptp_qasm.noise.source import Moments, Place, named, width_of
 
 # Cirq drops Kraus operators below 1e-10 of a thermal channel, so its own noise is no finer.
 _AGREEMENT = 1e-8

@@ -1,164 +1,141 @@
-"""The calibration of a Qiskit backend, and the noise of an Aer model."""
+"""The calibration of a Qiskit back end or ``Target``, perhaps with an Aer model's noise."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
 from hptp_qasm._support.foreign import is_a
 from hptp_qasm.maps.files.snapshot import parse_snapshot
-from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.calibration import (
+    IBM_ANGLE_BOUNDS,
+    AngleBounds,
     Calibration,
-    GateFigures,
-    Place,
-    QubitFigures,
-    StatedNoise,
+    GateProperties,
+    QubitProperties,
+    SimulatorNoise,
 )
-from hptp_qasm.noise.channel import Channel, shared, widened
+from hptp_qasm.noise.qiskit.aer import is_aer_noise, readout_errors, simulator_noise
 from hptp_qasm.noise.qiskit.snapshot import snapshot_calibration
-from hptp_qasm.noise.source import MEASUREMENTS, Misreads, named
+from hptp_qasm.noise.source import MEASUREMENTS, NOT_GATES, Misreads, Place
 
-_ANYWHERE: dict[Place, GateFigures] = {None: GateFigures()}
-
-
-def is_aer_noise(noise: object) -> bool:
-    return is_a(noise, "NoiseModel", package="qiskit_aer")
+_ANYWHERE: dict[Place, GateProperties] = {None: GateProperties()}
 
 
 def backend_calibration(backend: Any, noise: Any) -> Calibration:
+    """The arguments are those of `Device.from_qiskit`."""
     if noise is None and is_aer_noise(backend):
         backend, noise = None, backend
     if noise is not None and not is_aer_noise(noise):
-        refuse("noise", "an Aer NoiseModel, or None for the backend's own figures", noise)
+        refuse("noise", "an Aer NoiseModel, or None for the back end's own calibration", noise)
     if backend is None and noise is not None:
         gates = dict.fromkeys((*noise.basis_gates, "measure", "reset", "delay"), _ANYWHERE)
-        return Calibration(gates, readout=_readout_errors(noise), stated=_stated(noise))
-    target: Any = (
-        backend if is_a(backend, "Target", package="qiskit") else getattr(backend, "target", None)
-    )
+        return _with_noise(Calibration(gates), noise)
+    is_target = is_a(backend, "Target", package="qiskit")
+    target = backend if is_target else getattr(backend, "target", None)
     if not is_a(target, "Target", package="qiskit"):
         refuse("backend", "a Qiskit BackendV2 or Target, or None with an Aer NoiseModel", backend)
-    is_aer = is_a(backend, "AerBackend", package="qiskit_aer")
-    if is_aer and noise is None:
-        noise = getattr(backend.options, "noise_model", None)
-    # A plain simulator's number of qubits is only what its memory holds.
-    is_plain = is_aer and backend.coupling_map is None
-    gates = dict.fromkeys(_target_gates(target), _ANYWHERE) if is_plain else _target_gates(target)
-    is_ibm = is_a(backend, package="qiskit_ibm_runtime")
-    # Aer cannot run measure_2, and it is Aer that runs a fake backend.
-    on_aer = (
-        is_aer or noise is not None or is_a(backend, "FakeBackendV2", package="qiskit_ibm_runtime")
-    )
-    stated = StatedNoise() if is_aer else None
-    readout = _readout_errors(noise) if noise else {} if is_aer else _readout_figures(gates)
-    if not on_aer and (properties := getattr(backend, "properties", lambda: None)()):
+
+    found = _target_calibration(target)
+    if is_a(backend, package="qiskit_ibm_runtime"):
+        found = replace(found, angle_bounds={**found.angle_bounds, **IBM_ANGLE_BOUNDS})
+    if is_a(backend, "AerBackend", package="qiskit_aer"):
+        if backend.coupling_map is None:  # Its number of qubits is only what its memory holds.
+            found = replace(found, gates=dict.fromkeys(found.gates, _ANYWHERE), size=0)
+        own = getattr(backend.options, "noise_model", None)
+        return _with_noise(found, own if noise is None else noise)
+    # IQM's fake back ends have their noise in this attribute alone.
+    if noise is None and not found.knows_noise:
+        noise = getattr(backend, "noise_model", None)
+    if is_aer_noise(noise):
+        return _with_noise(found, noise)
+    # Aer runs a fake back end, and cannot run measure_2.
+    if is_a(backend, "FakeBackendV2", package="qiskit_ibm_runtime"):
+        return found
+    if properties := getattr(backend, "properties", lambda: None)():
         # A Target has only the mean of a qubit's two readout errors.
-        readout |= snapshot_calibration(parse_snapshot(properties.to_dict())).readout
+        asymmetric = snapshot_calibration(parse_snapshot(properties.to_dict())).readout
+        found = replace(found, readout={**found.readout, **asymmetric})
+    faster = "measure_2" if "measure_2" in found.gates else "measure"
+    return replace(found, mid_circuit_measurement=faster)
+
+
+def _with_noise(calibration: Calibration, noise: Any) -> Calibration:
+    """The device as Aer runs it with this model, or with none."""
+    if noise is None:
+        return replace(calibration, readout={}, simulated=SimulatorNoise())
+    simulated = simulator_noise(noise, calibration.gates)
+    return replace(calibration, readout=readout_errors(noise), simulated=simulated)
+
+
+def _target_calibration(target: Any) -> Calibration:
+    # A gate that is faulty everywhere is left with no place at all.
+    names = [name for name in sorted(target.operation_names) if _is_operation(target, name)]
+    gates = {name: _places(target[name]) for name in names if target[name]}
+    if not gates:
+        raise HptpError("the back end's target has no gates. Is this the right back end?")
+    # Instructions may have been added on more qubits than have properties.
+    qubits = list(target.qubit_properties or ())
+    qubits += [None] * (target.num_qubits - len(qubits)) if qubits else []
+    bounds = {name: _angle_bounds(target, name) for name in gates}
     return Calibration(
         gates,
-        size=0 if is_plain else target.num_qubits or 0,
+        size=target.num_qubits or 0,
         coherence=tuple(
-            QubitFigures(getattr(qubit, "t1", None), getattr(qubit, "t2", None))
-            for qubit in target.qubit_properties or ()
+            QubitProperties(getattr(qubit, "t1", None), getattr(qubit, "t2", None))
+            for qubit in qubits
         ),
-        readout=readout,
-        stated=stated if noise is None else _stated(noise),
+        readout=_symmetric_readout(gates),
         dt=target.dt,
         feed_forward="if_else" in target.operation_names,
-        mid_circuit_measurement="measure_2" if "measure_2" in gates and not on_aer else "measure",
-        most_rzz=math.pi / 2 if is_ibm else None,
+        angle_bounds={name: each for name, each in bounds.items() if any(each)},
     )
 
 
-def _target_gates(target: Any) -> dict[str, dict[Place, GateFigures]]:
+def _is_operation(target: Any, name: str) -> bool:
+    """Control flow and gates of any width are both given as classes."""
+    from qiskit.circuit import Gate
+
+    operation = target.operation_from_name(name)
+    return not isinstance(operation, type) or issubclass(operation, Gate) or name in NOT_GATES
+
+
+def _places(properties: Mapping[Place, Any]) -> dict[Place, GateProperties]:
     return {
-        name: {
-            place: GateFigures() if found is None else GateFigures(found.error, found.duration)
-            for place, found in target[name].items()
-        }
-        or _ANYWHERE
-        for name in sorted(target.operation_names)
-        if not isinstance(target.operation_from_name(name), type)  # As control flow is.
+        place: GateProperties() if found is None else GateProperties(found.error, found.duration)
+        for place, found in properties.items()
     }
 
 
-def _readout_figures(
-    gates: Mapping[str, Mapping[Place, GateFigures]],
+def _angle_bounds(target: Any, name: str) -> AngleBounds:
+    operation = target.operation_from_name(name)
+    angles = () if isinstance(operation, type) or name in NOT_GATES else operation.params
+    ranges = [None] * len(angles)
+    # Targets have had such bounds since Qiskit 2.2.
+    if angles and hasattr(target, "has_angle_bounds") and target.gate_has_angle_bounds(name):
+        try:  # Only its pickled state shows them.
+            ranges = target.__getstate__()["base"]["gate_map"][name]["angle_bounds"]
+        except (KeyError, TypeError):
+            raise HptpError(
+                f"this version of qiskit does not show the angle bounds of {name}, which hptp-qasm "
+                "reads. Upgrade hptp-qasm, or install an earlier qiskit."
+            ) from None
+    return tuple(
+        (float(angle), float(angle)) if isinstance(angle, Real) else span and tuple(span)
+        for angle, span in zip(angles, ranges, strict=True)
+    )
+
+
+def _symmetric_readout(
+    gates: Mapping[str, Mapping[Place, GateProperties]],
 ) -> dict[tuple[str, Place], Misreads]:
     return {
-        (name, place): (figures.error, figures.error)
+        (name, place): (properties.error, properties.error)
         for name in MEASUREMENTS
-        for place, figures in gates.get(name, {}).items()
-        if figures.error
+        for place, properties in gates.get(name, {}).items()
+        if properties.error
     }
-
-
-# A NoiseModel's only public view is to_dict(), which takes seconds and leaves out its passes.
-def _readout_errors(noise: Any) -> dict[tuple[str, Place], Misreads]:
-    readout: dict[tuple[str, Place], Misreads] = {}
-    for place, error in {None: noise._default_readout_error, **noise._local_readout_errors}.items():
-        if error is not None and error.number_of_qubits > 1:
-            raise HptpError(
-                f"the noise model has a joint readout error on {named(place or ())}, and a Device "
-                "holds one for each qubit. Add a ReadoutError to each of them instead."
-            )
-        if error is not None:
-            chances = error.probabilities
-            readout["measure", place] = float(chances[0][1]), float(chances[1][0])
-    return readout
-
-
-def _stated(noise: Any) -> StatedNoise:
-    errors = {(name, None): error for name, error in noise._default_quantum_errors.items()}
-    for name, places in noise._local_quantum_errors.items():
-        errors |= {(name, place): error for place, error in places.items()}
-    return StatedNoise(_AerChannels(errors), tuple(map(_waits, noise._custom_noise_passes)))
-
-
-def _waits(noise_pass: Any) -> tuple[QubitFigures, ...]:
-    is_relaxation = is_a(noise_pass, "RelaxationNoisePass", package="qiskit_aer")
-    if not is_relaxation or [kind.__name__ for kind in noise_pass._ops] != ["Delay"]:
-        raise HptpError(
-            f"the noise model has a {type(noise_pass).__name__}, and the only pass that a Device "
-            "holds is a RelaxationNoisePass with op_types=Delay. Add that noise with "
-            "add_quantum_error instead."
-        )
-    figures = zip(noise_pass._t1s, noise_pass._t2s, noise_pass._p1s, strict=True)
-    return tuple(
-        QubitFigures(_finite(t1), _finite(t2), float(excited)) for t1, t2, excited in figures
-    )
-
-
-def _finite(time: float) -> float | None:
-    return float(time) if math.isfinite(time) else None
-
-
-class _AerChannels(Mapping[tuple[str, Place], Array]):
-    """Each error becomes a transfer matrix when it is first asked for."""
-
-    def __init__(self, errors: Mapping[Any, Any]) -> None:
-        self._errors = errors
-        self._transfers: dict[tuple[str, Place], Array] = {}
-
-    def __getitem__(self, key: tuple[str, Place]) -> Array:
-        if key not in self._transfers:
-            self._transfers[key] = _error_transfer(self._errors[key])
-        return self._transfers[key]
-
-    def __iter__(self) -> Iterator[tuple[str, Place]]:
-        return iter(self._errors)
-
-    def __len__(self) -> int:
-        return len(self._errors)
-
-
-def _error_transfer(error: Any) -> Array:
-    from qiskit.quantum_info import PTM
-
-    order = tuple(range(error.num_qubits))
-    # Qiskit has its first qubit rightmost.
-    return shared(widened(Channel(order[::-1], PTM(error.to_quantumchannel()).data.real), order))
