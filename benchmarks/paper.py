@@ -23,7 +23,7 @@ from tqdm import tqdm
 import hptp_qasm as hq
 from hptp_qasm import catalogue
 from hptp_qasm.simulation import plot_convergence, plot_tree
-from hptp_qasm.simulation.experiment import Trial
+from hptp_qasm.simulation.experiment import MapExperiment
 from hptp_qasm.simulation.plots import BLUE, GREY, ORANGE
 
 GREEN = "#009e73"
@@ -96,8 +96,10 @@ def figure_3(points: list[Point], branches: list[int], solved: list[Split], buil
 
 def manual_pictures() -> dict:
     loss, damping = catalogue.photon_loss(LOSS, 4), catalogue.amplitude_damping(LOSS)
-    trial = Trial(hq.compile(damping.inverse()), noise=damping, state="1", observable="Z")
-    found = trial.compare(damping.inverse(), shots=100_000, seed=1)
+    experiment = MapExperiment(
+        hq.compile(damping.inverse()), noise=damping, state="1", observable="Z"
+    )
+    found = experiment.compare(damping.inverse(), shots=100_000, seed=1)
     lines = {"ideal": found.ideal, "unmitigated": found.unmitigated}
     return {
         "tree": plot_tree(hq.compile(loss.inverse())),

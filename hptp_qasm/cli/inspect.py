@@ -13,7 +13,7 @@ from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.noise.cirq.operations import qid_of
 from hptp_qasm.simulation import plot_tree
-from hptp_qasm.simulation.experiment import Plan, Trial
+from hptp_qasm.simulation.experiment import MapExperiment, Plan
 from hptp_qasm.simulation.forecast import forecast_for
 
 _TREE_FIELDS = (
@@ -29,8 +29,10 @@ def run(options: Namespace) -> int:
     device = device_of(options)
     subject = subject_of(options)
     tree, goal = subject.tree, {"precision": options.precision, "confidence": options.confidence}
-    trial = Trial(tree, noise=subject.noise, state=options.state, observable=options.observable)
-    plan = trial.plan(**goal)
+    experiment = MapExperiment(
+        tree, noise=subject.noise, state=options.state, observable=options.observable
+    )
+    plan = experiment.plan(**goal)
     qubits = sites_of(options, tree.num_qubits)
     if qubits and options.device_qubits:
         raise HptpError("--device-qubits asks for mean figures, and --qubits for a place; give one")

@@ -8,17 +8,17 @@ from hptp_qasm.cli.device import device_of, sites_of
 from hptp_qasm.cli.output import picture_format, print_json, tell, write_picture
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.simulation import plot_convergence
-from hptp_qasm.simulation.experiment import Trial
+from hptp_qasm.simulation.experiment import MapExperiment
 
 
 def run(options: Namespace) -> int:
     if options.plot:
         picture_format(options.plot)
     device, subject = device_of(options), subject_of(options)
-    trial = Trial(
+    experiment = MapExperiment(
         subject.tree, noise=subject.noise, state=options.state, observable=options.observable
     )
-    found = trial.compare(
+    found = experiment.compare(
         subject.target,
         shots=options.shots,
         seed=options.seed,

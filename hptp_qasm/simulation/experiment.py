@@ -1,4 +1,4 @@
-"""One map tried on a product state and a Pauli observable: what it costs and what it gives."""
+"""An experiment with one map, a product state and a Pauli observable: its cost and its result."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ class Plan:
     """Variances of one shot, and the shots for ``precision`` at ``confidence``.
 
     The worst case is over states. The Haar average is over states and over observables like a
-    Pauli string. A figure is None where the map is too large for it.
+    Pauli string. An entry is None where the map is too large for it.
     """
 
     state: str
@@ -92,7 +92,7 @@ class Comparison:
         return {name: getattr(self, name) for name in names} | self.mitigated.to_dict()
 
 
-class Trial:
+class MapExperiment:
     """A state that passes ``noise``, if any, and then the tree, and is measured.
 
     Args:

@@ -23,9 +23,9 @@ from hptp_qasm.maps.linalg import PAULIS, Array, pauli_basis
 from hptp_qasm.noise.cirq.operations import physical_qubit_of
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.source import named
-from hptp_qasm.simulation.placement import RATE_FACTORS, Venue
+from hptp_qasm.simulation.placement import RATE_FACTORS, Placement
 from hptp_qasm.simulation.planning import shots_for
-from hptp_qasm.simulation.runner import NoSuchWay, Runner
+from hptp_qasm.simulation.runner import CannotRun, Runner
 
 # Every input is followed at once through every branch, which takes minutes beyond this.
 MOST_QUBITS = 3
@@ -68,7 +68,7 @@ class Forecast:
 
     Their keys are "none", "dynamic", "static", "classical" and "classical-static", and the last
     four with "-fitted" added, for what ``device=`` gives. ``left_out`` says why a way has no
-    figures, or is missing. ``qubits`` are the device's that the map ran on, if they differ.
+    numbers, or is missing. ``qubits`` are the device's that the map ran on, if they differ.
 
     >>> import hptp_qasm as hq
     >>> forecast(hq.catalogue.amplitude_damping(0.05), Device(), fitted=False).recommended
@@ -126,9 +126,9 @@ def forecast(
         device: A `Device`, or any Cirq noise model, which is applied to the emitted circuits.
             Where it has gates and couplers of its own, every way is judged in those.
         qubits: Where the map runs; likewise ``ancillas``. By default on qubits with a
-            calibration's typical figures, or else on good ones.
-        fitted: False leaves out the ways that are fitted to the device, which take a minute or
-            two for a map on two qubits.
+            calibration's typical values, or else on good ones.
+        fitted: False leaves out the ways that are fitted to the device, which take about half a
+            minute for a map on two qubits.
 
     >>> import hptp_qasm as hq
     >>> found = forecast(hq.catalogue.amplitude_damping(0.05), Device(misread=0.01), fitted=False)
@@ -157,8 +157,10 @@ def forecast_for(
     """`forecast` for a tree that is compiled already."""
     _check_shape(map)
     shots_for(1, precision, confidence)
-    venue = Venue(device, tree.num_qubits, min(tree.depth + 1, _MOST_ANCILLAS), qubits, ancillas)
-    runner = Runner(tree, venue)
+    placement = Placement(
+        device, tree.num_qubits, min(tree.depth + 1, _MOST_ANCILLAS), qubits, ancillas
+    )
+    runner = Runner(tree, placement)
     identity, process = np.eye(4**tree.num_qubits), map.to_superoperator(convention="cirq")
     before, ideal = (process, identity) if inverse else (identity, process)
 
@@ -180,14 +182,14 @@ def forecast_for(
                 ways[name] = way(*runner.fitted(dynamic, mixed))
             else:
                 ways[name] = way(gamma, runner.plain(mixtures if mixed else whole, dynamic))
-        except NoSuchWay as reason:
+        except CannotRun as reason:
             left_out[name] = str(reason)
             ways |= {} if name in _FITTED else {name: Way(gamma, None, None)}
     if ways.keys() <= left_out.keys():
         raise HptpError(f"no way can run the map: {'; '.join(dict.fromkeys(left_out.values()))}")
 
     runner.warn()
-    physical_qubits = tuple(physical_qubit_of(qid) for qid in venue.data if venue.is_placed)
+    physical_qubits = tuple(physical_qubit_of(qid) for qid in placement.data if placement.is_placed)
     return Forecast(
         ways, _recommended(ways, precision), precision, confidence, left_out, physical_qubits
     )

@@ -25,14 +25,15 @@ from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.cirq.moments import with_model
 from hptp_qasm.noise.cirq.operations import physical_qubit_of, qid_of
 from hptp_qasm.noise.device import Device
-from hptp_qasm.simulation.process import weighted_processes
+from hptp_qasm.runtime.manifest import Manifest
+from hptp_qasm.simulation.simulator.sampler import final_states
 
 # The device as it is described, and with all its rates too low and too high.
 RATE_FACTORS = (1.0, 0.9, 1.1)
 
 
-class Venue:
-    """For a map on ``count`` qubits, whose plain tree takes up to ``spare`` ancillas.
+class Placement:
+    """The device and qubits for a map on ``count`` qubits, with up to ``spare`` ancillas.
 
     Attributes:
         device: What the programs run on: a typical one, unless qubits of a calibration are named.
@@ -68,14 +69,14 @@ class Venue:
         _check_qubits(self.data, self.ancillas or None, count)
 
     def plain_processes(self, circuit: Circuit) -> Array:
-        """`processes`, for a listing of trees that know nothing of the device."""
+        """`processes`, for a circuit of trees that know nothing of the device."""
         if self.transpiles:
             circuit = transpiled(circuit, [label.name for label in circuit.labels], self.device)
         return self.processes(circuit)
 
     def processes(self, ir: Circuit) -> Array:
-        """`weighted_processes` for each of `RATE_FACTORS`, or NaN where rates cannot be scaled."""
-        run = partial(weighted_processes, manifest=ir.manifest, data=self.data)
+        """`_weighted_processes` for each of `RATE_FACTORS`, or NaN where rates cannot be scaled."""
+        run = partial(_weighted_processes, manifest=ir.manifest, data=self.data)
         circuit = to_cirq(ir)
         if self._bare is not None:
             # By default several of Cirq's models pass over any operation without this tag.
@@ -106,6 +107,26 @@ class Venue:
         return [operation for moment in noisy for operation in moment]
 
 
+def _weighted_processes(
+    operations: Sequence[cirq.Operation], manifest: Manifest, data: Sequence[cirq.Qid]
+) -> Array:
+    """The superoperators on ``data`` with each shot counted by its weight, and by its square.
+
+    Each data qubit starts in a Bell pair with a spectator, so a branch ends in its Choi matrix.
+    """
+    spectators = cirq.NamedQubit.range(len(data), prefix="(spectator)")
+    pairs = [*cirq.H.on_each(spectators), *map(cirq.CNOT, spectators, data)]
+    records, states = final_states([*pairs, *operations], [*data, *spectators])
+    weights = np.full(len(states), manifest.scale)
+    for tree in manifest.maps:
+        bits = np.hstack([records[f"{tree.register}_{k}"][:, -1] for k in range(tree.depth)])
+        paths = ("".join(map(str, row)) for row in bits.tolist())
+        weights *= [next(w for p, w in tree.leaves.items() if path.startswith(p)) for path in paths]
+    size = 2 ** len(data)
+    chois = size * np.tensordot([weights, weights**2], states, 1).reshape(2, *[size] * 4)
+    return np.asarray(chois.swapaxes(2, 3).reshape(2, size**2, size**2))
+
+
 def _by_condition(circuit: cirq.Circuit) -> list[cirq.Moment]:
     moments: list[cirq.Moment] = []
     for moment in circuit:
@@ -117,7 +138,7 @@ def _by_condition(circuit: cirq.Circuit) -> list[cirq.Moment]:
 
 
 def _has_own_gates(device: Device) -> bool:
-    """Whether it has a list of gates or of couplers, or figures for a processor's own gates."""
+    """Whether it lists its gates or its couplers, or has noise for a processor's own gates."""
     some, model = device.qubits or (0,), getattr(device.model, "model", None)
     if isinstance(model, cirq.NoiseModelFromNoiseProperties):
         return True

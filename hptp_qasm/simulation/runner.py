@@ -25,7 +25,7 @@ from hptp_qasm.interop.reading import assemble
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Register
 from hptp_qasm.sampling.mixtures import mixtures_for
-from hptp_qasm.simulation.placement import Venue
+from hptp_qasm.simulation.placement import Placement
 
 # Every input is followed at once, so n data qubits and k ancillas take 16^n * 4^k numbers.
 _MOST_ENTRIES = 2**20
@@ -34,71 +34,77 @@ _MOST_ENTRIES = 2**20
 _MOST_BRANCHES = 256
 
 
-class NoSuchWay(HptpError):
+class CannotRun(HptpError):
     """The device cannot run a map in this way, or the programs cannot be followed."""
 
 
 class Runner:
-    """Each way gives, for each factor on the rates, the superoperators of a shot's mean value and
-    of its mean square.
+    """Builds the programs of each way of running a tree, and simulates them on a `Placement`.
+
+    A way gives an array with an entry for each of `RATE_FACTORS`. Each entry holds two
+    superoperators: that of a shot's mean value, and that of its mean square.
     """
 
-    def __init__(self, tree: Tree, venue: Venue) -> None:
-        self._tree, self._venue, self._is_exact = tree, venue, True
+    def __init__(self, tree: Tree, placement: Placement) -> None:
+        self._tree, self._placement, self._is_exact = tree, placement, True
 
     def plain(self, decompositions: Sequence[Decomposition[SignedTree]], dynamic: bool) -> Array:
         """Factors are run one by one, unless their noise depends on where they stand."""
         mixtures = [decomposition.terms for decomposition in decompositions]
         depths = [max(choice.stage.depth for choice in mixture) for mixture in mixtures]
-        groups, venue = [[k] for k in range(len(mixtures))], self._venue
+        groups, placement = [[k] for k in range(len(mixtures))], self._placement
         if dynamic and any(depths):
             self._require_feed_forward()
-        if groups[1:] and (venue.device.noise_by_moment or (venue.is_placed and not dynamic)):
+        if groups[1:] and (
+            placement.device.noise_by_moment or (placement.is_placed and not dynamic)
+        ):
             if not dynamic:
                 self._require_room(sum(depths))
             if max(2 ** sum(depths), math.prod(map(len, mixtures))) <= _MOST_BRANCHES:
                 groups = [list(range(len(mixtures)))]
             elif not dynamic:
-                raise NoSuchWay("too wide to simulate")
+                raise CannotRun("too wide to simulate")
             else:
                 self._is_exact = False
         self._require_room(min(max(depths, default=0), 1) if dynamic else max(depths, default=0))
 
-        found = np.eye(4 ** len(venue.data), dtype=complex)
+        found = np.eye(4 ** len(placement.data), dtype=complex)
         is_fresh = True
         for group in groups:
             programs = list(product(*(mixtures[k] for k in group)))
             sizes = [math.prod(c.coefficient for c in choices) for choices in programs]
             runs = [self._run(group, choices, dynamic, is_fresh) for choices in programs]
-            found = _mixed(sizes, runs) @ found
+            found = _mix(sizes, runs) @ found
             is_fresh = is_fresh and not all(choice.stage.depth for choice in mixtures[group[0]])
         return found
 
     def fitted(self, dynamic: bool, mixed: bool) -> tuple[float, Array]:
-        """The gamma too. The programs are those that `batch` gives for the device."""
-        venue = self._venue
-        if len(venue.data) > MOST_FITTED_QUBITS:
-            raise NoSuchWay("too wide to simulate")
+        """The gamma and the superoperators of the programs that `batch` gives for the device."""
+        placement = self._placement
+        if len(placement.data) > MOST_FITTED_QUBITS:
+            raise CannotRun("too wide to simulate")
         if dynamic:
             self._require_feed_forward()
-        circuit = cirq.Circuit(MapGate(self._tree).on(*venue.data))
+        circuit = cirq.Circuit(MapGate(self._tree).on(*placement.data))
         try:
-            assembly = assemble(circuit, venue.named_ancillas, is_dynamic(venue.device, dynamic))
+            assembly = assemble(
+                circuit, placement.named_ancillas, is_dynamic(placement.device, dynamic)
+            )
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", HptpWarning)  # The bias says what is not cancelled.
                 ending = partial(assembly.circuit, None)
-                mixtures = mixtures_for(assembly.trees, [ending], venue.device, mixed)
+                mixtures = mixtures_for(assembly.trees, [ending], placement.device, mixed)
                 terms = list(product(*map(enumerate, mixtures.coefficients)))
                 circuits = [mixtures.circuit(0, [k for k, _ in term]) for term in terms]
-            runs = list(map(venue.processes, circuits))
+            runs = list(map(placement.processes, circuits))
         except HptpError as error:
-            raise NoSuchWay(_first_clause(error)) from None
-        return mixtures.gamma, _mixed([math.prod(c for _, c in term) for term in terms], runs)
+            raise CannotRun(_first_clause(error)) from None
+        return mixtures.gamma, _mix([math.prod(c for _, c in term) for term in terms], runs)
 
     def warn(self) -> None:
         for holds, message in (
             (
-                self._venue.has_noise,
+                self._placement.has_noise,
                 "adds nothing to these circuits. Is it about other qubits or gates?",
             ),
             (self._is_exact, "was applied factor by factor, as the whole is too large to follow."),
@@ -107,14 +113,14 @@ class Runner:
                 warnings.warn(f"the noise model {message}", HptpWarning, stacklevel=4)
 
     def _require_feed_forward(self) -> None:
-        if not self._venue.feed_forward:
-            raise NoSuchWay("the device has no feed-forward")
+        if not self._placement.feed_forward:
+            raise CannotRun("the device has no feed-forward")
 
     def _require_room(self, ancillas: int) -> None:
-        if 16 ** len(self._venue.data) * 4**ancillas > _MOST_ENTRIES:
-            raise NoSuchWay("too wide to simulate")
-        if ancillas > len(self._venue.ancillas):
-            raise NoSuchWay("too wide for the ancillas")
+        if 16 ** len(self._placement.data) * 4**ancillas > _MOST_ENTRIES:
+            raise CannotRun("too wide to simulate")
+        if ancillas > len(self._placement.ancillas):
+            raise CannotRun("too wide for the ancillas")
 
     def _run(
         self, group: list[int], choices: Sequence[SignedTree], dynamic: bool, is_fresh: bool
@@ -122,9 +128,9 @@ class Runner:
         steps = (
             Step(c.stage, self._tree.steps[k].wires) for k, c in zip(group, choices, strict=True)
         )
-        venue = self._venue
-        tree, count = replace(self._tree, steps=tuple(steps)), len(venue.data)
-        ancillas = venue.ancillas[: min(tree.depth, 1) if dynamic else tree.depth]
+        placement = self._placement
+        tree, count = replace(self._tree, steps=tuple(steps)), len(placement.data)
+        ancillas = placement.ancillas[: min(tree.depth, 1) if dynamic else tree.depth]
         layout = Layout(
             dynamic=dynamic,
             new_ancilla=lambda: count,
@@ -137,22 +143,22 @@ class Runner:
             (*body, *layout.final_measurements()),
             layout.manifest(layout.registers),
             dynamic,
-            tuple(map(label_of, (*venue.data, *ancillas))),
+            tuple(map(label_of, (*placement.data, *ancillas))),
         )
         try:
-            return venue.plain_processes(circuit)
+            return placement.plain_processes(circuit)
         except HptpError as error:
-            if not venue.transpiles:
+            if not placement.transpiles:
                 raise
-            raise NoSuchWay(_first_clause(error)) from None
+            raise CannotRun(_first_clause(error)) from None
 
 
-def _mixed(coefficients: Sequence[float], runs: Sequence[Array]) -> Array:
-    """Programs that share the shots by the size of their coefficients."""
+def _mix(coefficients: Sequence[float], runs: Sequence[Array]) -> Array:
+    """Combine programs that share the shots by the sizes of their coefficients."""
     signed, sizes = np.array(coefficients), np.abs(coefficients)
     return np.asarray(np.einsum("mp,pfmij->fmij", [signed, sizes.sum() * sizes], runs))
 
 
 def _first_clause(error: HptpError) -> str:
-    """Without the advice, which is for another call."""
+    """The cause of an error without its advice, which is about another call."""
     return str(error).split(". ")[0].split("; ")[0]

@@ -62,7 +62,7 @@ class Walk:
         """The branches that reach the end."""
         largest = max((dim for shape in shapes.values() for dim in shape), default=2)
         first = Bundle(
-            States(np.ones(1, dtype=complex), (), self._code.mixed),
+            States(np.ones(1, float if self._code.mixed else complex), (), self._code.mixed),
             Records(np.zeros((1, 0), dtype=np.min_scalar_type(-largest)), {}, shapes),
             np.array([1.0 if self._shots is None else self._shots]),
         )

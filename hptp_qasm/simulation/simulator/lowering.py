@@ -18,6 +18,8 @@ from hptp_qasm.simulation.simulator.steps import Conditions, End, Loop, Start, S
 MAX_QUBITS = 24
 # A density matrix of ten qubits takes 16 MB, as does the superoperator of a five-qubit gate.
 MAX_MIXED_ENTRIES = 2**20
+# A gate on one wire is merged into a wider one up to this size; a larger product would not pay.
+_MOST_MERGED = 16
 # Stands for the shots of an exact run, in which every branch is followed.
 _UNLIMITED = 1e100
 
@@ -45,7 +47,7 @@ class Code(NamedTuple):
     mixed: bool
 
 
-def lowered(steps: Sequence[Step], shots: int | None) -> Code:
+def lower(steps: Sequence[Step], shots: int | None) -> Code:
     """Instructions for this many shots, or with None for an exact run."""
     limit = _UNLIMITED if shots is None else shots
     dim, widest = 1, 1
@@ -79,6 +81,11 @@ def lowered(steps: Sequence[Step], shots: int | None) -> Code:
     return Code(_instructions(steps, mixed), mixed)
 
 
+def lower_as_mixed(steps: Sequence[Step]) -> Code:
+    """Instructions for density matrices, whatever they cost."""
+    return Code(_instructions(steps, True), True)
+
+
 def _instructions(steps: Sequence[Step], mixed: bool) -> list[Instruction]:
     code: list[Instruction] = []
     block: FusedBlock | None = None
@@ -104,10 +111,20 @@ def _instructions(steps: Sequence[Step], mixed: bool) -> list[Instruction]:
 def _add(
     block: FusedBlock, latest: dict[Wire, int], matrix: Array, wires: tuple[Wire, ...]
 ) -> None:
-    """Append a gate, or merge it into the ``latest`` one on its wires if that has the same."""
+    """Append a gate, or merge it into the ``latest`` one on its wires if that has them all."""
     index = max(latest.get(wire, -1) for wire in wires)
     if index >= 0 and block.gates[index][1] == wires:
         block.gates[index] = matrix @ block.gates[index][0], wires
+    elif index >= 0 and len(wires) == 1 and len(block.gates[index][0]) <= _MOST_MERGED:
+        earlier, its_wires = block.gates[index]
+        rows = earlier.reshape(-1, len(matrix), len(earlier) * _after(its_wires, wires[0], matrix))
+        block.gates[index] = (matrix @ rows).reshape(earlier.shape), its_wires
     else:
         latest.update(dict.fromkeys(wires, len(block.gates)))
         block.gates.append((matrix, wires))
+
+
+def _after(wires: tuple[Wire, ...], wire: Wire, matrix: Array) -> int:
+    """The size of the axes of the wires that follow ``wire``, on which ``matrix`` acts."""
+    size = math.prod(later.dim for later in wires[wires.index(wire) + 1 :])
+    return size if len(matrix) == wire.dim else size**2

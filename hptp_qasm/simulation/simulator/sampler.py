@@ -17,10 +17,11 @@ from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.cirq.moments import with_model
 from hptp_qasm.runtime.readers.forms import Named
 from hptp_qasm.simulation.simulator.branching import Bundle, Walk, check_few
-from hptp_qasm.simulation.simulator.lowering import lowered
+from hptp_qasm.simulation.simulator.lowering import lower, lower_as_mixed
 from hptp_qasm.simulation.simulator.records import distinct_rows
-from hptp_qasm.simulation.simulator.schedule import independent_parts
-from hptp_qasm.simulation.simulator.steps import Slot
+from hptp_qasm.simulation.simulator.schedule import independent_parts, with_lifetimes
+from hptp_qasm.simulation.simulator.states import joined, to_real
+from hptp_qasm.simulation.simulator.steps import Slot, Start, Wire
 from hptp_qasm.simulation.simulator.wiring import steps_of
 
 # A run returns a byte for each digit of each shot; this many take 4 GB.
@@ -155,9 +156,34 @@ class BranchSampler(cirq.Sampler):
                 f"{shots:,} repetitions would return {digits:,} digits, past the limit of "
                 f"{MAX_DIGITS:,}. Run fewer at a time: estimates from separate runs add up."
             )
-        codes = [lowered(part, shots) for part in independent_parts(steps)]
+        codes = [lower(part, shots) for part in independent_parts(steps)]
         walks = [Walk(code, shots, self._rng) for code in codes] if shots != 0 else []
         return [_table(walk.ends(steps.shapes)) for walk in walks], steps.shapes
+
+
+def final_states(
+    operations: Iterable[cirq.Operation], qubits: Sequence[cirq.Qid]
+) -> tuple[dict[str, Array], Array]:
+    """Follow every branch exactly, and give its records and the density matrix of ``qubits``.
+
+    Each matrix has the chance of its branch for a trace. The records are as in `Outcomes`.
+    """
+    kept = {qubit: Wire(qubit.dimension) for qubit in qubits}
+    steps, wires = steps_of(operations, kept), tuple(kept.values())
+    code = lower_as_mixed([*map(Start, wires), *with_lifetimes(steps.steps, wires)])
+    ends = list(Walk(code, None, generator(0)).ends(steps.shapes))
+    table = _table(ends)
+    records = _records([table], [np.arange(len(table.shares))], steps.shapes)
+
+    # A wire's axis runs over its row and its column together.
+    found = joined([end.states for end in ends])
+    for wire in wires:
+        found = found.times(to_real((wire.dim,)).conj().T, (wire,))
+    tensor = found.leading(wires).tensor * table.shares
+    tensor = tensor.reshape(*(wire.dim for wire in wires for _ in range(2)), -1)
+    count, size = 2 * len(wires), math.prod(wire.dim for wire in wires)
+    states = tensor.transpose(count, *range(0, count, 2), *range(1, count, 2))
+    return records, states.reshape(-1, size, size)
 
 
 def generator(seed: int | np.random.Generator | None) -> np.random.Generator:

@@ -29,7 +29,7 @@ def independent_parts(circuit: Steps) -> list[list[Step]]:
     parts: dict[Hashable, list[Step]] = {}
     for step in circuit.steps:
         parts.setdefault(ties[wires_of(step)[0]], []).append(step)
-    return [_with_lifetimes(_compacted(part), ()) for part in parts.values()]
+    return [with_lifetimes(_compact(part), ()) for part in parts.values()]
 
 
 def unrolled_once(steps: Iterable[Step]) -> Iterator[Step]:
@@ -51,7 +51,7 @@ def _touched(step: Step, shapes: Mapping[str, tuple[int, ...]]) -> Iterator[Hash
                     yield from ((key, position) for position in range(len(shapes[key])))
 
 
-def _compacted(steps: Sequence[Step]) -> list[Step]:
+def _compact(steps: Sequence[Step]) -> list[Step]:
     """Move each step that involves one wire alone next to that wire's other steps.
 
     The ancillas of a static circuit are then measured as soon as they are done with, and take no
@@ -76,7 +76,7 @@ def _compacted(steps: Sequence[Step]) -> list[Step]:
     return [step for group in groups for step in group]
 
 
-def _with_lifetimes(steps: Sequence[Step], held: Iterable[Wire]) -> list[Step]:
+def with_lifetimes(steps: Sequence[Step], held: Iterable[Wire]) -> list[Step]:
     """Start each wire at its first use and end it at its last, except those ``held`` outside."""
     started = set(held)
     last = {w: k for k, step in enumerate(steps) for w in wires_of(step) if w not in started}
@@ -86,7 +86,7 @@ def _with_lifetimes(steps: Sequence[Step], held: Iterable[Wire]) -> list[Step]:
         timed += [Start(wire) for wire in wires if wire not in started]
         started.update(wires)
         if isinstance(step, Loop):
-            step = step._replace(body=tuple(_with_lifetimes(step.body, wires)))
+            step = step._replace(body=tuple(with_lifetimes(step.body, wires)))
         timed.append(step)
         if not isinstance(step, End):
             timed += [End(wire, None) for wire in wires if last.get(wire) == index]

@@ -20,7 +20,7 @@ class States(NamedTuple):
     """``tensor`` has an axis for each of ``wires``, and a last one over the branches.
 
     Where ``mixed``, the states are density matrices: the axis of a wire runs over its row and
-    column together, and matrices are superoperators as `superoperator` gives them.
+    column together, in the real basis of `to_real`, and matrices are as `superoperator` gives them.
     """
 
     tensor: Array
@@ -36,7 +36,7 @@ class States(NamedTuple):
         return States(self.tensor[..., rows], self.wires, self.mixed)
 
     def with_wire(self, wire: Wire) -> States:
-        tensor = np.zeros((wire.dim ** (1 + self.mixed), *self.tensor.shape), dtype=complex)
+        tensor = np.zeros((wire.dim ** (1 + self.mixed), *self.tensor.shape), self.tensor.dtype)
         tensor[0] = self.tensor
         return States(tensor, (wire, *self.wires), self.mixed)
 
@@ -66,7 +66,7 @@ class States(NamedTuple):
         """The trace, or the squared length, of each state."""
         flat = self.tensor.reshape(-1, self.tensor.shape[-1])
         if self.mixed:
-            return np.asarray(flat[_diagonal(tuple(w.dim for w in self.wires))].real.sum(axis=0))
+            return np.asarray(flat[_diagonal(tuple(w.dim for w in self.wires))].sum(axis=0))
         return np.asarray((flat.real**2 + flat.imag**2).sum(axis=0))
 
     def normalised(self, norms: NDArray[np.float64]) -> States:
@@ -85,7 +85,24 @@ def superoperator(operators: Array, wires: tuple[Wire, ...]) -> Array:
     count = len(wires)
     order = [side + k + bra for side in (0, count) for k in range(count) for bra in (0, 2 * count)]
     choi = (flat.T @ flat.conj()).reshape([wire.dim for wire in wires] * 4)
-    return np.asarray(choi.transpose(order).reshape(flat.shape[1], -1))
+    basis = to_real(tuple(wire.dim for wire in wires))
+    matrix = basis @ choi.transpose(order).reshape(flat.shape[1], -1) @ basis.conj().T
+    return np.ascontiguousarray(matrix.real)
+
+
+@lru_cache(maxsize=16)
+def to_real(dims: tuple[int, ...]) -> Array:
+    """The unitary that makes a density matrix real, which saves three quarters of the work.
+
+    On each wire it replaces an entry by the sum of its real and imaginary parts, and so leaves the
+    diagonal as it is.
+    """
+    basis = np.ones((1, 1), dtype=complex)
+    for dim in dims:
+        same = np.eye(dim**2)
+        transposed = same.reshape(dim, dim, -1).swapaxes(0, 1).reshape(same.shape)
+        basis = np.kron(basis, ((1 - 1j) * same + (1 + 1j) * transposed) / 2)
+    return basis
 
 
 @lru_cache(maxsize=256)

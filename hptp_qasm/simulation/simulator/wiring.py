@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import cirq
 import numpy as np
@@ -19,9 +19,12 @@ from hptp_qasm.simulation.simulator.operations import (
 from hptp_qasm.simulation.simulator.steps import End, Loop, Step, Steps, Transform, Wire
 
 
-def steps_of(operations: Iterable[cirq.Operation]) -> Steps:
+def steps_of(
+    operations: Iterable[cirq.Operation], kept: Mapping[cirq.Qid, Wire] | None = None
+) -> Steps:
+    """``kept`` has the last wire of each qubit whose state is wanted at the end."""
     flattener = Flattener()
-    return Steps(_wired(list(flattener.flatten(operations)), {}), flattener.shapes)
+    return Steps(_wired(list(flattener.flatten(operations)), dict(kept or {})), flattener.shapes)
 
 
 def _wired(operations: Sequence[Operation], needed: dict[cirq.Qid, Wire]) -> list[Step]:

@@ -8,7 +8,7 @@ from matplotlib import pyplot
 import hptp_qasm as hq
 from hptp_qasm import catalogue
 from hptp_qasm.simulation import plot_convergence, plot_tree
-from hptp_qasm.simulation.experiment import Trial
+from hptp_qasm.simulation.experiment import MapExperiment
 from tests.simulation.cases import damped
 
 DAMPING = catalogue.amplitude_damping(0.2)
@@ -19,8 +19,8 @@ NOT_CP = hq.Map.from_ptm(np.diag([1, 1.05, 0.9, 0.8]))
 def compared(named, inverse, state, observable):
     target = named.inverse() if inverse else named
     noise = named if inverse else None
-    trial = Trial(hq.compile(target), noise=noise, state=state, observable=observable)
-    return trial.compare(target, shots=100_000, seed=0)
+    experiment = MapExperiment(hq.compile(target), noise=noise, state=state, observable=observable)
+    return experiment.compare(target, shots=100_000, seed=0)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_values_side_by_side(named, inverse, state, observable, ideal, unmitigat
 
 
 def test_plan_for_one_map():
-    plan = Trial(hq.compile(DAMPING.inverse()), noise=DAMPING).plan(0.02, 0.99)
+    plan = MapExperiment(hq.compile(DAMPING.inverse()), noise=DAMPING).plan(0.02, 0.99)
     assert (plan.state, plan.observable) == ("1", "Z")
     assert (plan.variance, plan.worst_variance) == pytest.approx((1.1, 2.25))
     assert plan.haar_variance == pytest.approx(1.5 * 1.2 - 1 / 3)
@@ -57,12 +57,12 @@ def test_plan_for_one_map():
 
 def test_a_wide_map_has_only_its_worst_case():
     layer = DAMPING.tensor(*[DAMPING] * 29)
-    trial = Trial(hq.compile(layer.inverse()), noise=layer)
-    plan = trial.plan()
+    experiment = MapExperiment(hq.compile(layer.inverse()), noise=layer)
+    plan = experiment.plan()
     assert plan.variance is plan.shots is plan.haar_variance is None
     assert plan.worst_variance == pytest.approx(1.5**60)
     with pytest.raises(hq.HptpError, match="at most ten qubits"):
-        trial.compare(layer.inverse(), shots=100)
+        experiment.compare(layer.inverse(), shots=100)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_a_wide_map_has_only_its_worst_case():
 )
 def test_bad_states(state, message):
     with pytest.raises(hq.HptpError, match=message):
-        Trial(hq.compile(catalogue.photon_loss(0.2, 3)), state=state)
+        MapExperiment(hq.compile(catalogue.photon_loss(0.2, 3)), state=state)
 
 
 @pytest.fixture
