@@ -1,1 +1,1 @@
-"""The `Circuit`: statements on numbered qubits and named bits, with trees and observables."""
+"""The circuit IR (`ir.py`), the table of gates (`gates/table.py`) and the scheduler."""

@@ -17,7 +17,7 @@ _DECIMALS = 12
 
 
 def fingerprint(*parts: object, describe: Callable[[Any], object] | None = None) -> str:
-    """The same for equal data, whatever the versions of Python and of the libraries.
+    """A hash that is the same for equal data, whatever the versions of Python and its libraries.
 
     ``parts`` are made of JSON's values, arrays and dataclasses, statements among them.
     ``describe`` turns any other object into such data.

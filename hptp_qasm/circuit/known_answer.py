@@ -1,4 +1,4 @@
-"""Tiny lopsided programs whose every bit is known; `runtime.readers.known_answer` reads them."""
+"""Small programs whose every bit is known, to check a device's branching and its order of bits."""
 
 from __future__ import annotations
 

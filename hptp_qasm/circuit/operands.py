@@ -13,10 +13,11 @@ OPERAND = re.compile(r"(?P<name>\w+)(?:\[(?P<index>[0-9]{1,9})\])?")
 
 
 def words_of(text: str) -> list[str]:
+    """Split a list of operands at its commas and spaces."""
     return re.findall(r"[^\s,]+", re.sub(r"\s*\[\s*(\w*)\s*\]", r"[\1]", text))
 
 
-def _listed(registers: Sequence[Register]) -> str:
+def _spell(registers: Sequence[Register]) -> str:
     return ", ".join(f"{register.name}[{register.size}]" for register in registers) or "none"
 
 
@@ -31,7 +32,7 @@ def _places(word: str, registers: Sequence[Register], renamed: dict[str, str]) -
     return [Bit(name, k) for k in indices if k < size] or None
 
 
-def bits_named(text: str, registers: Sequence[Register], renamed: dict[str, str]) -> list[Bit]:
+def parse_bits(text: str, registers: Sequence[Register], renamed: dict[str, str]) -> list[Bit]:
     """The bits of a list such as ``"c[0], c[2]"`` or ``"c"``."""
     bits: list[Bit] = []
     for word in (isinstance(text, str) and words_of(text)) or [repr(text)]:
@@ -39,7 +40,7 @@ def bits_named(text: str, registers: Sequence[Register], renamed: dict[str, str]
         if places is None:
             raise HptpError(
                 f"observable (--observable): there are no bits {word!r:.60}. The bit registers "
-                f'are: {_listed(registers):.200}. Name bits as in "c" or "c[0], c[2]"; a host '
+                f'are: {_spell(registers):.200}. Name bits as in "c" or "c[0], c[2]"; a host '
                 'also takes a Pauli string such as "ZI".'
             )
         if set(places) & set(bits):
@@ -53,7 +54,7 @@ def parity_of(bits: Sequence[Bit]) -> Observable:
     return Observable((Term(1.0, tuple(bits)),), label=label)
 
 
-def qubits_named(
+def parse_qubits(
     qubits: object, registers: Sequence[Register], renamed: dict[str, str]
 ) -> tuple[int, ...]:
     """The qubits of a list of operands, or of numbers that count through all registers."""
@@ -70,7 +71,7 @@ def qubits_named(
         else:
             raise HptpError(
                 f"qubits (--qubits): the host has no qubit {item!r:.60}. Its registers are "
-                f"{_listed(registers):.200}; give a name such as {registers[0].name}[0] or a "
+                f"{_spell(registers):.200}; give a name such as {registers[0].name}[0] or a "
                 f"number below {len(numbers)}."
             )
     if len(set(found)) < len(found):

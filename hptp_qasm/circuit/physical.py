@@ -1,4 +1,4 @@
-"""Statements on a device's qubit numbers, as a listing of the qubits that they use."""
+"""Circuits that are already on a device: its qubits, its names for gates, and its delays."""
 
 from __future__ import annotations
 
@@ -30,9 +30,9 @@ from hptp_qasm.runtime.manifest import Manifest, Register
 # Exporters round the angles of a definition to ten digits or more.
 _SAME_GATE = 1e-9
 # Angles at which no two gates agree by accident.
-TRIAL_ANGLES = (0.37, 0.91, 1.53)
+GENERIC_ANGLES = (0.37, 0.91, 1.53)
 # A device's gates act on one or two qubits; a wider one is refused later, by its name.
-MAX_ORIGINAL_QUBITS = 3
+MAX_DEVICE_GATE_QUBITS = 3
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
@@ -65,7 +65,7 @@ def operations_of(
 
 
 def in_seconds(delay: Delay, dt: float | None) -> Delay:
-    """``dt`` is the device's time step, if it has one."""
+    """The delay without steps of dt. ``dt`` is the device's time step, if it has one."""
     if delay.steps and not dt:
         raise HptpError(
             "the circuit has a delay in units of dt, and the length of dt is not known. Give a "
@@ -102,7 +102,10 @@ def physical_circuit(
     keep: Iterable[int],
     dt: float | None,
 ) -> Circuit:
-    """A qubit with only barriers and delays is left out, unless it is among ``keep``."""
+    """A circuit on just the qubits that these statements use, given by the device's numbers.
+
+    A qubit with only barriers and delays is left out, unless it is among ``keep``.
+    """
     used = set(keep)
     for statement in walk(body):
         if isinstance(statement, Operation | ApplyMap):
@@ -114,14 +117,15 @@ def physical_circuit(
     qubits = tuple(sorted(used))
     return Circuit(
         (Register("q", len(qubits)),),
-        renumbered(body, {qubit: k for k, qubit in enumerate(qubits)}, dt),
+        renumber(body, {qubit: k for k, qubit in enumerate(qubits)}, dt),
         Manifest(tuple(registers), ()),
         physical_qubits=qubits,
         device_size=device_size,
     )
 
 
-def renumbered(body: Iterable[Statement], place: Mapping[int, int], dt: float | None) -> Body:
+def renumber(body: Iterable[Statement], place: Mapping[int, int], dt: float | None) -> Body:
+    """Move qubit k to ``place[k]``. Barriers and delays lose the qubits that have no place."""
     result: list[Statement] = []
     for each in body:
         if isinstance(each, Operation):
@@ -131,7 +135,7 @@ def renumbered(body: Iterable[Statement], place: Mapping[int, int], dt: float | 
         elif isinstance(each, Measure | Reset):
             result.append(replace(each, qubit=place[each.qubit]))
         elif isinstance(each, Branch):
-            sides = renumbered(each.zero, place, dt), renumbered(each.one, place, dt)
+            sides = renumber(each.zero, place, dt), renumber(each.one, place, dt)
             result += branch(each.bit, *sides, each.line)
         elif not isinstance(each, Apply | ApplyMap | Barrier | Delay | Foreign):
             result.append(each)

@@ -1,4 +1,4 @@
-"""Which names OpenQASM leaves to registers."""
+"""The names that OpenQASM reserves, and how to find a legal name for a register."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ RESERVED = frozenset({*KEYWORDS, *_BUILT_IN.split(), *STANDARD})
 
 
 def is_legal(name: str) -> bool:
-    """An identifier that is neither a keyword nor a standard gate."""
+    """Whether it is an identifier that is neither a keyword nor a standard gate."""
     return name.isidentifier() and name not in RESERVED
 
 

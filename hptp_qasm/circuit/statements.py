@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, Symbol
-from hptp_qasm.circuit.gates.symbols import bound_angle
+from hptp_qasm.circuit.gates.symbols import bind_angle
 from hptp_qasm.circuit.gates.table import GATES, matrix_of
 from hptp_qasm.circuit.ir import (
     Apply,
@@ -36,7 +36,7 @@ MAX_CONDITION_BITS = 64
 
 
 def at_line(line: int | None) -> str:
-    """The start of a message about a statement that may come from a host."""
+    """The start of a message about a statement that may come from the user's OpenQASM."""
     return "" if line is None else f"host, line {line}: "
 
 
@@ -53,7 +53,7 @@ def walk(body: Iterable[Statement]) -> Iterator[Statement]:
             yield from walk(statement.zero)
 
 
-def unrolled(body: Iterable[Statement]) -> Iterator[Statement]:
+def unroll(body: Iterable[Statement]) -> Iterator[Statement]:
     """The statements, with the plain meaning of each loop or computation that has one."""
     for statement in body:
         if (
@@ -61,7 +61,7 @@ def unrolled(body: Iterable[Statement]) -> Iterator[Statement]:
             and statement.classical
             and statement.meaning is not None
         ):
-            yield from unrolled(statement.meaning)
+            yield from unroll(statement.meaning)
         else:
             yield statement
 
@@ -122,7 +122,7 @@ def bound(circuit: Circuit, values: Mapping[str, float]) -> Circuit:
     def with_values(statement: Statement) -> Statement:
         match statement:
             case Operation(name, qubits, params, original) if params:
-                angles = tuple([bound_angle(angle, values) for angle in params])
+                angles = tuple([bind_angle(angle, values) for angle in params])
                 return Operation(name, qubits, angles, original)
             case Branch(bit, zero, one, line):
                 sides = (tuple(map(with_values, side)) for side in (zero, one))
@@ -135,7 +135,7 @@ def bound(circuit: Circuit, values: Mapping[str, float]) -> Circuit:
 
 
 def is_opaque(statement: Statement) -> bool:
-    """It may act on any qubit and any bit."""
+    """Whether it is OpenQASM code that may act on any qubit and any bit."""
     return isinstance(statement, HostCode) and statement.qubits is None
 
 
@@ -156,7 +156,7 @@ def split_final_measurements(body: Sequence[Statement]) -> tuple[list[Statement]
         ):
             final.append(statement)
             for place in waits.pop(statement.qubit, ()):
-                rest[place] = without(rest[place], {statement.qubit})
+                rest[place] = delay_without(rest[place], {statement.qubit})
             continue
         if isinstance(statement, Delay):
             for qubit in statement.qubits:
@@ -169,7 +169,8 @@ def split_final_measurements(body: Sequence[Statement]) -> tuple[list[Statement]
     return [s for s in reversed(rest) if not isinstance(s, Delay) or s.qubits], final[::-1]
 
 
-def without(wait: Any, qubits: Container[int]) -> Delay:
+def delay_without(wait: Any, qubits: Container[int]) -> Delay:
+    """The same delay on its other qubits."""
     on = tuple(qubit for qubit in wait.qubits if qubit not in qubits)
     return Delay(on, wait.seconds, wait.steps)
 

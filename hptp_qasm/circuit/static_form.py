@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.ir import Branch, Delay, HostCode, Measure, Reset, Statement
-from hptp_qasm.circuit.statements import Body, at_line, qubits_of, unrolled, without
+from hptp_qasm.circuit.statements import Body, at_line, delay_without, qubits_of, unroll
 from hptp_qasm.runtime.manifest import Bit
 
 
@@ -16,12 +16,12 @@ def static_form(body: Iterable[Statement]) -> Body:
     measured: dict[int, Measure] = {}
     bits: set[Bit] = set()
     used: set[int] = set()
-    for statement in unrolled(body):
+    for statement in unroll(body):
         if isinstance(statement, HostCode) and statement.classical:
             raise not_static(statement.line, statement.obstacle)
         if isinstance(statement, Delay):
             # A wait changes neither a bit that has been read, nor a qubit that is still in 0.
-            wait = without(statement, measured)
+            wait = delay_without(statement, measured)
             gates += [wait] if wait.qubits else []
             continue
         qubits = qubits_of([statement])

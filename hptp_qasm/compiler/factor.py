@@ -9,10 +9,10 @@ from typing import TypeAlias
 from hptp_qasm.compiler.instrument.diamond import least_gamma
 from hptp_qasm.compiler.instrument.instrument import Instrument
 from hptp_qasm.compiler.product import Part, grafted, tensor_parts
-from hptp_qasm.compiler.synthesis.dynamic import synthesised
+from hptp_qasm.compiler.synthesis.dynamic import synthesise
 from hptp_qasm.compiler.tree.check import gate_error, require_exact
 from hptp_qasm.compiler.tree.embedding import reshaping_on_qubits, tree_on_qubits
-from hptp_qasm.compiler.tree.shape import balanced, cheapest, rounds_for
+from hptp_qasm.compiler.tree.shape import balanced_tree, cheapest_tree, rounds_for
 from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.maps.factor import Factor
 
@@ -66,8 +66,8 @@ def stage_of(
     if input_dims != output_dims:
         instrument = reshaping_on_qubits(instrument, input_dims, output_dims)
     branches = instrument.branches
-    root = balanced(branches) if rounds is None else cheapest(branches, rounds)
+    root = balanced_tree(branches) if rounds is None else cheapest_tree(branches, rounds)
     if input_dims == output_dims:
         root = tree_on_qubits(root, input_dims)
     work = 3 * (2 * len(branches) - 1)
-    return synthesised(Stage(root, input_dims, output_dims), lambda done: advance(done / work))
+    return synthesise(Stage(root, input_dims, output_dims), lambda done: advance(done / work))

@@ -1,4 +1,7 @@
-"""Trees laid out as rounds on ancillas and tree-index registers."""
+"""The pass that replaces each map with its tree: gates, measurements of ancillas, and branches.
+
+The measured bits of each tree go into a register of its own, by which the decoder finds the weight.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +23,7 @@ from hptp_qasm.circuit.ir import (
     Reset,
     Statement,
 )
+from hptp_qasm.circuit.schedule import Schedule
 from hptp_qasm.compiler.qudits import qudit_operations
 from hptp_qasm.compiler.synthesis.static import static_gates
 from hptp_qasm.compiler.tree.nodes import Leaf, walk
@@ -100,17 +104,20 @@ class Layout:
         self._placed: list[tuple[bytes, tuple[int, ...]]] = []
         self.registers: list[Register] = []
 
-    def place(self, placements: Iterable[ApplyMap]) -> list[Statement]:
+    def place(self, maps: Iterable[ApplyMap]) -> list[Statement]:
         """The statements that run these trees, in this order where they share qubits.
 
         Each tree stands between fences, even if it has no gates: a transpiler that cancelled the
         gates around it would take away the noise that it undoes. A fence holds the qubits of one
         tree and no others, so nothing waits for it.
         """
-        placements = list(placements)
-        jobs = [job for placement in placements for job in self._jobs(placement)]
+        maps = list(maps)
+        jobs = [job for applied in maps for job in self._jobs(applied)]
         if self._dynamic:
-            parts = [([job for job, _ in wave], self._rounds(wave)) for wave in self._waves(jobs)]
+            parts = [
+                ([job for job, _ in group], self._rounds(group))
+                for group in self._parallel_groups(jobs)
+            ]
         else:
             parts = [([job], self._static(job)) for job in jobs]
         body: list[Statement] = []
@@ -120,12 +127,12 @@ class Layout:
             body += statements
             body += [Fence(job.data) for job in together if job.stage.size or job.to_clear]
             fenced.update(qubit for job in together for qubit in job.data)
-        untouched = {qubit for placement in placements for qubit in placement.qubits} - fenced
+        untouched = {qubit for applied in maps for qubit in applied.qubits} - fenced
         return body + [Fence((qubit,)) for qubit in sorted(untouched)]
 
-    def count_in_manifest(self, placements: Iterable[ApplyMap]) -> None:
+    def count_in_manifest(self, maps: Iterable[ApplyMap]) -> None:
         """Let the manifest know of maps that are not laid out here, but fitted to a device."""
-        for each in placements:
+        for each in maps:
             self._trees.append(each.tree)
             self._placed += [(step.stage.digest, each.qubits) for step in each.tree.steps]
 
@@ -136,7 +143,7 @@ class Layout:
     def clean_ancilla(self) -> tuple[int, list[Statement]]:
         """An ancilla for one more measurement, and what brings it to 0."""
         ancilla = self._shared_ancillas()[0] if self._dynamic else self._unused_ancilla()
-        return ancilla, self._cleaned(ancilla)
+        return ancilla, self._clean(ancilla)
 
     def manifest(
         self,
@@ -164,12 +171,12 @@ class Layout:
             fingerprint(self._placed, context),
         )
 
-    def _jobs(self, placement: ApplyMap) -> Iterator[_Job]:
-        tree = placement.tree
+    def _jobs(self, applied: ApplyMap) -> Iterator[_Job]:
+        tree = applied.tree
         self._trees.append(tree)
         self._count_gates(sum(step.stage.size for step in tree.steps))
-        inputs = tree._inputs(qudits=placement.qudits)
-        for stage, positions in tree._stage_positions(qudits=placement.qudits):
+        inputs = tree._inputs(qudits=applied.qudits)
+        for stage, positions in tree._stage_positions(qudits=applied.qudits):
             name = self._register_name(self._stages)
             self._stages += 1
             if isinstance(stage.root, Leaf):
@@ -180,10 +187,10 @@ class Layout:
                     weights = dict(stage.static.weights)
                 self.registers.append(Register(name, max(map(len, weights))))
                 self._maps.append(MapWeights(name, max(map(abs, weights.values())), weights))
-            data = tuple(placement.qubits[k] for k in positions)
+            data = tuple(applied.qubits[k] for k in positions)
             self._placed.append((stage.digest, data))
-            to_clear = () if placement.extra_qubits_in_zero else data[inputs:]
-            yield _Job(stage, data, to_clear, name, placement.qudits)
+            to_clear = () if applied.extra_qubits_in_zero else data[inputs:]
+            yield _Job(stage, data, to_clear, name, applied.qudits)
 
     def _count_gates(self, more: int) -> None:
         self._gates += more
@@ -193,40 +200,39 @@ class Layout:
                 f"{MOST_PROGRAM_GATES:,}. Use fewer maps, or products of smaller ones."
             )
 
-    def _waves(self, jobs: list[_Job]) -> list[list[tuple[_Job, int | None]]]:
-        """Jobs with their ancillas, each as early as its qubits allow."""
-        waves: list[list[tuple[_Job, int | None]]] = []
-        free_from: dict[int, int] = {}
+    def _parallel_groups(self, jobs: list[_Job]) -> list[list[tuple[_Job, int | None]]]:
+        """Groups of trees that share their rounds, with the ancilla of each tree."""
+        groups: list[list[tuple[_Job, int | None]]] = []
+        schedule = Schedule()
         for job in jobs:
-            start = max(free_from.get(qubit, 0) for qubit in job.data)
             ancilla = None
             if job.stage.depth:
                 named = [self._ancilla_of[q] for q in job.data if q in self._ancilla_of]
-                ancilla = min(named or self._shared_ancillas(), key=lambda a: free_from.get(a, 0))
-                start = max(start, free_from.get(ancilla, 0))
-                free_from[ancilla] = start + 1
-            free_from.update(dict.fromkeys(job.data, start + 1))
-            if start == len(waves):
-                waves.append([])
-            waves[start].append((job, ancilla))
-        return waves
+                ancilla = min(
+                    named or self._shared_ancillas(), key=lambda a: schedule.earliest([a])
+                )
+            start = int(schedule.add(job.data if ancilla is None else (*job.data, ancilla)))
+            if start == len(groups):
+                groups.append([])
+            groups[start].append((job, ancilla))
+        return groups
 
-    def _rounds(self, wave: list[tuple[_Job, int | None]]) -> Iterator[Statement]:
-        contents = [self._contents(job, ancilla) for job, ancilla in wave]
-        for job, _ in wave:
+    def _rounds(self, group: list[tuple[_Job, int | None]]) -> Iterator[Statement]:
+        contents = [self._contents(job, ancilla) for job, ancilla in group]
+        for job, _ in group:
             yield from map(Reset, job.to_clear)
-        for level in range(max(job.stage.depth for job, _ in wave) + 1):
+        for level in range(max(job.stage.depth for job, _ in group) + 1):
             measurements = []
-            for (job, ancilla), content in zip(wave, contents, strict=True):
+            for (job, ancilla), content in zip(group, contents, strict=True):
                 if ancilla is not None and level < job.stage.depth:
                     yield Comment(f"{job.register}, round {level}")
-                    yield from self._cleaned(ancilla)
+                    yield from self._clean(ancilla)
                     measurements.append(Measure(ancilla, Bit(job.register, level)))
                 yield from _under_conditions(content, job.register, level)
             yield from measurements
 
     def _contents(self, job: _Job, ancilla: int | None) -> dict[str, Statement]:
-        """What runs at the end of each path."""
+        """The gates of each node and leaf, by its path."""
         if job.qudits:
             sizes = [self._dimensions[k] for k in job.data]
             return {**qudit_operations(job.stage, job.data, sizes, ancilla)}
@@ -264,7 +270,7 @@ class Layout:
         """A static program cannot reset, so it takes the ancillas that it is given to be in 0."""
         return self._ancillas.pop(0) if self._ancillas else self._new_ancilla()
 
-    def _cleaned(self, ancilla: int) -> list[Statement]:
+    def _clean(self, ancilla: int) -> list[Statement]:
         was_used = ancilla in self._dirty
         self._dirty.add(ancilla)
         return [Reset(ancilla)] if was_used and self._dynamic else []

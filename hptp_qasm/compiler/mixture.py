@@ -21,7 +21,7 @@ from hptp_qasm.compiler.instrument.diamond import gamma_of, least_gamma
 from hptp_qasm.compiler.instrument.instrument import Instrument, whole_factor
 from hptp_qasm.compiler.tree.embedding import on_levels
 from hptp_qasm.compiler.tree.nodes import Leaf, Subtree, leaves_of, signed_operators
-from hptp_qasm.compiler.tree.shape import cheapest, rounds_for
+from hptp_qasm.compiler.tree.shape import cheapest_tree, rounds_for
 from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.kraus import RANK_ERROR, choi_of, signed_kraus
@@ -99,7 +99,7 @@ def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, Instrument]]:
         operators, signs, rest_gamma = rest, rest_signs, smaller
     if len(signs):
         branches = Instrument.of(operators, signs).branches
-        yield from _apart(cheapest(branches, rounds_for(len(signs) + 1)))
+        yield from _apart(cheapest_tree(branches, rounds_for(len(signs) + 1)))
 
 
 def _simplest(operators: Array, signs: Array) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ def native_circuit(
 ) -> NativeCircuit:
     """A ``QuantumCircuit``, OpenQASM text or a path to it, with every gate as it stands.
 
-    The listing has only the qubits in use, in order; barriers and delays alone use none, and
+    The result has only the qubits in use, in order; barriers and delays alone use none, and
     ``keep`` names physical qubits to hold anyway. ``dt`` is the device's time step in seconds.
     A gate that is named like one of `NATIVE` and is another gets the prefix ``redefined_``.
     A box is opened, with a barrier at each edge; see `injected_noise`.

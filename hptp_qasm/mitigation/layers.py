@@ -31,10 +31,15 @@ class LayerStep(NamedTuple):
 
 @dataclass(eq=False)
 class Layer:
-    """``turns`` has a 2 x 2 unitary for each qubit. ``key`` is what the user's noise calls it.
+    """A single-qubit gate on each qubit, and then steps of one kind that run side by side.
 
-    ``asleep`` qubits have not been used yet and get no gate. ``waits`` fill the others' idle time.
-    A map runs as ``trees``, which take these ``moments`` where the noise goes by moments.
+    Attributes:
+        rotations: A 2 x 2 unitary for each qubit.
+        key: What the user's noise calls this layer, if anything.
+        asleep: The qubits that have not been used yet, and get no gate.
+        waits: Delays that fill the other qubits' idle time.
+        trees: The statements that run a map.
+        moments: The operations of ``trees``, moment by moment, for noise that goes by moments.
     """
 
     rotations: Array

@@ -31,7 +31,12 @@ from hptp_qasm.interop.cirq.foreign import CirqHandle, from_foreign, to_foreign
 from hptp_qasm.interop.cirq.gates import CirqGate, read_gate
 from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.cirq.reader import registers_for_keys
-from hptp_qasm.interop.cirq.user_circuit import as_circuit, flattened, inner_operations, opened
+from hptp_qasm.interop.cirq.user_circuit import (
+    as_circuit,
+    flatten_moments,
+    inner_operations,
+    opened,
+)
 from hptp_qasm.interop.native import injected_noise, native_circuit
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Kind, Layered, Layering, LayerStep
@@ -57,7 +62,7 @@ def layered(circuit: Any, noise: Device) -> Layered:
 
 
 class _Sorter(Layering):
-    """Merges each one-qubit gate into the turns, unless that would hide its noise."""
+    """Merges each one-qubit gate into a layer's rotations, unless that would hide its noise."""
 
     def __init__(self, qubits: Sequence[PhysicalQubit], noise: Device) -> None:
         super().__init__(len(qubits))
@@ -181,7 +186,7 @@ def _from_cirq(circuit: cirq.AbstractCircuit, noise: Device) -> Layered:
         raise HptpError(f"{qudits[0]} is a qudit, and a twirl needs qubits. Use plan.circuit.")
     if not qids:
         raise HptpError("the circuit has no qubits: put at least one operation in it")
-    moments = list(flattened(circuit))
+    moments = list(flatten_moments(circuit))
     require_finite(operation for moment in moments for operation in moment)
     final = _final_measurements(moments)
     reader, sorter = _CirqSteps(qids), _Sorter([physical_qubit_of(qid) for qid in qids], noise)

@@ -16,7 +16,7 @@ from hptp_qasm.compiler.compile import compile, factor_key
 from hptp_qasm.compiler.layout import warn_if_hopeless
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.map_gate import MapGate
-from hptp_qasm.interop.cirq.user_circuit import flattened, inner_operations
+from hptp_qasm.interop.cirq.user_circuit import flatten_moments, inner_operations
 from hptp_qasm.maps import Map
 from hptp_qasm.noise.cirq.model import refuse_bare_properties
 from hptp_qasm.noise.cirq.moments import NoiseMap, with_noise_maps
@@ -83,7 +83,7 @@ def _noisy_steps(circuit: cirq.AbstractCircuit, noise: Any) -> list[NoisyStep]:
     if isinstance(noise, Map) and len(noise.input_dims) == 1:
         qubits = sorted(circuit.all_qubits())
         layer = place_on(NoiseMap(noise, ()), qubits, each=True)
-        return [step for moment in flattened(circuit) for step in (*moment, *layer)]
+        return [step for moment in flatten_moments(circuit) for step in (*moment, *layer)]
     refuse_bare_properties(noise)
     try:
         model = cirq.NoiseModel.from_noise_model_like(noise)
@@ -92,7 +92,7 @@ def _noisy_steps(circuit: cirq.AbstractCircuit, noise: Any) -> list[NoisyStep]:
             "noise must be a cirq.NoiseModel, a one-qubit channel or Map, or a dict from gates to "
             f"channels, not {noise!r:.80}"
         ) from None
-    return with_noise_maps(flattened(circuit), model)
+    return with_noise_maps(flatten_moments(circuit), model)
 
 
 def _after_gates(circuit: cirq.AbstractCircuit, noise: NoiseDict) -> Iterator[NoisyStep]:
@@ -116,7 +116,7 @@ def _after_gates(circuit: cirq.AbstractCircuit, noise: NoiseDict) -> Iterator[No
             yield operation
 
     qubits = sorted(circuit.all_qubits())
-    for moment in flattened(circuit):
+    for moment in flatten_moments(circuit):
         yield from (step for operation in moment for step in steps(operation))
         yield from noise.of_moment(moment, qubits)
 
@@ -138,7 +138,7 @@ def _before_the_end(steps: list[NoisyStep]) -> list[NoisyStep]:
 
 def _warns_of_readout(circuit: cirq.AbstractCircuit, noise: Any) -> bool:
     """A qubit that the circuit ends by measuring has its readout undone just before that."""
-    last = {qid: op.gate for op in flattened(circuit).all_operations() for qid in op.qubits}
+    last = {qid: op.gate for op in flatten_moments(circuit).all_operations() for qid in op.qubits}
     unread = sorted(q for q, gate in last.items() if not isinstance(gate, cirq.MeasurementGate))
     if not (unread and _has_readout_noise(unread, noise)):
         return False

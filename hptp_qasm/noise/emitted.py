@@ -8,7 +8,7 @@ from dataclasses import replace
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, Symbol
 from hptp_qasm.circuit.ir import Circuit, Foreign
-from hptp_qasm.circuit.physical import TRIAL_ANGLES, operations_of
+from hptp_qasm.circuit.physical import GENERIC_ANGLES, operations_of
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.source import NOT_GATES
 
@@ -30,7 +30,7 @@ class EmittedCheck:
                 continue
             for name, qubits, params, matrix in operations_of(statement, circuit.physical_qubits):
                 # Thousands of gates differ only in the names of their angles.
-                angles = tuple([TRIAL_ANGLES[0] if type(a) is Symbol else a for a in params])
+                angles = tuple([GENERIC_ANGLES[0] if type(a) is Symbol else a for a in params])
                 if (key := (name, qubits, angles)) not in self._seen:
                     self._seen.add(key)
                     new.append(Operation(name, qubits, angles, matrix))

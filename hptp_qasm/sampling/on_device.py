@@ -9,7 +9,7 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import Circuit, Foreign, Statement
-from hptp_qasm.circuit.physical import renumbered
+from hptp_qasm.circuit.physical import renumber
 from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.compiler.fitting.operations import is_accepted
 from hptp_qasm.compiler.fitting.program import FittedProgram, used_qubits
@@ -57,14 +57,13 @@ def _from_text(outlines: Sequence[Circuit], device: Device) -> list[Circuit]:
         )
     qubits = outlines[0].physical_qubits or tuple(range(count))
     same = {qubit: qubit for qubit in range(count)}
-    timed = [replace(each, body=renumbered(each.body, same, device.dt)) for each in outlines]
+    timed = [replace(each, body=renumber(each.body, same, device.dt)) for each in outlines]
     native = [_finished(replace(each, physical_qubits=qubits), device) for each in timed]
     used = sorted(set[int]().union(*map(used_qubits, native)))
     numbers = {qubit: k for k, qubit in enumerate(used)}
     kept = tuple(qubits[qubit] for qubit in used)
     return [
-        replace(e, body=renumbered(e.body, numbers, device.dt), physical_qubits=kept)
-        for e in native
+        replace(e, body=renumber(e.body, numbers, device.dt), physical_qubits=kept) for e in native
     ]
 
 
@@ -75,7 +74,7 @@ def _from_cirq(outline: Circuit, device: Device) -> Circuit:
     import cirq
 
     from hptp_qasm.interop.cirq.foreign import from_foreign
-    from hptp_qasm.interop.cirq.lowering import lowered
+    from hptp_qasm.interop.cirq.lowering import lower_foreign
     from hptp_qasm.noise.cirq.operations import operation_of
 
     as_given: set[int] = set()
@@ -100,7 +99,7 @@ def _from_cirq(outline: Circuit, device: Device) -> Circuit:
         return statement
 
     marked = replace(outline, body=tuple(map(kept, outline.body)))
-    return replace(outline, body=lowered(marked, keep=lambda each: id(each) in as_given))
+    return replace(outline, body=lower_foreign(marked, keep=lambda each: id(each) in as_given))
 
 
 def _finished(outline: Circuit, device: Device) -> Circuit:

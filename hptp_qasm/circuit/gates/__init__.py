@@ -1,1 +1,1 @@
-"""The vocabulary of gates: names, matrices and inverses."""
+"""The type of an operation, the table of gates, and arithmetic on their angles."""

@@ -37,7 +37,7 @@ def linear(*terms: tuple[float, Angle]) -> Angle:
     return Symbol(" + ".join(parts + [number_text(constant)] * bool(constant)), names)
 
 
-def respelled(symbol: Symbol, texts: Mapping[str, str]) -> str:
+def rename_symbols(symbol: Symbol, texts: Mapping[str, str]) -> str:
     """The text with these in place of its names, which may hold any character."""
     if not symbol.names:
         return texts.get(symbol.text, symbol.text)
@@ -68,12 +68,12 @@ def evaluated(
     functions = dict(OPERATORS)
     functions.update((name, partial(apply, name)) for name in FUNCTIONS)
     try:
-        return evaluate(respelled(symbol, plain), known, functions)
+        return evaluate(rename_symbols(symbol, plain), known, functions)
     except ValueError as error:
         raise HptpError(f"the angle {symbol.text:.80} has no value: {error}") from None
 
 
-def bound_angle(angle: Angle, values: Mapping[str, float]) -> Angle:
+def bind_angle(angle: Angle, values: Mapping[str, float]) -> Angle:
     """The angle with numbers for those of its names that ``values`` has."""
     if not isinstance(angle, Symbol):
         return angle
@@ -92,4 +92,4 @@ def bound_angle(angle: Angle, values: Mapping[str, float]) -> Angle:
     elif original is not None:  # Qiskit's
         original = original.bind({p: given[p.name] for p in original.parameters if p.name in given})
     texts = {name: f"({number_text(value)})" for name, value in given.items()}
-    return Symbol(respelled(angle, texts), left, original)
+    return Symbol(rename_symbols(angle, texts), left, original)

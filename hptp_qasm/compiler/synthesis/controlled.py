@@ -15,7 +15,7 @@ import numpy as np
 
 from hptp_qasm.compiler.synthesis.cosine_sine import whole_cosine_sine
 from hptp_qasm.compiler.synthesis.multiplexor import without_idle_controls
-from hptp_qasm.compiler.synthesis.ops import SNAP, Cz, Op, local, placed
+from hptp_qasm.compiler.synthesis.ops import SNAP, Cz, Op, local, place_ops
 from hptp_qasm.compiler.synthesis.unitary import one_qubit_factor, unitary_ops
 from hptp_qasm.maps.linalg import Array, dagger
 
@@ -35,7 +35,7 @@ def controlled_unitaries(
         ops, done = _on_several(table, care, kept, targets)
     else:
         [(ops, diagonal)] = unitary_ops([table[0]], up_to_diagonal=True)
-        ops, done = placed(ops, targets), diagonal[:, None] * table
+        ops, done = place_ops(ops, targets), diagonal[:, None] * table
     return ops, _spread(done, kept, controls)
 
 
@@ -50,7 +50,7 @@ def controlled_clearing(
 
 
 def controlled_reflections(unitary: Array, control: int, targets: Sequence[int]) -> list[Op] | None:
-    """A controlled product of half turns, such as a Pauli string: one CZ each and no diagonal."""
+    """A controlled product of pi rotations, such as a Pauli string: one CZ each and no diagonal."""
     factors = tensor_factors(unitary[None])
     if factors is None:
         return None
@@ -76,7 +76,7 @@ def _on_one(
         ops, done = _on_one(np.where(has_zero, zero, one), either, controls[1:], target)
         return ops, np.concatenate([done, done])
 
-    # A diagonal makes the ratio of the two halves a half turn, u Z u†, which is a CZ. The gate
+    # A diagonal makes the ratio of the two halves a reflection, u Z u†, which is a CZ. The gate
     # before it matters only where both halves do: elsewhere the gate after it can put all right.
     ratio = one @ dagger(zero)
     first = np.exp(-1j * np.angle(ratio[:, 0, 0]))
@@ -108,11 +108,13 @@ def _on_several(
 
     before, first = on_rest(earlier)
     cos, sin = np.cos(angles), np.sin(angles)
-    turns = np.array([[cos, -sin], [sin, cos]]).transpose(2, 3, 0, 1)
-    turns = turns * _phases_between(earlier, first).swapaxes(1, 2)[:, :, None, :]
-    middle, second = _on_one(turns.reshape(-1, 2, 2), care.repeat(half), [*controls, *rest], top)
-    second = second.reshape(turns.shape)
-    after, third = on_rest(later * _phases_between(turns, second).swapaxes(1, 2)[:, :, None, :])
+    rotations = np.array([[cos, -sin], [sin, cos]]).transpose(2, 3, 0, 1)
+    rotations = rotations * _phases_between(earlier, first).swapaxes(1, 2)[:, :, None, :]
+    middle, second = _on_one(
+        rotations.reshape(-1, 2, 2), care.repeat(half), [*controls, *rest], top
+    )
+    second = second.reshape(rotations.shape)
+    after, third = on_rest(later * _phases_between(rotations, second).swapaxes(1, 2)[:, :, None, :])
     done = np.einsum("paij,pjab,pbjk->paibk", third, second, first)
     return [*before, *middle, *after], done.reshape(count, 2 * half, 2 * half)
 

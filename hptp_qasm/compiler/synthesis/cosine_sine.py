@@ -32,7 +32,7 @@ def whole_cosine_sine(unitaries: Array) -> tuple[Array, Array, Array]:
     return later, angles, np.stack([first, second], axis=1)
 
 
-def demultiplexed(pairs: Array) -> tuple[Array, Array, Array]:
+def demultiplex(pairs: Array) -> tuple[Array, Array, Array]:
     """(V, angles, W) with U0 = V exp(-i angles/2) W and U1 = V exp(i angles/2) W for each pair."""
     ratios = pairs[:, 0] @ dagger(pairs[:, 1])
     forms = [scipy.linalg.schur(ratio, output="complex") for ratio in ratios]

@@ -10,7 +10,7 @@ import numpy as np
 from hptp_qasm.circuit.gates.two_by_two import Matrix
 from hptp_qasm.compiler.synthesis.leaf import Ending, ending_ops
 from hptp_qasm.compiler.synthesis.merge import Merger
-from hptp_qasm.compiler.synthesis.node import Factored, planned_rounds
+from hptp_qasm.compiler.synthesis.node import Factored, plan_rounds
 from hptp_qasm.compiler.synthesis.ops import Op
 from hptp_qasm.compiler.tree.check import gate_error, require_exact
 from hptp_qasm.compiler.tree.nodes import Leaf, Node, Subtree
@@ -21,7 +21,7 @@ from hptp_qasm.maps.linalg import Array
 _BATCH = 64
 
 
-def synthesised(stage: Stage, advance: Callable[[int], object] = lambda _: None) -> Stage:
+def synthesise(stage: Stage, advance: Callable[[int], object] = lambda _: None) -> Stage:
     """The stage with gates. ``advance`` counts its nodes and leaves, each of them three times."""
     circuits: dict[Subtree, list[Op]] = {}
     endings: dict[Subtree, Ending] = {}
@@ -38,7 +38,7 @@ def synthesised(stage: Stage, advance: Callable[[int], object] = lambda _: None)
         level = []
         for start in range(0, len(nodes), _BATCH):
             batch = nodes[start : start + _BATCH]
-            for (node, _), done in zip(batch, planned_rounds(batch, stage.num_qubits), strict=True):
+            for (node, _), done in zip(batch, plan_rounds(batch, stage.num_qubits), strict=True):
                 circuits[node.subtree] = done.ops
                 level += zip(node.children, done.frames, strict=True)
             advance(len(batch))

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from hptp_qasm.compiler.synthesis.monomial import Monomial, as_monomial, diagonal_ops
-from hptp_qasm.compiler.synthesis.ops import Op, cz_count, inverted
+from hptp_qasm.compiler.synthesis.ops import Op, cz_count, invert_ops
 from hptp_qasm.compiler.synthesis.shannon import shannon_cz_count
 from hptp_qasm.compiler.synthesis.unitary import unitary_ops
 from hptp_qasm.maps.linalg import Array, completed, dagger, qubits_for
@@ -71,6 +71,6 @@ def _general(endings: list[Ending]) -> list[list[Op]]:
     # With the last qubit in 0, a diagonal left over at the start needs no CZ.
     inverses = unitary_ops([dagger(e.unitary) for e in endings], up_to_diagonal=True)
     return [
-        diagonal_ops(diagonal, np.arange(len(diagonal)) % ending.stride == 0) + inverted(ops)
+        diagonal_ops(diagonal, np.arange(len(diagonal)) % ending.stride == 0) + invert_ops(ops)
         for ending, (ops, diagonal) in zip(endings, inverses, strict=True)
     ]

@@ -22,7 +22,7 @@ from hptp_qasm.circuit.gates.two_by_two import (
 )
 from hptp_qasm.compiler.synthesis.ops import SNAP, Cz, Op
 
-_QUARTER_TURN = math.pi / 2
+_HALF_PI = math.pi / 2
 
 
 class Merger:
@@ -79,7 +79,7 @@ class Merger:
 _PAULI_ANGLES = {(0.0, math.pi, math.pi): "x", (0.0, math.pi, 0.0): "y", (0.0, 0.0, math.pi): "z"}
 
 
-def merged(ops: Iterable[Op]) -> Gates:
+def merge_into_gates(ops: Iterable[Op]) -> Gates:
     merger = Merger()
     merger.add(ops)
     return merger.finish()
@@ -95,12 +95,12 @@ def with_cx(gates: Gates) -> Gates:
         if len(gate.qubits) == 1:
             pending[target] = times(matrix_of(gate), held)
             continue
-        turn = _QUARTER_TURN if gate.name == "cz" else 0.0
-        pending[target] = times(ry(turn), held)
+        angle = _HALF_PI if gate.name == "cz" else 0.0
+        pending[target] = times(ry(angle), held)
         merger.flush_up_to_phase(gate.qubits[0])
         merger.flush(target)
         merger.gates.append(Operation("cx", gate.qubits))
-        pending[target] = ry(-turn)
+        pending[target] = ry(-angle)
     return merger.finish()
 
 
@@ -120,9 +120,9 @@ def _tidy_angles(matrix: Matrix) -> tuple[float, float, float]:
 
 
 def _tidy(angle: float) -> float:
-    """The angle within one turn, and exactly a number of quarter turns where it nearly is."""
+    """The angle between -pi and pi, and exactly a multiple of pi/2 where it nearly is one."""
     angle = math.remainder(angle, math.tau)
-    quarters = round(angle / _QUARTER_TURN)
-    if abs(angle - quarters * _QUARTER_TURN) < SNAP:
-        return math.pi if quarters == -2 else quarters * _QUARTER_TURN
+    quarters = round(angle / _HALF_PI)
+    if abs(angle - quarters * _HALF_PI) < SNAP:
+        return math.pi if quarters == -2 else quarters * _HALF_PI
     return angle

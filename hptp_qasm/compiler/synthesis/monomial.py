@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hptp_qasm.compiler.synthesis.merge import merged
+from hptp_qasm.compiler.synthesis.merge import merge_into_gates
 from hptp_qasm.compiler.synthesis.multiplexor import as_rz, multiplexed_ry
 from hptp_qasm.compiler.synthesis.ops import Op, cz_count
 from hptp_qasm.compiler.tree.check import applied
@@ -42,7 +42,7 @@ def as_monomial(unitary: Array, amplitudes: Array, slack: float) -> Monomial | N
     if moves is None:
         return None
     phases = np.ones(len(unitary), dtype=complex)
-    reached = applied(merged(moves), np.eye(len(unitary)))
+    reached = applied(merge_into_gates(moves), np.eye(len(unitary)))
     phases[sources] = np.exp(1j * np.angle(unitary[targets, sources] / reached[targets, sources]))
     return Monomial(phases, care, moves)
 
@@ -60,8 +60,8 @@ def diagonal_ops(phases: Array, care: Array) -> list[Op]:
         angles = origin + np.angle(ratios * np.exp(-1j * origin))
         rotation = multiplexed_ry(angles, range(target), target, both)
         ops += as_rz(rotation.whole(), target)
-        turned = np.exp(0.5j * rotation.angles(target))
-        phases = np.where(cared[:, 0], pairs[:, 0] * turned, pairs[:, 1] / turned)
+        phase = np.exp(0.5j * rotation.angles(target))
+        phases = np.where(cared[:, 0], pairs[:, 0] * phase, pairs[:, 1] / phase)
         care = cared[:, 0] | cared[:, 1]
     return ops
 

@@ -59,7 +59,7 @@ class Round:
     frames: Sequence[Array]
 
 
-def planned_rounds(nodes: Sequence[tuple[Factored, Array]], ancilla: int) -> list[Round]:
+def plan_rounds(nodes: Sequence[tuple[Factored, Array]], ancilla: int) -> list[Round]:
     """The round of each node, given with its frame."""
     rounds: dict[int, Round] = {}
     for k, (node, frame) in enumerate(nodes):
@@ -87,8 +87,8 @@ def _diagonal(node: Factored, frame: Array, ancilla: int) -> Round | None:
     if np.abs(product - dagger(product)).max() > len(frame) * slacks.sum():
         return None
     pair = np.array([zero, one])
-    turns = _product_basis(frame @ pair @ dagger(frame))
-    frame = reduce(np.kron, turns) @ frame
+    local_bases = _product_basis(frame @ pair @ dagger(frame))
+    frame = reduce(np.kron, local_bases) @ frame
     pair = frame @ pair @ dagger(frame)
     sizes = np.abs(np.diagonal(pair, axis1=1, axis2=2))
     if (np.abs(pair * (1 - np.eye(len(frame)))).max(axis=(1, 2)) > slacks).any():
@@ -97,7 +97,7 @@ def _diagonal(node: Factored, frame: Array, ancilla: int) -> Round | None:
 
     def rotation_with(signs: Array) -> Multiplexor:
         cos, sin = signs * sizes
-        return multiplexed_ry(2 * np.arctan2(sin, cos), range(len(turns)), ancilla, care)
+        return multiplexed_ry(2 * np.arctan2(sin, cos), range(len(local_bases)), ancilla, care)
 
     # The angles can give each branch any pattern of signs, which spares a leaf its diagonal gate.
     signs = np.ones(sizes.shape)
@@ -107,8 +107,8 @@ def _diagonal(node: Factored, frame: Array, ancilla: int) -> Round | None:
         signed = rotation_with(np.array(wanted))
         if cz_count(signed.inner()) < cz_count(rotation.inner()) + sum(saving):
             signs, rotation = np.array(wanted), signed
-    ops: list[Op] = [local(qubit, turn) for qubit, turn in enumerate(turns)]
-    return _finished(ops, rotation, signs[:, :, None] * frame)
+    ops: list[Op] = [local(qubit, basis) for qubit, basis in enumerate(local_bases)]
+    return _finish_round(ops, rotation, signs[:, :, None] * frame)
 
 
 def _signs_wanted(child: Factored, frame: Array) -> tuple[Array, int]:
@@ -126,9 +126,9 @@ def _signs_wanted(child: Factored, frame: Array) -> tuple[Array, int]:
 
 
 def _product_basis(hermitians: Array) -> list[Array]:
-    """For each qubit, the turn to Z of the axis along which these matrices vary most."""
+    """For each qubit, the rotation to Z of the axis along which these matrices vary most."""
     count, dimension, _ = hermitians.shape
-    turns = []
+    local_bases = []
     for qubit in range(qubits_for(dimension)):
         above, below = 1 << qubit, dimension >> (qubit + 1)
         blocks = hermitians.reshape(count, above, 2, below, above, 2, below)
@@ -138,11 +138,11 @@ def _product_basis(hermitians: Array) -> list[Array]:
         overlaps = (parts @ dagger(parts)).real
         x, y, z = overlaps[overlaps.diagonal().argmax()]
         if overlaps[0, 0] + overlaps[1, 1] <= (SNAP / 100) ** 2:
-            turns.append(np.eye(2, dtype=complex))
+            local_bases.append(np.eye(2, dtype=complex))
             continue
         tilt, phase = math.atan2(math.hypot(x, y), z), np.exp(1j * math.atan2(y, x))
-        turns.append(np.reshape(ry(-tilt), (2, 2)) * [phase, 1])
-    return turns
+        local_bases.append(np.reshape(ry(-tilt), (2, 2)) * [phase, 1])
+    return local_bases
 
 
 def _general(nodes: Sequence[tuple[Factored, Array]], ancilla: int) -> list[Round]:
@@ -151,15 +151,17 @@ def _general(nodes: Sequence[tuple[Factored, Array]], ancilla: int) -> list[Roun
         len(nodes), 2, *frames.shape[1:]
     )
     undone, angles, bases = cosine_sine(halves)
-    turns = unitary_ops(list(bases @ dagger(frames)), up_to_diagonal=True)
+    basis_changes = unitary_ops(list(bases @ dagger(frames)), up_to_diagonal=True)
     controls = range(qubits_for(frames.shape[1]))
     return [
-        _finished(ops, multiplexed_ry(2 * row, controls, ancilla), diagonal[:, None] * dagger(pair))
-        for (ops, diagonal), row, pair in zip(turns, angles, undone, strict=True)
+        _finish_round(
+            ops, multiplexed_ry(2 * row, controls, ancilla), diagonal[:, None] * dagger(pair)
+        )
+        for (ops, diagonal), row, pair in zip(basis_changes, angles, undone, strict=True)
     ]
 
 
-def _finished(ops: list[Op], rotation: Multiplexor, frames: Array) -> Round:
+def _finish_round(ops: list[Op], rotation: Multiplexor, frames: Array) -> Round:
     """The ancilla starts in 0 and is measured next, so the rotation's outer CZs are not run."""
     signs = parity_signs(rotation.last, qubits_for(frames.shape[1]))
     return Round(ops + rotation.inner(), (frames[0], signs[:, None] * frames[1]))

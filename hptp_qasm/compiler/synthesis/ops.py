@@ -35,7 +35,7 @@ def cz_count(ops: Iterable[Op]) -> int:
     return sum(isinstance(op, Cz) for op in ops)
 
 
-def inverted(ops: Sequence[Op]) -> list[Op]:
+def invert_ops(ops: Sequence[Op]) -> list[Op]:
     result: list[Op] = []
     for op in reversed(ops):
         if isinstance(op, Local):
@@ -46,7 +46,7 @@ def inverted(ops: Sequence[Op]) -> list[Op]:
     return result
 
 
-def placed(ops: Iterable[Op], qubits: Sequence[int]) -> list[Op]:
+def place_ops(ops: Iterable[Op], qubits: Sequence[int]) -> list[Op]:
     """The same circuit with qubit k replaced by ``qubits[k]``."""
     return [
         Local(qubits[op.qubit], op.matrix)

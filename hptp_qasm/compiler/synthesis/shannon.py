@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from hptp_qasm.compiler.synthesis.cosine_sine import demultiplexed, whole_cosine_sine
+from hptp_qasm.compiler.synthesis.cosine_sine import demultiplex, whole_cosine_sine
 from hptp_qasm.compiler.synthesis.multiplexor import as_rz, multiplexed_ry, parity_signs
-from hptp_qasm.compiler.synthesis.ops import Op, local, placed
+from hptp_qasm.compiler.synthesis.ops import Op, local, place_ops
 from hptp_qasm.compiler.synthesis.two_qubit import cheapening_diagonals, two_qubit_ops
 from hptp_qasm.maps.linalg import Array, qubits_for
 
@@ -46,7 +46,7 @@ def shannon_ops(unitaries: Array, *, up_to_diagonal: bool) -> tuple[list[list[Op
 
     pieces = iter(two_qubit_ops(blocks.reshape(-1, 4, 4)))
     if qubits > 2:
-        pieces = (placed(ops, (qubits - 2, qubits - 1)) for ops in pieces)
+        pieces = (place_ops(ops, (qubits - 2, qubits - 1)) for ops in pieces)
     circuits = [[op for ops in row for op in (*next(pieces), *ops)] for row in after]
     return circuits, np.tile(diagonals, dimension // 4)
 
@@ -55,8 +55,8 @@ def _split(unitaries: Array, top: int, qubits: int) -> tuple[Array, list[list[li
     """For each unitary its four parts, in time order, and the three rotations between them."""
     controls = range(top + 1, qubits)
     later, angles, earlier = whole_cosine_sine(unitaries)
-    inner_earlier, first_angles, first_part = demultiplexed(earlier)
-    last_part, last_angles, inner_later = demultiplexed(later)
+    inner_earlier, first_angles, first_part = demultiplex(earlier)
+    last_part, last_angles, inner_later = demultiplex(later)
     firsts = [multiplexed_ry(row, controls, top) for row in first_angles]
     lasts = [multiplexed_ry(row, controls, top) for row in last_angles]
 
@@ -69,7 +69,7 @@ def _split(unitaries: Array, top: int, qubits: int) -> tuple[Array, list[list[li
         pair[1] *= np.outer(
             parity_signs(last.last, qubits)[:half], parity_signs(first.last, qubits)[:half]
         )
-    third_part, middle_angles, second_part = demultiplexed(middle)
+    third_part, middle_angles, second_part = demultiplex(middle)
 
     rotations = [
         [

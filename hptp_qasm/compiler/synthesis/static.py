@@ -21,10 +21,10 @@ from hptp_qasm.compiler.synthesis.controlled import (
     controlled_unitaries,
     tensor_factors,
 )
-from hptp_qasm.compiler.synthesis.cosine_sine import cosine_sine, demultiplexed
+from hptp_qasm.compiler.synthesis.cosine_sine import cosine_sine, demultiplex
 from hptp_qasm.compiler.synthesis.leaf import Ending, ending_ops
 from hptp_qasm.compiler.synthesis.merge import Merger
-from hptp_qasm.compiler.synthesis.ops import SNAP, Op, inverted
+from hptp_qasm.compiler.synthesis.ops import SNAP, Op, invert_ops
 from hptp_qasm.compiler.tree.check import applied, distance_up_to_phase, leaf_error, require_exact
 from hptp_qasm.compiler.tree.nodes import Leaf, Node, walk
 from hptp_qasm.compiler.tree.stage import Stage
@@ -64,13 +64,13 @@ def static_gates(stage: Stage) -> Gates:
             for path, found in walk(stage.root)
             if len(path) == level and isinstance(found, Node)
         }
-        aligning, operators = _aligned(operators, nodes, qubits, level)
-        clearing, operators = _cleared(operators, qubits, level)
+        aligning, operators = _align_siblings(operators, nodes, qubits, level)
+        clearing, operators = _clear_ancilla(operators, qubits, level)
         undoing += aligning + clearing
 
     [start] = ending_ops([Ending(polar(operators[0])[0], np.eye(operators.shape[2]))])
     merger = Merger(in_zero=range(stage.input_qubits, qubits + depth))
-    merger.add(start + inverted(undoing))
+    merger.add(start + invert_ops(undoing))
     for ancilla in range(qubits, qubits + depth):
         merger.flush_up_to_phase(ancilla)
         merger.pending.pop(ancilla, None)
@@ -97,11 +97,11 @@ class _Siblings:
         if is_coin or np.abs(positive * (1 - np.eye(positive.shape[1]))).max() <= _ROUNDING:
             return cls(isometries, positive, bool(is_coin))
         halves, _ = polar(np.concatenate(positive))
-        turns, _, _ = cosine_sine(halves.reshape(positive.shape))
-        return cls(isometries @ turns, dagger(turns) @ positive, False)
+        rotations, _, _ = cosine_sine(halves.reshape(positive.shape))
+        return cls(isometries @ rotations, dagger(rotations) @ positive, False)
 
 
-def _aligned(
+def _align_siblings(
     operators: Array, nodes: dict[int, Node], qubits: int, level: int
 ) -> tuple[list[Op], Array]:
     """Act on the data so that each row of an operator is proportional to its sibling's."""
@@ -161,11 +161,11 @@ def _data_gate(
             if ops is not None:
                 return ops, np.tile([np.eye(width), ratios[0]], (len(table), 1, 1))
         if tensor_factors(ratios) is None:
-            table = dagger(demultiplexed(table)[0]).repeat(2, axis=0)
+            table = dagger(demultiplex(table)[0]).repeat(2, axis=0)
     return controlled_unitaries(table.reshape(-1, width, width), care.ravel(), controls, targets)
 
 
-def _cleared(pairs: Array, qubits: int, level: int) -> tuple[list[Op], Array]:
+def _clear_ancilla(pairs: Array, qubits: int, level: int) -> tuple[list[Op], Array]:
     """Rotate this round's ancilla to 0, which joins each pair of siblings in one operator."""
     # A branch's phase is free. Fixing it lets equal coins share a gate.
     overlaps = (pairs[:, 0].conj() * pairs[:, 1]).sum(axis=2)

@@ -41,7 +41,7 @@ def kak(unitaries: Array) -> tuple[Array, Array, Array]:
     phases = np.angle(squares) / 2
     phases[:, 0] = -phases[:, 1:].sum(axis=1)
 
-    # Whole quarter turns about XX, YY or ZZ are one-qubit gates; they stay in the left factor.
+    # Multiples of pi/2 about XX, YY or ZZ are one-qubit gates; they stay in the left factor.
     coordinates = phases @ _AXES.T / 4
     coordinates -= np.round(coordinates / (np.pi / 2)) * (np.pi / 2)
     left = (magic @ right) * np.exp(-1j * coordinates @ _AXES)[:, None, :]
@@ -49,9 +49,9 @@ def kak(unitaries: Array) -> tuple[Array, Array, Array]:
     # Cycle the axes so that a lone coordinate stands at ZZ, and otherwise the smallest at YY.
     sizes = np.abs(coordinates)
     lone = (sizes > SNAP).sum(axis=1) == 1
-    turns = np.where(lone, sizes.argmax(axis=1) - 2, sizes.argmin(axis=1) - 1) % 3
-    coordinates = np.take_along_axis(coordinates, (np.arange(3) + turns[:, None]) % 3, axis=1)
-    cycle = _CYCLES[turns][:, None]
+    shifts = np.where(lone, sizes.argmax(axis=1) - 2, sizes.argmin(axis=1) - 1) % 3
+    coordinates = np.take_along_axis(coordinates, (np.arange(3) + shifts[:, None]) % 3, axis=1)
+    cycle = _CYCLES[shifts][:, None]
     first = dagger(cycle) @ _halves(right.swapaxes(1, 2))
     return first, coordinates, _halves(left) @ cycle
 
@@ -81,13 +81,13 @@ def cheapening_diagonals(unitaries: Array) -> Array:
     # accuracy near the identity, where the plain sum is all rounding.
     angles = np.angle(np.linalg.eigvals(pair))[..., :3]
     sines = np.sin((angles + angles[..., [1, 2, 0]]) / 2)
-    plain, turned = sines.prod(axis=-1)
-    angle = np.arctan2(-plain, turned)
+    plain, rotated = sines.prod(axis=-1)
+    angle = np.arctan2(-plain, rotated)
     # Where every diagonal will do, take the one that comes nearest to needing no CZ.
     free = (np.abs(sines).min(axis=-1) < SNAP / 10).all(axis=0)
-    plain, turned = np.trace(pair, axis1=-2, axis2=-1).real
+    plain, rotated = np.trace(pair, axis1=-2, axis2=-1).real
     angle = np.where(
-        free, np.where(np.hypot(plain, turned) > 1, np.arctan2(turned, plain), 0), angle
+        free, np.where(np.hypot(plain, rotated) > 1, np.arctan2(rotated, plain), 0), angle
     )
     diagonals: Array = np.exp(0.5j * angle[:, None] * _ZZ)
     return diagonals
@@ -109,12 +109,12 @@ def _real_eigenvectors(symmetric: Array) -> tuple[Array, Array]:
         if not len(todo):
             break
         _, found = np.linalg.eigh((direction * symmetric[todo]).real)
-        turned = found.swapaxes(1, 2) @ symmetric[todo] @ found
-        error = np.abs(turned * (1 - np.eye(4))).max(axis=(1, 2))
+        rotated = found.swapaxes(1, 2) @ symmetric[todo] @ found
+        error = np.abs(rotated * (1 - np.eye(4))).max(axis=(1, 2))
         better = error < errors[todo]
         chosen = todo[better]
         vectors[chosen], errors[chosen] = found[better], error[better]
-        values[chosen] = np.diagonal(turned, axis1=1, axis2=2)[better]
+        values[chosen] = np.diagonal(rotated, axis1=1, axis2=2)[better]
     return vectors, values
 
 

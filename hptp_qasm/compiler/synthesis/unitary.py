@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hptp_qasm.circuit.gates.operation import Gates
-from hptp_qasm.compiler.synthesis.merge import merged
-from hptp_qasm.compiler.synthesis.ops import SNAP, Op, local, placed
+from hptp_qasm.compiler.synthesis.merge import merge_into_gates
+from hptp_qasm.compiler.synthesis.ops import SNAP, Op, local, place_ops
 from hptp_qasm.compiler.synthesis.shannon import shannon_ops
 from hptp_qasm.compiler.tree.check import applied, distance_up_to_phase, require_exact
 from hptp_qasm.maps.linalg import Array, polar, qubits_for
@@ -29,7 +29,7 @@ def gates_up_to_diagonal(matrix: Array) -> Gates:
 def _checked_gates(matrix: Array, *, up_to_diagonal: bool) -> Gates:
     unitary, _ = polar(np.asarray(matrix, dtype=complex))
     [(ops, diagonal)] = unitary_ops([unitary], up_to_diagonal=up_to_diagonal)
-    gates = merged(ops)
+    gates = merge_into_gates(ops)
     error = distance_up_to_phase(applied(gates, np.eye(len(unitary))), diagonal[:, None] * unitary)
     require_exact(error / math.sqrt(len(unitary)))
     return gates
@@ -39,7 +39,7 @@ def unitary_ops(
     unitaries: Sequence[Array], *, up_to_diagonal: bool
 ) -> list[tuple[list[Op], Array]]:
     """For each U a circuit and the diagonal of a D such that the circuit is DU, up to a phase."""
-    peeled = [_peeled(unitary) for unitary in unitaries]
+    peeled = [_split_off_factors(unitary) for unitary in unitaries]
     by_size: dict[int, list[int]] = defaultdict(list)
     for k, (_, core, _) in enumerate(peeled):
         by_size[len(core)].append(k)
@@ -54,7 +54,7 @@ def unitary_ops(
                 qubits = len(factors) + len(entangled)
                 shape = [2 if qubit in entangled else 1 for qubit in range(qubits)]
                 diagonal = np.broadcast_to(diagonal.reshape(shape), (2,) * qubits).ravel()
-                ops = factors + placed(ops, entangled)
+                ops = factors + place_ops(ops, entangled)
             results[k] = (ops, diagonal)
     return [results[k] for k in range(len(unitaries))]
 
@@ -72,7 +72,7 @@ def one_qubit_factor(unitary: Array, qubit: int) -> tuple[Array, Array] | None:
     return factor.reshape(2, 2), rest.reshape(half, half)
 
 
-def _peeled(unitary: Array) -> tuple[list[Op], Array, list[int]]:
+def _split_off_factors(unitary: Array) -> tuple[list[Op], Array, list[int]]:
     """The one-qubit tensor factors, the unitary that is left, and the qubits it acts on."""
     qubits = qubits_for(len(unitary))
     if qubits <= 2:  # The two-qubit decomposition finds its own factors.

@@ -26,7 +26,7 @@ def summary(tree: StepSequence) -> str:
 
 def as_text(tree: StepSequence) -> str:
     lines = [f"Tree on {counted(tree.num_qubits, 'qubit')}: {summary(tree)}"]
-    for heading, stage in _shown(tree):
+    for heading, stage in _stages_to_show(tree):
         lines += [heading] * bool(heading)
         if stage is not None:
             lines += _branches(stage, stage.root, "", "")
@@ -35,11 +35,11 @@ def as_text(tree: StepSequence) -> str:
 
 def as_html(tree: StepSequence) -> str:
     parts = [f"<p><b>Tree on {counted(tree.num_qubits, 'qubit')}</b>: {escape(summary(tree))}</p>"]
-    for heading, stage in _shown(tree):
+    for heading, stage in _stages_to_show(tree):
         parts += [f"<p>{escape(heading)}</p>"] * bool(heading)
         if stage is not None:
             rows = "".join(
-                f"<tr><td><code>{path}</code></td><td>{_signed(leaf.weight)}</td>"
+                f"<tr><td><code>{path}</code></td><td>{_format_weight(leaf.weight)}</td>"
                 f"<td>{leaf.probability:.4g}</td><td>{stage.two_qubit_gates(path)}</td></tr>"
                 for path, leaf in stage.leaves.items()
             )
@@ -48,7 +48,7 @@ def as_html(tree: StepSequence) -> str:
     return "\n".join(parts)
 
 
-def _shown(tree: StepSequence) -> Iterator[tuple[str, Stage | None]]:
+def _stages_to_show(tree: StepSequence) -> Iterator[tuple[str, Stage | None]]:
     several = len(tree.steps) > 1 or len(tree.steps[0].wires) < len(tree.input_dims)
     for k, step in enumerate(tree.steps[:_MOST_SHOWN]):
         on = ", ".join(map(str, step.wires))
@@ -59,7 +59,7 @@ def _shown(tree: StepSequence) -> Iterator[tuple[str, Stage | None]]:
 
 def _branches(stage: Stage, subtree: Subtree, path: str, indent: str) -> Iterator[str]:
     if isinstance(subtree, Leaf):
-        yield f"no measurement: weight {_signed(subtree.weight)}"
+        yield f"no measurement: weight {_format_weight(subtree.weight)}"
         return
     for bit, child, joint, below in (
         ("0", subtree.zero, "|-", "|  "),
@@ -68,11 +68,11 @@ def _branches(stage: Stage, subtree: Subtree, path: str, indent: str) -> Iterato
         label = f"{indent}{joint} {path}{bit}".ljust(4 * stage.depth + 2)
         probability = sum(leaf.probability for leaf in leaves_of(child).values())
         if isinstance(child, Leaf):
-            yield f"{label}probability {probability:<10.4g}weight {_signed(child.weight)}"
+            yield f"{label}probability {probability:<10.4g}weight {_format_weight(child.weight)}"
         else:
             yield f"{label}probability {probability:.4g}"
             yield from _branches(stage, child, path + bit, indent + below)
 
 
-def _signed(weight: float) -> str:
+def _format_weight(weight: float) -> str:
     return f"{weight:+.6g}" if weight else "0"

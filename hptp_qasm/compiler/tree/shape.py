@@ -1,4 +1,8 @@
-"""Which branches share which rounds."""
+"""The shape of a tree: which Kraus operators go to which side of each measurement.
+
+A split is a *coin* if its two outcomes have the same probabilities for every input state. It needs
+no two-qubit gate, so the search prefers it.
+"""
 
 from __future__ import annotations
 
@@ -31,23 +35,23 @@ def rounds_for(branches: int) -> int:
     return (branches - 1).bit_length()
 
 
-def balanced(branches: Sequence[WeightedOperator]) -> Subtree:
+def balanced_tree(branches: Sequence[WeightedOperator]) -> Subtree:
     """The shallowest tree, with the branches in the order given."""
     if len(branches) == 1:
         return Leaf(branches[0].weight, frozen(branches[0].operator))
     half = len(branches) // 2
-    return Node(balanced(branches[:half]), balanced(branches[half:]))
+    return Node(balanced_tree(branches[:half]), balanced_tree(branches[half:]))
 
 
-def cheapest(branches: Sequence[WeightedOperator], rounds: int) -> Subtree:
+def cheapest_tree(branches: Sequence[WeightedOperator], rounds: int) -> Subtree:
     """A tree of at most this many rounds with few two-qubit gates a shot."""
     if len(branches) <= 2:
-        return balanced(branches)
+        return balanced_tree(branches)
     group = _Group(branches, rounds)
     if group.alone_a_coin.all():
-        return balanced(branches)
+        return balanced_tree(branches)
     left, right = next(group.splits())
-    return Node(cheapest(left, rounds - 1), cheapest(right, rounds - 1))
+    return Node(cheapest_tree(left, rounds - 1), cheapest_tree(right, rounds - 1))
 
 
 class _Group:
@@ -72,20 +76,20 @@ class _Group:
         rounds = self.rounds if dominant or diagonal else rounds_for(count)
         for side in (self.alone_a_coin, self.weights > 0, self.weights < 0):
             if self._fits(side, rounds) and self._is_coin(side):
-                yield self._parted(side)
+                yield self._split_at(side)
         # Mixing would make sparse operators dense, and only on one qubit is that free.
         if diagonal and count <= _MOST_SEARCHED:
-            yield self._parted(self._best_diagonal_side())
+            yield self._split_at(self._best_diagonal_side())
         if dominant and not one_qubit:
-            yield self._parted(likeliest)
+            yield self._split_at(likeliest)
         if not diagonal:
             for side in self._even_sides():
-                if self._fits(side, self.rounds) and (coin := with_coin(*self._parted(side))):
+                if self._fits(side, self.rounds) and (coin := with_coin(*self._split_at(side))):
                     yield coin
         if dominant:
-            yield self._parted(likeliest)
+            yield self._split_at(likeliest)
         few = max(count - (1 << (rounds_for(count) - 1)), 1)
-        yield self._parted(_mask(count, self._by_share()[:few]))
+        yield self._split_at(_mask(count, self._by_share()[:few]))
 
     def _by_share(self) -> Array:
         """Likeliest first; ties keep their order, so that rounding does not decide."""
@@ -142,7 +146,7 @@ class _Group:
         sizes = int(side.sum()), int((~side).sum())
         return min(sizes) > 0 and rounds_for(max(sizes)) < rounds
 
-    def _parted(self, side: Array) -> Split:
+    def _split_at(self, side: Array) -> Split:
         return list(compress(self.branches, side)), list(compress(self.branches, ~side))
 
 

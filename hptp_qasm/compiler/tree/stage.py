@@ -75,13 +75,13 @@ class Stage:
 
     @cached_property
     def digest(self) -> bytes:
-        """Equal for stages that run the same operators."""
+        """A hash that is equal for stages that run the same operators."""
         operators = b"".join(leaf.operator.tobytes() for leaf in self._leaves.values())
         return hashlib.sha256(operators).digest()
 
     @cached_property
     def size(self) -> int:
-        """The gates in all branches together."""
+        """The number of gates in all branches together."""
         return sum(len(found.gates) for _, found in walk(self.root))
 
     @cached_property

@@ -24,7 +24,7 @@ class Step:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StepSequence:
-    """All that a `Tree` holds, and what that costs. It is what is shown and saved."""
+    """The data and the costs of a `Tree`, which adds only saving and printing to them."""
 
     steps: tuple[Step, ...]
     input_dims: tuple[int, ...]
@@ -42,7 +42,7 @@ class StepSequence:
 
     @property
     def depth(self) -> int:
-        """The measurement rounds on one ancilla."""
+        """The number of measurement rounds, if all run on one ancilla."""
         return sum(step.stage.depth for step in self.steps)
 
     @property

@@ -1,1 +1,1 @@
-"""Cirq circuits, gates and observables as listings."""
+"""All that we know of Cirq. `reader.py` makes the IR of a circuit, and `writer.py` the reverse."""

@@ -24,15 +24,15 @@ def cirq_fingerprint(*parts: object) -> str:
 
     def describe(value: Any) -> object:
         if not isinstance(value, cirq.Gate):
-            return _described(value)
+            return _describe(value)
         if id(value) not in gates:
-            gates[id(value)] = value, fingerprint(_described_gate(value), describe=describe)
+            gates[id(value)] = value, fingerprint(_describe_gate(value), describe=describe)
         return gates[id(value)][1]
 
     return fingerprint(*parts, describe=describe)
 
 
-def _described_gate(gate: cirq.Gate) -> object:
+def _describe_gate(gate: cirq.Gate) -> object:
     if isinstance(gate, cirq.MeasurementGate):
         return ["measure", gate.key, gate.full_invert_mask(), sorted(gate.confusion_map.items())]
     if isinstance(gate, cirq.WaitGate):
@@ -46,10 +46,10 @@ def _described_gate(gate: cirq.Gate) -> object:
             return [operators, sorted(cirq.measurement_key_names(gate))]
         if not gate._json_dict_():
             return cirq.decompose_once_with_qubits(gate, cirq.LineQid.for_gate(gate))
-    return _described(gate)
+    return _describe(gate)
 
 
-def _described(value: Any) -> object:
+def _describe(value: Any) -> object:
     match value:
         case cirq.LineQubit() | cirq.LineQid():
             return [value.x, value.dimension]

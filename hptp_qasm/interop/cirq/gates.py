@@ -11,7 +11,7 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Gates, Operation, on_qubits, two_qubit_count
 from hptp_qasm.circuit.gates.table import NATIVE, TREE_GATES, decompose, matrix_of
-from hptp_qasm.circuit.physical import MAX_ORIGINAL_QUBITS
+from hptp_qasm.circuit.physical import MAX_DEVICE_GATE_QUBITS
 from hptp_qasm.compiler.synthesis import unitary_gates
 from hptp_qasm.interop.cirq.foreign import CirqHandle
 from hptp_qasm.maps.linalg import Array
@@ -77,8 +77,10 @@ def read_gate(operation: cirq.Operation, any_angle: float) -> CirqGate:
             cirq_gate(asked.name, asked.params),
         )
         is_stock = type(stock) is type(gate) and stock == gate and not operation.tags
-    elif unitary is not None and 1 < len(qubits) <= MAX_ORIGINAL_QUBITS:
-        [plain] = _named(gate, len(qubits)) or [Operation(asked.name, qubits, (), unitary)]
+    elif unitary is not None and 1 < len(qubits) <= MAX_DEVICE_GATE_QUBITS:
+        [plain] = _as_standard_gate(gate, len(qubits)) or [
+            Operation(asked.name, qubits, (), unitary)
+        ]
     return CirqGate(asked, unitary, plain, is_stock)
 
 
@@ -87,9 +89,9 @@ def gates_of(operation: cirq.Operation) -> Gates:
     size = len(operation.qubits)
     if size == 0 or isinstance(operation.gate, cirq.IdentityGate | cirq.WaitGate):
         return ()
-    if (named := _named(operation.gate, size)) is not None:
+    if (named := _as_standard_gate(operation.gate, size)) is not None:
         return named
-    parts = _decomposed(operation) if size > 2 else None
+    parts = _decompose_once(operation) if size > 2 else None
     if size > MAX_MATRIX_QUBITS:
         if parts is None:
             raise HptpError(
@@ -108,7 +110,7 @@ def gates_of(operation: cirq.Operation) -> Gates:
     return synthesised
 
 
-def _named(gate: cirq.Gate | None, size: int) -> Gates | None:
+def _as_standard_gate(gate: cirq.Gate | None, size: int) -> Gates | None:
     qubits = tuple(range(size))
     for name, known in _FIXED.items():
         if known == gate:
@@ -119,14 +121,14 @@ def _named(gate: cirq.Gate | None, size: int) -> Gates | None:
     return None
 
 
-def _angle(half_turns: float) -> float:
+def _angle(exponent: float) -> float:
     """The angle, as the short decimal that the user typed if that gives the same gate."""
-    angle = half_turns * math.pi
+    angle = exponent * math.pi
     short = float(f"{angle:.14g}")
-    return short if short / math.pi == half_turns else angle
+    return short if short / math.pi == exponent else angle
 
 
-def _decomposed(operation: cirq.Operation) -> Gates | None:
+def _decompose_once(operation: cirq.Operation) -> Gates | None:
     numbers = {qubit: k for k, qubit in enumerate(operation.qubits)}
     parts = cirq.decompose_once(operation, None)
     if parts is None or not all(

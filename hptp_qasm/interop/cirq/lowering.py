@@ -1,4 +1,4 @@
-"""A user's Cirq operations as plain statements, for OpenQASM."""
+"""A user's Cirq operations as plain statements, for every writer but Cirq's own."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ from hptp_qasm.circuit.statements import (
 from hptp_qasm.interop.cirq.foreign import from_foreign, qids_of
 from hptp_qasm.interop.cirq.gates import gates_of
 from hptp_qasm.interop.cirq.symbolic import symbolic_gate
-from hptp_qasm.interop.cirq.user_circuit import telling_tags
+from hptp_qasm.interop.cirq.user_circuit import device_tags
 from hptp_qasm.maps.libraries.cirq_objects import require_resolved
 from hptp_qasm.runtime.manifest import Bit
 
@@ -42,7 +42,7 @@ _FLIP = (Operation("x", (0,)),)
 _NO_COMPILE = re.compile(r"no[-_ ]?compile", re.IGNORECASE)
 
 
-def lowered(circuit: Circuit, keep: Callable[[Foreign], bool] = lambda _: False) -> Body:
+def lower_foreign(circuit: Circuit, keep: Callable[[Foreign], bool] = lambda _: False) -> Body:
     """The body with plain statements for each Cirq operation, but for those to ``keep``."""
     lowering = _Lowering(circuit, keep)
     body = lowering.body(circuit.body)
@@ -89,14 +89,14 @@ class _Lowering:
         return tuple(result)
 
     def statements(self, operation: cirq.Operation, as_gate: Operation | None = None) -> Body:
-        body = (as_gate,) if as_gate else self._untagged(operation.untagged)
-        self.lost_tags += telling_tags(operation)
+        body = (as_gate,) if as_gate else self._lower_untagged(operation.untagged)
+        self.lost_tags += device_tags(operation)
         if any(isinstance(tag, str) and _NO_COMPILE.fullmatch(tag) for tag in operation.tags):
             fence = Fence(tuple(self._numbers[qid] for qid in operation.qubits))
             return (fence, *body, fence) if fence.qubits else body
         return body
 
-    def _untagged(self, operation: cirq.Operation) -> Body:
+    def _lower_untagged(self, operation: cirq.Operation) -> Body:
         if isinstance(operation, cirq.ClassicallyControlledOperation):
             body = self.statements(operation.without_classical_controls())
             for condition in sorted(operation.classical_controls, key=str, reverse=True):

@@ -19,10 +19,10 @@ from hptp_qasm.interop.cirq.foreign import label_of, to_foreign
 from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.cirq.user_circuit import (
     as_circuit,
-    measured_without_feedback,
+    device_tags,
     measurements,
     opened,
-    telling_tags,
+    require_static,
 )
 from hptp_qasm.runtime.manifest import Bit, Manifest, Register
 
@@ -36,7 +36,7 @@ def read_with_maps(circuit: Any, dynamic: bool = True) -> Circuit:
     numbers = {qid: k for k, qid in enumerate(qids)}
     operations = list(opened(circuit))
     require_finite(operations)
-    finished = set() if dynamic else measured_without_feedback(operations)
+    finished = set() if dynamic else require_static(operations)
     own = [None if isinstance(each.gate, MapGate) else each for each in operations]
     registers, key_registers = registers_for_keys(each for each in own if each is not None)
     body = [
@@ -75,7 +75,7 @@ def registers_for_keys(
 
 def map_statement(operation: cirq.Operation, numbers: Mapping[cirq.Qid, int]) -> ApplyMap:
     gate: Any = operation.gate
-    if tags := telling_tags(operation):
+    if tags := device_tags(operation):
         warn(
             f"the tag {tags[0]!r:.60} of a MapGate does not pass to the gates of its "
             "tree. Take it off, and tag those of program.to_cirq() if you need it."

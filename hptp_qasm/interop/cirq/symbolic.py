@@ -12,7 +12,7 @@ from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
 from hptp_qasm.circuit.gates.symbols import FUNCTIONS, number_text
 from hptp_qasm.interop.cirq.gates import ROTATION_NAMES
 
-_TURNS = {**ROTATION_NAMES, cirq.XXPowGate: "rxx", cirq.YYPowGate: "ryy", cirq.ZZPowGate: "rzz"}
+_ROTATIONS = {**ROTATION_NAMES, cirq.XXPowGate: "rxx", cirq.YYPowGate: "ryy", cirq.ZZPowGate: "rzz"}
 # Qiskit's reader has no powers, so those up to this one are written as products.
 _MOST_FACTORS = 8
 
@@ -20,19 +20,19 @@ _MOST_FACTORS = 8
 def symbolic_gate(gate: cirq.Gate | None, qubits: tuple[int, ...]) -> Operation | None:
     """The gate up to a global phase, or None if it must be decomposed first."""
     angles: tuple[Any, ...]
-    if isinstance(gate, cirq.EigenGate) and type(gate) in _TURNS:
-        name, angles = _TURNS[type(gate)], (sympy.pi * gate.exponent,)
+    if isinstance(gate, cirq.EigenGate) and type(gate) in _ROTATIONS:
+        name, angles = _ROTATIONS[type(gate)], (sympy.pi * gate.exponent,)
     elif type(gate) is cirq.PhasedXZGate:
         name, angles = "phxz", (gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent)
     elif type(gate) is cirq.FSimGate:
         name, angles = "fsim", (gate.theta, gate.phi)
     elif (
         type(gate) is cirq.ControlledGate
-        and isinstance(turn := gate.sub_gate, cirq.EigenGate)
-        and type(turn) in (cirq.Rx, cirq.Ry, cirq.Rz)
+        and isinstance(rotation := gate.sub_gate, cirq.EigenGate)
+        and type(rotation) in (cirq.Rx, cirq.Ry, cirq.Rz)
         and list(gate.control_values.expand()) == [(1,)]
     ):
-        name, angles = f"c{_TURNS[type(turn)]}", (sympy.pi * turn.exponent,)
+        name, angles = f"c{_ROTATIONS[type(rotation)]}", (sympy.pi * rotation.exponent,)
     else:
         return None
     return Operation(name, qubits, tuple(map(_angle, angles)))

@@ -39,9 +39,9 @@ def opened(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
         if isinstance(plain.gate, MapGate) or not _holds_map(plain):
             yield operation
         elif isinstance(plain, cirq.CircuitOperation):
-            yield from _tagged(opened(unrolled(plain)), operation)
+            yield from _pass_tags_on(opened(unroll_subcircuit(plain)), operation)
         elif isinstance(plain.gate, cirq.ParallelGate):
-            yield from _tagged(opened(cirq.Circuit(cirq.decompose_once(plain))), operation)
+            yield from _pass_tags_on(opened(cirq.Circuit(cirq.decompose_once(plain))), operation)
         else:
             raise HptpError(
                 f"{plain!s:.80} runs a MapGate under a control or only in some shots. A shot's "
@@ -49,11 +49,13 @@ def opened(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
             )
 
 
-def _tagged(parts: Iterable[cirq.Operation], whole: cirq.Operation) -> Iterator[cirq.Operation]:
+def _pass_tags_on(
+    parts: Iterable[cirq.Operation], whole: cirq.Operation
+) -> Iterator[cirq.Operation]:
     return (part.with_tags(*whole.tags) for part in parts)
 
 
-def telling_tags(operation: cirq.Operation) -> list[Hashable]:
+def device_tags(operation: cirq.Operation) -> list[Hashable]:
     """The tags that tell a device or a noise model something, unlike a user's own labels."""
     return [
         tag
@@ -70,8 +72,8 @@ def measurements(operation: cirq.Operation) -> Iterator[tuple[str, int]]:
             yield from ((key, size) for key in sorted(cirq.measurement_key_names(plain)))
 
 
-def measured_without_feedback(operations: Iterable[cirq.Operation]) -> set[cirq.Qid]:
-    """The qubits that a static circuit measures; anything that needs feed-forward is refused."""
+def require_static(operations: Iterable[cirq.Operation]) -> set[cirq.Qid]:
+    """Refuse anything that needs feed-forward, and give the qubits that are measured."""
     used: set[cirq.Qid] = set()
     measured: set[cirq.Qid] = set()
     for operation in (inner for outer in operations for inner in _flat(outer)):
@@ -93,7 +95,7 @@ def _flat(operation: cirq.Operation) -> Iterator[cirq.Operation]:
     if not isinstance(plain, cirq.CircuitOperation) or plain.repeat_until is not None:
         yield plain
         return
-    circuit = unrolled(plain) if has_fixed_length(plain) else plain.circuit
+    circuit = unroll_subcircuit(plain) if has_fixed_length(plain) else plain.circuit
     for inner in circuit.all_operations():
         yield from _flat(inner)
 
@@ -121,13 +123,13 @@ def _holds_map(operation: cirq.Operation) -> bool:
     return False
 
 
-def flattened(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
+def flatten_moments(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
     """Subcircuits of a known length are written out side by side; other moments are kept."""
 
     def written_out(operation: cirq.Operation) -> cirq.Circuit:
         plain = operation.untagged
         if isinstance(plain, cirq.CircuitOperation) and has_fixed_length(plain):
-            return flattened(unrolled(plain))
+            return flatten_moments(unroll_subcircuit(plain))
         return cirq.Circuit(operation)
 
     moments: list[cirq.Moment] = []
@@ -141,7 +143,7 @@ def has_fixed_length(operation: cirq.CircuitOperation) -> bool:
     return operation.repeat_until is None and not cirq.is_parameterized(operation.repetitions)
 
 
-def unrolled(operation: cirq.CircuitOperation) -> cirq.Circuit:
+def unroll_subcircuit(operation: cirq.CircuitOperation) -> cirq.Circuit:
     if not has_fixed_length(operation):
         raise HptpError(
             "a MapGate is inside a loop whose length is not known, so its tree bits would be "

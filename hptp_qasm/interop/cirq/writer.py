@@ -1,4 +1,4 @@
-"""A listing as a Cirq circuit of stock gates, measurements, resets and classical controls."""
+"""The IR as a Cirq circuit of stock gates, measurements, resets and classical controls."""
 
 from __future__ import annotations
 
@@ -56,7 +56,9 @@ def require_cirq_form(circuit: Circuit) -> None:
 
 
 def to_cirq(circuit: Circuit) -> cirq.Circuit:
-    """Each tree bit has a key of its own, such as ``tree0_1``; the final measurement has one.
+    """Write the circuit for Cirq.
+
+    Each tree bit has a key of its own, such as ``tree0_1``, and the final measurement has one key.
 
     A barrier on all qubits is the edge of a moment. Between two of them, and where there is none,
     each operation comes as early as it can.
@@ -64,7 +66,7 @@ def to_cirq(circuit: Circuit) -> cirq.Circuit:
     require_cirq_form(circuit)
     builder = _CirqBuilder(circuit)
     qids = builder.qids
-    body, ending = _with_ending(circuit.body)
+    body, ending = _split_off_ending(circuit.body)
 
     def is_edge(statement: Statement) -> bool:
         return type(statement) is Barrier and len(statement.qubits) == len(qids)
@@ -72,8 +74,8 @@ def to_cirq(circuit: Circuit) -> cirq.Circuit:
     is_timed = any(map(is_edge, circuit.body))
     moments: list[cirq.Moment] = []
     for edge, part in groupby(body, is_edge):
-        found = [] if edge else _scheduled(builder.operations(part, ()))
-        moments += found if is_timed and len(found) == 1 else _apart(found)
+        found = [] if edge else _into_moments(builder.operations(part, ()))
+        moments += found if is_timed and len(found) == 1 else _separate_measurements(found)
     moments.append(cirq.Moment(builder.measurements(ending)))
 
     if not (is_timed or circuit.physical_qubits):
@@ -84,7 +86,7 @@ def to_cirq(circuit: Circuit) -> cirq.Circuit:
     return cirq.Circuit.from_moments(*filter(None, moments))
 
 
-def _with_ending(body: Sequence[Statement]) -> tuple[Sequence[Statement], list[Measure]]:
+def _split_off_ending(body: Sequence[Statement]) -> tuple[Sequence[Statement], list[Measure]]:
     """The last measurements, as many as one moment holds, and what comes before them."""
     ending: dict[int, Measure] = {}
     bits: set[Bit] = set()
@@ -102,7 +104,7 @@ def _with_ending(body: Sequence[Statement]) -> tuple[Sequence[Statement], list[M
     return body[:start], list(ending.values())[::-1]
 
 
-def _scheduled(items: Iterable[cirq.Operation | tuple[cirq.Qid, ...]]) -> list[cirq.Moment]:
+def _into_moments(items: Iterable[cirq.Operation | tuple[cirq.Qid, ...]]) -> list[cirq.Moment]:
     """Each operation as early as its qubits and keys allow. A tuple of qubits is a barrier."""
     moments: list[list[cirq.Operation]] = []
     schedule = Schedule()
@@ -123,7 +125,7 @@ def _scheduled(items: Iterable[cirq.Operation | tuple[cirq.Qid, ...]]) -> list[c
     return [cirq.Moment.from_ops(*operations) for operations in moments]
 
 
-def _apart(moments: Iterable[cirq.Moment]) -> Iterator[cirq.Moment]:
+def _separate_measurements(moments: Iterable[cirq.Moment]) -> Iterator[cirq.Moment]:
     """Several of Cirq's noise models refuse a moment that holds measurements and gates."""
     for moment in moments:
         measurements = [op for op in moment if isinstance(op.gate, cirq.MeasurementGate)]

@@ -18,7 +18,7 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
 from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import Barrier, Comment, Measure, Reset, Statement
-from hptp_qasm.circuit.physical import MAX_ORIGINAL_QUBITS, delay_of, native_name
+from hptp_qasm.circuit.physical import MAX_DEVICE_GATE_QUBITS, delay_of, native_name
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
 from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true, not_finite
 from hptp_qasm.maps.linalg import Array
@@ -127,7 +127,7 @@ def _angle(value: Any) -> Angle:
 
 
 def _matrix(gate: Any) -> Array | None:
-    if gate.is_parameterized() or gate.num_qubits > MAX_ORIGINAL_QUBITS:
+    if gate.is_parameterized() or gate.num_qubits > MAX_DEVICE_GATE_QUBITS:
         return None
     try:
         matrix: Array = Operator(gate).reverse_qargs().data
@@ -156,8 +156,8 @@ def _notes_on(box: Any) -> list[Comment]:
                 "Leave the annotation out, and write any gates that it stands for."
             )
         if annotation.namespace == _INJECT_NOISE:
-            qubit = getattr(getattr(annotation, "site", None), "value", "before")
-            notes.append(Comment(f"inject_noise {qubit} {annotation.ref}"))
+            side = getattr(getattr(annotation, "site", None), "value", "before")
+            notes.append(Comment(f"inject_noise {side} {annotation.ref}"))
     return notes
 
 

@@ -1,4 +1,4 @@
-"""A listing as a Qiskit circuit. Importing this file needs Qiskit."""
+"""The IR as a Qiskit circuit. Importing this file needs Qiskit."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.foreign import private
 from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
 from hptp_qasm.circuit.gates.symbols import evaluated
 from hptp_qasm.circuit.gates.table import GATES
@@ -32,11 +33,11 @@ from hptp_qasm.circuit.ir import (
 from hptp_qasm.circuit.physical import equal_up_to_phase
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import symbols_of, walk
-from hptp_qasm.interop.openqasm.writing.adapt import adapted
-from hptp_qasm.interop.openqasm.writing.conditions import Guarded, flattened
+from hptp_qasm.interop.openqasm.writing.adapt import adapt_to_target
+from hptp_qasm.interop.openqasm.writing.conditions import Guarded, flatten_conditions
 from hptp_qasm.interop.openqasm.writing.natives import matrix_of_original
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
-from hptp_qasm.interop.openqasm.writing.spelling import duration_of, numbered_sites, qubit_names
+from hptp_qasm.interop.openqasm.writing.spelling import device_numbers, length_and_unit, qubit_names
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS
 from hptp_qasm.runtime.batches.rows import FINGERPRINT_KEY
 from hptp_qasm.runtime.manifest import Bit
@@ -52,23 +53,28 @@ _NESTED = replace(_FLAT, conditions="nested", measures_in_branch=True)
 def to_qiskit(ir: Circuit) -> qk.QuantumCircuit:
     """Conditions are flat, as IBM's devices need them, wherever the program allows."""
     as_text = any(_is_only_text(s) for s in walk(ir.body) if isinstance(s, HostCode))
-    circuit = _read_from_text(ir) if as_text else _built(ir)
+    circuit = _read_from_text(ir) if as_text else _build(ir)
     # It comes back with the results, by which a batch knows its own.
     circuit.metadata[FINGERPRINT_KEY] = ir.manifest.fingerprint
     return circuit
 
 
-def _built(circuit: Circuit) -> qk.QuantumCircuit:
-    circuit = adapted(circuit, _NESTED, None, keeps_matrices=True)
+def _build(circuit: Circuit) -> qk.QuantumCircuit:
+    circuit = adapt_to_target(circuit, _NESTED, None, keeps_matrices=True)
     body: Iterable[Statement | Guarded] = circuit.body
     branches = [s for s in circuit.body if isinstance(s, Branch)]
     if not any(isinstance(s, Measure | Reset) for s in walk(branches)):
         with suppress(HptpError):
-            body = list(flattened(circuit, _FLAT))
+            body = list(flatten_conditions(circuit, _FLAT))
     builder = _QiskitBuilder(circuit)
-    for instruction in builder.instructions(body):
-        builder.circuit._append(instruction)  # Qiskit's documented way around its slow checks.
+    _extend(builder.circuit, builder.instructions(body))
     return builder.circuit
+
+
+def _extend(circuit: qk.QuantumCircuit, instructions: Iterable[qk.CircuitInstruction]) -> None:
+    append = private(circuit, "_append")  # Qiskit's documented way around its slow checks.
+    for instruction in instructions:
+        append(instruction)
 
 
 def _is_only_text(code: HostCode) -> bool:
@@ -135,7 +141,7 @@ class _QiskitBuilder:
         self._registers = {
             r.name: qk.ClassicalRegister(r.size, r.name) for r in circuit.manifest.registers
         }
-        physical_qubits = numbered_sites(circuit) or _line_numbers(circuit)
+        physical_qubits = device_numbers(circuit) or _line_numbers(circuit)
         sizes = {r.name: r.size for r in circuit.qubit_registers if r.size}
         if physical_qubits:
             sizes = {"q": max(circuit.device_size, max(physical_qubits) + 1)}
@@ -180,7 +186,7 @@ class _QiskitBuilder:
                     add(qk.Barrier(len(qubits)), qubits)
                 case Delay(qubits):
                     for qubit in qubits:
-                        add(qk.Delay(*duration_of(statement)), [qubit])
+                        add(qk.Delay(*length_and_unit(statement)), [qubit])
                 case Guarded(values, then):
                     [(operand, value)] = values.items()
                     result.append(self._if(operand, value, [then]))
@@ -210,8 +216,7 @@ class _QiskitBuilder:
         bits = list(dict.fromkeys([*read, *(bit for each in inner for bit in each.clbits)]))
         blocks = [qk.QuantumCircuit(qubits, bits, *registers) for _ in contents]
         for block, content in zip(blocks, contents, strict=True):
-            for instruction in content:
-                block._append(instruction)
+            _extend(block, content)
         return qk.CircuitInstruction(qk.IfElseOp((tested, value), *blocks), qubits, bits)
 
     def _angle(self, angle: Angle) -> Any:
@@ -222,8 +227,8 @@ class _QiskitBuilder:
         for name in angle.free_names:
             if name not in self._parameters:
                 self._parameters[name] = qk.Parameter(name)
-        return evaluated(angle, self._parameters, _applied)
+        return evaluated(angle, self._parameters, _apply_function)
 
 
-def _applied(function: str, value: Any) -> Any:
+def _apply_function(function: str, value: Any) -> Any:
     return value**0.5 if function == "sqrt" else getattr(value, function)()

@@ -20,7 +20,7 @@ from qiskit.circuit import library
 from qiskit.quantum_info import Operator, random_unitary
 
 import hptp_qasm as hq
-from hptp_qasm.interop.openqasm.reading.grammar import parsed
+from hptp_qasm.interop.openqasm.reading.grammar import parse_program
 from tests.interop.reading.checks import exact_value, identity
 
 ANGLES = (0.3, 1.1, -0.7, 0.5, 0.9)
@@ -31,7 +31,7 @@ def assert_has_matrix(text, matrix, tolerance=1e-9):
     """``matrix`` has qubit 0 leftmost. The text that is kept and its translation must agree."""
     program = hq.splice(text, identity(), observable="1.0")
     # Qiskit's own reading, without the slow mode of the grammar.
-    kept = qiskit_qasm3_import.convert(parsed(program.to_qasm("ibm")))
+    kept = qiskit_qasm3_import.convert(parse_program(program.to_qasm("ibm")))
     translated = program.to_qasm("quantinuum", two_qubit_gate="cx").replace("hqslib1", "qelib1")
     for circuit in (kept, qiskit.QuantumCircuit.from_qasm_str(translated)):
         circuit.remove_final_measurements()

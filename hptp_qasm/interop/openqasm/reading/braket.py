@@ -40,7 +40,7 @@ def pragma_statement(kind: str, rest: str, qubit_names: Sequence[str], line: int
     qubits = distinct(_number(word, qubit_names) for word in _OPERAND.findall(rest))
     if kind == "unitary":
         return Operation("unitary", qubits, (), _matrix(rest, len(qubits)))
-    text = _numbered(f"#pragma braket {kind}{rest}", qubit_names)
+    text = _number_operands(f"#pragma braket {kind}{rest}", qubit_names)
     obstacle = f"`#pragma braket {kind}{rest.partition('(')[0]:.40}`"
     return HostCode(text, line, None, qubits or None, obstacle=obstacle, reader="braket")
 
@@ -62,11 +62,11 @@ def verbatim_box(
     for each in body:
         on = tuple(sorted(qubits_of([each])))
         meaning += [each, Barrier(on)] if on else [each]  # type: ignore[list-item]
-    text = _numbered(f"#pragma braket verbatim\n{text}", qubit_names)
+    text = _number_operands(f"#pragma braket verbatim\n{text}", qubit_names)
     return HostCode(text, line, tuple(meaning), qubits, reader="braket")
 
 
-def asked_for(results: Sequence[ResultType], qubit_names: Sequence[str]) -> PauliSum:
+def result_observable(results: Sequence[ResultType], qubit_names: Sequence[str]) -> PauliSum:
     """The observable of a program's one result type."""
     kind, _, rest = results[0].text.partition(" ")
     if len(qubit_names) == 1:
@@ -99,7 +99,7 @@ def _number(operand: str, qubit_names: Sequence[str]) -> int:
     return qubit_names.index(operand)
 
 
-def _numbered(text: str, qubit_names: Sequence[str]) -> str:
+def _number_operands(text: str, qubit_names: Sequence[str]) -> str:
     return _OPERAND.sub(lambda found: f"${_number(found[0], qubit_names)}", text)
 
 

@@ -20,7 +20,7 @@ from hptp_qasm.interop.openqasm.reading.gates import (
     require_qubits,
     require_size,
 )
-from hptp_qasm.interop.openqasm.reading.grammar import parsed
+from hptp_qasm.interop.openqasm.reading.grammar import parse_program
 from hptp_qasm.interop.openqasm.reading.scope import Scope, literal
 from hptp_qasm.interop.openqasm.reading.syntax import (
     BARRIER,
@@ -31,7 +31,7 @@ from hptp_qasm.interop.openqasm.reading.syntax import (
     names_a_routine,
     names_in,
     nodes_in,
-    rewritten,
+    rewrite,
     text_of,
 )
 from hptp_qasm.interop.openqasm.reading.vendor_gates import NAMED_GATES, WRITTEN_IN_GATES
@@ -40,7 +40,7 @@ WAIT = "a delay whose length is not a plain number"
 
 
 class Calls:
-    """Reads gates. ``qubit_names`` grows as the host declares qubits."""
+    """Makes statements of gate calls. ``qubit_names`` grows as the host declares qubits."""
 
     def __init__(self) -> None:
         self.qubit_names: list[str] = []
@@ -152,13 +152,13 @@ def _head(node: Any, scope: Scope) -> str:
     call = copy.copy(node)
     call.qubits = []
     if isinstance(call, ast.QuantumGate):
-        call.arguments = [_simplified(argument, scope) for argument in call.arguments]
+        call.arguments = [_fold_constants(argument, scope) for argument in call.arguments]
     return text_of(scope.substituted(call)).rstrip("; ")
 
 
 @cache
 def _vendor_definition(name: str) -> Any:
-    return parsed(f"gate {name}{(NAMED_GATES | WRITTEN_IN_GATES)[name]}").statements[0]
+    return parse_program(f"gate {name}{(NAMED_GATES | WRITTEN_IN_GATES)[name]}").statements[0]
 
 
 def _with_sorted_parameters(definition: ast.QuantumGateDefinition) -> ast.QuantumGateDefinition:
@@ -174,10 +174,10 @@ def _with_sorted_parameters(definition: ast.QuantumGateDefinition) -> ast.Quantu
             return ast.Identifier(new.get(node.name, node.name))
         return None
 
-    return rewritten(definition, rename)
+    return rewrite(definition, rename)
 
 
-def _simplified(angle: Any, scope: Scope) -> Any:
+def _fold_constants(angle: Any, scope: Scope) -> Any:
     try:
         return literal(scope.number(angle, angle=True)) if _computes(angle) else angle
     except Untranslatable:
@@ -185,7 +185,7 @@ def _simplified(angle: Any, scope: Scope) -> Any:
 
 
 def _computes(value: object) -> bool:
-    """It holds more than the four basic operations."""
+    """Whether an expression holds more than the four basic operations."""
     return any(
         isinstance(node, ast.FunctionCall | ast.Cast)
         or (isinstance(node, ast.BinaryExpression) and node.op.name not in ("+", "-", "*", "/"))

@@ -19,10 +19,10 @@ def bits_read(condition: Any, scope: Scope) -> list[Bit]:
     return list(bits)
 
 
-def under(condition: Any, then: Body, otherwise: Body, scope: Scope, line: int) -> Body:
+def branch_on(condition: Any, then: Body, otherwise: Body, scope: Scope, line: int) -> Body:
     symbol = getattr(getattr(condition, "op", None), "name", "")
     if symbol == "!":
-        return under(condition.expression, otherwise, then, scope, line)
+        return branch_on(condition.expression, otherwise, then, scope, line)
     if scope.is_wires(condition):
         return if_equal(dict.fromkeys(scope.bits(condition), 0), otherwise, then, line)
     if symbol in ("==", "!="):
@@ -36,9 +36,9 @@ def under(condition: Any, then: Body, otherwise: Body, scope: Scope, line: int) 
     read = bits_read(condition, scope)
     if len(read) > MAX_TABLE_BITS:
         if isinstance(condition, ast.BinaryExpression) and symbol in ("&&", "||"):
-            second = under(condition.rhs, then, otherwise, scope, line)
+            second = branch_on(condition.rhs, then, otherwise, scope, line)
             sides = (second, otherwise) if symbol == "&&" else (then, second)
-            return under(condition.lhs, *sides, scope, line)
+            return branch_on(condition.lhs, *sides, scope, line)
         raise Untranslatable(f"`{text_of(condition):.60}` on more than {MAX_TABLE_BITS} bits")
     return if_true(
         read,

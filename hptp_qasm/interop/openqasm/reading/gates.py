@@ -102,10 +102,10 @@ class GateTable:
                 )
         if controls:
             from hptp_qasm.interop.openqasm.reading.modifiers import (
-                controlled,  # Cirq is slow to import.
+                add_controls,  # Cirq is slow to import.
             )
 
-            unitary = controlled(unitary, controls)
+            unitary = add_controls(unitary, controls)
         require_qubits(unitary.size or len(call.qubits), len(call.qubits))
         return unitary
 
@@ -115,7 +115,7 @@ class GateTable:
             _require_angles(name, len(self._definitions[name][0].arguments), angles)
             if (name, angles) not in self._expanded:
                 require_size(self.sizes[name])
-                self._expanded[name, angles] = self._inlined(*self._definitions[name], angles)
+                self._expanded[name, angles] = self._inline(*self._definitions[name], angles)
             return self._expanded[name, angles]
         if name in _COMPOSITE:
             _require_angles(name, _COMPOSITE[name][0], angles)
@@ -128,7 +128,7 @@ class GateTable:
         size = STANDARD[known].qubits
         return Unitary((Operation(known, tuple(range(size)), angles),), size)
 
-    def _inlined(self, definition: Any, scope: Scope, angles: Sequence[float]) -> Unitary:
+    def _inline(self, definition: Any, scope: Scope, angles: Sequence[float]) -> Unitary:
         scope = scope.inner(
             {
                 **{a.name: angle for a, angle in zip(definition.arguments, angles, strict=True)},

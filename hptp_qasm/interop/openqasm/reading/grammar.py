@@ -12,18 +12,17 @@ import openqasm3
 from openqasm3 import ast
 from openqasm3.parser import QASM3ParsingError
 
+from hptp_qasm._support.foreign import private
 from hptp_qasm.interop.openqasm.reading.syntax import line_of, refusal
 
 
-def parsed(text: str, lines_before: int = 0) -> ast.Program:
+def parse_program(text: str, lines_before: int = 0) -> ast.Program:
     # The parser fails on a text with no statement, so there is one more to take off again.
     padded = text + "\nbarrier;"
     try:
-        program = _parsed_quickly(padded, lines_before) or _parsed_fully(
-            "\n" * lines_before + padded
-        )
+        program = _parse_quickly(padded, lines_before) or _parse_fully("\n" * lines_before + padded)
     except QASM3ParsingError as error:
-        line, message = _explained(error, lines_before + text.rstrip().count("\n") + 1)
+        line, message = _explain(error, lines_before + text.rstrip().count("\n") + 1)
         raise refusal(line, f"not valid OpenQASM: {message}") from None
     last = program.statements.pop()
     if last != ast.QuantumBarrier([]):
@@ -36,7 +35,7 @@ class _StopAtAnError:
         raise QASM3ParsingError("unknown character")
 
 
-def _parsed_quickly(text: str, lines_before: int = 0) -> ast.Program | None:
+def _parse_quickly(text: str, lines_before: int = 0) -> ast.Program | None:
     """ANTLR's SLL mode, which gives the same tree or none, and is far faster on gate calls.
 
     ``openqasm3.parse`` has no option for it. Whatever fails here, the full parser decides.
@@ -50,13 +49,13 @@ def _parsed_quickly(text: str, lines_before: int = 0) -> ast.Program | None:
         lexer.addErrorListener(_StopAtAnError())
         parser.removeErrorListeners()
         parser._errHandler = antlr.BailErrorStrategy()
-        parser._interp.predictionMode = antlr.PredictionMode.SLL
+        private(parser, "_interp").predictionMode = antlr.PredictionMode.SLL
         program: ast.Program = parts.QASMNodeVisitor().visitProgram(parser.program())
         return program
     return None
 
 
-def _parsed_fully(text: str) -> ast.Program:
+def _parse_fully(text: str) -> ast.Program:
     with contextlib.redirect_stderr(io.StringIO()):  # It also prints what it raises.
         try:
             return openqasm3.parse(text)
@@ -64,7 +63,7 @@ def _parsed_fully(text: str) -> ast.Program:
             raise QASM3ParsingError(str(error)) from None
 
 
-def _explained(error: QASM3ParsingError, last_line: int) -> tuple[int, str]:
+def _explain(error: QASM3ParsingError, last_line: int) -> tuple[int, str]:
     cause: Any = error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None
     token = getattr(cause, "offendingToken", None)
     if token is None:

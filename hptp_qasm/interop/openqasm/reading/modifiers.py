@@ -18,15 +18,15 @@ from hptp_qasm.interop.openqasm.reading.syntax import Unitary, Untranslatable
 _BRANCH_CUT = 1e-12
 
 
-def controlled(unitary: Unitary, values: Sequence[int]) -> Unitary:
+def add_controls(unitary: Unitary, values: Sequence[int]) -> Unitary:
     """The gate, run only where the control qubits before its own have these values."""
     count, size = len(values), len(values) + unitary.size
     if unitary.size == 0:
         # A controlled phase is a phase gate on the last control.
-        turn = cmath.phase(_matrix(unitary)[0, 0])
-        gate = Operation("p", (0,), (turn if values[-1] else -turn,))
-        base = Unitary((gate,), 1, 0.0 if values[-1] else turn)
-        return controlled(base, values[:-1]) if count > 1 else base
+        angle = cmath.phase(_matrix(unitary)[0, 0])
+        gate = Operation("p", (0,), (angle if values[-1] else -angle,))
+        base = Unitary((gate,), 1, 0.0 if values[-1] else angle)
+        return add_controls(base, values[:-1]) if count > 1 else base
     flips = tuple(Operation("x", (k,)) for k, value in enumerate(values) if not value)
     if len(unitary.gates) == 1 and unitary.phase == 0:
         name, qubits, angles, _ = unitary.gates[0]
@@ -37,7 +37,7 @@ def controlled(unitary: Unitary, values: Sequence[int]) -> Unitary:
         raise Untranslatable(f"a controlled gate on more than {MAX_MATRIX_QUBITS} qubits")
     matrix = _matrix(unitary)
     base_gate = cirq.X if np.array_equal(matrix, [[0, 1], [1, 0]]) else cirq.MatrixGate(matrix)
-    gates, _, phase = _synthesised(cirq.ControlledGate(base_gate, count))
+    gates, _, phase = _synthesise(cirq.ControlledGate(base_gate, count))
     return Unitary((*flips, *gates, *flips), size, phase)
 
 
@@ -50,9 +50,7 @@ def fractional_power(unitary: Unitary, exponent: float) -> Unitary:
     angles[angles < _BRANCH_CUT - np.pi] = np.pi
     if unitary.size == 0:
         return Unitary((), 0, float(angles[0] * exponent))
-    return _synthesised(
-        cirq.MatrixGate(vectors * np.exp(1j * exponent * angles) @ vectors.conj().T)
-    )
+    return _synthesise(cirq.MatrixGate(vectors * np.exp(1j * exponent * angles) @ vectors.conj().T))
 
 
 def _matrix(unitary: Unitary) -> np.ndarray:
@@ -63,7 +61,7 @@ def _matrix(unitary: Unitary) -> np.ndarray:
     )
 
 
-def _synthesised(gate: cirq.Gate) -> Unitary:
+def _synthesise(gate: cirq.Gate) -> Unitary:
     size = cirq.num_qubits(gate)
     gates: Gates = gates_of(gate.on(*cirq.LineQubit.range(size)))
     if size > MAX_MATRIX_QUBITS:

@@ -12,8 +12,8 @@ from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
 from hptp_qasm.circuit.gates.table import NATIVE, matrix_of
 from hptp_qasm.circuit.ir import Branch, HostCode, Statement
 from hptp_qasm.circuit.physical import (
-    MAX_ORIGINAL_QUBITS,
-    TRIAL_ANGLES,
+    GENERIC_ANGLES,
+    MAX_DEVICE_GATE_QUBITS,
     is_gate,
     native_name,
 )
@@ -74,12 +74,12 @@ class _NativeCalls(Calls):
     def _native(self, called: str, angles: tuple[Angle, ...], qubits: tuple[int, ...]) -> Operation:
         self.count(1)
         if (key := (called, len(angles), len(qubits))) not in self._names:
-            trial = [TRIAL_ANGLES[k % len(TRIAL_ANGLES)] for k in range(len(angles))]
-            matrix = self._matrix(called, trial, len(qubits))
+            generic = [GENERIC_ANGLES[k % len(GENERIC_ANGLES)] for k in range(len(angles))]
+            matrix = self._matrix(called, generic, len(qubits))
             own = self.own_names.get(called, called)
             ours = OUR_NAMES.get(own, own)
-            is_ours = is_gate(ours, matrix, trial)
-            self._names[key] = ours if is_ours else native_name(own, matrix, trial)
+            is_ours = is_gate(ours, matrix, generic)
+            self._names[key] = ours if is_ours else native_name(own, matrix, generic)
         name = self._names[key]
         if name in NATIVE:
             return Operation(name, qubits, angles)
@@ -92,7 +92,7 @@ class _NativeCalls(Calls):
     def _matrix(self, name: str, angles: Sequence[float], size: int) -> Array | None:
         unitary = self.table.plain(name, tuple(angles))
         require_qubits(unitary.size, size)
-        return matrix_of(unitary.without_barriers, size) if size <= MAX_ORIGINAL_QUBITS else None
+        return matrix_of(unitary.without_barriers, size) if size <= MAX_DEVICE_GATE_QUBITS else None
 
 
 def _angle(node: Any, scope: Scope) -> Angle:

@@ -17,9 +17,9 @@ from openqasm3 import ast
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.qasm_names import KEYWORDS, RESERVED, free_name
 from hptp_qasm.interop.openqasm.reading.gates import STANDARD_NAMES
-from hptp_qasm.interop.openqasm.reading.grammar import parsed
+from hptp_qasm.interop.openqasm.reading.grammar import parse_program
 from hptp_qasm.interop.openqasm.reading.plain import Passage, PlainStatement, pieces_of
-from hptp_qasm.interop.openqasm.reading.respelling import respelled
+from hptp_qasm.interop.openqasm.reading.respelling import respell
 from hptp_qasm.interop.openqasm.reading.syntax import (
     gates_called,
     line_of,
@@ -27,7 +27,7 @@ from hptp_qasm.interop.openqasm.reading.syntax import (
     names_in,
     nodes_in,
     refusal,
-    rewritten,
+    rewrite,
 )
 
 # Called as MARKER(k) MARKER, qubits, where k counts the markers.
@@ -96,7 +96,7 @@ class ParsedHost:
 
     def _parsed(self, passage: Passage) -> ast.Program:
         text = _TOKEN.sub(partial(self._token, passage.line), passage.text)
-        program = parsed(text, passage.line - 1)
+        program = parse_program(text, passage.line - 1)
         if program.version is not None and not self._text.startswith(passage.text):
             line = passage.line + text.count("\n", 0, text.index("OPENQASM"))
             raise refusal(line, "a second program starts here; give one at a time")
@@ -163,7 +163,7 @@ class ParsedHost:
             statement.annotations.remove(annotation)
             line, rest = line_of(annotation), annotation.command or ""
             text = annotation.keyword + ("" if rest.startswith(".") else " ") + rest
-            call: Any = parsed(self._marker(text, line), line - 1).statements[0]
+            call: Any = parse_program(self._marker(text, line), line - 1).statements[0]
             if len(call.qubits) == 1:
                 if not isinstance(statement, ast.QuantumGate):
                     raise refusal(line, "this marker is not on a gate, so it must list its qubits")
@@ -212,7 +212,7 @@ class ParsedHost:
 
         steps = (_real_angles, self.version_2), (rename, self.gates or self.renamed)
         for step, is_needed in (*steps, (index, self._scalars)):
-            program = rewritten(program, step) if is_needed else program
+            program = rewrite(program, step) if is_needed else program
         return program.statements
 
 
@@ -224,7 +224,7 @@ def parse_host(text: str) -> ParsedHost:
         raise refusal(line, f"a program must be OpenQASM 2 or 3; found version {declared[1]:.20}")
     if declared:
         text = text[: declared.start(1)] + "3" + text[declared.end(1) :]
-    return ParsedHost(respelled(text), version == "2")
+    return ParsedHost(respell(text), version == "2")
 
 
 def declared_name(statement: object) -> str | None:
@@ -250,4 +250,4 @@ def _real_angles(node: Any, parent: Any, field: str) -> Any:
         is_integer = isinstance(part, ast.IntegerLiteral)
         return ast.FloatLiteral(float(str(part.value))) if is_integer else None
 
-    return rewritten(node, real)
+    return rewrite(node, real)

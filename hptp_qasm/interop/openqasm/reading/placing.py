@@ -32,7 +32,7 @@ _NO_FLIP = 1e-9
 
 
 def qubits_in_use(host: Host, body: Iterable[Statement]) -> set[int]:
-    """Those with a gate, a measurement or a reset. Code that is kept whole uses all it names."""
+    """The qubits with a gate, a measurement or a reset, and all that unreadable code names."""
     used: set[int] = set()
     for each in walk(body):
         if isinstance(each, Measure | Reset):
@@ -49,7 +49,7 @@ def qubits_in_use(host: Host, body: Iterable[Statement]) -> set[int]:
 
 
 def padded_qubits(body: Iterable[Statement]) -> set[int]:
-    """Those that only wait, between pulses that cancel, as under dynamical decoupling."""
+    """The qubits that only wait, between pulses that cancel, as under dynamical decoupling."""
     steps: dict[int, list[Statement]] = {}
     waiting: set[int] = set()
     joined: set[int] = set()
@@ -184,7 +184,7 @@ def default_qubits(
 
 
 def acts(tree: Tree) -> bool:
-    """It is more than a multiple of the identity, for which any place will do."""
+    """Whether the tree is more than a multiple of the identity, which may go anywhere."""
     return any(step.stage.size or step.stage.depth for step in tree.steps)
 
 

@@ -107,17 +107,17 @@ class PlainReader:
         self._gates: dict[str, tuple[Sequence[Statement], int]] = {}
 
     def statements(self, plain: PlainStatement) -> Sequence[Statement] | None:
-        """None where the full parser must decide."""
+        """The meaning of a plain statement, or None where the full parser must decide."""
         text, target, head, name, angles, wait, unit, operands, bit = plain.found.groups()
         calls = self._calls
         if known := self._gates.get(text):
             calls.count(known[1])
             return known[0]
-        qubits = self._wires.get(operands) or self._named(operands)
+        qubits = self._wires.get(operands) or self._look_up(operands)
         if not qubits or type(qubits[0]) is not int:
             return None
         if head in _MEASUREMENTS and len(qubits) == 1 and not (target and bit):
-            bits = self._named(target or bit or "")
+            bits = self._look_up(target or bit or "")
             is_bit = bits and type(bits[0]) is Bit
             return [Measure(qubits[0], bits[0], plain.line, head)] if is_bit else None
         if target or bit or (name == "delay") != bool(wait):
@@ -143,7 +143,7 @@ class PlainReader:
         self._gates[text] = gates, calls.gate_count - before
         return gates
 
-    def _named(self, operands: str) -> tuple[Any, ...]:
+    def _look_up(self, operands: str) -> tuple[Any, ...]:
         """Distinct single qubits, or a bit; otherwise nothing."""
         wires = []
         for operand in operands.split(","):

@@ -1,4 +1,4 @@
-"""A host's statements as a listing's, each with its text where a target may keep that."""
+"""The user's OpenQASM as statements of the IR, each with its text where a target may keep that."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import Body, qubits_of, walk
 from hptp_qasm.interop.openqasm.reading.braket import ResultType, pragma_statement, verbatim_box
 from hptp_qasm.interop.openqasm.reading.calls import Calls
-from hptp_qasm.interop.openqasm.reading.conditions import bits_read, under
+from hptp_qasm.interop.openqasm.reading.conditions import bits_read, branch_on
 from hptp_qasm.interop.openqasm.reading.gates import distinct
 from hptp_qasm.interop.openqasm.reading.parsing import MARKER, ParsedHost, declared_name
 from hptp_qasm.interop.openqasm.reading.plain import PlainReader, PlainStatement
@@ -43,7 +43,7 @@ _PULSES = ast.CalibrationDefinition | ast.CalibrationStatement | ast.Calibration
 
 
 class Host:
-    """A host program, read.
+    """The user's OpenQASM program, after reading. Each marker is an `ApplyMap` without a tree.
 
     Loops and subroutines are unrolled. A statement at the top level that cannot be is kept whole,
     as `HostCode` with no meaning.
@@ -278,7 +278,7 @@ class Host:
                     "would still get one of its weights. Move it out of the `if`.",
                 )
         then, otherwise = (tuple(side) for side in sides)
-        body = under(node.condition, then, otherwise, scope, line)
+        body = branch_on(node.condition, then, otherwise, scope, line)
         # A side is repeated for each path that leads to it.
         for _ in walk(body):
             self._calls.count(1)

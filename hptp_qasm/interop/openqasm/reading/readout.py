@@ -18,13 +18,13 @@ from hptp_qasm.circuit.observables import (
     with_constant,
 )
 from hptp_qasm.circuit.observables import readout as readout_of
-from hptp_qasm.circuit.operands import bits_named, parity_of, words_of
+from hptp_qasm.circuit.operands import parity_of, parse_bits, words_of
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import is_opaque, split_final_measurements, walk
 from hptp_qasm.interop.observables.placing import CircuitQubits
 from hptp_qasm.interop.observables.reading import measurable, on_named_qubits
 from hptp_qasm.interop.observables.text import is_observable_text, readings
-from hptp_qasm.interop.openqasm.reading.braket import asked_for
+from hptp_qasm.interop.openqasm.reading.braket import result_observable
 from hptp_qasm.interop.openqasm.reading.placing import names_of
 from hptp_qasm.interop.openqasm.reading.reader import Host
 from hptp_qasm.interop.openqasm.reading.syntax import on_line, refusal
@@ -69,7 +69,7 @@ def wanted_from(
         last = {measurement.bit for measurement in final}
         return _parity([bit for bit in _every_bit(host.bit_registers) if bit in last])
     if isinstance(observable, str) and not is_pauli(host, observable):
-        bits = bits_named(observable, host.bit_registers, host.renamed)
+        bits = parse_bits(observable, host.bit_registers, host.renamed)
         if never := [bit for bit in bits if bit not in measured]:
             raise HptpError(
                 f"observable (--observable): the host never measures into {never[0].register}"
@@ -127,7 +127,7 @@ def _result_type(host: Host) -> PauliSum | None:
     if not host.result_types:
         return None
     with on_line(host.result_types[0].line):
-        return asked_for(host.result_types, host.qubit_names)
+        return result_observable(host.result_types, host.qubit_names)
 
 
 def is_pauli(host: Host, observable: object) -> bool:

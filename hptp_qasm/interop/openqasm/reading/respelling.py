@@ -51,7 +51,7 @@ _RESPELLINGS: tuple[tuple[str, str, str | Callable[[re.Match[str]], str]], ...] 
 )
 
 
-def respelled(text: str) -> str:
+def respell(text: str) -> str:
     for _, pattern, replacement in [each for each in _RESPELLINGS if re.search(each[0], text)]:
         text = re.sub(pattern, replacement, text)
     return text

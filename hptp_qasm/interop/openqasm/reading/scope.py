@@ -14,7 +14,7 @@ from hptp_qasm.interop.openqasm.reading.syntax import (
     Invalid,
     Untranslatable,
     names_a_routine,
-    rewritten,
+    rewrite,
     text_of,
 )
 from hptp_qasm.runtime.manifest import Bit
@@ -57,7 +57,7 @@ class Scope:
 
     def number(self, node: Any, *, angle: bool = False) -> Number:
         try:
-            value = self._evaluated(node, angle)
+            value = self._evaluate(node, angle)
             if isinstance(value, int) and value.bit_length() > _MAX_INTEGER_BITS:
                 raise OverflowError
             if (angle or isinstance(value, float)) and not math.isfinite(value):
@@ -85,7 +85,7 @@ class Scope:
         return found
 
     def is_wires(self, node: Any) -> bool:
-        """The expression names qubits or bits."""
+        """Whether the expression names qubits or bits."""
         while isinstance(node, ast.IndexExpression | ast.IndexedIdentifier):
             node = node.collection if isinstance(node, ast.IndexExpression) else node.name
         return isinstance(node, ast.Identifier) and isinstance(self.names.get(node.name), tuple)
@@ -95,13 +95,13 @@ class Scope:
         if isinstance(node, ast.Concatenation):
             return self.wires(node.lhs) + self.wires(node.rhs)
         if isinstance(node, ast.IndexExpression):
-            return self._picked(node, self.wires(node.collection), node.index)
+            return self._pick(node, self.wires(node.collection), node.index)
         if isinstance(node, ast.IndexedIdentifier):
             found = self.wires(node.name)
             for index in node.indices:
-                found = self._picked(node, found, index)
+                found = self._pick(node, found, index)
             return found
-        value = self._named(node.name) if isinstance(node, ast.Identifier) else None
+        value = self._look_up(node.name) if isinstance(node, ast.Identifier) else None
         if not isinstance(value, tuple):
             raise Untranslatable(f"the use of `{text_of(node):.60}` as a register")
         return value
@@ -133,9 +133,9 @@ class Scope:
             value = None if item.name in hidden else self.names.get(item.name)
             return literal(value) if isinstance(value, int | float) else None
 
-        return rewritten(node, replace)
+        return rewrite(node, replace)
 
-    def _picked(self, node: Any, wires: tuple[Any, ...], index: Any) -> tuple[Any, ...]:
+    def _pick(self, node: Any, wires: tuple[Any, ...], index: Any) -> tuple[Any, ...]:
         if isinstance(index, list):
             if len(index) != 1:
                 raise Invalid(f"`{text_of(node):.60}` must have one index")
@@ -146,7 +146,7 @@ class Scope:
             raise Invalid(f"`{text_of(node):.60}` is outside its register of size {len(wires)}")
         return tuple(wires[int(k)] for k in places)
 
-    def _named(self, name: str) -> Value:
+    def _look_up(self, name: str) -> Value:
         if name not in self.names and name not in CONSTANTS:
             raise Invalid(f"`{name:.60}` is not declared")
         value = self.names.get(name, CONSTANTS.get(name))
@@ -154,7 +154,7 @@ class Scope:
             raise Untranslatable(f"the variable `{name}`, which gets its value at run time")
         return value
 
-    def _evaluated(self, node: Any, angle: bool) -> Number:
+    def _evaluate(self, node: Any, angle: bool) -> Number:
         if isinstance(node, _LITERALS):
             return node.value
         if self.is_wires(node):
@@ -162,7 +162,7 @@ class Scope:
                 raise Untranslatable(f"arithmetic on the measured `{text_of(node):.60}`")
             return sum(self.read_bit(bit) << k for k, bit in enumerate(self.bits(node)))
         if isinstance(node, ast.Identifier) and isinstance(
-            x := self._named(node.name), int | float
+            x := self._look_up(node.name), int | float
         ):
             return x
         if isinstance(node, ast.UnaryExpression) and node.op.name != "~":
@@ -170,7 +170,7 @@ class Scope:
             return -value if node.op.name == "-" else not value
         if isinstance(node, ast.BinaryExpression) and node.op.name in _OPERATORS:
             left, right = self.number(node.lhs, angle=angle), self.number(node.rhs, angle=angle)
-            return _combined(node.op.name, left, right, angle)
+            return _apply_operator(node.op.name, left, right, angle)
         if isinstance(node, ast.FunctionCall) and node.name.name in _FUNCTIONS:
             return _FUNCTIONS[node.name.name](*(self.number(a, angle=True) for a in node.arguments))
         if isinstance(node, ast.Cast):
@@ -191,7 +191,7 @@ class Scope:
         return (int(value) - lowest) % (1 << size) + lowest
 
 
-def _combined(symbol: str, left: Number, right: Number, angle: bool) -> Number:
+def _apply_operator(symbol: str, left: Number, right: Number, angle: bool) -> Number:
     if isinstance(left, int) and isinstance(right, int):
         if symbol == "/":
             if angle and left % right:

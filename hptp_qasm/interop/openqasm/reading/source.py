@@ -60,7 +60,7 @@ def read_host(source: object, calls: Calls | None = None, limit: int = MAX_HOST_
 
 def _text_of(source: object, limit: int) -> str:
     if isinstance(source, os.PathLike):
-        return _decoded(read_bytes(source, limit), str(source))
+        return _decode(read_bytes(source, limit), str(source))
     if not isinstance(source, str | bytes):
         library = type(source).__module__.partition(".")[0]
         raise HptpError(
@@ -74,10 +74,10 @@ def _text_of(source: object, limit: int) -> str:
         )
     if isinstance(source, str) and re.fullmatch(r"[^;\n]{1,300}\.\w{1,9}", source):
         raise HptpError(f"the program must be OpenQASM text; for a file, pass Path({source!r})")
-    return _decoded(source.encode(errors="replace") if isinstance(source, str) else source, "text")
+    return _decode(source.encode(errors="replace") if isinstance(source, str) else source, "text")
 
 
-def _decoded(data: bytes, name: str) -> str:
+def _decode(data: bytes, name: str) -> str:
     try:
         refuse_other_kinds(data, "an OpenQASM program", "openqasm")
     except HptpError as error:

@@ -9,7 +9,7 @@ from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.ir import ApplyMap, Circuit, Measure, Statement
 from hptp_qasm.circuit.observables import Readout
-from hptp_qasm.circuit.operands import qubits_named
+from hptp_qasm.circuit.operands import parse_qubits
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import (
     at_line,
@@ -36,7 +36,7 @@ from hptp_qasm.runtime.manifest import Bit, Manifest
 
 
 class Splicer:
-    """A host that is read once, and gives a listing for each readout and each choice of trees.
+    """A host that is read once, and gives a circuit for each readout and each choice of trees.
 
     ``host`` comes from `read_host`, or from `read_native` to have its gates as `Native`. The other
     arguments are those of `hptp_qasm.sampling.splice.splice`.
@@ -95,8 +95,8 @@ class Splicer:
         self.wanted = wanted_from(host, body, list(outputs), observable, keeps_trace)
         # A static program refuses such measurements.
         stranded = stranded_measurements(rest, final) if dynamic else []
-        if doubt := self._doubt(bool(marks), observable, stranded):
-            warn(doubt)
+        if reason := self._misplacement(bool(marks), observable, stranded):
+            warn(reason)
         elif not marks and qubits is None:
             self._warn_if_unread(final)
 
@@ -113,8 +113,10 @@ class Splicer:
                 "variance. Say where it belongs with qubits= (--qubits)."
             )
 
-    def _doubt(self, marked: bool, observable: str | None, stranded: Sequence[Measure]) -> str:
-        """Why the map may not act on what the user wants to read, if there is a reason."""
+    def _misplacement(
+        self, marked: bool, observable: str | None, stranded: Sequence[Measure]
+    ) -> str:
+        """A warning if the map may not act on what the user wants to read, or else nothing."""
         host, readouts = self.host, self.wanted.readouts
         mark = "Put `pragma hptp.map qubits` where the map belongs"
         bits = {bit for readout in readouts for bit in readout.outcome}
@@ -167,7 +169,7 @@ def _placements(
             f"{at_line(markers[0].line)}the host's markers name their qubits, so leave out "
             "qubits= (--qubits)."
         )
-    given = None if qubits is None else qubits_named(qubits, host.qubit_registers, host.renamed)
+    given = None if qubits is None else parse_qubits(qubits, host.qubit_registers, host.renamed)
     placements = []
     for marker, tree in zip(markers, _trees_for(markers, trees), strict=True):
         on = marker.qubits or given or default_qubits(host, tree, in_use, final)

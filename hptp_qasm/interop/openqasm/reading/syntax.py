@@ -54,7 +54,7 @@ def refusal(line: int, message: object) -> HptpError:
 
 @contextmanager
 def on_line(line: int) -> Iterator[None]:
-    """Says where a fault is."""
+    """Turn an `Invalid` into an error that names this line."""
     try:
         yield
     except Invalid as error:
@@ -83,7 +83,7 @@ def gates_called(value: object) -> set[str]:
     return {node.name.name for node in nodes_in(value) if isinstance(node, ast.QuantumGate)}
 
 
-def rewritten(node: _Node, replace: Replacer) -> _Node:
+def rewrite(node: _Node, replace: Replacer) -> _Node:
     """A copy with the nodes replaced that ``replace`` picks."""
 
     def visit(value: Any, parent: Any, field: str) -> Any:
@@ -102,6 +102,6 @@ def rewritten(node: _Node, replace: Replacer) -> _Node:
 
 
 def names_a_routine(parent: object, field: str) -> bool:
-    """The identifier is that of a gate or a function, not of a register or a variable."""
+    """Whether the identifier is that of a gate or a function, not of a register or a variable."""
     routines = ast.QuantumGate | ast.QuantumGateDefinition | ast.FunctionCall
     return field == "name" and isinstance(parent, routines | ast.SubroutineDefinition)

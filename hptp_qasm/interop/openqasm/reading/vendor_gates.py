@@ -20,7 +20,7 @@ NAMED_GATES = {
     "c4x": " a, b, c, d, f { ctrl(4) @ x a, b, c, d, f; }",
 }
 
-_TURN = "(theta, phi) a { rz(-phi) a; rx(theta) a; rz(phi) a; }"
+_ROTATION = "(theta, phi) a { rz(-phi) a; rx(theta) a; rz(phi) a; }"
 _XX, _ZZ = NAMED_GATES["rxx"], NAMED_GATES["rzz"]
 _YY = "(theta) a, b { sdg a; sdg b; cx a, b; rx(theta) a; cx a, b; s a; s b; }"
 # exp(i theta (XX + YY) / 4), with two CXs.
@@ -33,7 +33,7 @@ _XY = (
 # the vendor's own phase, which shows under a control.
 WRITTEN_IN_GATES = {
     # Qiskit's, when they are among its basis gates
-    "r": _TURN,
+    "r": _ROTATION,
     "ryy": _YY,
     "rzx": "(theta) a, b { cz a, b; rx(theta) b; cz a, b; }",
     # Braket's
@@ -43,7 +43,7 @@ WRITTEN_IN_GATES = {
     "v": " a { sx a; }",
     "vi": " a { inv @ sx a; }",
     "phaseshift": "(lam) a { p(lam) a; }",
-    "prx": _TURN,
+    "prx": _ROTATION,
     "gpi": "(phi) a { rz(-phi) a; x a; rz(phi) a; }",
     "gpi2": "(phi) a { rz(-phi) a; rx(pi / 2) a; rz(phi) a; }",
     "cv": NAMED_GATES["csx"],
@@ -64,7 +64,7 @@ WRITTEN_IN_GATES = {
     "cs": " a, b { cp(pi / 2) a, b; }",
     "csdg": " a, b { cp(-pi / 2) a, b; }",
     "Rz": "(lam) a { rz(lam) a; }",
-    "U1q": _TURN,
+    "U1q": _ROTATION,
     "RZZ": _ZZ,
     "ZZ": _ZZ.removeprefix("(theta)").replace("theta", "pi / 2"),
     "Rxxyyzz": "(f, g, k) a, b { cx a, b; rx(f) a; rz(k) b; cz a, b; rx(-g) a; sdg a; cy a, b; }",

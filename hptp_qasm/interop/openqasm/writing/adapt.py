@@ -1,4 +1,4 @@
-"""Exact rewrites that bring a listing's statements within what a target accepts."""
+"""Exact rewrites that bring a circuit's statements within what a target accepts."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ from hptp_qasm.circuit.statements import (
 from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.compiler.synthesis import with_cx
 from hptp_qasm.interop.openqasm.writing.natives import in_gates
-from hptp_qasm.interop.openqasm.writing.spelling import physical_sites
+from hptp_qasm.interop.openqasm.writing.spelling import operand_numbers
 from hptp_qasm.interop.openqasm.writing.targets import (
     TARGETS,
     TWO_QUBIT_GATES,
@@ -44,7 +44,7 @@ from hptp_qasm.runtime.manifest import Bit, Register
 _SYNTHESISED = frozenset(TREE_GATES) - {"cx"}
 
 
-def adapted(
+def adapt_to_target(
     circuit: Circuit, target: Target, two_qubit_gate: str | None, *, keeps_matrices: bool = False
 ) -> Circuit:
     """The same program, with only the target's gates and the host code that it keeps.
@@ -68,9 +68,9 @@ def adapted(
             )
     body = circuit.body
     if any(isinstance(statement, Foreign) for statement in walk(body)):
-        from hptp_qasm.interop.cirq.lowering import lowered  # Cirq is slow to import.
+        from hptp_qasm.interop.cirq.lowering import lower_foreign  # Cirq is slow to import.
 
-        body = lowered(circuit)
+        body = lower_foreign(circuit)
     if not circuit.dynamic:
         body = static_form(body)
     elif not target.feed_forward:
@@ -98,7 +98,7 @@ def adapted(
     if target.resets_after_measurement:
         body = _reset_before_reuse(body)
     if target.fences_measurements:
-        body = _fenced(body, {weights.register for weights in circuit.manifest.maps})
+        body = _fence_measurements(body, {weights.register for weights in circuit.manifest.maps})
     # The ancillas of a program that was spliced into text are new qubits, as spare ones may be.
     is_placed = bool(circuit.physical_qubits) and not any(
         isinstance(s, HostCode) for s in circuit.body
@@ -163,7 +163,7 @@ class _Translator:
         result: list[Statement] = []
         for statement in statements:
             if isinstance(statement, Apply):
-                gates = self._translated(statement.gates)
+                gates = self._translate(statement.gates)
                 if gates:
                     same = gates is statement.gates
                     result.append(statement if same else Apply(gates, statement.qubits))
@@ -195,7 +195,7 @@ class _Translator:
                 result.append(statement)
         return tuple(result)
 
-    def _translated(self, gates: Gates) -> Gates:
+    def _translate(self, gates: Gates) -> Gates:
         if id(gates) not in self._gates:
             names = {gate.name for gate in gates}
             if self._wants_cx and "cz" in names and names <= _SYNTHESISED:
@@ -258,7 +258,7 @@ def _reset_before_reuse(body: Body) -> Body:
     return tuple(result)
 
 
-def _fenced(body: Body, trees: set[str]) -> Body:
+def _fence_measurements(body: Body, trees: set[str]) -> Body:
     """Put a barrier where only the order of the text keeps a measurement after a condition.
 
     pytket's offline emulator at times moves a measurement ahead of gates on other qubits whose
@@ -304,7 +304,7 @@ def _measure_remaining(
     missing = [bit for bit in bits if bit not in measured]
     if not missing:
         return circuit
-    if is_placed and physical_sites(
+    if is_placed and operand_numbers(
         circuit, target
     ):  # No qubit of the device is known to be spare.
         if target.registers == "one":

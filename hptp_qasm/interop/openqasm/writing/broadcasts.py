@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.ir import Branch, Circuit, Measure
-from hptp_qasm.circuit.statements import unrolled, walk
+from hptp_qasm.circuit.statements import unroll, walk
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS, Target
 
 # IBM documents room for about 300 broadcasts of 60 bits, or eight times as many of one bit.
@@ -21,7 +21,7 @@ def broadcast_share(circuit: Circuit, target: Target = TARGETS["ibm"]) -> float:
         return 0.0
     new_bits: dict[str, set[int]] = defaultdict(set)
     cost = 0.0
-    for statement in walk(unrolled(circuit.body)):
+    for statement in walk(unroll(circuit.body)):
         if isinstance(statement, Measure):
             new_bits[statement.bit.register].add(statement.bit.index)
         elif isinstance(statement, Branch) and (bits := new_bits.pop(statement.bit.register, ())):

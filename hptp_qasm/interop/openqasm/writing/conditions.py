@@ -23,7 +23,7 @@ class Guarded(NamedTuple):
     body: Sequence[Statement]
 
 
-def flattened(circuit: Circuit, target: Target) -> Iterator[Statement | Guarded]:
+def flatten_conditions(circuit: Circuit, target: Target) -> Iterator[Statement | Guarded]:
     """The body of an adapted circuit, with one condition for each run of gates in a branch."""
     sizes = {register.name: register.size for register in circuit.manifest.registers}
     measured: dict[str, set[int]] = defaultdict(set)

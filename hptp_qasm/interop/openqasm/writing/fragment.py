@@ -12,18 +12,18 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.ir import ApplyMap, Circuit
-from hptp_qasm.circuit.operands import OPERAND, bits_named, parity_of, words_of
+from hptp_qasm.circuit.operands import OPERAND, parity_of, parse_bits, words_of
 from hptp_qasm.compiler.layout import Layout
 from hptp_qasm.compiler.tree.tree import Tree
-from hptp_qasm.interop.openqasm.writing.adapt import adapted
+from hptp_qasm.interop.openqasm.writing.adapt import adapt_to_target
 from hptp_qasm.interop.openqasm.writing.qasm import template_values
 from hptp_qasm.interop.openqasm.writing.rendering import render_built_in
 from hptp_qasm.interop.openqasm.writing.spelling import (
     Spelling,
     accepts,
     check_register,
-    declared,
-    merged,
+    declare,
+    merge_registers,
 )
 from hptp_qasm.interop.openqasm.writing.targets import Target, target_named
 from hptp_qasm.runtime.manifest import Manifest, Register
@@ -71,7 +71,7 @@ class Fragment:
                 f"including {own!r:.120}; found {registers!r:.120}"
             )
         listed = tuple(Register(name, size) for name, size in registers.items())
-        bits = tuple(bits_named(observable, listed, {}))
+        bits = tuple(parse_bits(observable, listed, {}))
         return replace(
             manifest,
             registers=listed,
@@ -152,7 +152,7 @@ def fragment(
             "program with splice() or append(), and call to_qir()."
         )
     if qubits is None:
-        qubits = declared([Register("q", tree.num_qubits)], reader, "q")[1]["q"]
+        qubits = declare([Register("q", tree.num_qubits)], reader, "q")[1]["q"]
     data = _operands("qubits", qubits, reader)
     if len(data) != tree.num_qubits:
         raise HptpError(f"qubits must be the map's {tree.num_qubits}; found {len(data)}: {data}")
@@ -190,19 +190,19 @@ def fragment(
     new_qubits: list[Register] = []
     if declares_ancilla:
         size = len(ancillas)
-        new_qubits, operands = declared([Register(work[0], size)] if size else [], reader, work[0])
+        new_qubits, operands = declare([Register(work[0], size)] if size else [], reader, work[0])
         work = operands.get(work[0], [])
     for each in manifest.registers:
         check_register(each, reader)
-    new_bits, bits = declared(manifest.registers, reader, name)
+    new_bits, bits = declare(manifest.registers, reader, name)
     if start:
-        new_bits, bits = [], merged(manifest.registers, name, int(start))
+        new_bits, bits = [], merge_registers(manifest.registers, name, int(start))
     existing = {item.partition("[")[0] for item in (data if declares_ancilla else data + work)}
     _require_distinct(data + work)
     _require_distinct([*existing, *(each.name for each in (*new_qubits, *new_bits))])
 
     spelling = Spelling(new_qubits, new_bits, [*data, *work], bits)
-    values = template_values(adapted(circuit, reader, two_qubit_gate), reader, spelling)
+    values = template_values(adapt_to_target(circuit, reader, two_qubit_gate), reader, spelling)
     declarations, statements = (
         render_built_in(reader, {**values, "parts": (part,)}) for part in ("declarations", "body")
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from hptp_qasm.circuit.ir import Branch, Circuit
-from hptp_qasm.interop.openqasm.writing.spelling import Spelling, physical_sites, qubit_names
+from hptp_qasm.interop.openqasm.writing.spelling import Spelling, operand_numbers, qubit_names
 from hptp_qasm.interop.openqasm.writing.targets import Target
 from hptp_qasm.runtime.manifest import Manifest, MapWeights
 
@@ -34,7 +34,7 @@ def header_of(circuit: Circuit, target: Target, spelling: Spelling) -> list[str]
         lines.append(target.warning)
     if target.registers == "one":
         lines += [f"{name} is {bits[0]} to {bits[-1]}" for name, bits in spelling.bits.items()]
-    if not physical_sites(circuit, target) and (names := qubit_names(circuit)):
+    if not operand_numbers(circuit, target) and (names := qubit_names(circuit)):
         lines.append("This text does not place its qubits. Run it on those that were meant:")
         lines += [
             f"  {ours} is qubit {name}" for ours, name in zip(spelling.qubits, names, strict=False)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, Symbol
-from hptp_qasm.circuit.gates.symbols import number_text, respelled
+from hptp_qasm.circuit.gates.symbols import number_text, rename_symbols
 from hptp_qasm.circuit.ir import (
     Apply,
     Barrier,
@@ -21,10 +21,10 @@ from hptp_qasm.circuit.ir import (
     Reset,
     Statement,
 )
-from hptp_qasm.interop.openqasm.writing.conditions import Guarded, flattened
+from hptp_qasm.interop.openqasm.writing.conditions import Guarded, flatten_conditions
 from hptp_qasm.interop.openqasm.writing.header import comment_text
 from hptp_qasm.interop.openqasm.writing.natives import definitions_for
-from hptp_qasm.interop.openqasm.writing.spelling import Spelling, duration_of
+from hptp_qasm.interop.openqasm.writing.spelling import Spelling, length_and_unit
 from hptp_qasm.interop.openqasm.writing.targets import Target
 from hptp_qasm.runtime.manifest import Bit
 
@@ -58,7 +58,9 @@ def lines_of(circuit: Circuit, target: Target, spelling: Spelling) -> list[Line]
     definitions = definitions_for(circuit.body, target.gate_names)
     writer.lines += [Line("host", "", text=text) for text in (*inputs, *definitions)]
     writer.write(
-        circuit.body if target.conditions == "nested" else flattened(circuit, target), "", ()
+        circuit.body if target.conditions == "nested" else flatten_conditions(circuit, target),
+        "",
+        (),
     )
     return writer.lines
 
@@ -88,9 +90,9 @@ class _Writer:
             elif isinstance(statement, Operation):
                 add(Line("gates", indent, tests, [self._native(statement)]))
             elif isinstance(statement, Branch):
-                self._nested(statement, indent)
+                self._write_nested(statement, indent)
             elif isinstance(statement, Guarded):
-                self._guarded(statement)
+                self._write_guarded(statement)
             elif isinstance(statement, Measure):
                 add(
                     Line(
@@ -105,7 +107,7 @@ class _Writer:
             elif isinstance(statement, Barrier):
                 add(Line("barrier", indent, qubit=", ".join(qubits[k] for k in statement.qubits)))
             elif isinstance(statement, Delay):
-                length, unit = duration_of(statement)
+                length, unit = length_and_unit(statement)
                 name = f"delay[{number_text(length).removesuffix('.0')}{unit}]"
                 add(Line("gates", indent, tests, [(name, "", qubits[k]) for k in statement.qubits]))
             elif isinstance(statement, Comment):
@@ -119,7 +121,7 @@ class _Writer:
     def _native(self, gate: Operation) -> tuple[str, str, str]:
         spelling = self._spelling
         angles = (
-            respelled(angle, spelling.parameters)
+            rename_symbols(angle, spelling.parameters)
             if isinstance(angle, Symbol)
             else number_text(angle)
             for angle in gate.params
@@ -145,7 +147,7 @@ class _Writer:
     def _bit(self, bit: Bit) -> str:
         return self._spelling.bits[bit.register][bit.index]
 
-    def _nested(self, branch: Branch, indent: str) -> None:
+    def _write_nested(self, branch: Branch, indent: str) -> None:
         self.lines.append(Line("if", indent, [Test(self._bit(branch.bit), 1 if branch.one else 0)]))
         self.write(branch.one or branch.zero, indent + "  ", ())
         if branch.one and branch.zero:
@@ -153,7 +155,7 @@ class _Writer:
             self.write(branch.zero, indent + "  ", ())
         self.lines.append(Line("end", indent))
 
-    def _guarded(self, guarded: Guarded) -> None:
+    def _write_guarded(self, guarded: Guarded) -> None:
         tests = [
             Test(on, value, is_bit=False) if isinstance(on, str) else Test(self._bit(on), value)
             for on, value in guarded.values.items()

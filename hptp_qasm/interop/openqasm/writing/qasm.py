@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from hptp_qasm._support.files import FilePath
 from hptp_qasm.circuit.ir import Circuit
-from hptp_qasm.interop.openqasm.writing.adapt import adapted
+from hptp_qasm.interop.openqasm.writing.adapt import adapt_to_target
 from hptp_qasm.interop.openqasm.writing.broadcasts import check_broadcasts
 from hptp_qasm.interop.openqasm.writing.header import header_of
 from hptp_qasm.interop.openqasm.writing.lines import lines_of
@@ -32,7 +32,7 @@ def to_qasm(
     if not isinstance(target, Target):
         way_out = " For another reader, take the nearest and give template= (--template)."
         target = target_named(target, way_out)
-    circuit = adapted(circuit, target, two_qubit_gate)
+    circuit = adapt_to_target(circuit, target, two_qubit_gate)
     check_broadcasts(circuit, target)
     if target.language == "QIR":
         values = qir_values(circuit, target)

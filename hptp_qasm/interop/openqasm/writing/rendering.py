@@ -50,7 +50,7 @@ def render_built_in(target: Target, values: Mapping[str, object]) -> str:
 
 
 @lru_cache(maxsize=8)
-def _compiled(source: str) -> jinja2.Template:
+def _compile(source: str) -> jinja2.Template:
     return _environment(jinja2.sandbox.ImmutableSandboxedEnvironment).from_string(source)
 
 
@@ -65,18 +65,18 @@ def render_file(path: FilePath, values: Mapping[str, object]) -> str:
             refuse_other_kinds(content, "a template")
     source = decode_text(content, str(path))
     try:
-        text = _compiled(source).render(values)
+        text = _compile(source).render(values)
     except Exception as error:  # A template is the user's code, and can raise anything.
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename in ("<template>", "<unknown>")]
         where = f"template {path}" + (f", line {lines[-1]}" if lines else "")
-        raise HptpError(f"{where}: {_explained(error, values)}") from None
+        raise HptpError(f"{where}: {_explain(error, values)}") from None
     if not text.strip():
         raise HptpError(f'template {path} wrote nothing. Start from {{% extends "base.j2" %}}.')
     return text
 
 
-def _explained(error: Exception, values: Mapping[str, object]) -> str:
+def _explain(error: Exception, values: Mapping[str, object]) -> str:
     if isinstance(error, jinja2.TemplateNotFound):
         known = ", ".join(_environment(jinja2.Environment).list_templates())
         return f"there is no template {error.name!r}. It can extend or include {known}."

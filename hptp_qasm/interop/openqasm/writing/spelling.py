@@ -41,10 +41,10 @@ def spelling_of(circuit: Circuit, target: Target) -> Spelling:
         name = register.name if accepts(register.name, target) else free_name(register.name, taken)
         taken.add(name)
         qubit_registers.append(Register(name, register.size))
-    declared_qubits, qubits = declared(qubit_registers, target, "q")
-    declared_bits, bits = declared(bit_registers, target, "b")
+    declared_qubits, qubits = declare(qubit_registers, target, "q")
+    declared_bits, bits = declare(bit_registers, target, "b")
     flat = [operand for operands in qubits.values() for operand in operands]
-    if physical_qubits := physical_sites(circuit, target):
+    if physical_qubits := operand_numbers(circuit, target):
         if target.physical_qubits == "$n":
             declared_qubits, flat = [], [f"${qubit}" for qubit in physical_qubits]
         else:
@@ -54,17 +54,17 @@ def spelling_of(circuit: Circuit, target: Target) -> Spelling:
     return Spelling(declared_qubits, declared_bits, flat, bits, _parameters(circuit, target, taken))
 
 
-def numbered_sites(circuit: Circuit) -> list[int]:
+def device_numbers(circuit: Circuit) -> list[int]:
     """The device's number for each qubit, or none if it does not number them."""
     numbers = [qubit for qubit in circuit.physical_qubits if isinstance(qubit, int) and qubit >= 0]
     return numbers if len(numbers) == len(circuit.physical_qubits) else []
 
 
-def physical_sites(circuit: Circuit, target: Target) -> list[int]:
-    """The numbers that the text's operands carry."""
+def operand_numbers(circuit: Circuit, target: Target) -> list[int]:
+    """The device's number for each qubit, if the target's text can use those."""
     if target.physical_qubits == "comment" or not circuit.physical_qubits:
         return []
-    return numbered_sites(circuit)
+    return device_numbers(circuit)
 
 
 def qubit_names(circuit: Circuit) -> list[str]:
@@ -79,12 +79,12 @@ def qubit_names(circuit: Circuit) -> list[str]:
 
 
 def nanoseconds(seconds: float) -> float:
-    """Without the last digit's rounding, by which 50 us would not be 50000 ns."""
+    """Convert, and round off the last digit, so that 50 us is exactly 50000 ns."""
     return float(f"{seconds * 1e9:.15g}")
 
 
-def duration_of(delay: Delay) -> tuple[float, str]:
-    """Its length and the unit."""
+def length_and_unit(delay: Delay) -> tuple[float, str]:
+    """The length of a delay, and the unit in which OpenQASM gives it."""
     if delay.steps:
         return int(delay.steps) if delay.steps % 1 == 0 else delay.steps, "dt"
     return nanoseconds(delay.seconds), "ns"
@@ -128,7 +128,7 @@ def check_register(register: Register, target: Target) -> None:
         )
 
 
-def declared(
+def declare(
     registers: Sequence[Register], target: Target, merged_name: str
 ) -> tuple[list[Register], dict[str, list[str]]]:
     """What the target declares for these registers, and the operands of each of them."""
@@ -138,11 +138,11 @@ def declared(
         return [Register(name, 1) for names in operands.values() for name in names], operands
     if target.registers == "several":
         return registers, {r.name: [f"{r.name}[{k}]" for k in range(r.size)] for r in registers}
-    operands, total = merged(registers, merged_name, 0), sum(r.size for r in registers)
+    operands, total = merge_registers(registers, merged_name, 0), sum(r.size for r in registers)
     return [Register(merged_name, total)] if total else [], operands
 
 
-def merged(registers: Sequence[Register], name: str, start: int) -> dict[str, list[str]]:
+def merge_registers(registers: Sequence[Register], name: str, start: int) -> dict[str, list[str]]:
     """The operands of registers that lie one after another in ``name``, from ``start`` on."""
     operands = {}
     for register in registers:
