@@ -88,8 +88,10 @@ def test_a_long_loop_that_is_kept_whole_is_within_the_limit():
 
 
 def test_plain_statements_never_reach_the_full_parser(monkeypatch):
-    texts, parsed = [], parsing.parsed
-    monkeypatch.setattr(parsing, "parsed", lambda *given: texts.append(given[0]) or parsed(*given))
+    texts, parsed = [], parsing.parse_program
+    monkeypatch.setattr(
+        parsing, "parse_program", lambda *given: texts.append(given[0]) or parsed(*given)
+    )
     read_host(START + "\n".join(STATEMENTS[:8]))
     assert len(texts) == 1
     assert texts[0].endswith("q[{2, 0}];")
