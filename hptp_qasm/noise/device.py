@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
 from hptp_qasm._support.errors import HptpError, warn
-from hptp_qasm._support.fields import comma_list, number, sequence, settle
+from hptp_qasm._support.fields import comma_list, number, refuse, sequence, settle
 from hptp_qasm._support.files import FilePath, as_path, write_atomically
 from hptp_qasm._support.json_file import json_file
 from hptp_qasm.circuit.gates.one_qubit import FORMS, FormName, OneQubitForm
@@ -19,11 +19,13 @@ from hptp_qasm.circuit.gates.operation import Angle, Operation, PhysicalQubit
 from hptp_qasm.maps.files.snapshot import is_snapshot, parse_snapshot
 from hptp_qasm.noise.calibration import Calibration
 from hptp_qasm.noise.channel import Channel, MomentNoise
+from hptp_qasm.noise.learned_model import LearnedModel
+from hptp_qasm.noise.learned_summary import summarize
 from hptp_qasm.noise.model import CircuitLayer, LayerNoise, NoiseModel, ScaledNoise
 from hptp_qasm.noise.moment_table import MomentTable
 from hptp_qasm.noise.qiskit.backend import backend_calibration
 from hptp_qasm.noise.qiskit.snapshot import snapshot_calibration
-from hptp_qasm.noise.saved import decode_device, encode_device
+from hptp_qasm.noise.saved import decode_device, encode_device, encode_learned
 from hptp_qasm.noise.source import (
     Misreads,
     Moments,
@@ -39,6 +41,9 @@ if TYPE_CHECKING:
     import cirq
 
 __all__ = ["Channel", "Device", "MomentNoise"]
+
+# A file holds these as they are. Any other model is Cirq's, and is first made into a table.
+_STORED_MODELS = (UniformNoise, Calibration, MomentTable)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -175,9 +180,13 @@ class Device:
         table is compared with the model on other circuits, and refused unless they agree.
         """
         model, factor = self.model, 1.0
+        if isinstance(model, LearnedModel):
+            base = Device.of(model.base, self.typical) if model.base else None
+            own = model.layout.qubits if qubits is None else qubits
+            return encode_learned(model, base.to_dict_as_base(own) if base else None)
         if isinstance(model, ScaledNoise):
             factor, model = model.factor, model.unscaled
-        if not isinstance(model, UniformNoise | Calibration | MomentTable):
+        if not isinstance(model, _STORED_MODELS):
             from hptp_qasm.noise.cirq.probing import tabulated  # Only this source needs Cirq.
 
             chosen = None if qubits is None else [*map(checked_qubit, sequence(qubits, "qubits"))]
@@ -186,6 +195,33 @@ class Device:
         elif qubits is not None:
             raise HptpError("qubits= is for a device from Device.from_cirq; leave it out")
         return encode_device(model, self.typical, factor)
+
+    def to_dict_as_base(self, qubits: Iterable[Any]) -> dict[str, Any] | None:
+        """`to_dict` for the device below learned noise, which must never keep that from a file.
+
+        It is not part of the public interface.
+        """
+        model = self.model.unscaled if isinstance(self.model, ScaledNoise) else self.model
+        if isinstance(model, _STORED_MODELS):
+            return self.to_dict()
+        chosen = [*map(checked_qubit, sequence(qubits, "qubits"))]
+        try:
+            return self.to_dict(chosen)
+        except HptpError as error:
+            if self.needs_delays:  # Without its durations, the layers would be others.
+                raise
+            warn(f"only the learned noise is saved, and not the Cirq model below it: {error}")
+            return None
+
+    def to_pauli_lindblad_maps(self) -> dict[Any, Any]:
+        """Learned noise as Qiskit's ``PauliLindbladMap``s, on the learned qubits in sorted order.
+
+        The keys are "preparation", each layer's gates, which its map follows, and "readout". The
+        maps are right only together: an experiment cannot tell which of them has some of the noise.
+        """
+        if not isinstance(self.model, LearnedModel):
+            refuse("the device", "one that learn() gave", self)
+        return self.model.to_qiskit()
 
     def save(self, path: FilePath, qubits: Iterable[Any] | None = None) -> None:
         """Write `to_dict` as JSON, for `load` and for ``--device``."""
@@ -373,11 +409,18 @@ class Device:
     def __hash__(self) -> int:
         return hash(self.typical)
 
+    def __str__(self) -> str:
+        return summarize(self.model) if isinstance(self.model, LearnedModel) else repr(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def __repr__(self) -> str:
         if isinstance(self.model, UniformNoise):
             pairs = zip(TypicalValues._fields, self.typical, TypicalValues(), strict=True)
             return f"Device({', '.join(f'{k}={v!r}' for k, v, usual in pairs if v != usual)})"
-        where = f"{len(self.qubits)} qubits" if self.qubits else "any qubits"
+        qubits = self.model.layout.qubits if isinstance(self.model, LearnedModel) else self.qubits
+        where = f"{len(qubits)} qubits" if qubits else "any qubits"
         factor = self.model.factor if isinstance(self.model, ScaledNoise) else 1
         scale = f", rates times {factor:g}" * (factor != 1)
         return f"<Device from {self.model.origin}, on {where}{scale}>"

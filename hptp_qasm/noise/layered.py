@@ -12,8 +12,10 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import comma_list
+from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.gates.one_qubit import FormName
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.lindblad import LETTERS, PauliLindblad
 from hptp_qasm.noise.model import CircuitLayer, LayerNoise, NoiseModel, Overlay
@@ -47,8 +49,22 @@ def timed_key(operations: Iterable[Operation]) -> frozenset[NamedGate]:
         if each.name == "delay":
             gates.update((f"delay({numbers})", (qubit,)) for qubit in each.qubits)
         elif not _is_single_qubit_gate(each):
+            numbers += _describe_original(each)
             gates.update((f"{n}({numbers})" if numbers else n, on) for n, on in layer_key([each]))
     return frozenset(gates)
+
+
+def _describe_original(operation: Operation) -> str:
+    """What a gate's name does not say: the matrix of a gate that is not native, and Cirq's tags."""
+    original = matrix = operation.original
+    tags = "".join(f"[{tag}]" for tag in getattr(original, "tags", ()))
+    if original is None or operation.name in (*NATIVE, *NOT_GATES):
+        return tags
+    if not isinstance(original, np.ndarray):
+        import cirq  # It is loaded, as the gate is one of its objects.
+
+        matrix = cirq.unitary(original, None)
+    return fingerprint(matrix) + tags
 
 
 def _is_single_qubit_gate(operation: Operation) -> bool:

@@ -33,6 +33,8 @@ from hptp_qasm.noise.calibration import (
     SimulatorNoise,
 )
 from hptp_qasm.noise.channel import MOST_CHANNEL_QUBITS, shared
+from hptp_qasm.noise.learned_json import read_entries, read_model, write_model
+from hptp_qasm.noise.learned_model import LearnedModel
 from hptp_qasm.noise.model import NoiseModel
 from hptp_qasm.noise.moment_table import EMPTY, Background, MomentTable, OwnChannel, OwnNoise
 from hptp_qasm.noise.source import MEASUREMENTS, NOT_GATES, Misreads, Place, checked_qubit, width_of
@@ -60,8 +62,15 @@ def encode_device(model: NoiseModel, typical: TypicalValues, factor: float) -> d
     return {"format": FORMAT, "version": writer.version, **_plain(data)}
 
 
+def encode_learned(model: LearnedModel, base: dict[str, Any] | None) -> dict[str, Any]:
+    """``base`` is the data of the device below the learned noise."""
+    return {"format": FORMAT, "version": 2, "base": base, "learned": write_model(model)}
+
+
 def decode_device(data: Any) -> tuple[NoiseModel, TypicalValues]:
     version = check_format(data, FORMAT, VERSION)
+    if "learned" in data:
+        return _decode_learned(data)
     kind = next((key for key in ("calibration", "moments") if key in data), None)
     own = (kind, "scale", "transfers") if kind else ()
     check_keys(data, "a device", ("format", "version", "figures", *own))
@@ -76,6 +85,14 @@ def decode_device(data: Any) -> tuple[NoiseModel, TypicalValues]:
     model = reader.table(data[kind]) if kind == "moments" else reader.calibration(data[kind])
     factor = number(scale, '"scale"', 0)
     return model if factor == 1 else model.scaled(factor), typical
+
+
+def _decode_learned(data: Any) -> tuple[NoiseModel, TypicalValues]:
+    *_, given, learned = read_entries(data, "a device", "format", "version", "base", "learned")
+    if isinstance(given, Mapping) and "learned" in given:
+        refuse('"base"', "a device without learned noise", given)
+    base, typical = (None, TypicalValues()) if given is None else decode_device(given)
+    return read_model(learned, base), typical
 
 
 class _DeviceWriter:
