@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from hptp_qasm.simulation import estimate as estimate
     from hptp_qasm.simulation.forecast import Forecast as Forecast
     from hptp_qasm.simulation.forecast import forecast as forecast
+    from hptp_qasm.simulation.simplify import simplify as simplify
 
 __version__ = "0.2.0"
 
@@ -72,6 +73,7 @@ _HOMES = {
     "forecast": "simulation.forecast",
     "fragment": "sampling.splice",
     "mitigate": "mitigation.plan",
+    "simplify": "simulation.simplify",
     "splice": "sampling.splice",
     "splice_batch": "sampling.splice",
 }

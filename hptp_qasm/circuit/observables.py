@@ -166,6 +166,21 @@ def with_constant(
     return replace(setting, terms=(*setting.terms, (constant, (), None))), 0.0
 
 
+def variance_bound(gamma: float, settings: Sequence[Setting]) -> float:
+    """The most that the variance of one shot can be, for any state, with weights up to gamma."""
+    largest = [
+        gamma * sum(abs(c) * (max(map(abs, table)) if table else 1) for c, _, table in s.terms)
+        for s in settings
+    ]
+    return combine_variances([size * size for size in largest], settings)
+
+
+def combine_variances(variances: Sequence[float], settings: Sequence[Setting]) -> float:
+    """The variance of one shot, where settings share the shots in proportion to their spread."""
+    total = sum(setting.spread for setting in settings)
+    return float(sum(v * total / s.spread for v, s in zip(variances, settings, strict=True)))
+
+
 def readout(
     setting: Setting,
     register: str,

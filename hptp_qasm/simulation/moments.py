@@ -9,14 +9,14 @@ of maps.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import cirq
 import numpy as np
 
 from hptp_qasm.circuit.observables import QuditSetting, Setting
 from hptp_qasm.compiler.tree.check import applied
-from hptp_qasm.compiler.tree.embedding import level_indices, on_levels, qubit_indices
+from hptp_qasm.compiler.tree.embedding import on_levels, operators_on_wires, qubit_indices
 from hptp_qasm.compiler.tree.nodes import signed_operators
 from hptp_qasm.compiler.tree.stage import Stage, qubits_in
 from hptp_qasm.interop.cirq.map_gate import MapGate
@@ -45,8 +45,10 @@ def circuit_moment(
 
     for operation in operations:
         if isinstance(operation.gate, MapGate):
-            for on, operators, signs in _map_moment(operation.gate, operation.qubits, power):
-                add(on, operators, signs)
+            qudits = operation.gate.qudits
+            for stage, positions in operation.gate.tree._stage_positions(qudits=qudits):
+                on = [operation.qubits[k] for k in positions]
+                add(on, *operators_on_wires(stage, cirq.qid_shape(on), power, qudits=qudits))
             continue
         for part in flattener.flatten([operation]):
             if isinstance(part, Clearing):
@@ -83,27 +85,6 @@ def readings(setting: Setting, rho: Array, dims: tuple[int, ...]) -> tuple[Array
             (-1) ** read.sum(axis=1) if table is None else np.take(table, index)
         )
     return values, (turn @ reduced * turn.conj()).sum(axis=1).real
-
-
-def _map_moment(
-    gate: MapGate, qids: Sequence[cirq.Qid], power: int
-) -> Iterator[tuple[list[cirq.Qid], Array, Array | None]]:
-    for stage, positions in gate.tree._stage_positions(qudits=gate.qudits):
-        on = [qids[k] for k in positions]
-        sizes = cirq.qid_shape(on)
-        if gate.qudits:
-            root, inputs, outputs = (
-                on_levels(stage.root, stage),
-                stage.input_dims,
-                stage.output_dims,
-            )
-        else:
-            root, inputs, outputs = stage.root, sizes[: stage.input_qubits], sizes
-        yield from (([extra], _reset(extra), None) for extra in on[len(inputs) :])
-        operators, signs = signed_operators(root, power)
-        square = np.zeros((len(signs), math.prod(sizes), math.prod(sizes)), dtype=complex)
-        square[:, level_indices(outputs, sizes)[:, None], level_indices(inputs, sizes)] = operators
-        yield on, square, signs
 
 
 def _reset(qid: cirq.Qid) -> Array:

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from hptp_qasm._support import fields
 from hptp_qasm._support.confidence import checked_precision, normal_quantile
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.observables import Setting
+from hptp_qasm.circuit.observables import Setting, combine_variances
+from hptp_qasm.circuit.observables import variance_bound as variance_bound
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.foreign import qids_of
 from hptp_qasm.interop.cirq.user_circuit import as_circuit, opened
@@ -178,21 +179,7 @@ def dense_variance(
     for setting in settings:
         (values, first), (_, second) = (readings(setting, state, dims) for state in states)
         variances.append(max(0.0, float(values**2 @ second - (values @ first) ** 2)))
-    return _combined(variances, settings)
-
-
-def variance_bound(gamma: float, settings: Sequence[Setting]) -> float:
-    largest = [
-        gamma * sum(abs(c) * (max(map(abs, table)) if table else 1) for c, _, table in s.terms)
-        for s in settings
-    ]
-    return _combined([size * size for size in largest], settings)
-
-
-def _combined(variances: Sequence[float], settings: Sequence[Setting]) -> float:
-    """Each setting gets a share of the shots in proportion to its spread."""
-    total = sum(setting.spread for setting in settings)
-    return float(sum(v * total / s.spread for v, s in zip(variances, settings, strict=True)))
+    return combine_variances(variances, settings)
 
 
 def _traces(observable: ArrayLike | None, tree: Tree) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hptp_qasm.compiler.instrument.instrument import Instrument
-from hptp_qasm.compiler.tree.nodes import Leaf, Node, Subtree
+from hptp_qasm.compiler.tree.nodes import Leaf, Node, Subtree, signed_operators
 from hptp_qasm.compiler.tree.stage import Stage, qubits_in
 from hptp_qasm.maps.linalg import Array, frozen, polar, qubits_for
 
@@ -67,3 +67,23 @@ def on_levels(subtree: Subtree, stage: Stage) -> Subtree:
     if not subtree.weight:
         return Leaf(0.0, polar(operator)[1])
     return Leaf(subtree.weight, operator[qubit_indices(stage.output_dims, stage.num_qubits)])
+
+
+def operators_on_wires(
+    stage: Stage, sizes: Sequence[int], power: int = 1, *, qudits: bool
+) -> tuple[Array, Array]:
+    """`signed_operators` as square matrices on all the stage's qubits, or qudits of these sizes.
+
+    They include the reset of those beyond the input.
+    """
+    if qudits:
+        root, inputs, outputs = on_levels(stage.root, stage), stage.input_dims, stage.output_dims
+    else:
+        root, inputs, outputs = stage.root, tuple(sizes[: stage.input_qubits]), tuple(sizes)
+    operators, signs = signed_operators(root, power)
+    rows, columns = level_indices(outputs, sizes)[:, None], level_indices(inputs, sizes)
+    size, extra_levels = math.prod(sizes), math.prod(sizes[len(inputs) :])
+    square = np.zeros((extra_levels, len(signs), size, size), dtype=complex)
+    for level in range(extra_levels):
+        square[level][:, rows, columns + level] = operators
+    return square.reshape(-1, size, size), np.tile(signs, extra_levels)
