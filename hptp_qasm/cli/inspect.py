@@ -12,6 +12,7 @@ from hptp_qasm.cli.output import picture_format, print_json, write_picture
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.noise.cirq.operations import qid_of
+from hptp_qasm.sampling.simplification.search import describe_saving
 from hptp_qasm.simulation import plot_tree
 from hptp_qasm.simulation.experiment import MapExperiment, Plan
 from hptp_qasm.simulation.forecast import forecast_for
@@ -35,7 +36,9 @@ def run(options: Namespace) -> int:
     plan = experiment.plan(**goal)
     qubits = sites_of(options, tree.num_qubits)
     if qubits and options.device_qubits:
-        raise HptpError("--device-qubits asks for mean figures, and --qubits for a place; give one")
+        raise HptpError(
+            "--device-qubits averages over qubits, and --qubits places the map; give one"
+        )
     if device and qubits:  # A forecast would fall back on typical qubits.
         device.check(Operation("measure", (qubit,)) for qubit in qubits)
     how: dict[str, Any] = {
@@ -48,14 +51,14 @@ def run(options: Namespace) -> int:
     if options.plot:
         write_picture(plot_tree(tree), options.plot)
 
+    saving = experiment.saving()
     if options.json:
         data = {name: getattr(tree, name) for name in _TREE_FIELDS}
-        data |= {"factors": _factors(tree), "plan": plan.to_dict()}
+        data |= {"factors": _factors(tree), "plan": plan.to_dict(), "simplify_saving": saving}
         print_json(data | ({"forecast": outlook.to_dict()} if outlook else {}))
     else:
-        print(
-            "\n\n".join(str(part) for part in (tree, _gammas(tree), _costs(plan), outlook) if part)
-        )
+        parts = tree, _gammas(tree), _costs(plan), describe_saving(saving), outlook
+        print("\n\n".join(str(part) for part in parts if part))
     return 0
 
 

@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+import scipy
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
@@ -99,10 +100,8 @@ def solve_master_equation(
                 _check_finite(term, start, float(time))
             images = _integrate(equation, units, start, float(time))
         else:
-            from scipy.linalg import expm  # It is slow to import, and seldom needed.
-
             generator = equation.derivative(start, units).reshape(size**2, -1)
-            images = expm(generator * (float(time) - start))
+            images = scipy.linalg.expm(generator * (float(time) - start))
     _check_bounded(images, float(time))
     choi = superoperator_to_choi(images.reshape(size**2, -1).T)
     return parts_from_choi(choi, dims, dims, "from_lindblad", ROUNDING)
@@ -222,10 +221,8 @@ def _check_finite(term: _Term[Any], start: float, end: float) -> None:
 
 
 def _integrate(equation: _Equation, units: Array, start: float, end: float) -> Array:
-    from scipy.integrate import DOP853  # It is slow to import, and seldom needed.
-
     # Time is counted from the start, so that late intervals keep their resolution.
-    solver: Any = DOP853(
+    solver: Any = scipy.integrate.DOP853(
         lambda t, flat: equation.derivative(start + t, flat.reshape(units.shape)).ravel(),
         0.0,
         units.ravel(),

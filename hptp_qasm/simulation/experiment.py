@@ -13,6 +13,7 @@ import cirq
 import numpy as np
 
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
+from hptp_qasm.circuit.observables import variance_bound
 from hptp_qasm.compiler.compile import compile as compile_map
 from hptp_qasm.compiler.tree.embedding import qubit_indices
 from hptp_qasm.compiler.tree.stage import qubits_in
@@ -20,6 +21,7 @@ from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.cirq.observables import cirq_qubits
 from hptp_qasm.interop.observables.reading import measurable
+from hptp_qasm.interop.reading import read_circuit
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.arguments import MAX_DIMENSION, Dims
 from hptp_qasm.maps.linalg import Array, qubits_for
@@ -30,9 +32,11 @@ from hptp_qasm.runtime import Estimate, HptpError
 from hptp_qasm.sampling.alone import pauli_sum, qubits_for_map
 from hptp_qasm.sampling.batch import Batch
 from hptp_qasm.sampling.batching import batch
+from hptp_qasm.sampling.simplification.search import find_saving
 from hptp_qasm.simulation import planning
 from hptp_qasm.simulation.estimation import run
 from hptp_qasm.simulation.moments import readings
+from hptp_qasm.simulation.simplify import exact_variance_for
 from hptp_qasm.simulation.simulator.sampler import BranchSampler
 
 _PREPARATIONS: dict[str, tuple[cirq.Gate, ...]] = {
@@ -129,7 +133,7 @@ class MapExperiment:
             exact = planning.dense_variance([self._gate(tree)], qubits, rho, settings)
         if max(math.prod(tree.input_dims), math.prod(tree.output_dims)) <= MAX_DIMENSION:
             haar = planning.haar_variance(tree, noise=self._noise)
-        worst = planning.variance_bound(tree.gamma, settings)
+        worst = variance_bound(tree.gamma, settings)
         planning.shots_for(1, precision, confidence)
         shots, haar_shots, worst_shots = (
             None
@@ -139,6 +143,15 @@ class MapExperiment:
         )
         given = (",".join(self._names), self._label, precision, confidence)
         return Plan(*given, exact, shots, haar, haar_shots, worst, worst_shots)
+
+    def saving(self) -> float:
+        """The factor by which `simplify` would lower the shots."""
+        tree, exact = self._tree, None
+        source = read_circuit([cirq.I.on_each(self._qubits), self._gate(tree)])
+        if self._is_dense:
+            rho = self._on_qubits(self._noisy_state(), tree.input_dims)
+            exact = exact_variance_for(source, rho)
+        return find_saving(source, measurable(self._observable, cirq_qubits(self._qubits)), exact)
 
     def compare(
         self,

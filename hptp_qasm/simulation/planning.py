@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from hptp_qasm._support import fields
 from hptp_qasm._support.confidence import checked_precision, normal_quantile
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.observables import Setting, combine_variances
-from hptp_qasm.circuit.observables import variance_bound as variance_bound
+from hptp_qasm.circuit.observables import Setting, combine_variances, variance_bound
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.foreign import qids_of
 from hptp_qasm.interop.cirq.user_circuit import as_circuit, opened

@@ -6,6 +6,7 @@ import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.interop.reading import read_circuit
 from hptp_qasm.interop.writing import write_circuit, write_observable
+from hptp_qasm.maps.linalg import Array
 from hptp_qasm.sampling.simplification.search import ExactVariance, Simplifier
 from hptp_qasm.simulation.planning import MAX_DENSE_DIMENSION, dense_variance
 
@@ -61,23 +63,26 @@ def simplify(circuit: Any, observable: Any) -> tuple[Any, Any]:
     return write_circuit(simpler, circuit), write_observable(written, source, circuit)
 
 
-def exact_variance_for(source: Circuit) -> ExactVariance | None:
-    """The function that simulates circuits like this one, unless that would take too long."""
+def exact_variance_for(source: Circuit, rho: Array | None = None) -> ExactVariance | None:
+    """The function that simulates circuits like this one, unless that would take too long.
+
+    ``rho`` is their initial state, by default 0 on every qubit.
+    """
     dimension = math.prod([label.dimension for label in source.labels] or [2] * source.num_qubits)
     stages = sum(len(each.tree.steps) for each in source.maps)
     work = stages * (len(source.body) + stages) * max(dimension**2, _FEWEST_ENTRIES)
-    return _exact_variance if dimension <= MAX_DENSE_DIMENSION and work <= _MOST_WORK else None
+    if dimension > MAX_DENSE_DIMENSION or work > _MOST_WORK:
+        return None
+    return partial(_exact_variance, np.diag(np.eye(1, dimension)[0]) if rho is None else rho)
 
 
-def _exact_variance(circuit: Circuit, settings: Sequence[Setting]) -> float | None:
+def _exact_variance(rho: Array, circuit: Circuit, settings: Sequence[Setting]) -> float | None:
     """None for a circuit with free parameters or classical control."""
     labels = circuit.labels or tuple(map(QubitLabel, range(circuit.num_qubits)))
     labelled = replace(circuit, labels=labels)
-    zero = np.zeros((math.prod(label.dimension for label in labels),) * 2)
-    zero[0, 0] = 1
     with contextlib.suppress(HptpError):
         operations = list(to_cirq(labelled).all_operations())
-        return dense_variance(operations, qids_of(labelled), zero, settings)
+        return dense_variance(operations, qids_of(labelled), rho, settings)
     return None
 
 

@@ -233,3 +233,15 @@ def test_help_and_decode_load_nothing_heavy(cli, line):
     loaded = set(re.findall(r"\| +(\w+)", done.stderr))
     assert "hptp_qasm" in loaded
     assert not loaded & {"cirq", "scipy", "jinja2", "openqasm3", "sympy"}
+
+
+def test_inspect_says_when_simplify_saves_half_the_shots(capsys):
+    assert main(["inspect", "amplitude-damping:0.2", "--inverse"]) == 0
+    assert "simplify" not in capsys.readouterr().out
+    # On |0> the tree's variance is gamma - 1 = 2, and that of the folded observable is 0.
+    assert main(["inspect", "amplitude-damping:0.5", "--inverse", "--state", "0"]) == 0
+    assert "with almost no shots" in capsys.readouterr().out
+    # The transpose leaves X as it is, and raises its variance from 1 to gamma² = 4.
+    options = ["inspect", "transpose", "--state", "0", "--observable", "X"]
+    assert main([*options, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["simplify_saving"] == pytest.approx(4)

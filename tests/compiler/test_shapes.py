@@ -3,6 +3,7 @@
 import cirq
 import numpy as np
 import pytest
+import qutip
 
 import hptp_qasm as hq
 from tests import oracle
@@ -108,6 +109,66 @@ def test_a_matrix_observable_on_broadcast_qutrits(coins):
     family = hq.batch(circuit, (observable, [b]), shots=10**5, coins=coins)
     expected = np.vdot(turn[:, 0], observable @ turn[:, 0]).real
     assert exact_estimate(family).value == pytest.approx(expected)
+
+
+LOSS = hq.catalogue.photon_loss(0.2, 4)
+
+
+@pytest.mark.parametrize(
+    ("map", "shape"),
+    [
+        (LOSS.inverse(), [4]),
+        (LOSS.inverse(), [2, 2]),
+        (hq.catalogue.photon_loss(0.3, 8), [8]),
+        (hq.catalogue.transpose(3).tensor(LOSS), [3, 4]),
+        (hq.catalogue.partial_transpose(), [4]),
+        (hq.catalogue.identity(3).then(LOSS, on=[2, 0]), [4, 2]),
+    ],
+)
+def test_a_map_on_qubits_fits_modes_of_four_or_eight_levels(map, shape):
+    modes = cirq.LineQid.for_qid_shape(shape)
+    program = hq.build(cirq.Circuit(hq.MapGate(hq.compile(map), qudits=True)(*modes)))
+    found = oracle.map_of_cirq(program.to_cirq(), program.manifest.to_dict(), modes)
+    assert np.abs(found - map.to_superoperator(convention="cirq")).max() <= EXACT
+
+
+def test_a_gate_goes_on_each_mode_and_on_no_mode_of_another_size():
+    modes, gate = cirq.LineQid.range(2, dimension=4), hq.MapGate(hq.compile(LOSS), qudits=True)
+    assert gate.on_each(modes) == gate.on_each(*modes) == [gate(mode) for mode in modes]
+    assert len(gate.on_each([cirq.LineQubit.range(2), cirq.LineQubit.range(2, 4)])) == 2
+    for size in (3, 5, 8):
+        with pytest.raises(hq.HptpError, match="dimensions"):
+            gate(cirq.LineQid(0, size))
+    with pytest.raises(hq.HptpError, match="qudits=True"):
+        hq.MapGate(gate.tree)(modes[0])
+
+
+@pytest.mark.parametrize("levels", [3, 4])
+@pytest.mark.parametrize("qudits", [True, False])
+def test_qutip_operators_on_the_levels_of_two_modes(levels, qudits):
+    """Broadcasting gives the two copies the correlation of two measurements on one state."""
+    wires = cirq.LineQid.range(2, dimension=levels) if qudits else cirq.LineQubit.range(4)
+    first = wires[: len(wires) // 2]
+    unitary = np.eye(levels if qudits else 4, dtype=complex)
+    unitary[:levels, :levels] = cirq.testing.random_unitary(levels, random_state=1)
+    prepare = cirq.MatrixGate(unitary, qid_shape=cirq.qid_shape(first))(*first)
+    copy = hq.MapGate(hq.compile(hq.catalogue.broadcasting(levels)), qudits=qudits)
+    circuit, state = cirq.Circuit(prepare, copy(*wires)), qutip.Qobj(unitary[:levels, 0])
+    n, x = qutip.num(levels), qutip.position(levels)
+    for observable, expected in [(qutip.tensor(n, n * n), n**3), ((x, first), x)]:
+        found = exact_estimate(hq.build(circuit, observable)).value
+        assert found == pytest.approx(qutip.expect(expected, state).real)
+
+
+@pytest.mark.parametrize("qudits", [True, False])
+def test_a_qutip_operator_with_its_factors_in_another_order_is_refused(qudits):
+    wires = cirq.LineQid.for_qid_shape([3, 2] if qudits else [2, 2, 2])
+    gate = hq.MapGate(hq.compile(hq.catalogue.partial_transpose([3, 2], on=[0])), qudits=qudits)
+    circuit, n, z = cirq.Circuit(gate(*wires)), qutip.num(3) + 1, qutip.sigmaz()
+    with pytest.raises(hq.HptpError, match="Put its factors in that order"):
+        hq.build(circuit, qutip.tensor(z, n))
+    for observable in (qutip.tensor(n, z), (qutip.tensor(z, n), [wires[-1], *wires[:-1]])):
+        assert exact_estimate(hq.build(circuit, observable)).value == pytest.approx(1)
 
 
 def test_qudit_programs_run_on_stock_cirq():

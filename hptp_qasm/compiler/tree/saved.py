@@ -28,6 +28,8 @@ from hptp_qasm.maps.linalg import effect, frozen
 FORMAT = "hptp-qasm-tree"
 VERSION = 1
 
+_DIMS = ("input_dims", "output_dims")
+
 # The largest tree that compiles takes about 250 MB.
 MOST_BYTES = 512 * 2**20
 
@@ -78,12 +80,14 @@ def tree_from_dict(data: Any) -> StepSequence:
     check_format(data, FORMAT, VERSION)
     names = "method", "gamma_lower_bound", "paper_gamma", "trace_preserving", "bias_bound"
     method, bound, paper_gamma, keeps_trace, bias = fields.entries(data, "a tree", *names)
+    fields.check_keys(data, "a tree", ("format", "version", *names, *_DIMS, "steps", "stages"))
     check_method(method)
     keeps_trace = fields.flag(keeps_trace, "trace_preserving")
     inputs, outputs = _shape(data, "a tree")
     stages = [_stage(each) for each in fields.listed(data, "stages", "a tree")]
     steps = []
     for each in fields.listed(data, "steps", "a tree"):
+        fields.check_keys(each, "a step", ("stage", "wires"))
         [number] = fields.entries(each, "a step", "stage")
         stage = stages[fields.whole(number, "a step's stage", 0, len(stages) - 1)]
         listed = fields.listed(each, "wires", "a step")
@@ -95,6 +99,8 @@ def tree_from_dict(data: Any) -> StepSequence:
         steps.append(Step(stage, wires))
     if not steps or (inputs != outputs and len(steps) > 1):
         raise HptpError(f"a tree of this shape cannot have {len(steps)} steps; the file is damaged")
+    if len({step.stage for step in steps}) < len(stages):
+        raise HptpError("a stage is used by no step; the file is damaged")
     if keeps_trace:
         for stage in stages:
             _check_weights(stage)
@@ -131,12 +137,13 @@ def _gates_to_list(gates: Gates) -> list[list[Any]]:
 def _shape(data: Any, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
     inputs, outputs = (
         tuple(fields.whole(dim, "a dimension", 1) for dim in fields.listed(data, key, name))
-        for key in ("input_dims", "output_dims")
+        for key in _DIMS
     )
     return inputs, outputs
 
 
 def _stage(data: Any) -> Stage:
+    fields.check_keys(data, "a stage", (*_DIMS, "nodes", "static"))
     inputs, outputs = _shape(data, "a stage")
     qubits = max(qubits_in(inputs), qubits_in(outputs))
     fields.whole(qubits, "the qubits of a stage", 1, MOST_STAGE_QUBITS)
@@ -146,8 +153,9 @@ def _stage(data: Any) -> Stage:
         fields.whole(len(path), "the rounds of a stage", 0, _MOST_ROUNDS)
         [node] = fields.entries(nodes, "the nodes of a stage", path)
         name = f"node {path!r}"
+        fields.check_keys(node, name, ("gates", "weight", "operator"))
         listed = fields.listed(node, "gates", name)
-        if "weight" not in node:
+        if not node.keys() & {"weight", "operator"}:
             return Node(
                 read(path + "0"), read(path + "1"), tuple(_gate(g, qubits + 1) for g in listed)
             )
@@ -159,6 +167,7 @@ def _stage(data: Any) -> Stage:
         return Leaf(fields.number(weight, f"the weight of {name}"), operator, gates)
 
     stage = Stage(read(""), inputs, outputs)
+    fields.check_keys(nodes, '"nodes" of a stage', dict(walk(stage.root)))
     if not stage.gamma:
         raise HptpError("every weight of a stage is 0; the file is damaged")
     if not (error := gate_error(stage)) <= SYNTHESIS_ERROR:
@@ -172,6 +181,7 @@ def _stage(data: Any) -> Stage:
 def _static(data: Any, stage: Stage) -> StaticCircuit:
     """The gates are multiplied out, and must run the same map as the stage."""
     name = "the static form of a stage"
+    fields.check_keys(data, name, ("gates", "weights"))
     [given] = fields.entries(data, name, "weights")
     if not isinstance(given, dict) or not given:
         fields.refuse(f"the weights of {name}", "a number for each path", given)

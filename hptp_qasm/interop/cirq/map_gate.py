@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NoReturn
 
@@ -9,6 +10,7 @@ import cirq
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.compiler.qudits import fit_to_qudits
 from hptp_qasm.compiler.tree.saved import tree_from_dict, tree_to_dict
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.json_resolver import NAMESPACE
@@ -42,12 +44,32 @@ class MapGate(cirq.Gate):
                 "Compile the map first: MapGate(hptp_qasm.compile(map))."
             )
 
+    def on(self, *qubits: cirq.Qid) -> cirq.Operation:
+        """A map on 4 or 8 levels fits a single qudit of that size as well as it fits qubits."""
+        shape = _shape_of(qubits)
+        if (
+            self.qudits
+            and shape != self._qid_shape_()
+            and (tree := fit_to_qudits(self.tree, shape))
+        ):
+            return MapGate(tree, qudits=True).on(*qubits)
+        return super().on(*qubits)
+
+    def on_each(self, *targets: Any) -> list[cirq.Operation]:
+        if len(targets) == 1 and isinstance(targets[0], Iterable):
+            targets = (list(targets[0]),)
+        modes = targets[0] if len(targets) == 1 and isinstance(targets[0], list) else targets
+        sizes = set(_shape_of(modes))
+        if self.qudits and all(fit_to_qudits(self.tree, [size]) for size in sizes):
+            return [self.on(mode) for mode in modes]
+        return super().on_each(*targets)
+
     def validate_args(self, qubits: Any) -> None:
         try:
             super().validate_args(qubits)
         except ValueError as error:
-            shape = tuple(getattr(qid, "dimension", 0) for qid in qubits)
-            fits = self._qid_shape_() != shape == self.tree._qudit_shape()
+            shape = _shape_of(qubits)
+            fits = shape != self._qid_shape_() and fit_to_qudits(self.tree, shape) is not None
             raise HptpError(
                 f"this MapGate acts on distinct qids of dimensions {self._qid_shape_()}, but was "
                 f"given {list(qubits)}." + " For these use MapGate(tree, qudits=True)." * fits
@@ -95,3 +117,8 @@ class MapGate(cirq.Gate):
 
     def __repr__(self) -> str:
         return f"MapGate({self.tree!r}{', qudits=True' * self.qudits})"
+
+
+def _shape_of(qids: Iterable[object]) -> tuple[int, ...]:
+    """The dimension of each, and 0 for anything that is no qubit or qudit."""
+    return tuple(qid.dimension if isinstance(qid, cirq.Qid) else 0 for qid in qids)

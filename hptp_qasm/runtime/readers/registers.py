@@ -59,8 +59,9 @@ def check_no_other_tree(manifest: Manifest, names: Iterable[object]) -> None:
             raise HptpError(
                 f"the results hold {name!r:.80}, which is named like the register of a tree, but "
                 "the manifest has no weights for it. Use a manifest that has all the trees of the "
-                "program. If the register is your own, leave it out of results that name their "
-                "registers, or else give it another name in the manifest"
+                "program, as manifest_for(..., others=) gives for several fragments. If the "
+                "register is your own, leave it out of results that name their registers, or else "
+                "give it another name in the manifest"
             )
 
 

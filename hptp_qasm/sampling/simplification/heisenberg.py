@@ -30,8 +30,8 @@ from hptp_qasm.maps.linalg import PAULIS, Array, dagger
 MAX_DIMENSION = 2**10
 # Expanding a matrix in Pauli strings takes seconds beyond this size.
 _MAX_EXPANDED_DIMENSION = 2**7
-# One product may expand into this many Pauli strings.
-_MAX_STRINGS = 2**12
+# The Pauli strings into which one product expands may have about this many letters in all.
+_MAX_LETTERS = 2**14
 # A part this small, relative to the largest, is what the rounding of a tree's operators leaves.
 _ROUNDING = 1e-11
 
@@ -131,7 +131,7 @@ class ProductSum:
         for coefficient, blocks in self.terms:
             if any(len(block.matrix) > _MAX_EXPANDED_DIMENSION for block in blocks):
                 return None
-            if math.prod(len(block.paulis) for block in blocks) > _MAX_STRINGS:
+            if len(blocks) * math.prod(len(block.paulis) for block in blocks) > _MAX_LETTERS:
                 return None
             for parts in product(*(block.paulis.items() for block in blocks)):
                 string = tuple(sorted(chain.from_iterable(letters for letters, _ in parts)))

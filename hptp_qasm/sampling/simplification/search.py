@@ -31,8 +31,6 @@ ExactVariance = Callable[[Circuit, Sequence[Setting]], float | None]
 _TIE = 1e-9
 # A variance below this share of the observable's square is 0, but for rounding.
 _NO_VARIANCE = 1e-10
-# Below this factor in the shots, a report does not mention `simplify`.
-_WORTH_A_HINT = 2
 # With more stages than this, trying would hold a report up for seconds.
 _MOST_HINTED_STAGES = 200
 
@@ -248,16 +246,22 @@ class Simplifier:
         return two_qubit_count(setting.gates)
 
 
-def hint(source: Circuit, observable: Measurable, exact: ExactVariance | None = None) -> str:
-    """A sentence for a report if `simplify` would save more than half the shots, or else none."""
+def find_saving(
+    source: Circuit, observable: Measurable, exact: ExactVariance | None = None
+) -> float:
+    """The factor by which `simplify` would lower the shots, or 1 if finding it would be slow."""
     if not 0 < sum(len(each.tree.steps) for each in source.maps) <= _MOST_HINTED_STAGES:
-        return ""
+        return 1.0
     simplifier = Simplifier(source, observable, exact)
     simplifier.run()
-    if simplifier.saving <= _WORTH_A_HINT:
+    return simplifier.saving
+
+
+def describe_saving(saving: float) -> str:
+    """A sentence for a report if more than half the shots can be saved, and otherwise none."""
+    if saving <= 2 + _TIE:
         return ""
     amount = (
-        f"{simplifier.saving:,.3g}" if simplifier.saving < 1000 else f"{simplifier.saving:,.0f}"
+        f"{saving:,.{int(saving < 10)}f} times fewer shots" if saving < 1e9 else "almost no shots"
     )
-    amount = f"{amount} times fewer shots" if simplifier.saving < 1e9 else "almost no shots"
-    return f"simplify(circuit, observable) gives the same value with {amount}"
+    return f"simplify(circuit, observable) gives the same value with {amount}."

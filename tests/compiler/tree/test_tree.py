@@ -67,6 +67,12 @@ DAMAGE = {
     "qubit": (lambda d: node(d, "0")["gates"].append(["x", [1], None]), "not a gate"),
     "node": (lambda d: d["stages"][0]["nodes"].pop("11"), '"11"'),
     "wire": (lambda d: d["steps"][0].update(wires=[3]), "wire"),
+    "key": (lambda d: d.update(bias_bond=0.1), "Did you mean 'bias_bound'"),
+    "key of a step": (lambda d: d["steps"][0].update(repeat=2), "unknown key 'repeat'"),
+    "key of a stage": (lambda d: d["stages"][0].update(Static={}), "Did you mean 'static'"),
+    "key of a node": (lambda d: node(d, "0").update(wieght=2), "Did you mean 'weight'"),
+    "stray node": (lambda d: d["stages"][0]["nodes"].update({"00": {}}), "unknown key '00'"),
+    "stray stage": (lambda d: d["stages"].append(d["stages"][0]), "used by no step"),
     "steps": (lambda d: d.update(steps=[]), "0 steps"),
     "dims": (lambda d: d.update(input_dims=[3], output_dims=[3]), "does not fit"),
 }
