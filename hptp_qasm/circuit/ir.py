@@ -97,6 +97,21 @@ class Fence(Barrier):
 
 
 @dataclass(frozen=True)
+class BoxEdge(Fence):
+    """The barrier at the start or the end of a Qiskit box that is inside no other block.
+
+    Attributes:
+        position: The box's place among its circuit's instructions.
+        has_noise: Whether an ``InjectNoise`` annotation names a noise model for it.
+        is_right_dressed: Whether the single-qubit gates that take its twirl come last, not first.
+    """
+
+    position: int
+    has_noise: bool = False
+    is_right_dressed: bool = False
+
+
+@dataclass(frozen=True)
 class Delay:
     """A wait is in ``seconds``, or else in ``steps`` of a device's dt whose length is not known."""
 

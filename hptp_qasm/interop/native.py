@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.ir import Circuit, Comment, Statement
+from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.circuit.physical import physical_circuit
 
 
@@ -27,7 +27,7 @@ def native_circuit(
     The result has only the qubits in use, in order; barriers and delays alone use none, and
     ``keep`` names physical qubits to hold anyway. ``dt`` is the device's time step in seconds.
     A gate that is named like one of `NATIVE` and is another gets the prefix ``redefined_``.
-    A box is opened, with a barrier at each edge; see `injected_noise`.
+    A box is opened, with a `BoxEdge` on each side.
 
     >>> circuit, _ = native_circuit("sx $7; cz $7, $3;")
     >>> circuit.physical_qubits, [(gate.name, gate.qubits) for gate in circuit.body]
@@ -53,20 +53,6 @@ def native_circuit(
     ir = physical_circuit(*read_circuit(circuit), circuit.num_qubits, keep, dt)
     layout = None if circuit.layout is None else tuple(circuit.layout.final_index_layout())
     return NativeCircuit(ir, layout)
-
-
-def injected_noise(statement: Statement) -> tuple[str, bool] | None:
-    """The ``ref`` of a box's ``InjectNoise``, and whether it puts the noise before the gates.
-
-    They are kept in a comment that follows the box's opening barrier.
-
-    >>> injected_noise(Comment("inject_noise after even"))
-    ('even', False)
-    """
-    match statement.text.split(" ", 2) if isinstance(statement, Comment) else None:
-        case ["inject_noise", site, ref]:
-            return ref, site == "before"
-    return None
 
 
 def _is_qiskit(value: object, module: str, name: str) -> bool:

@@ -108,15 +108,17 @@ class Layering:
         chosen = self._qubits if qubits is None else list(qubits)
         self._settle(chosen, int(self._schedule.add(chosen, duration=0)))
 
-    def add_keyed(self, steps: Sequence[LayerStep], key: Hashable) -> None:
-        """Add a layer of steps that the noise knows together, by this key."""
+    def add_keyed(self, steps: Sequence[LayerStep], key: Hashable) -> list[Layer]:
+        """Add steps that the noise knows together, by this key, and give their new layers."""
         self.barrier()
+        start = len(self._layers)
         for step in steps:
             self.add(step)
         if not steps:
             self._open("gate")
         self._layers[-1].key = key
         self._schedule.occupy(len(self._layers), self._qubits)
+        return self._layers[start:]
 
     def add(self, step: LayerStep) -> None:
         uses, reads = _dependencies(step)

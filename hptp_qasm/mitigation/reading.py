@@ -16,6 +16,7 @@ from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import (
     ApplyMap,
     Barrier,
+    BoxEdge,
     Branch,
     Comment,
     Delay,
@@ -37,12 +38,15 @@ from hptp_qasm.interop.cirq.user_circuit import (
     inner_operations,
     opened,
 )
-from hptp_qasm.interop.native import injected_noise, native_circuit
+from hptp_qasm.interop.native import native_circuit
 from hptp_qasm.maps.linalg import Array
+from hptp_qasm.mitigation.boxes import Box, BoxedBody, add_box, with_boxes
 from hptp_qasm.mitigation.layers import Kind, Layered, Layering, LayerStep
 from hptp_qasm.mitigation.padding import warn_of_decoupling, without_padding
 from hptp_qasm.noise.cirq.operations import operation_of, physical_qubit_of
 from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.qiskit.matching import FinalMeasurements
+from hptp_qasm.noise.qiskit.snapshot import scheduled_dt
 
 # Stands for a user's parameter when the noise is asked about its gate.
 _ANY_ANGLE = 0.37
@@ -100,26 +104,39 @@ class _Sorter(Layering):
 
 
 def _from_native(circuit: Any, noise: Device) -> Layered:
-    ir, layout = native_circuit(circuit, dt=noise.dt)
+    ir, layout = native_circuit(circuit, dt=noise.dt or scheduled_dt(circuit, noise.model))
     qubits = ir.physical_qubits
-    body, final = split_final_measurements(without_padding(ir.body, qubits, noise))
+    # A box's delays are part of what its noise was learned for.
+    has_noisy_boxes = any(isinstance(each, BoxEdge) and each.has_noise for each in ir.body)
+    whole = ir.body if has_noisy_boxes else without_padding(ir.body, qubits, noise)
+    by_boxes = noise.model.matches_boxes
+    parts, final, readout = (
+        with_boxes(whole) if by_boxes else BoxedBody(*split_final_measurements(whole))
+    )
+    body = [each for part in parts for each in (part.body if isinstance(part, Box) else [part])]
     if any(isinstance(statement, Delay) for statement in ir.body):
         timed = (each for each in ir.body if not isinstance(each, Barrier | Comment))
         warn_of_decoupling((step for each in timed for step in _native_steps(each, qubits)), qubits)
     sorter = _Sorter(qubits, noise)
-    for statement in body:
-        if isinstance(statement, Barrier):
-            sorter.barrier(statement.qubits)
-        elif isinstance(statement, Comment):
-            if injected_noise(statement):  # A box with a model of its own is a layer of its own.
-                sorter.barrier()
-        else:
-            for step in _native_steps(statement, qubits):
+    for part in parts:
+        if isinstance(part, Box):
+            inner = (each for each in part.body if not isinstance(each, Barrier | Comment))
+            steps = [step for each in inner for step in _native_steps(each, qubits)]
+            sorter.operations += [each for step in steps for each in step.operations]
+            add_box(sorter, part.edge, steps)
+        elif isinstance(part, Barrier):
+            # A box with a model of its own is a layer of its own, under any noise.
+            sorter.barrier(None if isinstance(part, BoxEdge) and part.has_noise else part.qubits)
+        elif not isinstance(part, Comment):
+            for step in _native_steps(part, qubits):
                 sorter.place(step)
     sorter.check(sorter.operations)
+    layers = sorter.finished()
+    if by_boxes:
+        layers[-1].key = FinalMeasurements(frozenset(qubits[m.qubit] for m in final), readout)
     written = {s.bit.register for s in walk(body) if isinstance(s, Measure | Branch)}
     return Layered(
-        sorter.finished(),
+        layers,
         qubits,
         frozenset(measure.qubit for measure in final),
         tuple(register for register in ir.manifest.registers if register.name in written),

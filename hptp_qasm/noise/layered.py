@@ -92,12 +92,14 @@ class LearnedLayer:
         qubits: All the qubits that the noise was learned on, idle ones too.
         noise: Its qubit k is ``qubits[k]``.
         before: Whether the noise acts before the layer's gates, and not after them.
+        ref: The name that an ``InjectNoise`` annotation gives to the layer's box, if any.
     """
 
     gates: frozenset[NamedGate] | None
     qubits: tuple[PhysicalQubit, ...]
     noise: PauliLindblad
     before: bool = False
+    ref: str | None = None
 
     def in_circuit(self, qubits: Sequence[PhysicalQubit]) -> LayerNoise:
         """The noise on a circuit's qubits. Letters on any others change no result, and go."""

@@ -64,6 +64,7 @@ class NoiseModel:
     """No noise, on any qubits and gates. `Device` documents the members that it shares.
 
     Attributes:
+        matches_boxes: Whether each box of a Qiskit circuit must be a layer of its own, with a key.
         origin: Where the model came from, for a device's ``repr``.
         advice: How to bring a circuit onto the device, for error messages.
     """
@@ -79,6 +80,7 @@ class NoiseModel:
     takes_cirq_gates: bool = False
     noise_by_moment: bool = False
     noise_by_layer: bool = False
+    matches_boxes: bool = False
     needs_delays: bool = False
     knows_noise: bool = True
     has_typical_values: bool = False

@@ -14,7 +14,7 @@ from hptp_qasm import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, Symbol
 from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import Barrier, Branch, Delay, Measure, Reset
-from hptp_qasm.interop.native import injected_noise, native_circuit
+from hptp_qasm.interop.native import native_circuit
 from hptp_qasm.runtime.manifest import Bit, Register
 
 FORMS = {"circuit": lambda circuit: circuit, "qasm2": qasm2.dumps, "qasm3": qasm3.dumps}
@@ -116,9 +116,9 @@ def test_a_box_is_opened_and_its_noise_named():
     with circuit.box([samplomatic.Twirl(), samplomatic.InjectNoise("odd one", site="after")]):
         circuit.cz(2, 1), circuit.measure(2, 1)
     ir, _ = native_circuit(circuit)
-    first, note, *inside, last = ir.body
+    first, *inside, last = ir.body
     assert first == last and sorted(first.qubits) == [0, 1]  # noqa: PT018
-    assert (injected_noise(note), injected_noise(first)) == (("odd one", False), None)
+    assert (first.position, first.has_noise, first.is_right_dressed) == (0, True, False)
     assert inside == [Operation("cz", (1, 0)), Measure(1, Bit("bits", 0))]
     assert ir.manifest.registers == (Register("x_1", 1, "x"), Register("bits", 1))
 

@@ -120,7 +120,7 @@ def judge(*, before, readout=None):
 
 def batch_of(circuit, noise, **options):
     plan = hq.mitigate(circuit, noise, **options)
-    return plan.batch(OBSERVABLE, shots=MANY, max_programs=600, seed=1)
+    return plan.batch(OBSERVABLE, shots=MANY, max_programs=1500, seed=1)
 
 
 @pytest.mark.parametrize(
@@ -129,6 +129,7 @@ def batch_of(circuit, noise, **options):
         (None, first_learner(), True),
         (None, third_learner(), False),
         ("after", third_learner(), False),
+        ("before", third_learner(), True),
         (None, [(layer(pair), as_map(pair)) for pair in RATES], False),
         ("after", {f"cx{pair[1]}": as_map(pair, QUBITS) for pair in RATES}, False),
         ("before", {f"cx{pair[1]}": as_map(pair, QUBITS) for pair in RATES}, True),

@@ -46,7 +46,7 @@ def boxed(site="after", dressing="left"):
     with circuit.box([Twirl(dressing=dressing), InjectNoise("even", site=site)]):
         for step in ("sx", "cx") if dressing == "left" else ("cx", "sx"):
             circuit.sx(5) if step == "sx" else circuit.cx(5, 2)
-    with circuit.box([Twirl(), InjectNoise("end")]):
+    with circuit.box([Twirl(), InjectNoise("end", site="before")]):
         circuit.measure([5, 2], [0, 1])
     return circuit
 
@@ -86,7 +86,7 @@ UNKNOWN = noise_learner.LayerError(cx_circuit(2, 1, 0), [5, 2], None)
         (LAYER_ERROR, CX, on(5, 2), True),
         (ERROR, None, on(0, 1), True),
         (MAP, None, on(0, 1), False),
-        ({"even": MAP, "unused": MAP}, CX, on(2, 5), False),
+        ({"even": MAP}, CX, on(2, 5), False),
         ([(cx_circuit(7, 5, 2), MAP)], CX, on(2, 5), False),
         ([(cx_circuit(7, 5, 2), WIDE)], CX, on(2, 5), False),
         ([((("cx", (5, 2)),), WIDE)], CX, on(2, 5), False),
@@ -187,8 +187,7 @@ def test_plain_rates_have_ibm_s_order_unless_they_say_otherwise():
         (v3_results(), r"\(instructions, results\)"),
         (([boxed()[0]], v3_results()), "1 layers, but 2"),
         ({"even": MAP}, "boxed circuit"),
-        ([(boxed()[0], WIDE)], r"cx\(5, 2\) is on 7 qubits, but must be on 2"),
-        ([(boxed()[0], MAP), (cx_circuit(7, 5, 2), MAP.scale_rates(2))], "two models"),
+        ([(boxed()[0], WIDE)], r"box 'even' is on 7 qubits, but must be on 2"),
         (MAP.inverse(), "not its inverse"),
         ([UNKNOWN], "no layer with a model"),
         ({3: MAP}, "a layer must be"),

@@ -17,7 +17,7 @@ from qiskit.quantum_info import Operator
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
 from hptp_qasm.circuit.gates.table import NATIVE
-from hptp_qasm.circuit.ir import Barrier, Comment, Measure, Reset, Statement
+from hptp_qasm.circuit.ir import Barrier, BoxEdge, Measure, Reset, Statement
 from hptp_qasm.circuit.physical import MAX_DEVICE_GATE_QUBITS, delay_of, native_name
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
 from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true, not_finite
@@ -59,13 +59,17 @@ class _CircuitReader:
     def __init__(self) -> None:
         self._matrices: dict[tuple[str, tuple[Angle, ...]], Array | None] = {}
 
-    def body(self, circuit: Any, on: Any, bits: _Bits) -> list[Statement]:
+    def body(self, circuit: Any, on: Any, bits: _Bits, is_inner: bool = False) -> list[Statement]:
         place = dict(zip(circuit.qubits, on, strict=True))
         body: list[Statement] = []
-        for step in circuit.data:
+        for position, step in enumerate(circuit.data):
             qubits = tuple([place[qubit] for qubit in step.qubits])
             if not step.is_standard_gate():
-                body += self._instruction(step, qubits, bits)
+                edges: list[Barrier] = []
+                if step.name == "box":
+                    edge = _edge_of(step.operation, qubits, position)
+                    edges = [Barrier(qubits) if is_inner else edge]
+                body += [*edges, *self._instruction(step, qubits, bits), *edges]
             elif qubits:
                 name, angles, matrix = step.name, tuple(map(_angle, step.params)), None
                 if name not in NATIVE:
@@ -95,11 +99,11 @@ class _CircuitReader:
         if name in ("box", "if_else"):
             outer = [bits[bit] for bit in step.clbits]
             sides = [
-                tuple(self.body(block, qubits, dict(zip(block.clbits, outer, strict=True))))
+                tuple(self.body(block, qubits, dict(zip(block.clbits, outer, strict=True)), True))
                 for block in operation.blocks
             ]
             if name == "box":
-                return (Barrier(qubits), *_notes_on(operation), *sides[0], Barrier(qubits))
+                return sides[0]
             return _under(operation.condition, sides[0], sides[1] if sides[1:] else (), bits)
         if isinstance(operation, Gate):
             return (_own_gate(operation, qubits),)
@@ -145,20 +149,18 @@ def _own_gate(gate: Any, qubits: tuple[int, ...]) -> Operation:
     return Operation(name, qubits, tuple(angles), None if name in NATIVE else matrix)
 
 
-def _notes_on(box: Any) -> list[Comment]:
+def _edge_of(box: Any, qubits: tuple[int, ...], position: int) -> BoxEdge:
     if box.duration is not None:
         raise HptpError("a box has a duration. Leave that out, and write its waits as delays.")
-    notes = []
     for annotation in box.annotations:
         if annotation.namespace not in _HARMLESS:
             raise HptpError(
                 f"a box is annotated with {annotation!r:.80}, which may change what it does. "
                 "Leave the annotation out, and write any gates that it stands for."
             )
-        if annotation.namespace == _INJECT_NOISE:
-            side = getattr(getattr(annotation, "site", None), "value", "before")
-            notes.append(Comment(f"inject_noise {side} {annotation.ref}"))
-    return notes
+    has_noise = any(each.namespace == _INJECT_NOISE for each in box.annotations)
+    is_right = any(getattr(each, "dressing", None) == "right" for each in box.annotations)
+    return BoxEdge(qubits, position, has_noise, is_right)
 
 
 def _under(condition: Any, then: Body, otherwise: Body, bits: _Bits) -> Body:

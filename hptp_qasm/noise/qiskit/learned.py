@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import entries, refuse, sequence, whole
 from hptp_qasm._support.foreign import is_a
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
-from hptp_qasm.noise.layered import LearnedLayer, NamedGate, describe_gates, layer_key
+from hptp_qasm.noise.layered import LearnedLayer, describe_gates, layer_key
 from hptp_qasm.noise.qiskit.learned_keys import (
     NamedLayer,
-    annotated_boxes,
-    box_layer,
+    boxes_of,
     circuit_gates,
     named_layer,
+    only_measures,
 )
 from hptp_qasm.noise.qiskit.learned_rates import holds_rates, learned_rates, plain
-from hptp_qasm.noise.source import MEASUREMENTS, in_order
+from hptp_qasm.noise.source import in_order
+
+_Boxes: TypeAlias = Sequence[NamedLayer]
 
 _CLASSES = (
     *("NoiseLearnerResult", "LayerError", "PauliLindbladError"),
@@ -44,18 +46,25 @@ def learned_layers(
         circuit: The user's circuit, whose boxes say which layer each ref stands for.
         qubits: All of the circuit's. A model as wide as these, and not as its layer, is on them.
     """
-    layers: dict[frozenset[NamedGate] | None, LearnedLayer] = {}
-    for layer, rates in _pairs(plain(list(noise) if isinstance(noise, zip) else noise), circuit):
-        new = _placed(layer, rates, qubits)
-        old = layers.setdefault(layer.gates, new)
-        if old is not new and _terms(old) != _terms(new):
-            raise HptpError(
-                f"the noise has two models for {_described(layer.gates)}. Keep one, and give "
-                "models as pairs of a layer and its noise, as with zip(layers, results)."
-            )
+    boxes = list(dict.fromkeys(box for box in boxes_of(circuit).values() if box.ref is not None))
+    given = plain(list(noise) if isinstance(noise, zip) else noise)
+    layers = [_placed(layer, model, qubits) for layer, model in _pairs(given, boxes)]
     if not layers:
         raise HptpError("the learned noise has no layer with a model")
-    return list(layers.values())
+    return layers
+
+
+def is_same_noise(first: LearnedLayer, second: LearnedLayer) -> bool:
+    return _terms(first) == _terms(second)
+
+
+def describe_layer(layer: LearnedLayer | NamedLayer) -> str:
+    """The layer, for a message."""
+    if layer.ref is not None:
+        return f"the box {layer.ref!r:.60}"
+    if layer.gates is None:
+        return "every layer"
+    return f"the layer of {describe_gates(layer.gates)}" if layer.gates else "a layer with no gates"
 
 
 def _holds_learned(value: object, depth: int = 3) -> bool:
@@ -70,7 +79,7 @@ def _holds_learned(value: object, depth: int = 3) -> bool:
     return is_file or is_a(value, *_CLASSES)
 
 
-def _pairs(noise: Any, circuit: Any) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
+def _pairs(noise: Any, boxes: _Boxes) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
     if holds_rates(noise):
         if "generators_sparse" in noise:
             raise HptpError(
@@ -83,19 +92,31 @@ def _pairs(noise: Any, circuit: Any) -> Iterator[tuple[NamedLayer, LearnedLayer]
         if (error := entries(noise, "a LayerError", "error")[0]) is not None:
             yield _layer_error(noise), learned_rates(plain(error))
     elif isinstance(noise, Mapping) and not {"format", "backend_name"} & noise.keys():
+        _refuse_misspelt_refs(noise, boxes)
         for key, model in noise.items():
-            yield from _keyed(key, model, circuit)
+            yield from _keyed(key, model, boxes)
     elif isinstance(noise, list | tuple):
-        yield from _from_list(noise, circuit)
+        yield from _from_list(noise, boxes)
     else:
         kinds = "a noise learner's result or a PauliLindbladMap (Device.load reads a device's file)"
         refuse("learned noise", kinds, noise)
 
 
-def _from_list(noise: Sequence[Any], circuit: Any) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
+def _refuse_misspelt_refs(noise: Mapping[Any, Any], boxes: _Boxes) -> None:
+    """Models for other circuits' boxes may come along, but only if each box here has its own."""
+    refs = dict.fromkeys(box.ref for box in boxes)
+    others = [key for key in noise if isinstance(key, str) and key not in refs]
+    if others and (bare := [ref for ref in refs if ref not in noise]):
+        raise HptpError(
+            f"no box has the ref {others[0]!r:.60}, and the box {bare[0]!r:.60} has no model. Give "
+            "each model under its box's ref."
+        )
+
+
+def _from_list(noise: Sequence[Any], boxes: _Boxes) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
     """A layer and its model, all layers and all models, or a list of anything else."""
     if len(noise) != 2 or _holds_learned(noise[0]):
-        yield from (pair for each in noise for pair in _pairs(plain(each), circuit))
+        yield from (pair for each in noise for pair in _pairs(plain(each), boxes))
         return
     layers, models = [noise[0]], plain(noise[1])
     if isinstance(models, list | tuple):
@@ -105,18 +126,18 @@ def _from_list(noise: Sequence[Any], circuit: Any) -> Iterator[tuple[NamedLayer,
     if len(layers) != len(models):
         raise HptpError(f"there are {len(layers)} layers, but {len(models)} learned models")
     for layer, model in zip(layers, models, strict=True):
-        yield from _keyed(layer, model, circuit)
+        yield from _keyed(layer, model, boxes)
 
 
-def _keyed(key: Any, model: Any, circuit: Any) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
+def _keyed(key: Any, model: Any, boxes: _Boxes) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
     rates = learned_rates(plain(model))
     if isinstance(key, str):
-        if not (boxes := annotated_boxes(circuit)):
+        if not boxes:
             raise HptpError(
                 f"the noise is keyed by refs such as {key!r:.40}, but no box of the circuit has an "
                 "InjectNoise annotation. Give the boxed circuit, or (instructions, results)."
             )
-        yield from ((box_layer(box, circuit), rates) for ref, box in boxes if ref == key)
+        yield from ((box, rates) for box in boxes if box.ref == key)
     elif isinstance(key, Mapping) and "circuit" in key:
         yield _layer_error(key), rates
     else:
@@ -153,12 +174,12 @@ def _placed(
     if order is None and len(model.noise.rates):
         sizes = " or ".join(dict.fromkeys(str(len(order)) for order in orders))
         raise HptpError(
-            f"the model for {_described(layer.gates)} is on {width} qubits, but must be on "
+            f"the model for {describe_layer(layer)} is on {width} qubits, but must be on "
             f"{sizes}. Give each model with the layer that it was learned for."
         )
-    measures = any(name in MEASUREMENTS for name, _ in layer.gates or ())
-    before = measures or (model.before if layer.before is None else layer.before)
-    return LearnedLayer(layer.gates, order or (), model.noise, before)
+    # The errors of a measurement come before it.
+    before = only_measures(layer.gates) or (model.before if layer.before is None else layer.before)
+    return LearnedLayer(layer.gates, order or (), model.noise, before, layer.ref)
 
 
 def _terms(layer: LearnedLayer) -> tuple[bool, list[Any]]:
@@ -169,7 +190,3 @@ def _terms(layer: LearnedLayer) -> tuple[bool, list[Any]]:
         ({(layer.qubits[k], letter) for k, letter in zip(on, letters, strict=True) if letter}, rate)
         for on, letters, rate in rows
     ]
-
-
-def _described(gates: frozenset[NamedGate] | None) -> str:
-    return "every layer" if gates is None else f"the layer of {describe_gates(gates)}"

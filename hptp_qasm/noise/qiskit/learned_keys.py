@@ -7,23 +7,32 @@ from typing import Any, NamedTuple
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
-from hptp_qasm._support.foreign import is_a
+from hptp_qasm._support.foreign import is_a, private
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.noise.layered import IDLE, NamedGate, layer_key
-from hptp_qasm.noise.source import NOT_GATES, checked_qubit, in_order
+from hptp_qasm.noise.source import MEASUREMENTS, NOT_GATES, checked_qubit, in_order
 
 
 class NamedLayer(NamedTuple):
-    """``orders`` are the qubits that a model's indices may stand for, told apart by their number.
+    """A layer as the user names it, before a model is put on it.
 
-    If ``is_closed``, they stand for no others. ``before`` is set where the layer says itself on
-    which side its noise is.
+    Attributes:
+        gates: Its `layer_key`. None stands for every layer of two-qubit gates.
+        orders: The lists of qubits that a model's indices may stand for, told apart by length.
+        is_closed: Whether they can stand for no other list, such as all the circuit's qubits.
+        before: On which side its noise acts, if the layer says so itself.
+        ref: The name of its box's ``InjectNoise`` annotation.
     """
 
     gates: frozenset[NamedGate] | None
     orders: tuple[tuple[PhysicalQubit, ...], ...] = ()
     is_closed: bool = False
     before: bool | None = None
+    ref: str | None = None
+
+
+def only_measures(gates: frozenset[NamedGate] | None) -> bool:
+    return bool(gates) and all(name in MEASUREMENTS for name, _ in gates or ())
 
 
 def named_layer(key: Any) -> NamedLayer:
@@ -49,7 +58,7 @@ def named_layer(key: Any) -> NamedLayer:
 def box_layer(instruction: Any, circuit: Any) -> NamedLayer:
     """The box less its dressing. A model's indices are the box's qubits in the circuit's order."""
     qubits = [
-        qubit._index if circuit is None else circuit.find_bit(qubit).index
+        private(qubit, "_index") if circuit is None else circuit.find_bit(qubit).index
         for qubit in instruction.qubits
     ]
     if None in qubits or len(set(qubits)) < len(qubits):
@@ -64,21 +73,34 @@ def box_layer(instruction: Any, circuit: Any) -> NamedLayer:
         if len(on) > 1 or name in NOT_GATES or on[0] in reached:
             hard.append((name, on))
             reached.update(on)
-    before = notes["InjectNoise"].site == "before" if "InjectNoise" in notes else None
-    return NamedLayer(layer_key(hard), (in_order(qubits),), True, before)
+    layer = NamedLayer(layer_key(hard), (in_order(qubits),), is_closed=True)
+    if (note := notes.get("InjectNoise")) is None:
+        return layer
+    return layer._replace(before=note.site == "before", ref=note.ref)
 
 
-def annotated_boxes(circuit: Any) -> list[tuple[str, Any]]:
-    """The ref of each InjectNoise annotation in a circuit, with its box."""
-    return [
-        (note.ref, instruction)
-        for instruction in (
-            circuit.data if is_a(circuit, "QuantumCircuit", package="qiskit") else ()
-        )
-        if instruction.name == "box"
-        for note in instruction.operation.annotations
-        if type(note).__name__ == "InjectNoise"
-    ]
+def boxes_of(circuit: Any) -> dict[int, NamedLayer]:
+    """Each box of a Qiskit circuit, under its position. Any other circuit has none."""
+    boxes = {}
+    is_qiskit = is_a(circuit, "QuantumCircuit", package="qiskit")
+    for position, instruction in enumerate(circuit.data if is_qiskit else ()):
+        if instruction.is_control_flow():
+            _refuse_inner_noise(instruction.operation)
+        if instruction.name == "box":
+            boxes[position] = box_layer(instruction, circuit)
+    return boxes
+
+
+def _refuse_inner_noise(outer: Any) -> None:
+    inner = (each for block in outer.blocks for each in block.data if each.is_control_flow())
+    for operation in (each.operation for each in inner):
+        for note in getattr(operation, "annotations", ()):
+            if type(note).__name__ == "InjectNoise":
+                raise HptpError(
+                    f"the box with the ref {note.ref!r:.60} is inside another {outer.name}, where "
+                    "its noise cannot be undone. Move the box out, or take its annotation off."
+                )
+        _refuse_inner_noise(operation)
 
 
 def circuit_gates(circuit: Any, qubits: Sequence[PhysicalQubit]) -> Iterator[NamedGate]:
