@@ -229,6 +229,7 @@ class Circuit:
         physical_qubits: The device's qubit for each qubit, where the program must run on those.
         device_size: The number of qubits of a device that numbers them, if it is known.
         ancilla_of: The ancilla that a map on a given data qubit must use.
+        bitwise_registers: The registers that have a Cirq key for each bit, as those of trees do.
         noisy_gates: The names of the gates whose own noise the program undoes. A writer that must
             replace one of them says so.
     """
@@ -243,6 +244,7 @@ class Circuit:
     physical_qubits: tuple[PhysicalQubit, ...] = ()
     device_size: int = 0
     ancilla_of: Mapping[int, int] = field(default_factory=dict)
+    bitwise_registers: frozenset[str] = frozenset()
     noisy_gates: frozenset[str] = frozenset()
 
     @property

@@ -152,7 +152,7 @@ class _CirqBuilder:
             r.name: r
             for r in circuit.manifest.registers
             if uses[r.name] == r.size
-            if r.name not in trees
+            if r.name not in trees | circuit.bitwise_registers
         }
         self._measured: set[Bit] = set()
         self._noisy_gates = circuit.noisy_gates

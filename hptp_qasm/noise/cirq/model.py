@@ -17,11 +17,18 @@ from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.cirq.moments import added_noise, misreads_in
 from hptp_qasm.noise.cirq.operations import cirq_operation, physical_qubit_of, qid_of
-from hptp_qasm.noise.model import NoiseModel
+from hptp_qasm.noise.model import CircuitLayer, LayerNoise, NoiseModel
 from hptp_qasm.noise.source import CIRQ_ADVICE, ENTANGLERS, Misreads, Moments, named
+
+_CUT_CIRCUIT = (
+    "the noise that Cirq's DensityMatrixSimulator adds at a mid-circuit measurement, if it is "
+    "handed the rows directly and not through run"
+)
 
 
 class CirqNoise(NoiseModel):
+    """The model is asked about each circuit as it is, so it may depend on anything in it."""
+
     takes_cirq_gates = noise_by_moment = True
     origin = "a Cirq noise model"
     advice = CIRQ_ADVICE
@@ -73,6 +80,11 @@ class CirqNoise(NoiseModel):
                     "the measurement."
                 )
         return noise
+
+    def noise_of_layers(
+        self, layers: Sequence[CircuitLayer], qubits: Sequence[PhysicalQubit]
+    ) -> list[LayerNoise]:
+        return [LayerNoise(unknown=_CUT_CIRCUIT * (each.kind == "measurement")) for each in layers]
 
     def misreads(self, qubit: PhysicalQubit, measurement: str) -> Misreads:
         if qubit not in self._misreads:
