@@ -173,6 +173,11 @@ class Layout:
 
     def _jobs(self, applied: ApplyMap) -> Iterator[_Job]:
         tree = applied.tree
+        if tree.tuning:
+            raise HptpError(
+                "a tuned tree runs only as it was measured, on a device's own qubits and gates. "
+                "Pass device= (--device), or use the compiled tree."
+            )
         self._trees.append(tree)
         self._count_gates(sum(step.stage.size for step in tree.steps))
         inputs = tree._inputs(qudits=applied.qudits)

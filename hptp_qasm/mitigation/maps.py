@@ -3,39 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import count
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, count, pairwise
 
 from hptp_qasm.circuit.fingerprint import fingerprint
-from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, on_qubits
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.circuit.ir import (
     ApplyMap,
-    Barrier,
-    Branch,
-    Circuit,
     Delay,
-    Measure,
-    Reset,
     Statement,
 )
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.schedule import duration_of
-from hptp_qasm.compiler.fitting.place import PlacedTree, placed_on_device
-from hptp_qasm.compiler.fitting.terms import total_bias
-from hptp_qasm.compiler.layout import Layout
-from hptp_qasm.interop.cirq.writer import to_cirq
+from hptp_qasm.compiler.fitting.groups import GroupPlanner, is_dynamic
+from hptp_qasm.compiler.fitting.place import PlacedTrees, tuning_error
+from hptp_qasm.compiler.fitting.terms import FittedGroup, warn_of_waits
+from hptp_qasm.compiler.layout import Layout, total_bias_bound
 from hptp_qasm.mitigation.layers import Layer, Layered
-from hptp_qasm.noise.cirq.operations import operation_of
 from hptp_qasm.noise.device import Device
-from hptp_qasm.runtime.manifest import Manifest, MapWeights, Register
+from hptp_qasm.runtime.manifest import MapWeights, Register
 
 MomentsOf = Callable[[Sequence[Layer]], list[list[Operation]]]
 
 
 @dataclass(eq=False)
 class PlacedMaps:
-    """What the maps add to every template. Ancillas are numbered after the circuit's qubits."""
+    """What the maps add to every template. Ancillas are numbered after the circuit's qubits.
+
+    ``bias_bound``, ``drift`` and ``model_error`` are for an observable of norm 1.
+    """
 
     ancillas: list[PhysicalQubit] = field(default_factory=list)
     held_back: list[Statement] = field(default_factory=list)
@@ -45,6 +42,8 @@ class PlacedMaps:
     trace_preserving: bool = True
     fingerprint: str = ""
     left_out: tuple[str, ...] = ()
+    drift: float = 0.0
+    model_error: float = 0.0
 
     @property
     def registers(self) -> tuple[Register, ...]:
@@ -58,7 +57,7 @@ class PlacedMaps:
 def place_maps(
     circuit: Layered, layers: Sequence[Layer], device: Device | None, moments_of: MomentsOf
 ) -> PlacedMaps:
-    """It fills in the ``trees`` of each layer of maps, and how long the other qubits wait there."""
+    """Fill in the ``trees`` of each layer of maps, and how long the other qubits wait there."""
     placements = [s.statement for s in circuit.steps if isinstance(s.statement, ApplyMap)]
     if not placements:
         return PlacedMaps()
@@ -98,82 +97,36 @@ def _perfect(circuit: Layered, layers: Sequence[Layer]) -> PlacedMaps:
 def _fitted(
     circuit: Layered, layers: Sequence[Layer], device: Device, moments_of: MomentsOf
 ) -> PlacedMaps:
-    maps = [(k, each) for k, layer in enumerate(layers) for each in _placements(layer)]
-    placed: list[PlacedTree] = []
-    # An ancilla that Cirq's noise reaches while it idles depends on the trees that follow, and may
-    # need a reset. The first pass finds those out.
-    for _ in range(2 if device.noise_by_moment else 1):
-        dirty = [physical for tree in placed if not tree.held_back for physical in tree.ancillas]
-        placed, names = [], _register_names(circuit)
-        for k, placement in maps:
-            spent = [physical for tree in placed if tree.held_back for physical in tree.ancillas]
-            placed.append(
-                placed_on_device(
-                    placement.tree,
-                    [circuit.physical_qubits[qubit] for qubit in placement.qubits],
-                    device,
-                    busy=[*circuit.physical_qubits, *spent],
-                    register_names=names,
-                    used=[
-                        *dirty,
-                        *(
-                            physical
-                            for tree in placed
-                            for physical in tree.ancillas
-                            if physical not in spent
-                        ),
-                    ],
-                    extra_qubits_in_zero=placement.extra_qubits_in_zero,
-                    before=moments_of([*layers[:k], replace(layers[k], moments=(), waits=())]),
-                    after=moments_of(layers[k + 1 :])[:-1],
-                )
-            )
-            layers[k].moments = _moments(placed[-1]) if device.noise_by_moment else ()
+    """Other qubits get no trees here: their waits are noise that the plan undoes."""
+    qubits, names = circuit.physical_qubits, _register_names(circuit)
+    places = {k: maps for k, layer in enumerate(layers) if (maps := _placements(layer))}
+    every_map = [each for maps in places.values() for each in maps]
+    planner = GroupPlanner(every_map, qubits, device, is_dynamic(device, None))
+    groups = [list(planner.plan(maps, (), _qubits_of(maps))) for maps in places.values()]
+    warn_of_waits(chain(*groups))
+    slots = [[FittedGroup(group, device).term(0, names) for group in own] for own in groups]
+    # A layer's rotations come before its trees.
+    edges = pairwise([0, *(k + 1 for k in places), len(layers)])
+    stretches = [moments_of(layers[start:stop]) for start, stop in edges if device.noise_by_moment]
+    trees = PlacedTrees(slots, qubits, device, stretches)
+    trees.warn_of_tuned_trees(every_map)
 
-    ancillas = list(dict.fromkeys(physical for tree in placed for physical in tree.ancillas))
-    numbers = {physical: k for k, physical in enumerate([*circuit.physical_qubits, *ancillas])}
-    held_back: list[Statement] = []
-    for (k, placement), tree in zip(maps, placed, strict=True):
-        on = [numbers[physical] for physical in tree.physical_qubits]
-        layers[k].trees = list(_moved(tree.body, on))
-        held_back += _moved(tree.held_back, on)
-        if device.needs_delays and (seconds := _duration(tree, device)):
-            others = (qubit for qubit in layers[k].awake if qubit not in placement.qubits)
-            layers[k].waits = [Delay((qubit,), seconds) for qubit in others]
-    weights = tuple(each for tree in placed for each in tree.weights)
+    for (k, maps), body, moments in zip(places.items(), trees.bodies, trees.moments, strict=True):
+        layer = layers[k]
+        layer.trees, layer.moments = body, moments
+        seconds = duration_of(body, trees.physical_qubits, lambda op: device.duration(op) or 0.0)
+        if device.needs_delays and seconds:
+            layer.waits = [Delay((q,), seconds) for q in layer.awake if q not in _qubits_of(maps)]
+    budget = total_bias_bound([each.tree for each in every_map])
     return PlacedMaps(
-        ancillas, held_back, weights, bias_bound=total_bias([(t.gamma, t.bias) for t in placed])
+        list(trees.physical_qubits[len(qubits) :]),
+        list(trees.held_back),
+        trees.weights,
+        bias_bound=trees.bias() + budget,
+        drift=trees.drift(),
+        model_error=tuning_error(every_map),
     )
 
 
-def _moments(tree: PlacedTree) -> list[list[Operation]]:
-    qubits = (Register("q", len(tree.physical_qubits)),)
-    circuit = Circuit(
-        qubits,
-        tree.body,
-        Manifest(tree.registers, tree.weights),
-        physical_qubits=tree.physical_qubits,
-    )
-    return [list(map(operation_of, moment)) for moment in to_cirq(circuit)]
-
-
-def _moved(body: Iterable[Statement], qubits: Sequence[int]) -> Iterator[Statement]:
-    for each in body:
-        if isinstance(each, Operation):
-            yield from on_qubits([each], qubits)
-        elif isinstance(each, Barrier | Delay):
-            yield replace(each, qubits=tuple(qubits[k] for k in each.qubits))
-        elif isinstance(each, Measure | Reset):
-            yield replace(each, qubit=qubits[each.qubit])
-        elif isinstance(each, Branch):
-            yield replace(
-                each, zero=(*_moved(each.zero, qubits),), one=(*_moved(each.one, qubits),)
-            )
-        else:
-            yield each
-
-
-def _duration(tree: PlacedTree, device: Device) -> float | None:
-    """The seconds that its longest branch takes."""
-
-    return duration_of(tree.body, tree.physical_qubits, lambda each: device.duration(each) or 0.0)
+def _qubits_of(maps: Sequence[ApplyMap]) -> set[int]:
+    return {qubit for each in maps for qubit in each.qubits}

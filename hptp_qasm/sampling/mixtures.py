@@ -17,13 +17,18 @@ from hptp_qasm.sampling.on_device import fitted_program
 
 
 class Mixtures(NamedTuple):
-    """``listing`` takes a setting and a term of each mixture. The terms miss ``bias`` at most."""
+    """A signed mixture for each map. Together their terms miss the maps by ``bias`` at most.
+
+    ``circuit`` takes a setting and a term of each mixture, and gives that program. ``drift`` takes
+    the same, and bounds how far its value of norm 1 moves if a device's rates are off by a tenth.
+    """
 
     coefficients: Sequence[Sequence[float]]
     circuit: Callable[[int, Sequence[int]], Circuit]
     gamma: float
     circuit_gamma: float
     bias: float
+    drift: Callable[[int, Sequence[int]], float] = lambda setting, options: 0.0
 
 
 def mixtures_for(
@@ -35,23 +40,23 @@ def mixtures_for(
     """``circuits`` lay out each setting. Without ``mixed`` the coins stay in the circuit."""
     budget = total_bias_bound(trees)
     if device is not None and circuits:
-        outlines = [listing(keep_maps=True) for listing in circuits]
+        outlines = [lay_out(keep_maps=True) for lay_out in circuits]
         outlines = [replace(o, manifest=replace(o.manifest, bias_bound=0.0)) for o in outlines]
         fitted = fitted_program(outlines, device, mixed)
-        coefficients = [wave.coefficients for wave in fitted.waves]
+        coefficients = [group.coefficients for group in fitted.groups]
         gammas = fitted.gamma, fitted.circuit_gamma
-        return Mixtures(coefficients, fitted.circuit, *gammas, fitted.bias + budget)
+        return Mixtures(coefficients, fitted.circuit, *gammas, fitted.bias + budget, fitted.drift)
 
     parts = [decomposed_stage(step.stage) for tree in trees if mixed for step in tree.steps]
 
-    def listing(setting: int, options: Sequence[int]) -> Circuit:
+    def program(setting: int, options: Sequence[int]) -> Circuit:
         chosen = [part.terms[k] for part, k in zip(parts, options, strict=True)]
         return circuits[setting](list(_with_choices(trees, chosen)) if parts else trees)
 
     circuit_gamma = math.prod(tree.gamma for tree in trees)
     gamma = math.prod(part.gamma for part in parts) if parts else circuit_gamma
     coefficients = [part.coefficients.tolist() for part in parts]
-    return Mixtures(coefficients, listing, gamma, circuit_gamma, budget)
+    return Mixtures(coefficients, program, gamma, circuit_gamma, budget)
 
 
 def _with_choices(trees: Sequence[Tree], choices: Sequence[SignedTree]) -> Iterator[Tree]:

@@ -23,12 +23,12 @@ def program_of(circuit: Callable[..., Circuit], device: Device | None) -> Progra
     if device is None:
         return Program(circuit())
     fitted = fitted_program([circuit(keep_maps=True)], device, mixed=False)
-    return Program(fitted.circuit(0, [0] * len(fitted.waves)))
+    return Program(fitted.circuit(0, [0] * len(fitted.groups)))
 
 
 def fitted_program(outlines: Sequence[Circuit], device: Device, mixed: bool) -> FittedProgram:
     """``outlines`` still hold their maps, and there is one for each setting of the observable."""
-    first = outlines[0]
+    first, device = outlines[0], device.for_fitting or device
     if not first.labels:
         return FittedProgram(_from_text(outlines, device), device, mixed)
     if qudit := next((label for label in first.labels if label.dimension != 2), None):

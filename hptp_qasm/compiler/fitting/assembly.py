@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, takewhile
 
-from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
+from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import (
     Barrier,
     Branch,
     Circuit,
-    Fence,
     Measure,
     QubitLabel,
     ReadoutRotation,
@@ -21,10 +20,10 @@ from hptp_qasm.circuit.physical import operations_of
 from hptp_qasm.circuit.schedule import into_moments
 from hptp_qasm.circuit.statements import walk
 from hptp_qasm.compiler.fitting.operations import Moment
+from hptp_qasm.compiler.fitting.place import PlacedTrees
 from hptp_qasm.compiler.fitting.readout import reading_errors
-from hptp_qasm.compiler.fitting.statements import dynamic_statements, natives, static_moments
-from hptp_qasm.compiler.fitting.terms import WaveTerm, sizes_and_errors, total_bias
-from hptp_qasm.compiler.fitting.timeline import Timeline
+from hptp_qasm.compiler.fitting.statements import natives
+from hptp_qasm.compiler.fitting.terms import GroupTerm
 from hptp_qasm.compiler.fitting.translation import native_operations
 from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.device import Device
@@ -33,111 +32,99 @@ from hptp_qasm.runtime.parts import Misread
 
 
 class ProgramParts:
-    """``parts`` are the statements of ``outline``, with trees in the place of its maps.
+    """The statements of ``outline``, with trees in the place of its maps.
 
-    Its qubits keep their numbers, and the ancillas follow them.
+    ``stretches`` are its other statements, of which there is one list more than there are
+    ``slots`` of trees between them. Its qubits keep their numbers, and the ancillas follow them.
+
+    Attributes:
+        readout_error: Bounds the noise before the readout that ``misreads`` cannot stand for.
     """
 
     def __init__(
-        self, parts: Sequence[Statement | WaveTerm], outline: Circuit, device: Device
+        self,
+        stretches: Sequence[Sequence[Statement]],
+        slots: Sequence[Sequence[GroupTerm]],
+        outline: Circuit,
+        device: Device,
     ) -> None:
-        self._outline, self._device = outline, device
-        terms = [part for part in parts if isinstance(part, WaveTerm)]
-        self.runs = [run for term in terms for run in term.runs]
-        self.physical_qubits = tuple(
-            dict.fromkeys(
-                [*outline.physical_qubits, *(s for r in self.runs for s in r.physical_qubits)]
-            )
-        )
-        self._numbers = {qubit: k for k, qubit in enumerate(self.physical_qubits)}
+        self._outline, self._device, self._qubits = outline, device, outline.physical_qubits
         self.misreads: tuple[Misread, ...] = ()
         self.readout_error = 0.0
-        self._left = sum(term.waiting_error(device) for term in terms)
         self._wanted = self._bits_to_correct()
-        self.body = self._in_moments(parts) if device.noise_by_moment else self._in_order(parts)
-        others = [(1.0, self._left), (1.0, self.readout_error)]
-        self.bias = total_bias([*sizes_and_errors(self.runs), *others])
+        assemble = self._in_moments if device.noise_by_moment else self._in_order
+        self.trees, self._body = assemble(stretches, slots)
 
     def circuit(self) -> Circuit:
-        outline, ancillas = (
-            self._outline,
-            self.physical_qubits[len(self._outline.physical_qubits) :],
-        )
-        labels = outline.labels and (*outline.labels, *map(QubitLabel, ancillas))
+        outline, qubits = self._outline, self.trees.physical_qubits
+        ancillas = map(QubitLabel, qubits[len(self._qubits) :])
         return replace(
             outline,
-            qubit_registers=(Register("q", len(self.physical_qubits)),),
-            body=tuple(self.body),
-            labels=labels,
-            physical_qubits=self.physical_qubits,
+            qubit_registers=(Register("q", len(qubits)),),
+            body=tuple(self._body),
+            labels=outline.labels and (*outline.labels, *ancillas),
+            physical_qubits=qubits,
         )
 
-    def _in_order(self, parts: Sequence[Statement | WaveTerm]) -> list[Statement]:
+    def _in_order(
+        self, stretches: Sequence[Sequence[Statement]], slots: Sequence[Sequence[GroupTerm]]
+    ) -> tuple[PlacedTrees, list[Statement]]:
         """Each operation has its own noise, whenever it runs."""
-        device, body = self._device, list[Statement]()
-        rotation: list[Moment] = []
-        for part in parts:
-            if isinstance(part, WaveTerm) and self._outline.dynamic:
-                body += dynamic_statements(*part, device, self._numbers)
-            elif isinstance(part, WaveTerm):
-                fence = Fence(
-                    tuple(self._numbers[s] for run in part.runs for s in run.physical_qubits)
-                )
-                gates = (gate for moment in static_moments(part.runs, device) for gate in moment)
-                body += [fence, *natives(gates, self._numbers), fence]
-            elif isinstance(part, ReadoutRotation):
-                rotation = [
-                    [gate] for gate in native_operations(part, self.physical_qubits, device)
-                ]
-                body += natives((gate for [gate] in rotation), self._numbers)
-            else:
-                body.append(part)
-                if isinstance(part, Measure) and self._wanted.get(part.bit) is part:
-                    moments = [*rotation, operations_of(part, self.physical_qubits)]
-                    self._correct(part, rotation, device.noise_in(moments, self.physical_qubits))
-        if self._outline.dynamic:
-            return body
-        end = len(body) - sum(isinstance(statement, Measure) for statement in body)
-        return [*body[:end], *self._held_back(), *body[end:]]
-
-    def _in_moments(self, parts: Sequence[Statement | WaveTerm]) -> list[Statement]:
-        """A static program whose moments are fixed by barriers, as its noise depends on them."""
-        timeline = Timeline(self._device)
-        own: dict[int, list[Statement]] = {}
-        final, rotation = self._held_back(), list[Moment]()
-        for kind, group in groupby(parts, key=_kind):
-            run = list(group)
-            statements = [part for part in run if not isinstance(part, WaveTerm)]
-            for term in (part for part in run if isinstance(part, WaveTerm)):
-                timeline.add_trees(term.runs, term.exposed)
-            final += (each for each in statements if isinstance(each, Measure))
-            if isinstance(first := run[0], ReadoutRotation):
-                gates = native_operations(first, self.physical_qubits, self._device)
-                statements = list(natives(gates, self._numbers))
-            for moment in into_moments(each for each in statements if kind is not Measure):
-                own[len(timeline.moments)] = moment
-                timeline.moments.append(self._operations(moment))
-                rotation += timeline.moments[-1:] if kind is ReadoutRotation else []
-        timeline.moments.append(self._operations(final))
-        noise = timeline.settle(self.physical_qubits)
-        self._left += timeline.left
-        for measure in self._wanted.values():
-            self._correct(measure, rotation, noise[-1 - len(rotation) :])
-        edge = Barrier(tuple(range(len(self.physical_qubits))))
+        trees = PlacedTrees(slots, self._qubits, self._device)
         body: list[Statement] = []
-        for k, moment_ in enumerate(timeline.moments[:-1]):
-            body += [*(own.get(k) or natives(moment_, self._numbers)), edge]
-        return [*body, *final]
+        rotation: list[Moment] = []
+        for stretch, following in zip(stretches, [*trees.bodies, []], strict=True):
+            for statement in stretch:
+                if isinstance(statement, ReadoutRotation):
+                    body += (gates := self._rotation_gates(statement))
+                    rotation = [self._operations([gate]) for gate in gates]
+                    continue
+                body.append(statement)
+                if isinstance(statement, Measure) and self._wanted.get(statement.bit) is statement:
+                    moments = [*rotation, self._operations([statement])]
+                    noise = self._device.noise_in(moments, trees.physical_qubits)
+                    self._correct(statement, rotation, noise)
+            body += following
+        end = len(body) - len([*takewhile(lambda each: isinstance(each, Measure), reversed(body))])
+        return trees, [*body[:end], *trees.held_back, *body[end:]]
+
+    def _in_moments(
+        self, stretches: Sequence[Sequence[Statement]], slots: Sequence[Sequence[GroupTerm]]
+    ) -> tuple[PlacedTrees, list[Statement]]:
+        """A static program whose moments are fixed by barriers, as its noise depends on them."""
+        own: list[list[list[Statement]]] = [[] for _ in stretches]
+        final: list[Statement] = []
+        rotation: list[Moment] = []
+        for stretch, moments in zip(stretches, own, strict=True):
+            for kind, run in groupby(stretch, key=_kind):
+                if kind is Measure:
+                    final += run
+                elif kind is ReadoutRotation:
+                    added = into_moments(
+                        gate for each in run for gate in self._rotation_gates(each)
+                    )
+                    moments += added
+                    rotation += map(self._operations, added)
+                else:
+                    moments += into_moments(run)
+        on_device = [list(map(self._operations, moments)) for moments in own]
+        on_device[-1].append(self._operations(final))
+        trees = PlacedTrees(slots, self._qubits, self._device, on_device)
+        for measure in self._wanted.values():
+            self._correct(measure, rotation, trees.noise[-1 - len(rotation) :])
+        edge = Barrier(tuple(trees.numbers.values()))
+        body: list[Statement] = []
+        for moments, following in zip(own, [*trees.bodies, []], strict=True):
+            body += [*(each for moment in moments for each in (*moment, edge)), *following]
+        return trees, [*body, *trees.held_back, *final]
+
+    def _rotation_gates(self, rotation: Statement) -> Sequence[Statement]:
+        assert isinstance(rotation, ReadoutRotation)
+        numbers = {qubit: k for k, qubit in enumerate(self._qubits)}
+        return natives(native_operations(rotation, self._qubits, self._device), numbers)
 
     def _operations(self, statements: Iterable[Statement]) -> list[Operation]:
-        return [
-            each
-            for statement in statements
-            for each in operations_of(statement, self.physical_qubits)
-        ]
-
-    def _held_back(self) -> list[Measure]:
-        return [measure for run in self.runs for measure in run.held_back(self._numbers)]
+        return [each for statement in statements for each in operations_of(statement, self._qubits)]
 
     def _bits_to_correct(self) -> dict[Bit, Measure]:
         """A bit that steers a gate has done so as it was read, which no decoder can undo."""
@@ -151,11 +138,10 @@ class ProgramParts:
     def _correct(
         self, measure: Measure, rotation: Sequence[Moment], noise: Sequence[MomentNoise]
     ) -> None:
-        qubit: PhysicalQubit = self.physical_qubits[measure.qubit]
-        chances, left = reading_errors(qubit, rotation, noise, self._device)
+        chances, left = reading_errors(self._qubits[measure.qubit], rotation, noise, self._device)
         self.readout_error += left
         self.misreads += (Misread(measure.bit, *chances),) if any(chances) else ()
 
 
-def _kind(part: Statement | WaveTerm) -> type | None:
-    return type(part) if isinstance(part, WaveTerm | Measure | ReadoutRotation) else None
+def _kind(statement: Statement) -> type | None:
+    return type(statement) if isinstance(statement, Measure | ReadoutRotation) else None

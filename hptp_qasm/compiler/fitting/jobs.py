@@ -9,6 +9,7 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
+from hptp_qasm.compiler.fitting.tuned import TunedFactor
 from hptp_qasm.compiler.tree.nodes import signed_operators
 from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.compiler.tree.tree import Tree
@@ -26,11 +27,13 @@ class MapJob:
     """One map to fit. ``target`` is its transfer matrix, from the first of its qubits to all.
 
     ``compiled`` is its tree without a device, unless it was put together from several maps.
+    A ``tuned`` job has its gates already, and is not put together with any other.
     """
 
     physical_qubits: tuple[PhysicalQubit, ...]
     target: Array
     compiled: Stage | None = None
+    tuned: TunedFactor | None = None
 
     @property
     def inputs(self) -> int:
@@ -43,14 +46,24 @@ class MapJob:
 
 
 def waiting_job(qubit: PhysicalQubit) -> MapJob:
-    """What keeps a qubit as it is while other qubits' trees run."""
+    """The job that keeps a qubit as it is while other qubits' trees run."""
     return MapJob((qubit,), np.eye(4))
 
 
 def jobs_of(
     tree: Tree, qubits: Sequence[PhysicalQubit], extra_qubits_in_zero: bool
 ) -> Iterator[MapJob]:
-    """A qubit beyond the input that may not be in 0 is cleared by the map itself."""
+    """A job for each factor. A qubit beyond the input that may not be in 0 is cleared by it."""
+    if tree.tuning:
+        if not extra_qubits_in_zero and len(qubits) > tree._inputs(qudits=False):
+            raise HptpError(
+                f"the tree on {named(qubits)} was tuned with the qubits beyond its input in 0. "
+                "Let no gate act on those before it."
+            )
+        for factor in tree.tuning.factors:
+            data = factor.wiring.physical_qubits[: factor.wiring.data]
+            yield MapJob(data, factor.target, tuned=factor)
+        return
     for stage, positions in tree._stage_positions():
         on = tuple(qubits[k] for k in positions)
         if len(on) > MOST_FITTED_QUBITS:
@@ -65,15 +78,15 @@ def jobs_of(
         yield MapJob(on, target, stage)
 
 
-def joined(jobs: Sequence[MapJob]) -> MapJob:
-    """Jobs that keep their number of qubits, one after the other, as one."""
+def join(jobs: Sequence[MapJob]) -> MapJob:
+    """Make one job of several that run in turn. None may change its number of qubits."""
     qubits = tuple(dict.fromkeys(qubit for job in jobs for qubit in job.physical_qubits))
     return MapJob(
         qubits, composed([Channel(job.physical_qubits, job.target) for job in jobs], qubits)
     )
 
 
-def fused(jobs: Iterable[MapJob]) -> list[MapJob]:
+def fuse(jobs: Iterable[MapJob]) -> list[MapJob]:
     """Jobs in a row on the same qubits become one, since every tree's rounds raise gamma."""
     found: list[MapJob] = []
     for job in jobs:
@@ -92,8 +105,8 @@ def fused(jobs: Iterable[MapJob]) -> list[MapJob]:
             parts[1:]
             and fits
             and is_open
-            and all(len(p.physical_qubits) == p.inputs for p in parts)
+            and all(len(p.physical_qubits) == p.inputs and not p.tuned for p in parts)
         ):
-            found, job = [each for each in found if each not in parts], joined(parts)
+            found, job = [each for each in found if each not in parts], join(parts)
         found.append(job)
-    return [job for job in found if not job.does_nothing]
+    return [job for job in found if job.tuned or not job.does_nothing]

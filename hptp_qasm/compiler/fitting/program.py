@@ -6,9 +6,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import count, groupby
+from itertools import chain, count, groupby, islice
 
-from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
@@ -22,41 +21,31 @@ from hptp_qasm.circuit.ir import (
     ReadoutRotation,
     Statement,
 )
-from hptp_qasm.circuit.statements import qubits_of
+from hptp_qasm.circuit.physical import operations_of
+from hptp_qasm.circuit.schedule import into_moments
+from hptp_qasm.circuit.statements import qubits_of, walk
+from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.compiler.assembly import TREE_REGISTERS
-from hptp_qasm.compiler.fitting.ancillas import AncillaChooser
 from hptp_qasm.compiler.fitting.assembly import ProgramParts
-from hptp_qasm.compiler.fitting.jobs import fused, jobs_of
-from hptp_qasm.compiler.fitting.terms import (
-    NOTICEABLE_BIAS,
-    FittedWave,
-    total_bias,
-    warn_of_exposed,
-)
-from hptp_qasm.compiler.fitting.waves import Scheduler, Wave
+from hptp_qasm.compiler.fitting.groups import GroupPlanner, ParallelGroup, is_dynamic
+from hptp_qasm.compiler.fitting.readout import readout_drift, size_of
+from hptp_qasm.compiler.fitting.terms import NOTICEABLE_BIAS, FittedGroup, total_bias, warn_of_waits
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.emitted import EmittedCheck
+from hptp_qasm.noise.lindblad import RATE_UNCERTAINTY
 from hptp_qasm.runtime.manifest import Manifest, Register
 
-
-def is_dynamic(device: Device | None, dynamic: bool | None) -> bool:
-    """With None, wherever the device allows."""
-    if not isinstance(device, Device | None):
-        fields.refuse("device", "a Device, such as Device.from_qiskit(backend)", device)
-    # A Cirq model also adds the noise of the moments of every branch that is not taken.
-    can = device is None or (device.feed_forward and not device.noise_by_moment)
-    if dynamic is None:
-        return can
-    if fields.flag(dynamic, "dynamic") and device and not can:
-        why = "a Cirq noise model" if device.feed_forward else "a device without feed-forward"
-        raise HptpError(f"a program for {why} must be static; leave out dynamic=True")
-    return dynamic
+__all__ = ["FittedProgram", "is_dynamic", "used_qubits"]
 
 
 class FittedProgram:
-    """Outlines in native gates, which differ only after their last map, with those maps fitted.
+    """Programs whose maps are fitted to a device, and whose readout is corrected for it.
 
-    With ``mixed`` each map is a family: a program has one term of each of ``waves``.
+    Args:
+        outlines: Circuits in native gates that still hold their maps, one for each setting of the
+            observable. They differ only after their last map.
+        mixed: Makes each map a signed mixture, and a program has one term of each of ``groups``.
+        ancillas: As ``allowed`` for `GroupPlanner`; likewise ``tied``.
     """
 
     def __init__(
@@ -67,36 +56,37 @@ class FittedProgram:
         ancillas: Sequence[PhysicalQubit] = (),
         tied: Mapping[PhysicalQubit, PhysicalQubit] | None = None,
     ) -> None:
-        self._chooser = partial(AncillaChooser, device, outlines[0].physical_qubits, ancillas, tied)
-        self._outlines, self._device = outlines, device
-        self._physical_qubits, body = outlines[0].physical_qubits, outlines[0].body
-        self._end = max((k + 1 for k, s in enumerate(body) if isinstance(s, ApplyMap)), default=0)
-        together = self._planned(alone=False)
-        self._plan = self._planned(alone=True) if mixed else together
-        waves = [each for each in self._plan if isinstance(each, Wave)]
+        first = outlines[0]
+        self._outlines, self._device, self._maps = outlines, device, first.maps
+        self._planner = partial(
+            GroupPlanner, self._maps, first.physical_qubits, device, first.dynamic, ancillas, tied
+        )
+        if first.dynamic and not self._planner().dynamic:
+            self._outlines = [_static_if_possible(outline) for outline in outlines]
+        places = (k + 1 for k, each in enumerate(first.body) if isinstance(each, ApplyMap))
+        self._end = max(places, default=0)
+        # A tuned tree runs as it was measured, so it cannot come apart into terms.
+        mixed = mixed and not any(each.tree.tuning for each in self._maps)
+        self._stretches, together = self._plan(alone=False)
+        slots = self._plan(alone=True)[1] if mixed else together
         # Where any gate makes the other qubits wait, their trees would be in every program.
-        if device.noise_by_moment and any(wave.parts[1:] or wave.exposed for wave in waves):
-            mixed, self._plan = False, together
-        self._mixed = mixed
-        self.waves = [FittedWave(w, device, mixed) for w in self._plan if isinstance(w, Wave)]
-        self.gamma = math.prod(wave.gamma for wave in self.waves)
-        self.circuit_gamma = self.gamma
+        if device.noise_by_moment and any(g.parts[1:] or g.exposed for g in chain(*slots)):
+            mixed, slots = False, together
+        self._mixed, self._slot_sizes = mixed, list(map(len, slots))
+        self.groups = [FittedGroup(group, device, mixed) for group in chain(*slots)]
+        self.gamma = self.circuit_gamma = math.prod(group.gamma for group in self.groups)
         if mixed:
-            whole = (FittedWave(w, device, False) for w in together if isinstance(w, Wave))
-            self.circuit_gamma = math.prod(wave.gamma for wave in whole)
-        self.bias = total_bias([(wave.gamma, wave.error) for wave in self.waves])
-        exposed = (qubit for wave in self._plan if isinstance(wave, Wave) for qubit in wave.exposed)
-        warn_of_exposed(list(dict.fromkeys(exposed)))
+            self.circuit_gamma = math.prod(FittedGroup(g, device).gamma for g in chain(*together))
+        self.bias = total_bias([(group.gamma, group.error) for group in self.groups])
+        warn_of_waits(chain(*slots))
         self._has_warned = False
         self._check = EmittedCheck(device)
+        self._parts: dict[tuple[int, ...], ProgramParts] = {}
+        self._own_drifts: dict[int, float] = {}
 
     def circuit(self, setting: int, options: Sequence[int]) -> Circuit:
         """One outline, with these terms. Its ``bias_bound`` is against what those should run."""
-        outline = self._outlines[setting]
-        names = _tree_names(outline.manifest)
-        terms = (wave.term(k, names) for wave, k in zip(self.waves, options, strict=True))
-        parts = [next(terms) if isinstance(each, Wave) else each for each in self._plan]
-        program = ProgramParts([*parts, *outline.body[self._end :]], outline, self._device)
+        program, manifest = self._assemble(setting, options), self._outlines[setting].manifest
         if program.readout_error > NOTICEABLE_BIAS and not self._has_warned:
             self._has_warned = True
             warn(
@@ -104,55 +94,92 @@ class FittedProgram:
                 f"to {program.readout_error:.2g} times the observable's size. Give the observable "
                 "as a sum of Pauli strings, if it is a matrix; bias_bound counts this noise."
             )
-        weights = [run.weights() for run in program.runs if run.bits]
-        trees = [Register(each.register, each.depth) for each in weights]
-        manifest = outline.manifest
-        registers = (trees if each is TREE_REGISTERS else [each] for each in manifest.registers)
+        trees = program.trees
+        trees.warn_of_tuned_trees(self._maps)
+        own = [Register(each.register, each.depth) for each in trees.weights]
+        registers = (own if each is TREE_REGISTERS else [each] for each in manifest.registers)
         manifest = replace(
             manifest,
-            registers=tuple(register for some in registers for register in some),
-            maps=tuple(weights),
+            registers=tuple(chain(*registers)),
+            maps=trees.weights,
             trace_preserving=manifest.trace_preserving and not self._mixed,
-            bias_bound=program.bias + manifest.bias_bound,
-            fingerprint=fingerprint(manifest.fingerprint, program.physical_qubits, options),
+            bias_bound=trees.bias(program.readout_error) + manifest.bias_bound,
+            fingerprint=fingerprint(manifest.fingerprint, trees.physical_qubits, options),
             misreads=program.misreads,
         )
         return self._check.approve(replace(program.circuit(), manifest=manifest))
 
-    def _planned(self, alone: bool) -> list[Statement | Wave]:
-        """The program up to its last map, with waves in the place of its maps."""
-        qubits, outline = self._physical_qubits, self._outlines[0]
-        body = outline.body[: self._end]
-        places = [each for each in body if isinstance(each, ApplyMap)]
-        scheduler = Scheduler(self._device, self._chooser(), outline.dynamic)
+    def drift(self, setting: int, options: Sequence[int]) -> float:
+        """How far that program's value of norm 1 moves if all the rates are off by a tenth."""
+        program = self._assemble(setting, options)
+        if setting not in self._own_drifts:
+            self._own_drifts[setting] = _own_drift(self._outlines[setting], self._device)
+        readout = readout_drift(
+            [(each.one_for_zero, each.zero_for_one) for each in program.misreads]
+        )
+        return program.trees.drift(math.expm1(self._own_drifts[setting] + math.log1p(readout)))
 
-        groups = [list(run) for _, run in groupby(body, lambda s: isinstance(s, ApplyMap))]
-        needed = set[int]().union(*(_mattering(each, self._end) for each in self._outlines))
+    def _assemble(self, setting: int, options: Sequence[int]) -> ProgramParts:
+        """The last program is kept, as its drift is asked for next."""
+        if (key := (setting, *options)) not in self._parts:
+            outline = self._outlines[setting]
+            names = _tree_names(outline.manifest)
+            terms = (group.term(k, names) for group, k in zip(self.groups, options, strict=True))
+            slots = [list(islice(terms, size)) for size in self._slot_sizes]
+            stretches = [*self._stretches, outline.body[self._end :]]
+            self._parts = {key: ProgramParts(stretches, slots, outline, self._device)}
+        return self._parts[key]
+
+    def _plan(self, alone: bool) -> tuple[list[list[Statement]], list[list[ParallelGroup]]]:
+        """For each run of maps, the statements before it and its groups."""
+        outline, planner = self._outlines[0], self._planner()
+        body = outline.body[: self._end]
+        runs = [list(run) for _, run in groupby(body, lambda each: isinstance(each, ApplyMap))]
+        needed = set[int]().union(*(_qubits_that_matter(e, self._end) for e in self._outlines))
         needs = []
-        for group in reversed(groups):
+        for run in reversed(runs):
             needs.append(set(needed))
-            _widen(needed, group)
-        plan: list[Statement | Wave] = []
+            _widen(needed, run)
         # Where idle qubits are noisy, even one that is still in 0 has a state to keep.
-        extras = {q for p in places if p.extra_qubits_in_zero for q in p.qubits[len(p.inputs) :]}
+        extras = {
+            q for m in self._maps if m.extra_qubits_in_zero for q in m.qubits[len(m.inputs) :]
+        }
         started = used_qubits(outline) - extras if self._device.noise_by_moment else set()
-        for group, need in zip(groups, reversed(needs), strict=True):
-            if maps := [each for each in group if isinstance(each, ApplyMap)]:
-                jobs = fused(
-                    job
-                    for p in maps
-                    for job in jobs_of(
-                        p.tree, [qubits[k] for k in p.qubits], p.extra_qubits_in_zero
-                    )
-                )
-                plan += (Fence(p.qubits) for p in maps if not p.tree.steps)
-                holding = started | {q for p in maps for q in p.inputs}
-                before, after = ([qubits[k] for k in each] for each in (holding, need))
-                plan += scheduler.waves(jobs, before, after, alone)
+        stretches: list[list[Statement]] = [[]]
+        slots = []
+        for run, need in zip(runs, reversed(needs), strict=True):
+            if maps := [each for each in run if isinstance(each, ApplyMap)]:
+                stretches[-1] += (Fence(each.qubits) for each in maps if not each.tree.steps)
+                slots.append(list(planner.plan(maps, started, need, alone)))
+                stretches.append([])
             else:
-                plan += group
-            started |= {qubit for each in group for qubit in _acted_on(each)}
-        return plan
+                stretches[-1] += run
+            started |= {qubit for each in run for qubit in _acted_on(each)}
+        return stretches[:-1], slots
+
+
+def _static_if_possible(outline: Circuit) -> Circuit:
+    """Around static trees, only the circuit's own statements may need feed-forward."""
+    try:
+        is_static = static_form(outline.body) == outline.body
+    except HptpError:
+        return outline
+    return replace(outline, dynamic=not is_static)
+
+
+def _own_drift(outline: Circuit, device: Device) -> float:
+    """The drift of the noise of the circuit's own gates and measurements, which no tree cancels."""
+    qubits = outline.physical_qubits
+    own = [s for s in walk(outline.body) if not isinstance(s, ApplyMap | Branch | ReadoutRotation)]
+    final = {*outline.manifest.outcome}
+    steering = [s for s in own if isinstance(s, Measure) and s.bit not in final]
+    gates = into_moments(each for each in own if not isinstance(each, Measure))
+    moments = [[op for each in moment for op in operations_of(each, qubits)] for moment in gates]
+    noise = device.noise_in([moment for moment in moments if moment], qubits)
+    sizes = (size_of(channel) for moment in noise for side in moment for channel in side)
+    misreads = (2 * max(device.misreads(qubits[each.qubit])) for each in steering)
+    # The caller exponentiates this, and no value of norm 1 can move by more than 2.
+    return min(RATE_UNCERTAINTY * (sum(sizes) + sum(misreads)), math.log(3))
 
 
 def used_qubits(outline: Circuit) -> set[int]:
@@ -166,7 +193,7 @@ def _acted_on(statement: Statement) -> set[int]:
     return set() if isinstance(statement, Delay) else qubits_of([statement])
 
 
-def _mattering(outline: Circuit, start: int) -> set[int]:
+def _qubits_that_matter(outline: Circuit, start: int) -> set[int]:
     """The qubits whose state before this statement can reach the result."""
     needed: set[int] = set()
     if outline.manifest.observable is None:  # Whoever runs it may read any qubit.
@@ -177,7 +204,7 @@ def _mattering(outline: Circuit, start: int) -> set[int]:
 
 
 def _widen(needed: set[int], body: Sequence[Statement]) -> None:
-    """Go back through these statements."""
+    """Add the qubits that matter before these statements to those that matter after them."""
     for statement in reversed(body):
         qubits = _acted_on(statement)
         counts = isinstance(statement, Measure | Branch) or (
@@ -188,7 +215,7 @@ def _widen(needed: set[int], body: Sequence[Statement]) -> None:
 
 
 def _tree_names(manifest: Manifest) -> Iterator[str]:
-    """They give way to the user's registers and keys, and to keys that look like their bits."""
+    """The names of the trees' registers. They give way to the user's registers and keys."""
     taken = [name for each in manifest.registers for name in (each.name, each.key)]
     for k in count():
         name = f"tree{k}"

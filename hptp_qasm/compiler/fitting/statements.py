@@ -12,6 +12,7 @@ from hptp_qasm.circuit.statements import Body, branch
 from hptp_qasm.compiler.fitting.fit import Fit
 from hptp_qasm.compiler.fitting.operations import Moment, Timing, gates_by_path
 from hptp_qasm.compiler.fitting.patterns import Wiring, bits_of
+from hptp_qasm.compiler.fitting.tuned import TunedFactor
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.device import Device
 from hptp_qasm.runtime.manifest import Bit, MapWeights
@@ -19,14 +20,22 @@ from hptp_qasm.runtime.manifest import Bit, MapWeights
 
 @dataclass(eq=False)
 class TreeRun:
-    """A tree in one program. It should run ``wanted``, and its weights count in ``unit``s."""
+    """A tree in one program.
+
+    Attributes:
+        wanted: The map that it should run, from which it is ``error`` away at most.
+        unit: The part of its weights that its program's coefficient carries instead.
+        tuned: What was measured of it, if it is tuned. It is then never fitted again.
+    """
 
     fit: Fit
     wiring: Wiring
+    timing: Timing
     register: str
     wanted: Array
     error: float
     unit: float = 1.0
+    tuned: TunedFactor | None = None
 
     @property
     def bits(self) -> int:
@@ -57,6 +66,7 @@ class TreeRun:
 
 
 def natives(operations: Iterable[Operation], numbers: Mapping[PhysicalQubit, int]) -> Body:
+    """Operations on a device's qubits as statements on a circuit's."""
     return tuple(
         Operation(name, tuple(numbers[qubit] for qubit in qubits), params)
         for name, qubits, params, _ in operations
@@ -95,7 +105,7 @@ def dynamic_statements(
     yield fence
     if timing.resets:
         yield from (Reset(numbers[qubit]) for qubit in timing.resets)
-        yield from [Delay(data, timing.before)] if timing.before else []
+        yield from [Delay(data, timing.before)] if timing.before and device.needs_delays else []
     for depth, seconds in enumerate(timing.rounds):
         active = [(run, own) for run, own in zip(runs, levels, strict=True) if depth < run.bits]
         for run, own in active:
@@ -105,7 +115,7 @@ def dynamic_statements(
         for run, _ in active:
             ancilla, bit = numbers[run.wiring.ancillas[0]], Bit(run.register, depth)
             yield Measure(ancilla, bit, name=device.mid_circuit_measurement)
-        yield from [Delay(data, seconds)] if seconds else []
+        yield from [Delay(data, seconds)] if seconds and device.needs_delays else []
     for run, own in zip(runs, levels, strict=True):
         yield from gates(run, own[-1])
     yield fence

@@ -6,9 +6,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, zip_longest
+from typing import TYPE_CHECKING
 
 from hptp_qasm.compiler.tree.stage import Stage, qubits_in
 from hptp_qasm.maps.linalg import qubits_for
+
+if TYPE_CHECKING:
+    from hptp_qasm.compiler.fitting.tuned import Tuning
 
 # A stage runs its factor to this share of gamma, so the two gammas may differ by as much.
 _ROUNDING = 1e-9
@@ -34,16 +38,17 @@ class StepSequence:
     paper_gamma: float
     trace_preserving: bool = True
     bias_bound: float = 0.0
+    tuning: Tuning | None = None
 
     @property
     def gamma(self) -> float:
         """The largest weight of a shot. The shots needed grow as its square."""
-        return gamma_of_steps(self.steps)
+        return self.tuning.gamma if self.tuning else gamma_of_steps(self.steps)
 
     @property
     def depth(self) -> int:
         """The number of measurement rounds, if all run on one ancilla."""
-        return sum(step.stage.depth for step in self.steps)
+        return self.tuning.depth if self.tuning else sum(step.stage.depth for step in self.steps)
 
     @property
     def num_qubits(self) -> int:
@@ -53,11 +58,15 @@ class StepSequence:
     @property
     def worst_two_qubit_gates(self) -> int:
         """The two-qubit gates of the costliest shot."""
+        if self.tuning:
+            return self.tuning.worst_two_qubit_gates
         return sum(step.stage.worst_two_qubit_gates for step in self.steps)
 
     @property
     def mean_two_qubit_gates(self) -> float:
         """The two-qubit gates a shot, on average, where each factor's input is maximally mixed."""
+        if self.tuning:
+            return self.tuning.mean_two_qubit_gates
         return float(sum(step.stage.mean_two_qubit_gates for step in self.steps))
 
     def _qudit_shape(self) -> tuple[int, ...]:
