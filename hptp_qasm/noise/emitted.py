@@ -26,7 +26,7 @@ class EmittedCheck:
         new: list[Operation] = []
         for statement in circuit.body:
             if isinstance(statement, Foreign):  # The user's own, which has been checked.
-                self._noisy_gates.update(g.name for g in [statement.as_gate] if g and g.qubits[1:])
+                self._note_foreign(statement)
                 continue
             for name, qubits, params, matrix in operations_of(statement, circuit.physical_qubits):
                 # Thousands of gates differ only in the names of their angles.
@@ -47,6 +47,14 @@ class EmittedCheck:
             raise HptpError(
                 f"the program needs an operation that this device does not run: {cause}."
             ) from None
+
+    def _note_foreign(self, statement: Foreign) -> None:
+        if statement.as_gate and len(statement.qubits) > 1:
+            self._noisy_gates.add(statement.as_gate.name)
+        elif len(statement.qubits) > 2 and statement.handle.unitary() is not None:
+            gate = statement.handle.on_device()
+            if gate.name not in self._noisy_gates and self._device.has_noise_on([gate]):
+                self._noisy_gates.add(gate.name)
 
     def _note_noise(self, operations: list[Operation]) -> None:
         model = self._device.model

@@ -12,6 +12,7 @@ import cirq
 from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import Circuit, Foreign, QubitLabel, Statement
 from hptp_qasm.circuit.statements import MAX_DENSE_QUBITS
+from hptp_qasm.interop.cirq.finite import require_finite
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.cirq.operations import operation_of
 
@@ -27,7 +28,9 @@ class CirqHandle:
         if not names:
             return self
         given: cirq.ParamDictType = {name: values[name] for name in names}
-        return replace(self, operation=cirq.resolve_parameters(self.operation, given))
+        operation = cirq.resolve_parameters(self.operation, given)
+        require_finite([operation])
+        return CirqHandle(operation)
 
     def unitary(self) -> Array | None:
         if math.prod(cirq.qid_shape(self.operation)) > 2**MAX_DENSE_QUBITS:

@@ -11,7 +11,6 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Gates, Operation, on_qubits, two_qubit_count
 from hptp_qasm.circuit.gates.table import NATIVE, TREE_GATES, decompose, matrix_of
-from hptp_qasm.circuit.physical import MAX_DEVICE_GATE_QUBITS
 from hptp_qasm.compiler.synthesis import unitary_gates
 from hptp_qasm.interop.cirq.foreign import CirqHandle
 from hptp_qasm.maps.linalg import Array
@@ -77,10 +76,11 @@ def read_gate(operation: cirq.Operation, any_angle: float) -> CirqGate:
             cirq_gate(asked.name, asked.params),
         )
         is_stock = type(stock) is type(gate) and stock == gate and not operation.tags
-    elif unitary is not None and 1 < len(qubits) <= MAX_DEVICE_GATE_QUBITS:
-        [plain] = _as_standard_gate(gate, len(qubits)) or [
-            Operation(asked.name, qubits, (), unitary)
-        ]
+    elif unitary is not None and len(qubits) > 1:
+        if standard := _as_standard_gate(gate, len(qubits)):
+            [plain] = standard
+        elif len(qubits) == 2:  # A wider one is cheaper by its own decomposition.
+            plain = Operation(asked.name, qubits, (), unitary)
     return CirqGate(asked, unitary, plain, is_stock)
 
 
@@ -94,11 +94,7 @@ def gates_of(operation: cirq.Operation) -> Gates:
     parts = _decompose_once(operation) if size > 2 else None
     if size > MAX_MATRIX_QUBITS:
         if parts is None:
-            raise HptpError(
-                f"{operation!s:.80} acts on {size} qubits and has no decomposition on them. A "
-                f"matrix becomes gates on up to {MAX_MATRIX_QUBITS} qubits: split it into smaller "
-                "gates."
-            )
+            raise too_wide(operation)
         return parts
     matrix = cirq.unitary(operation)
     synthesised = unitary_gates(matrix)
@@ -108,6 +104,14 @@ def gates_of(operation: cirq.Operation) -> Gates:
         if np.abs(found * overlap - matrix).max() < _DECOMPOSITION_TOLERANCE:
             return parts
     return synthesised
+
+
+def too_wide(operation: cirq.Operation) -> HptpError:
+    return HptpError(
+        f"{operation!s:.80} acts on {len(operation.qubits)} qubits and has no decomposition on "
+        f"them. A matrix becomes gates on up to {MAX_MATRIX_QUBITS} qubits: split it into smaller "
+        "gates."
+    )
 
 
 def _as_standard_gate(gate: cirq.Gate | None, size: int) -> Gates | None:

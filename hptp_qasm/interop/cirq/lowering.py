@@ -22,6 +22,7 @@ from hptp_qasm.circuit.ir import (
     Statement,
 )
 from hptp_qasm.circuit.statements import (
+    MAX_DENSE_QUBITS,
     MAX_TABLE_BITS,
     Body,
     branch,
@@ -30,7 +31,7 @@ from hptp_qasm.circuit.statements import (
     qubits_of,
 )
 from hptp_qasm.interop.cirq.foreign import from_foreign, qids_of
-from hptp_qasm.interop.cirq.gates import gates_of
+from hptp_qasm.interop.cirq.gates import gates_of, too_wide
 from hptp_qasm.interop.cirq.symbolic import symbolic_gate
 from hptp_qasm.interop.cirq.user_circuit import device_tags
 from hptp_qasm.maps.libraries.cirq_objects import require_resolved
@@ -122,7 +123,9 @@ class _Lowering:
             return (Delay(qubits, seconds),) if seconds else ()
         if isinstance(gate, cirq.IdentityGate):  # It takes a gate's time, and has its noise.
             return tuple(Operation("id", (qubit,)) for qubit in qubits)
-        if cirq.has_unitary(operation) and not isinstance(gate, cirq.ParallelGate):
+        # Even to ask whether a wide gate is unitary may make Cirq apply it to a state.
+        is_wide = len(qubits) > MAX_DENSE_QUBITS
+        if not (is_wide or isinstance(gate, cirq.ParallelGate)) and cirq.has_unitary(operation):
             gates = self._gates_of(operation)
             return (Apply(gates, qubits),) if gates else ()
         if not qubits:  # A global phase with a symbol.
@@ -132,7 +135,7 @@ class _Lowering:
         parts = cirq.decompose_once(operation, None)
         if parts is None or not all(self._numbers.keys() >= set(p.qubits) for p in parts):
             require_resolved(operation, _BEFORE)
-            raise _no_form(operation)
+            raise too_wide(operation) if is_wide else _no_form(operation)
         return self._all(parts)
 
     def _all(self, operations: Iterable[cirq.Operation]) -> Body:

@@ -131,7 +131,9 @@ def _angle(value: Any) -> Angle:
 
 
 def _matrix(gate: Any) -> Array | None:
-    if gate.is_parameterized() or gate.num_qubits > MAX_DEVICE_GATE_QUBITS:
+    # A controlled gate's is_parameterized() overlooks its parameters.
+    has_parameters = any(getattr(angle, "parameters", None) for angle in gate.params)
+    if has_parameters or gate.num_qubits > MAX_DEVICE_GATE_QUBITS:
         return None
     try:
         matrix: Array = Operator(gate).reverse_qargs().data

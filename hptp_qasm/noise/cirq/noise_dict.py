@@ -11,6 +11,7 @@ import cirq
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.one_qubit import FormName
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
+from hptp_qasm.circuit.statements import MAX_DENSE_QUBITS
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.linalg import Array
@@ -91,7 +92,7 @@ class NoiseDict(Overlay):
         """An operation's own entry counts, or else the first family that has it."""
         channel = self._by_operation.get(operation.untagged) if self._by_operation else None
         if channel is None:
-            channel = next((c for family, c in self._by_family if operation in family), None)
+            channel = next((c for family, c in self._by_family if _is_in(operation, family)), None)
             if channel and not set(channel.qubits) <= set(operation.qubits):
                 raise HptpError(
                     f"the noise for {operation} is an operation on {list(channel.qubits)}, which "
@@ -128,6 +129,13 @@ class NoiseDict(Overlay):
                     self._transfers[factor] = Map((alone,), dims, dims).to_ptm()
                 on = tuple(physical_qubit_of(noise.qubits[wire]) for wire in factor.wires)
                 yield Channel(on, self._transfers[factor])
+
+
+def _is_in(operation: cirq.Operation, family: cirq.GateFamily) -> bool:
+    """Cirq compares a gate with a family's instance by their matrices, however wide they are."""
+    if len(operation.qubits) > MAX_DENSE_QUBITS and isinstance(family.gate, cirq.Gate):
+        return bool(operation.gate == family.gate)
+    return operation in family
 
 
 def _as_pauli_noise(

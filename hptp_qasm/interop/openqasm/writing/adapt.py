@@ -93,7 +93,9 @@ def adapt_to_target(
             f"the target {target.name} has no {lost}, so the program's are left out, and "
             f"{consequence}. To keep them, {USE_PORTABLE}."
         )
-    if replaced := translator.replaced & circuit.noisy_gates:
+    foreign = (s for s in circuit.body if isinstance(s, Foreign) and circuit.noisy_gates)
+    wide = {s.handle.on_device().name for s in foreign if len(s.qubits) > 2 and not s.as_gate}
+    if replaced := (translator.replaced | wide) & circuit.noisy_gates:
         _warn_of_other_noise(min(replaced), target, two_qubit_gate, keeps_matrices)
     if target.resets_after_measurement:
         body = _reset_before_reuse(body)
