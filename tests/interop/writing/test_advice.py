@@ -1,6 +1,5 @@
 """Each refusal, and then the way out that it names."""
 
-import re
 import sys
 from unittest import mock
 
@@ -12,6 +11,7 @@ import sympy
 
 import hptp_qasm as hq
 from hptp_qasm.interop.openqasm.writing.known_answer import known_answer_checks
+from tests.advice import assert_advice_works
 from tests.interop.writing.examples import undo_damping
 
 A, B = cirq.LineQubit.range(2)
@@ -33,6 +33,9 @@ ON_TWO_KEYS = [
 ]
 SYMBOLIC = cirq.Circuit(cirq.X(A) ** sympy.Symbol("t"), UNDO(A))
 WIDE = cirq.LineQubit.range(9)
+REPEATED = cirq.CircuitOperation(cirq.FrozenCircuit(UNDO(A)), use_repetition_ids=False)
+SHIFT = cirq.XPowGate(dimension=3).on(MODE)
+QUTRIT = cirq.Circuit(SHIFT), {SHIFT: hq.catalogue.photon_loss(0.1, 3)}
 
 
 def built(*operations, observable=None, **options):
@@ -87,13 +90,60 @@ CASES = {
         lambda: built(cirq.CZ(A, B), observable=np.diag([1, 2])),
         lambda: built(cirq.CZ(A, B), observable=(np.diag([1, 2]), [B])),
     ),
-    "add cirq.I": (
+    "such as cirq.I": (
         lambda: built(UNDO(A), observable=cirq.Z(B)),
         lambda: built(UNDO(A), cirq.I(B), observable=cirq.Z(B)).to_qasm("braket"),
     ),
     "splice(qiskit.qasm3.dumps(circuit), tree)": (
         lambda: hq.build(qiskit.QuantumCircuit(1)),
         lambda: hq.splice(qiskit.qasm3.dumps(qiskit.QuantumCircuit(1)), TREE),
+    ),
+    "split it into smaller gates": (
+        lambda: built(cirq.MatrixGate(np.eye(64)[::-1]).on(*WIDE[:6])).to_qasm(),
+        lambda: built(cirq.X.on_each(WIDE[:6])).to_qasm(),
+    ),
+    "Give the gate one of the two, or use to_cirq()": (
+        lambda: built(cirq.testing.SingleQubitGate().on(A)).to_qasm(),
+        lambda: built(cirq.testing.SingleQubitGate().on(A)).to_cirq(),
+    ),
+    "to_cirq() keeps it": (
+        lambda: built(cirq.X(A).with_tags(cirq.VirtualTag())).to_qasm(),
+        lambda: built(cirq.X(A).with_tags(cirq.VirtualTag())).to_cirq(),
+    ),
+    "Take it off": (
+        lambda: built(UNDO(A).with_tags(cirq.VirtualTag())),
+        lambda: built(UNDO(A)),
+    ),
+    "Measure the key first": (
+        lambda: built(ON_TWO_KEYS[1:]).to_qasm(),
+        lambda: built(ON_TWO_KEYS).to_qasm(),
+    ),
+    "MapGate(hptp_qasm.compile(map))": (
+        lambda: hq.MapGate(hq.catalogue.transpose()),
+        lambda: hq.MapGate(hq.compile(hq.catalogue.transpose())),
+    ),
+    "put at least one operation in it": (built, lambda: built(cirq.I(A))),
+    "cirq.Circuit(MapGate(tree).on(*qubits))": (lambda: hq.build(TREE), lambda: built(UNDO(A))),
+    "before you build the circuit, or use to_cirq()": (
+        lambda: built(cirq.X(A) ** sympy.floor(sympy.Symbol("t"))).to_qasm(),
+        lambda: built(cirq.X(A) ** sympy.floor(sympy.Symbol("t"))).to_cirq(),
+    ),
+    "a fixed number of repetitions": (
+        lambda: built(REPEATED.repeat(sympy.Symbol("n"))),
+        lambda: built(REPEATED.repeat(2)),
+    ),
+    "Use fewer repetitions": (
+        lambda: built(REPEATED.repeat(10**7)),
+        lambda: built(REPEATED.repeat(3)),
+    ),
+    "use MapGate(tree) without qudits=True": (
+        lambda: built(hq.MapGate(TREE, qudits=True).on(A), device=hq.Device()),
+        lambda: built(UNDO(A), device=hq.Device()),
+    ),
+    "Give it a finite value": (lambda: built(cirq.rx(np.nan)(A)), lambda: built(cirq.rx(1)(A))),
+    "Use plan.circuit": (
+        lambda: hq.mitigate(*QUTRIT).batch(np.diag([0, 1, 2]), shots=100),
+        lambda: hq.batch(hq.mitigate(*QUTRIT).circuit, np.diag([0, 1, 2]), shots=100),
     ),
     "to_qasm() or to_qiskit()": (
         lambda: hq.splice("qubit q; x q;", TREE).to_cirq(),
@@ -109,9 +159,7 @@ CASES = {
 @pytest.mark.parametrize("advice", CASES)
 def test_the_advice_works(advice):
     refused, followed = CASES[advice]
-    with pytest.raises(hq.HptpError, match=re.escape(advice)):
-        refused()
-    followed()
+    assert_advice_works(refused, advice, followed)
 
 
 @pytest.mark.parametrize(
