@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from hptp_qasm.runtime import HptpError as HptpError
     from hptp_qasm.runtime import HptpWarning as HptpWarning
     from hptp_qasm.runtime import Manifest as Manifest
+    from hptp_qasm.runtime import derive as derive
     from hptp_qasm.sampling.batch import Batch as Batch
     from hptp_qasm.sampling.batching import batch as batch
     from hptp_qasm.sampling.build import build as build
@@ -69,6 +70,7 @@ _HOMES = {
     "catalogue": "maps",
     "compile": "compiler.compile",
     "decompose": "compiler.mixture",
+    "derive": "runtime",
     "estimate": "simulation",
     "forecast": "simulation.forecast",
     "fragment": "sampling.splice",
@@ -79,7 +81,7 @@ _HOMES = {
 }
 _PACKAGES = ("runtime", "simulation")
 
-if "cirq" in sys.modules:  # Otherwise the first use of MapGate does this.
+if sys.modules.get("cirq"):  # Otherwise the first use of MapGate does this.
     import_module(f"{__name__}.interop.cirq.json_resolver")
 
 if not TYPE_CHECKING:

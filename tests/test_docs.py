@@ -163,7 +163,7 @@ def test_the_files_that_a_page_names_exist(page):
 
 
 def test_the_map_of_the_code_has_the_packages_in_the_order_of_their_imports():
-    [contract] = tomllib.loads(text_of(ROOT / "pyproject.toml"))["tool"]["importlinter"][
+    [contract, *_] = tomllib.loads(text_of(ROOT / "pyproject.toml"))["tool"]["importlinter"][
         "contracts"
     ]
     packages = [name for name in contract["layers"] if (ROOT / "hptp_qasm" / name).is_dir()]

@@ -10,6 +10,14 @@ from typing import Any, Self
 from hptp_qasm._support.files import FilePath, write_atomically
 from hptp_qasm._support.json_file import json_file
 
+_MOST_INDENTED = 100_000
+
+
+def readable_json(data: Mapping[str, Any]) -> str:
+    """Indented, unless it is so long that nobody will read it and indents would double its size."""
+    compact = json.dumps(data, separators=(",", ":"))
+    return (compact if len(compact) > _MOST_INDENTED else json.dumps(data, indent=1)) + "\n"
+
 
 class StoredAsJson(ABC):
     @abstractmethod
@@ -21,7 +29,7 @@ class StoredAsJson(ABC):
 
     def save(self, path: FilePath) -> None:
         """Write `to_dict` to a JSON file."""
-        write_atomically({path: json.dumps(self.to_dict(), indent=1) + "\n"})
+        write_atomically({path: readable_json(self.to_dict())})
 
     @classmethod
     def load(cls, path: FilePath) -> Self:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Gates, Operation
@@ -39,6 +39,17 @@ EXPECTATION_IN_ZERO = {
 }
 # A term with a projector is a table with a value for each outcome of its qubits.
 MOST_PROJECTOR_QUBITS = 16
+
+
+class BasisTerm(NamedTuple):
+    """A function of the bits of some qubits, each measured in the basis X, Y or Z.
+
+    ``table`` has its value for each outcome, or is None for their parity.
+    """
+
+    coefficient: float
+    bases: tuple[tuple[int, str], ...]
+    table: tuple[float, ...] | None
 
 
 @dataclass(frozen=True)
@@ -111,25 +122,34 @@ def pauli_string(letters: Iterable[tuple[int, str]]) -> PauliString:
 
 def pauli_settings(terms: Mapping[PauliString, float]) -> list[Setting]:
     """Terms grouped so that each group has one basis for each qubit. The identity is left out."""
-    groups: list[tuple[dict[int, str], list[PauliString]]] = []
-    for string in sorted((s for s in terms if s and terms[s]), key=lambda s: -len(s)):
-        bases = {qubit: _LETTERS[letter][0] for qubit, letter in string}
+    own = [
+        BasisTerm(coefficient, tuple((q, _LETTERS[letter][0]) for q, letter in s), _table(s))
+        for s, coefficient in terms.items()
+        if s and coefficient
+    ]
+    return [setting for setting, _ in group_terms(own)]
+
+
+def group_terms(terms: Sequence[BasisTerm]) -> list[tuple[Setting, list[BasisTerm]]]:
+    """Settings for terms that commute qubit by qubit, each with its terms in its own order."""
+    groups: list[tuple[dict[int, str], list[BasisTerm]]] = []
+    for term in sorted(terms, key=lambda term: -len(term.bases)):
         for letters, members in groups:
-            if all(letters.get(qubit, letter) == letter for qubit, letter in bases.items()):
-                letters.update(bases)
-                members.append(string)
+            if all(letters.get(qubit, letter) == letter for qubit, letter in term.bases):
+                letters.update(term.bases)
+                members.append(term)
                 break
         else:
-            groups.append((bases, [string]))
+            groups.append((dict(term.bases), [term]))
 
     settings = []
     for letters, members in groups:
         qubits = sorted(letters)
         place = {qubit: k for k, qubit in enumerate(qubits)}
         gates = [g._replace(qubits=(place[q],)) for q in qubits for g in _TO_Z.get(letters[q], ())]
-        own = [(terms[s], tuple(place[qubit] for qubit, _ in s), _table(s)) for s in members]
+        own = [(c, tuple(place[qubit] for qubit, _ in bases), table) for c, bases, table in members]
         basis = "".join(letters[qubit] for qubit in qubits)
-        settings.append(Setting(tuple(qubits), tuple(gates), tuple(own), basis))
+        settings.append((Setting(tuple(qubits), tuple(gates), tuple(own), basis), members))
     return settings
 
 

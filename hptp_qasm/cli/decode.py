@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
 from dataclasses import asdict
+from typing import Any
 
 from hptp_qasm import runtime
 from hptp_qasm._support import fields
 from hptp_qasm.cli.output import print_json
-from hptp_qasm.runtime.batches.loading import load_manifest
+from hptp_qasm.runtime.decoding.loading import load_manifest
 from hptp_qasm.runtime.readers.known_answer import is_check, read_check
 from hptp_qasm.runtime.readers.runs import read_runs
 from hptp_qasm.runtime.readers.table import runs_for
@@ -34,19 +36,36 @@ def run(options: Namespace) -> int:
         print_json(asdict(report)) if options.json else print(report)
         return 0 if report.passed else 1
     if options.quasi:
-        found = runtime.quasi_probabilities(options.manifest, results, **reading)
-        if options.json:
-            print_json({outcome: estimate.to_dict() for outcome, estimate in found.items()})
-        else:
-            print("\n".join(f"{outcome}  {estimate}" for outcome, estimate in found.items()))
+        _print_several(
+            runtime.quasi_probabilities(options.manifest, results, **reading), options.json
+        )
+        return 0
+    found = runtime.decode(manifest, results, **reading)
+    drift = manifest.total_drift if isinstance(manifest, runtime.Family) else 0.0
+    if isinstance(found, runtime.Estimate):
+        _print_one(found, drift, options.json)
+        found = [found]
     else:
-        estimate = runtime.decode(manifest, results, **reading)
-        drift = manifest.drift if isinstance(manifest, runtime.Family) else 0.0
-        if options.json:
-            bounds = {"bias_bound": estimate.bias_bound, "drift": drift}
-            print_json(estimate.to_dict() | {name: size for name, size in bounds.items() if size})
-        else:
-            print("{}\n95% interval: {:.6g} to {:.6g}".format(estimate, *estimate.interval()))
-            if drift:
-                print(f"errors in the noise's rates could move the value by {drift:.2g}")
-    return 0
+        _print_several(found, options.json)
+    estimates = found.values() if isinstance(found, dict) else found
+    return int(any(each._details.contradicted for each in estimates))
+
+
+def _print_one(estimate: runtime.Estimate, drift: float, as_json: bool) -> None:
+    if as_json:
+        print_json(estimate.to_dict() | ({"drift": drift} if drift else {}))
+        return
+    print("{}\n95% interval: {:.6g} to {:.6g}".format(estimate, *estimate.interval()))
+    if drift:
+        print(f"errors in the noise's rates could move the value by {drift:.2g}")
+
+
+def _print_several(found: Any, as_json: bool) -> None:
+    named = found if isinstance(found, dict) else dict(enumerate(found))
+    if as_json:
+        # An observable with no known-answer rows has no ratio.
+        data = {str(k): None if math.isnan(e.value) else e.to_dict() for k, e in named.items()}
+        print_json(data if named is found else list(data.values()))
+    else:
+        width = max(len(str(name)) for name in named)
+        print("\n".join(f"{name!s:{width}}  {estimate}" for name, estimate in named.items()))

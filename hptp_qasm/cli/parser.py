@@ -162,7 +162,12 @@ def _add_mitigate(parser: ArgumentParser) -> None:
     add("circuit", metavar="CIRCUIT.qasm", help="OpenQASM on the device's own qubits and gates")
     add("--device", metavar="FILE", help="a saved device, an IBM snapshot, or typed figures")
     add("--noise", metavar="FILE", help="learned layers, as JSON; --device then adds readout")
-    add("--observable", metavar="PAULIS", help="a letter for each qubit in use, the lowest first")
+    add(
+        "--observable",
+        action="append",
+        metavar="PAULIS",
+        help="such as 'Z1 Z47', or a letter for each qubit in use; may be given several times",
+    )
     add("--shots", type=int, metavar="N", help="the total over all rows")
     add("--precision", type=float, metavar="E", help="in place of --shots: for +/-E at 95%%")
     add("--bias-budget", type=float, default=0.0, metavar="B", help="leave noise within this bias")
@@ -170,6 +175,8 @@ def _add_mitigate(parser: ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="makes the rows repeatable")
     add("--target", default="portable", metavar="NAME", help="see `hptp-qasm targets`")
     add("-o", "--output", metavar="FOLDER", help="without it, only the plan is printed")
+    add("--check", metavar="FOLDER", help="also write the known-answer rows, which test the model")
+    _add_json(parser)
     parser.set_defaults(device_qubits=None)
 
 

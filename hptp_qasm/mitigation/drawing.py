@@ -12,22 +12,27 @@ import numpy as np
 
 from hptp_qasm.circuit.gates.one_qubit import OneQubitForm
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.mitigation.frames import Frames, frames_of, measured_frames
+from hptp_qasm.mitigation.frames import Frames, frames_of
 from hptp_qasm.mitigation.layers import Layer
-from hptp_qasm.mitigation.light_cone import Corrections, Selection
+from hptp_qasm.mitigation.light_cone import Corrections
 from hptp_qasm.mitigation.locating import Locator
 from hptp_qasm.mitigation.rows import Changes, RowTable, random_bits
-from hptp_qasm.mitigation.strata import Stratum
+from hptp_qasm.mitigation.selection import Selection
+from hptp_qasm.mitigation.strata import CountStratum
 from hptp_qasm.mitigation.twirl import TwirledLayer
 
 
 class DrawnRows(NamedTuple):
-    """The rows that share one template, which has these layers."""
+    """The rows that share one template, which has these layers.
+
+    ``drawn`` pairs a row with each correction that it drew, by its number in the `Selection`.
+    """
 
     layers: list[Layer]
     table: RowTable
     coefficients: Array
     strata: Array
+    drawn: Array
 
 
 class RowDrawing:
@@ -41,49 +46,56 @@ class RowDrawing:
     ) -> None:
         self._layers, self._selection, self._locator, self._form = layers, selection, locator, form
         self._seed, self._generator = seed, np.random.default_rng(seed)
-        self._gates, self._groups = selection.cone.gates, selection.groups
+        self._gates, self._groups = selection.cones.gates, selection.groups
         self._qubits = len(layers[0].layer.rotations)
         self._frames: dict[tuple[int, tuple[int, ...]], list[tuple[TwirledLayer, Frames]]] = {}
 
-    def drawn(self, strata: Sequence[Stratum]) -> Iterator[DrawnRows]:
+    def draw(self, strata: Sequence[CountStratum]) -> Iterator[DrawnRows]:
         # Shuffled, so that a device that drifts treats all strata alike.
         order = self._generator.permutation(sum(stratum.rows for stratum in strata))
         numbers = np.repeat(np.arange(len(strata)), [stratum.rows for stratum in strata])[order]
-        counts = np.concatenate([stratum.drawn(self._generator) for stratum in strata])[order]
-        shares = np.array([stratum.probability / stratum.rows for stratum in strata])
-        coefficients = math.exp(self._selection.log_gamma) * shares[numbers]
+        counts = np.concatenate([stratum.draw(self._generator) for stratum in strata])[order]
+        shares = np.array([stratum.probability / stratum.rows for stratum in strata])[numbers]
 
+        paulis = len(self._selection.rates)
         rates = np.concatenate([self._selection.rates, self._selection.gate_rates])
         rows, events = self._events(counts, rates)
-        is_pauli = events < len(self._selection.rates)
-        coefficients *= _signs(rows[is_pauli], rates[events[is_pauli]], len(counts))
-        terms = self._terms(
-            rows[~is_pauli], events[~is_pauli] - len(self._selection.rates), len(counts)
-        )
-        for column, gate in zip(terms.T, self._gates, strict=True):
-            coefficients *= np.sign([row.coefficient for row in gate.decomposition.terms])[column]
-
+        is_pauli = events < paulis
+        of_gates, gates = rows[~is_pauli], events[~is_pauli] - paulis
+        terms = self._terms(of_gates, gates, len(counts))
+        drawn = events.copy()
+        drawn[~is_pauli] = paulis + 2 * gates + self._turns_sign(of_gates, gates, terms)
         for doubled, members in self._patterns(terms).items():
-            own = is_pauli & np.isin(rows, members)
-            events_of = np.searchsorted(members, rows[own]), events[own]
-            layers, table, factors = self._template(doubled, events_of, terms[members])
-            yield DrawnRows(layers, table, coefficients[members] * factors, numbers[members])
+            own = np.isin(rows, members)
+            places = np.searchsorted(members, rows[own])
+            corrections = places[is_pauli[own]], events[own & is_pauli]
+            layers, table, factors = self._template(doubled, corrections, terms[members])
+            pairs = np.column_stack([places, drawn[own]])
+            yield DrawnRows(layers, table, shares[members] * factors, numbers[members], pairs)
+
+    def _turns_sign(self, rows: Array, gates: Array, terms: Array) -> Array:
+        """For each event at a gate, whether it turns the sign. Only a row's first one there can."""
+        turns = np.zeros(len(rows), bool)
+        for k in np.unique(rows * len(self._gates) + gates, return_index=True)[1].tolist():
+            options = self._gates[gates[k]].decomposition.terms
+            turns[k] = options[terms[rows[k], gates[k]]].coefficient * options[0].coefficient < 0
+        return turns
 
     def _events(self, counts: Array, rates: Array) -> tuple[Array, Array]:
         """The row and the generator of each correction."""
         rows = np.repeat(np.arange(len(counts)), counts)
-        marks = np.cumsum(np.abs(rates))
-        spots = self._generator.random(len(rows)) * (marks[-1] if len(marks) else 0)
-        return rows, np.searchsorted(marks, spots, side="right")
+        ladder = np.cumsum(np.abs(rates))
+        spots = self._generator.random(len(rows)) * (ladder[-1] if len(ladder) else 0)
+        return rows, np.searchsorted(ladder, spots, side="right")
 
     def _terms(self, rows: Array, gates: Array, count: int) -> Array:
         """The row of each gate's decomposition in each of ours. One event counts as many do."""
         terms = np.zeros((count, len(self._gates)), np.intp)
         for number in np.unique(gates):
-            struck = np.unique(rows[gates == number])
+            chosen = np.unique(rows[gates == number])
             sizes = np.abs([row.coefficient for row in self._gates[number].decomposition.terms[1:]])
-            terms[struck, number] = 1 + self._generator.choice(
-                len(sizes), len(struck), p=sizes / sizes.sum()
+            terms[chosen, number] = 1 + self._generator.choice(
+                len(sizes), len(chosen), p=sizes / sizes.sum()
             )
         return terms
 
@@ -143,13 +155,8 @@ class RowDrawing:
                     changes.exits.append((row, rotations[-1], last[side]))
 
         layers = [twirled.layer for part in parts for twirled, _ in part]
-        awake = np.ones((len(layers), self._qubits), bool)
-        for row_of_turns, layer in zip(awake, layers, strict=True):
-            row_of_turns[list(layer.asleep)] = False
-        turns_in_order = np.concatenate([layer.rotations for layer in layers])
-        frames = Frames.joined([frames for part in parts for _, frames in part])
-        bits = partial(random_bits, self._seed.spawn(1)[0], len(turns_in_order))
-        table = RowTable(self._form, turns_in_order, frames, awake.ravel(), changes, bits)
+        frames = [frames for part in parts for _, frames in part]
+        table = twirled_table(self._form, layers, frames, changes, self._seed.spawn(1)[0])
         return layers, table, factors
 
     def _with_frames(
@@ -163,18 +170,28 @@ class RowDrawing:
             }
             steps = [self._gates[number].step for number in doubled]
             again = {step.qubits: own[step.qubits] for step in steps}
-            is_last = index == len(self._layers) - 1
-            found = [
-                (
-                    layer,
-                    measured_frames(self._qubits) if is_last else frames_of(layer, own, [*again]),
-                )
-            ]
+            found = [(layer, frames_of(layer, own, [*again]))]
             if steps:
                 repeat = self._locator.repeated(layer.layer, steps)
                 found.append((repeat, frames_of(repeat, again, is_repeat=True)))
             self._frames[index, doubled] = found
         return self._frames[index, doubled]
+
+
+def twirled_table(
+    form: OneQubitForm,
+    layers: Sequence[Layer],
+    frames: Sequence[Frames],
+    changes: Changes,
+    seed: np.random.SeedSequence,
+) -> RowTable:
+    """The angles of these layers' rows. The last twirl is left for the decoder to undo."""
+    awake = np.ones((len(layers), changes.qubits), bool)
+    for own, layer in zip(awake, layers, strict=True):
+        own[list(layer.asleep)] = False
+    rotations = np.concatenate([layer.rotations for layer in layers])
+    bits = partial(random_bits, seed, len(rotations))
+    return RowTable(form, rotations, Frames.joined(frames), awake.ravel(), changes, bits)
 
 
 def _signs(rows: Array, rates: Array, count: int) -> Array:

@@ -17,12 +17,20 @@ from hptp_qasm.noise.lindblad import is_clifford, unitary_transfer
 
 @dataclass(eq=False)
 class Frames:
-    """For each qubit of some layers, a twirl is a code from 0 to 3 going in, and one coming out.
+    """The twirl of each qubit in each of some layers.
 
-    The code going in is random: the bits of the qubit ``lead`` places on, under ``mask``. The code
-    coming out is the exclusive or of ``images``: one for each of its own two bits, and one for each
-    of those of the qubit ``partner`` places on. ``opening[code]`` and then ``entry`` run before the
-    steps; ``exit`` and then ``closing[code]`` run after them.
+    A twirl is a Pauli before a layer's steps and the one that undoes it after them, each coded as
+    0, 1, 2 or 3 for I, X, Y or Z. Places are relative, so that layers can be set side by side.
+
+    Attributes:
+        mask: 3 where the first Pauli is random, and 0 where the qubit is not twirled.
+        lead: The place of the qubit whose random bits this one uses, where two must share them.
+        partner: The place of the other qubit of its gate.
+        images: What the gate makes, on this qubit, of X and Y here and of X and Y on the partner.
+        opening: The unitary that runs before the steps for each code, which is usually that Pauli.
+        entry: A unitary that runs between that one and the steps.
+        exit: A unitary that runs just after the steps.
+        closing: The unitary that then runs for each code.
     """
 
     mask: Array
@@ -55,14 +63,6 @@ class Frames:
     def joined(parts: Sequence[Frames]) -> Frames:
         names = (each.name for each in fields(Frames))
         return Frames(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
-
-
-def measured_frames(count: int) -> Frames:
-    """A twirl by Z leaves the measurement a confusion matrix, and needs no undoing."""
-    frames = Frames.idle(count)
-    frames.mask[:] = 1
-    frames.opening[:, 1] = PAULIS[3]
-    return frames
 
 
 def frames_of(

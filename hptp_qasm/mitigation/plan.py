@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
-import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import cirq
@@ -16,15 +16,20 @@ from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.gates.one_qubit import FormName
 from hptp_qasm.compiler.instrument.instrument import check_method
 from hptp_qasm.interop.cirq.user_circuit import as_circuit
+from hptp_qasm.mitigation.batching import draw_batch
+from hptp_qasm.mitigation.costing import Costing, Need
+from hptp_qasm.mitigation.measurement import MeasurementPlan
+from hptp_qasm.mitigation.noisy_circuit import NoisyCircuit
+from hptp_qasm.mitigation.observables import measurable_on
 from hptp_qasm.mitigation.reading import is_native
-from hptp_qasm.mitigation.report import report_of, spelled
+from hptp_qasm.mitigation.report import Report, gamma_of
 from hptp_qasm.mitigation.strata import FEWEST_ROWS
 from hptp_qasm.mitigation.trees import TreeCorrections
-from hptp_qasm.mitigation.work import NoisyCircuit
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.given import as_device, is_from_qiskit
 from hptp_qasm.noise.qiskit.learned import is_learned
 from hptp_qasm.sampling.batch import MOST_SHOTS, Batch
+from hptp_qasm.sampling.observables import read_observables
 
 DEFAULT_MOST_ROWS = 1000
 
@@ -40,7 +45,7 @@ class Mitigation:
     >>> bell = cirq.Circuit(cirq.H(a), cirq.CNOT(a, b))
     >>> plan = mitigate(bell, {cirq.CNOT: cirq.depolarize(0.03, 2)})
     >>> plan
-    <Mitigation: gamma 1.062>
+    <Mitigation: gamma 1.063 for plan.batch, 1.062 for plan.circuit>
     >>> round(plan.batch("ZZ", shots=1000).gamma, 3)  # Half of the errors leave ZZ alone.
     1.033
     """
@@ -58,12 +63,12 @@ class Mitigation:
             isinstance(k, cirq.Moment) for k in noise
         )
         if not self._has_trees or self._is_layered or device is not None:
-            strikes = self._noisy.has_noise
+            has_noise = self._noisy.has_noise
         else:
-            strikes = isinstance(noise, _DEVICE_MODELS) or self._trees.has_noise
-        if not strikes:
+            has_noise = isinstance(noise, _DEVICE_MODELS) or self._trees.has_noise
+        if not has_noise:
             warn(
-                "the noise strikes nowhere in this circuit, so nothing is undone. Do its keys "
+                "the noise acts nowhere in this circuit, so nothing is undone. Do its keys "
                 "match your gates? Some of Cirq's models need require_physical_tag=False."
             )
 
@@ -81,10 +86,12 @@ class Mitigation:
         """Twirled rows whose results give what a perfect device would.
 
         Args:
-            observable: As for `batch`, or a ``SparsePauliOp``.
+            observable: As for `batch`. A list or a dict of them share the rows, each term at the
+                cost of its own light cone, and give a list or a dict of estimates.
             shots: The total, rounded down so that every row has the same.
             precision: In place of ``shots`` and ``bias_budget``: the fewest shots, and the budget,
-                for which the interval at ``confidence`` is the value plus or minus this.
+                for which the interval at ``confidence`` is the value plus or minus this, for
+                every observable and however its terms are correlated.
             max_programs: The most rows for each measurement setting. By default 1,000, or for a
                 precision the cheapest number if a row costs as much as 100 shots.
             seed: Fixes the rows.
@@ -97,14 +104,14 @@ class Mitigation:
         budget = fields.number(bias_budget, "bias_budget", 0)
         if (shots is None) == (precision is None) or (budget and shots is None):
             raise HptpError("give shots, perhaps with a bias_budget, or else a precision")
-        measurement = self._noisy.measurement_plan(observable)
+        costing = Costing(self._measure(observable))
         if precision is not None:
-            goal = checked_precision(precision), normal_quantile(confidence)
-            budget, shots, most = measurement.costing.need(*goal, most)
+            need = costing.need(checked_precision(precision), normal_quantile(confidence), most)
+            return draw_batch(costing, need, seed)
         most = most or DEFAULT_MOST_ROWS
-        least = min(FEWEST_ROWS, most) * len(measurement.readings)
-        shots = fields.whole(shots, "shots", least, MOST_SHOTS)
-        return self._noisy.batch(measurement, shots, most, seed, budget)
+        least = min(FEWEST_ROWS, most) * len(costing.plan.settings)
+        need = Need(budget, fields.whole(shots, "shots", least, MOST_SHOTS), most)
+        return draw_batch(costing, need, seed)
 
     def report(
         self, observable: Any = None, *, precision: float = 0.01, confidence: float = 0.95
@@ -113,9 +120,7 @@ class Mitigation:
 
         With no observable, the figures are the worst for any one Pauli string.
         """
-        measurement = self._noisy.measurement_plan(observable)
-        about = "any Pauli string" if observable is None else spelled(measurement, self._noisy)
-        return report_of(self._noisy, measurement, about, checked_precision(precision), confidence)
+        return str(self._report(observable, precision, confidence))
 
     @cached_property
     def gamma(self) -> float:
@@ -123,10 +128,7 @@ class Mitigation:
 
         It is that of `circuit` where the plan has one, and `batch` usually costs less.
         """
-        if self._has_trees and not self._is_layered:
-            return self._trees.gamma
-        log_gamma = self._noisy.widest_cone.within(0).log_gamma
-        return math.exp(min(log_gamma, 700)) * self._noisy.maps.gamma
+        return self._trees.gamma if self._gamma_is_of_trees else gamma_of(self._measure(None))
 
     @cached_property
     def circuit(self) -> cirq.Circuit:
@@ -160,8 +162,37 @@ class Mitigation:
             self._circuit, as_device(self._noise, self._circuit, self._device, form)
         )
 
+    @property
+    def _gamma_is_of_trees(self) -> bool:
+        return self._has_trees and not self._is_layered
+
+    def _measure(self, observable: Any) -> MeasurementPlan:
+        noisy, observables = self._noisy, None
+        if observable is not None:
+            read = partial(measurable_on, circuit=noisy.circuit)
+            observables = read_observables(observable, read, noisy.maps.trace_preserving)
+        return MeasurementPlan(noisy, observables)
+
+    def _report(self, observable: Any, precision: float = 0.01, confidence: float = 0.95) -> Report:
+        costing, gammas = Costing(self._measure(observable)), ""
+        if observable is None and self._gamma_is_of_trees:
+            with contextlib.suppress(HptpError):
+                gammas = self._gammas()
+        return Report(costing, checked_precision(precision), confidence, gammas)
+
+    def _gammas(self) -> str:
+        """Rows and trees undo the same noise at different costs, so each gamma says whose it is."""
+        own = f"{self.gamma:.4g}"
+        if not self._gamma_is_of_trees:
+            return own
+        try:
+            of_rows = f"{gamma_of(self._measure(None)):.4g}"
+        except HptpError:
+            return f"{own} for plan.circuit"
+        return own if own == of_rows else f"{of_rows} for plan.batch, {own} for plan.circuit"
+
     def __repr__(self) -> str:
-        return f"<Mitigation: gamma {self.gamma:.4g}>"
+        return f"<Mitigation: gamma {self._gammas()}>"
 
     def __str__(self) -> str:
         try:
@@ -176,7 +207,7 @@ class Mitigation:
 def mitigate(
     circuit: Any, noise: Any, *, method: str = "optimal", device: Device | None = None
 ) -> Mitigation:
-    """Plan how to undo known noise wherever it strikes.
+    """Plan how to undo known noise wherever it acts.
 
     Args:
         circuit: The ideal circuit: Cirq's, a ``QuantumCircuit``, or OpenQASM as text or a path,

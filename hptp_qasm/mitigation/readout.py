@@ -22,7 +22,10 @@ def final_misreads(
     physical_qubits: Sequence[PhysicalQubit],
     device: Device,
 ) -> list[Misreads]:
-    """Under a twirl by Z, only what a channel does to Z matters."""
+    """Under the twirl only what a channel does to Z matters, and only its mean error must be right.
+
+    Rows flip each bit at random, so a wrong difference between the two errors averages to nothing.
+    """
     device.check(Operation("measure", (physical_qubits[qubit],)) for qubit in qubits)
     found = []
     for qubit in qubits:
@@ -46,6 +49,6 @@ def amplification(misreads: Sequence[Misreads]) -> float:
 
 
 def readout_drift(misreads: Sequence[Misreads]) -> float:
-    """A bound on how far their bits' parity moves if each chance is off by its doubt."""
+    """A bound on how far their bits' parity moves if each chance is off by its uncertainty."""
     shifts = (2 * RATE_UNCERTAINTY * max(map(abs, pair)) / (1 - sum(pair)) for pair in misreads)
     return math.expm1(sum(map(math.log1p, shifts)))

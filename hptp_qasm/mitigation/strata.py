@@ -26,11 +26,11 @@ _TYPICAL_SPREAD = 0.6
 _TYPICAL_TWIRL_PART = 0.3
 
 # Rows without corrections carry most of the weight, so they keep this share whatever their spread.
-_CALM_SHARE = 0.1
+_UNCORRECTED_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Stratum:
+class CountStratum:
     """``rows`` rows, each with one of ``counts`` corrections."""
 
     counts: Array
@@ -46,20 +46,26 @@ class Stratum:
         """Its rows differ by their twirl alone."""
         return not self.counts.any()
 
-    def drawn(self, generator: np.random.Generator) -> Array:
+    def draw(self, generator: np.random.Generator) -> Array:
         return generator.choice(self.counts, self.rows, p=self.chances / self.probability)
 
 
-def strata_for(rate: float, rows: int, shot_noise: float, twirl_spread: float) -> list[Stratum]:
-    """Strata with ``rows`` rows in all. The spreads are those of a row, for a value of size 1."""
+def strata_for(
+    rate: float, rows: int, shot_noise: float, twirl_spread: float, share: float = 1.0
+) -> list[CountStratum]:
+    """Strata with ``rows`` rows in all. The spreads are those of a row, for a term of size 1.
+
+    ``share`` is the part of the corrections that falls in a typical term's light cone.
+    """
     counts = np.arange(int(rate + 12 * math.sqrt(rate) + 30))
     chances = np.exp(xlogy(counts, rate) - rate - gammaln(counts + 1))
     counts, chances = counts[chances > 0], chances[chances > 0]
-    calm_spread = min(_TYPICAL_TWIRL_PART * twirl_spread, _TYPICAL_SPREAD)
-    spreads = np.where(counts, _TYPICAL_SPREAD, calm_spread)
+    of_twirl = min(_TYPICAL_TWIRL_PART * twirl_spread, _TYPICAL_SPREAD)
+    untouched = (1 - share) ** counts
+    spreads = np.sqrt(untouched * of_twirl**2 + (1 - untouched) * _TYPICAL_SPREAD**2)
     claims = chances * np.hypot(spreads, shot_noise)
     if counts[0] == 0:
-        claims[0] = max(claims[0], _CALM_SHARE * chances[0] * claims.sum())
+        claims[0] = max(claims[0], _UNCORRECTED_SHARE * chances[0] * claims.sum())
     fair = rows * claims / claims.sum()
 
     alone = fair >= FEWEST_ROWS
@@ -74,11 +80,23 @@ def strata_for(rate: float, rows: int, shot_noise: float, twirl_spread: float) -
     shares = apportioned(
         rows, [claims[group].sum() for group in groups], [min(FEWEST_ROWS, rows)] * len(groups)
     )
-    return [Stratum(counts[g], chances[g], share) for g, share in zip(groups, shares, strict=True)]
+    return [
+        CountStratum(counts[g], chances[g], share) for g, share in zip(groups, shares, strict=True)
+    ]
 
 
-def variances(strata: list[Stratum], twirl_spread: float) -> tuple[float, float]:
-    """Bounds for a value of size 1: from the drawing of rows, and from one shot in each row."""
-    shares = [(each.probability**2 / each.rows, each.is_uncorrected) for each in strata]
-    between = sum(share * (min(twirl_spread, 1) ** 2 if calm else 1) for share, calm in shares)
-    return between, sum(share for share, _ in shares)
+def variances(
+    strata: list[CountStratum], twirl_spreads: Array, shares: Array
+) -> tuple[Array, float]:
+    """Bounds for terms of size 1: from the drawing of rows, and from one shot in each row.
+
+    ``shares`` has the part of all corrections that falls in each term's cone. The rows with none
+    there differ by their twirl alone.
+    """
+    between, single = np.zeros(len(shares)), 0.0
+    for each in strata:
+        untouched = (1 - shares[:, None]) ** each.counts @ each.chances / each.probability
+        weight = each.probability**2 / each.rows
+        between += weight * (1 - untouched * (1 - np.minimum(twirl_spreads, 1) ** 2))
+        single += weight
+    return between, single

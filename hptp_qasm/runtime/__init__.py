@@ -1,5 +1,9 @@
 """Decode returned bits into estimates. Needs NumPy and nothing else.
 
+The files here are the library itself: `manifest`, `weights` and `estimator`, and what builds on
+those. They know nothing of `readers`, which reads vendors' results, or of `decoding`, which joins
+the two.
+
 >>> manifest = {"format": "hptp-qasm-manifest", "version": 1, "maps": [],
 ...             "registers": [{"name": "result", "size": 1}]}
 >>> decode(manifest, {"0": 75, "1": 25}).value
@@ -7,9 +11,10 @@
 """
 
 from hptp_qasm._support.errors import HptpError, HptpWarning
-from hptp_qasm.runtime.decoder import decode, decode_observables, quasi_probabilities
+from hptp_qasm.runtime.decoding.decoder import decode, decode_observables, quasi_probabilities
+from hptp_qasm.runtime.decoding.family import Family
+from hptp_qasm.runtime.derived import derive
 from hptp_qasm.runtime.estimate import Estimate
-from hptp_qasm.runtime.family import Family
 from hptp_qasm.runtime.manifest import Manifest
 from hptp_qasm.runtime.members import Member
 from hptp_qasm.runtime.readers.runs import split_results
@@ -23,6 +28,7 @@ __all__ = [
     "Member",
     "decode",
     "decode_observables",
+    "derive",
     "quasi_probabilities",
     "split_results",
 ]

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hptp_qasm._support.errors import warn
+from hptp_qasm.runtime.arrays import Floats
+from hptp_qasm.runtime.estimator import Tally
 from hptp_qasm.runtime.moments import pooled
-from hptp_qasm.runtime.readers.forms import Floats
-from hptp_qasm.runtime.strata import Pool, Total, total_of
-from hptp_qasm.runtime.tally import Tally
+from hptp_qasm.runtime.strata import Stratum, Total, total_of
 
 ALARM_STANDARD_ERRORS = 5
 # A branch expected this often is missed as rarely as five standard errors are exceeded.
@@ -28,8 +28,9 @@ FEWEST_SAMPLES = 20
 class Evidence:
     """``subject`` and the user's ``parameters`` are equal for runs that may be pooled.
 
-    Arrays have an entry for each program; ``settings`` numbers theirs from 0. ``weight_bias`` and
-    ``bias`` bound what was left out, in the mean weight and in the value.
+    Arrays have an entry for each program; ``settings`` numbers theirs from 0. ``weight_bias``
+    bounds how far what was left out moves the mean weight. ``unseen_error`` is what programs of a
+    kind too rare to have been drawn could add to the standard error.
     """
 
     subject: object
@@ -38,20 +39,26 @@ class Evidence:
     constant: float
     trace_preserving: bool
     weight_bias: float
-    bias: float
     coefficients: Floats = field(default_factory=lambda: np.ones(1))
     settings: NDArray[np.intp] = field(default_factory=lambda: np.zeros(1, np.intp))
-    strata: tuple[Pool, ...] = ()
+    strata: tuple[Stratum, ...] = ()
+    unseen_error: float = 0.0
 
     def __add__(self, other: Evidence) -> Evidence:
         values, weights, sizes = map(pooled, zip(self.tally[:3], other.tally[:3], strict=True))
-        return replace(self, tally=self.tally._replace(values=values, weights=weights, sizes=sizes))
+        share = float(other.tally.values.shots.sum() / values.shots.sum())
+        return replace(
+            self,
+            tally=self.tally._replace(values=values, weights=weights, sizes=sizes),
+            constant=self.constant + share * (other.constant - self.constant),
+        )
 
     @cached_property
     def value(self) -> Total:
         tally = self.tally
         total = total_of(self.coefficients, self.strata, tally.values, *tally.value_range())
-        return total._replace(value=self.constant + total.value)
+        error = math.hypot(total.error, self.unseen_error)
+        return total._replace(value=self.constant + total.value, error=error)
 
     @property
     def mean_weight(self) -> float:

@@ -15,6 +15,9 @@ from hptp_qasm.runtime.parts import MAX_BITS, Bit, MapWeights, Misread, Observab
 
 __all__ = ["MAX_BITS", "Bit", "Manifest", "MapWeights", "Misread", "Observable", "Register", "Term"]
 
+# Where a Qiskit circuit's metadata has the fingerprint of its manifest.
+FINGERPRINT_KEY = "hptp_qasm_fingerprint"
+
 
 @dataclass(frozen=True, repr=False)
 class Manifest(StoredAsJson):
@@ -23,7 +26,8 @@ class Manifest(StoredAsJson):
     A shot's weight is ``scale`` times the product of one leaf from each of ``maps``.
     ``outcome`` lists the bits of the final measurement, and ``basis`` has the letter X, Y or Z
     for each of them, or is empty where they were not read in a Pauli basis.
-    ``bias_bound`` bounds the diamond norm of what an error budget left out.
+    ``bias_bound`` bounds the diamond norm of what was left out, and is infinite if not known.
+    ``model_error`` is the standard error that tuning leaves in an observable of norm 1.
     ``fingerprint`` tells apart programs whose manifests are otherwise equal.
     ``misreads`` are the readout errors that the decoder undoes.
 
@@ -41,6 +45,7 @@ class Manifest(StoredAsJson):
     bias_bound: float = 0.0
     fingerprint: str = ""
     misreads: tuple[Misread, ...] = ()
+    model_error: float = 0.0
 
     def __post_init__(self) -> None:
         fields.settle(
@@ -51,7 +56,8 @@ class Manifest(StoredAsJson):
             basis=fields.text(self.basis, "basis", may_be_empty=True),
             scale=fields.number(self.scale, "scale"),
             trace_preserving=fields.flag(self.trace_preserving, "trace_preserving"),
-            bias_bound=fields.number(self.bias_bound, "bias_bound", 0),
+            bias_bound=fields.number(self.bias_bound, "bias_bound", 0, math.inf),
+            model_error=fields.number(self.model_error, "model_error", 0),
             fingerprint=fields.text(self.fingerprint, "fingerprint", may_be_empty=True),
             misreads=fields.items(self.misreads, "misreads", Misread),
         )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import difflib
+import math
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from hptp_qasm._support import fields
@@ -10,30 +12,36 @@ from hptp_qasm._support.files import check_format
 from hptp_qasm.runtime.parts import Bit, MapWeights, Misread, Observable, Register, Term
 
 FORMAT = "hptp-qasm-manifest"
-# Version 2 has misreads, which a reader of version 1 would pass over.
-VERSION = 2
+# Version 2 has misreads, which a reader of version 1 would pass over. Likewise version 3 has a
+# model error, and a bias of unknown size.
+VERSION = 3
 
 _PLAIN_KEYS = ("basis", "scale", "trace_preserving", "bias_bound", "fingerprint")
+_KEYS = (*_PLAIN_KEYS, "registers", "maps", "observable", "outcome", "misreads", "model_error")
 
 
 def manifest_data(parts: Mapping[str, Any]) -> dict[str, Any]:
     """JSON data, of the oldest version that holds these fields."""
     misreads = [vars(each) | {"bit": _write_bits((each.bit,))[0]} for each in parts["misreads"]]
+    newest = {"model_error": parts["model_error"]} if parts["model_error"] else {}
+    newest |= {"bias_bound": None} if math.isinf(parts["bias_bound"]) else {}
     return {
         "format": FORMAT,
-        "version": VERSION if misreads else 1,
+        "version": 3 if newest else 2 if misreads else 1,
         "registers": [{k: v for k, v in vars(each).items() if v} for each in parts["registers"]],
         "maps": [vars(each) | {"leaves": dict(each.leaves)} for each in parts["maps"]],
         "observable": parts["observable"] and _write_observable(parts["observable"]),
         "outcome": _write_bits(parts["outcome"]),
         **{key: parts[key] for key in _PLAIN_KEYS},
         **({"misreads": misreads} if misreads else {}),
+        **newest,
     }
 
 
 def manifest_fields(data: Mapping[str, Any]) -> dict[str, Any]:
     """The inverse of `manifest_data`."""
     check_format(data, FORMAT, VERSION)
+    refuse_misspelt(data, "a manifest", _KEYS)
     registers = tuple(map(_read_register, fields.listed(data, "registers", "a manifest")))
     maps = tuple(
         MapWeights(*fields.entries(each, "a map", "register", "gamma", "leaves"))
@@ -55,11 +63,22 @@ def manifest_fields(data: Mapping[str, Any]) -> dict[str, Any]:
         "observable": observable,
         "outcome": outcome,
         "misreads": tuple(map(_read_misread, misreads)),
-        **{key: data[key] for key in _PLAIN_KEYS if key in data},
+        **{key: data[key] for key in (*_PLAIN_KEYS, "model_error") if key in data},
+        **({"bias_bound": math.inf} if data.get("bias_bound", 0) is None else {}),
     }
 
 
+def refuse_misspelt(data: Any, name: str, known: Collection[str]) -> None:
+    """Users may add keys of their own, but one that is nearly a missing key of ours is a slip."""
+    keys = data if isinstance(data, Mapping) else ()
+    if missing := [key for key in known if key not in keys]:
+        for key in (key for key in keys if key not in known):
+            if difflib.get_close_matches(str(key).strip().lower(), missing, cutoff=0.8):
+                fields.check_keys({key: None}, name, missing)
+
+
 def _read_register(data: Any) -> Register:
+    refuse_misspelt(data, "a register", ("name", "size", "key"))
     name, size = fields.entries(data, "a register", "name", "size")
     return Register(name, size, data.get("key", ""))
 
@@ -95,6 +114,9 @@ def _write_observable(observable: Observable) -> dict[str, Any]:
 def _read_observable(data: Any) -> Observable | None:
     if data is None:
         return None
+    refuse_misspelt(data, "the observable", ("terms", "constant"))
+    for term in fields.listed(data, "terms", "the observable"):
+        refuse_misspelt(term, "a term", ("coefficient", "bits", "values"))
     terms = tuple(
         Term(
             fields.entries(term, "a term", "coefficient")[0],

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptp_qasm.runtime.readers.forms import Floats
+from hptp_qasm.runtime.arrays import Floats
 
 
 class Moments(NamedTuple):

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.runtime.arrays import Bits, Floats
 from hptp_qasm.runtime.manifest import Bit, Manifest, MapWeights, Misread, Term, first_bits
-from hptp_qasm.runtime.readers.forms import Bits, Floats
 
 # Leaves room below the largest float for the sums and differences of the estimator.
 MAX_VALUE = 1e300
@@ -37,8 +37,8 @@ def check_size(size: float, what: str) -> float:
 class Weigher:
     """Weighs shots. Each map's weights are divided by its gamma, so no product overflows.
 
-    Weights lie from ``low`` to ``high``. ``contrast`` is the largest ratio of two weights, other
-    than 0, within one map.
+    Weights lie from ``low`` to ``high``, and have at most the size ``largest``. ``contrast`` is the
+    largest ratio of two weights, other than 0, within one map.
     """
 
     def __init__(self, manifest: Manifest) -> None:
@@ -57,6 +57,7 @@ class Weigher:
             sizes = [abs(weight) for weight in weights if weight] or [1]
             contrast = max(contrast, max(sizes) / min(sizes))
         self.low, self.high, self.contrast = low, high, contrast
+        self.largest = max(-low, high)
         self._forests = [_Forest(maps, depth, self._starts) for depth, maps in by_depth.items()]
 
     def weights(self, bits: Bits) -> Floats:

@@ -1,28 +1,20 @@
-"""Several programs for one estimate: one for each setting, and for each toss of the coins."""
+"""`Batch`: programs whose results combine into estimates."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
 from hptp_qasm._support import fields
-from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, as_path
-from hptp_qasm.circuit.ir import Circuit
-from hptp_qasm.compiler.layout import warn_if_hopeless
-from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.openqasm.writing.targets import Target, target_named
-from hptp_qasm.noise.device import Device
-from hptp_qasm.runtime import Estimate, Family, Member
+from hptp_qasm.runtime import Estimate, Family
 from hptp_qasm.runtime.estimate import BIAS_ROUNDING
 from hptp_qasm.sampling import running, saving
-from hptp_qasm.sampling.drawing import FEWEST_SHOTS, apportioned, picks
-from hptp_qasm.sampling.mixtures import mixtures_for
+from hptp_qasm.sampling.parameters import Point, read_points
 from hptp_qasm.sampling.program import Program
 from hptp_qasm.sampling.sweep import RowPrograms, Sweep, single_row
 
@@ -34,7 +26,7 @@ MOST_SHOTS = 2**53
 
 @dataclass(frozen=True, repr=False)
 class Batch:
-    """Programs whose results combine into one estimate. `batch` and `Mitigation.batch` make one.
+    """Programs whose results combine into estimates. `batch` and `Mitigation.batch` make one.
 
     Attributes:
         programs: What to run. Those of a template's rows are made when they are asked for.
@@ -54,13 +46,14 @@ class Batch:
     manifest: Family
     gamma: float
     circuit_gamma: float
+    _draw_check: Callable[[], Batch | None] | None = field(default=None, compare=False)
 
     @property
     def shots(self) -> tuple[int, ...]:
         """How often to run each program."""
         return tuple(m.shots for m in self.manifest.members for _ in range(m.size))
 
-    @property
+    @cached_property
     def sweeps(self) -> tuple[Sweep, ...]:
         """The same programs as templates and tables. One with no template is a row of its own."""
         if isinstance(self.programs, RowPrograms):
@@ -69,32 +62,54 @@ class Batch:
 
     @property
     def bias_bound(self) -> float:
-        """A bound on how far the value is off because a budget left something out."""
+        """As `Estimate.bias_bound`, for the observable where it is largest."""
         return self.manifest.total_bias
 
     @property
     def drift(self) -> float:
         """How far the value could move if the noise's rates were off; 0 with no noise model."""
-        return self.manifest.drift
+        return self.manifest.total_drift
+
+    @cached_property
+    def check(self) -> Batch | None:
+        """The known-answer rows, as a batch of their own, or None where there are no such rows.
+
+        Its value is measured over predicted, and decoding it warns if that contradicts the model.
+        """
+        return self._draw_check() if self._draw_check else None
 
     def run(
         self,
         sampler: object,
         *,
-        parameters: Mapping[Any, Any] | None = None,
+        parameters: Any = None,
         resume: BaseException | None = None,
-    ) -> Estimate:
+        check: bool = True,
+    ) -> Any:
         """Run every program, in few jobs, and decode.
+
+        It gives an `Estimate`, or a list or dict of them if the batch has several observables.
 
         Args:
             sampler: A ``cirq.Sampler`` or a Qiskit ``SamplerV2``.
-            parameters: A number for each symbol of your own circuit.
+            parameters: A dict with a number for each symbol of your own circuit. A list of dicts,
+                or a ``cirq.Sweep``, gives a list with one result for each point.
             resume: The `RunError` or the interrupt that stopped a run. Only the rest is run.
+            check: Also run the known-answer rows, which take about a tenth more shots.
         """
-        return running.run(self.manifest, self.sweeps, sampler, parameters, resume)
+        checks, points = fields.flag(check, "check"), read_points(parameters)
+        if resume is not None and parameters is None:
+            points = list({point.place: point for point in running.points_of(resume)}.values())
 
-    def decode(self, list_of_results: object, *, source: str | None = None) -> Estimate:
-        """The estimate from one result for each program or for each sweep, a job, or a folder."""
+        def decode(results: Sequence[object]) -> Any:
+            found = self._decode_tasks(iter(results), len(points), check=checks)
+            arranged = list(map(self.manifest.arrange, found))
+            return arranged[0] if points[0].place is None else arranged
+
+        return running.run(self._tasks(points, check=checks), sampler, resume, decode)
+
+    def decode(self, list_of_results: object, *, source: str | None = None) -> Any:
+        """What `run` gives, from a result for each program or each sweep, a job, or a folder."""
         return self.manifest.decode(list_of_results, source=source)
 
     def save(
@@ -114,86 +129,38 @@ class Batch:
         text_of = partial(Program.to_qasm, target=reader, **options)
         saving.save(as_path(folder), self.manifest, self.sweeps, reader, text_of)
 
+    def _tasks(self, points: Sequence[Point], *, check: bool) -> list[running.Task]:
+        """The known answers do not depend on the user's symbols, so they run once."""
+        known = [(self.check.sweeps, points[0])] if check and self.check else []
+        return [*((self.sweeps, point) for point in points), *known]
+
+    def _decode_tasks(
+        self, results: Iterator[object], points: int, *, check: bool
+    ) -> list[list[Estimate]]:
+        """The estimates at each point. It takes the results of `_tasks` and leaves any others."""
+        family = self.manifest
+        found = [family.estimates(next(results)) for _ in range(points)]
+        if check and self.check:
+            return family.with_checks(found, self.check.manifest.estimates(next(results)))
+        return [family.with_checks([e], e)[0] for e in found] if family.is_known_answer else found
+
     def __repr__(self) -> str:
         raised = self.gamma / self.circuit_gamma - 1
         note = f" ({raised:.2%} above one circuit's)" if raised >= 5e-5 else ""
         if drawn := sum(member.pool is not None for member in self.manifest.members):
             note += f"; {drawn} drawn at random, whose spread only a higher max_programs reduces"
-        if self.bias_bound > BIAS_ROUNDING:
+        if math.isinf(self.bias_bound):
+            note += "; a bias of unknown size"
+        elif self.bias_bound > BIAS_ROUNDING:
             note += f"; bias at most {self.bias_bound:.3g}"
         programs = f"{len(self.programs)} programs"
+        if count := len(self.manifest.observables):
+            programs = f"{count} observable{'s' * (count != 1)}, {programs}"
         if isinstance(self.programs, RowPrograms):
             programs += f" in {len(self.sweeps)} sweep{'s' * (len(self.sweeps) != 1)}"
-        return f"<Batch of {programs}, {sum(self.shots)} shots, gamma {self.gamma:.6g}{note}>"
+        shots = sum(member.shots * member.size for member in self.manifest.members)
+        return f"<Batch of {programs}, {shots} shots, gamma {self.gamma:.6g}{note}>"
 
 
 def member_names(count: int) -> list[str]:
     return [f"program{k:0{len(str(count - 1))}}" for k in range(count)]
-
-
-@dataclass(frozen=True)
-class SettingPlan:
-    """One measurement setting: its listing for any trees, and its claim on the shots."""
-
-    circuit: Callable[..., Circuit]
-    spread: float = 1.0
-
-
-def family_of(
-    trees: Sequence[Tree],
-    endings: Sequence[SettingPlan],
-    constant: float,
-    *,
-    shots: int,
-    coins: str,
-    seed: int | None,
-    max_programs: int = DEFAULT_MOST_PROGRAMS,
-    device: Device | None = None,
-) -> Batch:
-    """The batch for these trees, whatever the circuit around them."""
-    _check_arguments(shots, len(endings), coins, seed, max_programs)
-    mixtures = mixtures_for(trees, [each.circuit for each in endings], device, coins == "classical")
-    coefficients = [np.array(each) for each in mixtures.coefficients]
-    scale = math.prod(float(np.abs(each).sum()) for each in coefficients)
-    if not math.isfinite(scale):
-        raise HptpError(
-            "the total gamma is beyond a float, so no estimate can be made; use fewer maps"
-        )
-    if coins == "classical":
-        warn_if_hopeless(trees)
-    generator = np.random.default_rng(seed)
-
-    programs, entries = [], []
-    pools: dict[tuple[int, int], int] = {}
-    least = [FEWEST_SHOTS] * len(endings)
-    shares = apportioned(shots, [ending.spread for ending in endings], least) if endings else []
-    # On a device, each program may also miss its own term.
-    missed = [0.0] * len(endings)
-    for setting, share in enumerate(shares):
-        for pick in picks(coefficients, share, max_programs, generator):
-            chosen = zip(coefficients, pick.options, strict=True)
-            coefficient = math.prod(math.copysign(1, c[k]) for c, k in chosen) * pick.share * scale
-            circuit = mixtures.circuit(setting, pick.options)
-            pool = pools.setdefault((setting, pick.stratum), len(pools)) if pick.draws else None
-            programs.append(Program(circuit))
-            entries.append((circuit.manifest, coefficient, pick.shots, pick.draws, pool, setting))
-            if device is not None:
-                missed[setting] += abs(coefficient) * circuit.manifest.bias_bound
-
-    names = member_names(len(entries))
-    members = [Member(name, *entry) for name, entry in zip(names, entries, strict=True)]
-    keeps_trace = all(tree.trace_preserving for tree in trees)
-    family = Family(members, constant, keeps_trace, mixtures.bias + max(missed, default=0.0))
-    return Batch(tuple(programs), family, mixtures.gamma, mixtures.circuit_gamma)
-
-
-def _check_arguments(shots: int, settings: int, coins: str, seed: int | None, most: int) -> None:
-    if coins not in ("circuit", "classical"):
-        raise HptpError(f"coins must be 'circuit' or 'classical', not {coins!r}")
-    wanted = {
-        "shots": (shots, FEWEST_SHOTS * max(settings, 1)),
-        "max_programs": (most, FEWEST_SHOTS),
-        "seed": (0 if seed is None else seed, 0),
-    }
-    for name, (value, least) in wanted.items():
-        fields.whole(value, name, least, MOST_SHOTS if name == "shots" else 2**128)

@@ -10,7 +10,9 @@ from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.interop.reading import assemble
 from hptp_qasm.noise.device import Device
-from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
+from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch
+from hptp_qasm.sampling.family import SettingPlan, family_of
+from hptp_qasm.sampling.observables import read_observables
 
 
 def batch(
@@ -29,7 +31,8 @@ def batch(
 
     Args:
         circuit: As for `build`, like ``dynamic``, ``ancillas`` and ``device``.
-        observable: As for `build`, but a Pauli sum may need any number of settings.
+        observable: As for `build`, but a Pauli sum may need any number of settings. A list or a
+            dict of observables share their shots, and give a list or a dict of estimates.
         shots: The total over all programs.
         coins: ``"circuit"`` gives one program a setting. ``"classical"`` gives a family in which
             the likely branches have no ancilla and no mid-circuit measurement.
@@ -43,14 +46,16 @@ def batch(
     <Batch of 2 programs, 1000 shots, gamma 1.5>
     """
     assembly = assemble(circuit, ancillas, is_dynamic(device, dynamic))
-    settings, constant = measurable(observable, circuit_qubits(assembly.source)).sampled(
-        assembly.trace_preserving
-    )
-    endings = [SettingPlan(partial(assembly.circuit, s, 0.0, ""), s.spread) for s in settings]
+    read = partial(measurable, circuit=circuit_qubits(assembly.source))
+    found = read_observables(observable, read, assembly.trace_preserving)
+    endings = [
+        SettingPlan(partial(assembly.circuit, setting, 0.0, ""), spread)
+        for setting, spread in zip(found.settings, found.spreads, strict=True)
+    ]
     return family_of(
         assembly.trees,
         endings,
-        constant,
+        found.family_fields(),
         shots=shots,
         coins=coins,
         seed=seed,

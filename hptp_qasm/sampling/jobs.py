@@ -5,34 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
 
+from hptp_qasm.interop.jobs import Limits, RowRange
 from hptp_qasm.maps.linalg import Array
-
-
-class RowRange(NamedTuple):
-    """Rows ``start`` to ``stop`` of a sweep, each for ``shots`` shots."""
-
-    sweep: int
-    start: int
-    stop: int
-    shots: int
-
-
-class Limits(NamedTuple):
-    """What one job may hold.
-
-    Attributes:
-        executions: Rows times shots.
-        loads: For each sweep, the part of a job's other budgets that one row takes.
-        row_shots: For each sweep, the shots of a row in one piece.
-        one_piece: A job takes one circuit only.
-    """
-
-    executions: int
-    loads: Sequence[float]
-    row_shots: Sequence[int]
-    one_piece: bool
 
 
 def jobs_of(owed: Sequence[Array], limits: Limits) -> list[list[RowRange]]:

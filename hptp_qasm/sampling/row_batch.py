@@ -3,56 +3,54 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hptp_qasm._support import fields
-from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.family import Family
-from hptp_qasm.runtime.members import Member, Rows
+from hptp_qasm.runtime import Family, Member
+from hptp_qasm.runtime.members import Rows
 from hptp_qasm.sampling.batch import Batch, member_names
-from hptp_qasm.sampling.sweep import RowPrograms, Sweep, with_fingerprint
+from hptp_qasm.sampling.program import Program
+from hptp_qasm.sampling.sweep import RowPrograms, Sweep
 
-__all__ = ["Sweep", "swept_batch"]
+
+class SweepPart(NamedTuple):
+    """A sweep, its measurement setting, and its rows, whose parameters are filled in later."""
+
+    sweep: Sweep
+    setting: int
+    rows: Rows
 
 
 def swept_batch(
-    parts: Sequence[tuple[Sweep, int, Array, Array]],
-    *,
-    uncorrected_strata: Collection[int],
-    constant: float,
-    trace_preserving: bool,
-    gamma: float,
-    bias_bound: float,
-    drift: float,
+    parts: Sequence[SweepPart],
     fingerprint: str,
+    gamma: float = 1.0,
+    draw_check: Callable[[], Batch | None] | None = None,
+    **family: Any,
 ) -> Batch:
-    """The batch that estimates ``constant`` plus each row's coefficient times its mean.
+    """The batch of these sweeps. The keywords are those of its `Family`.
 
-    Args:
-        parts: Each sweep with its setting, and the coefficient and the stratum of each row. Rows
-            of one setting and stratum are independent draws; those of stratum -1 are enumerated.
-        uncorrected_strata: The strata whose rows differ by their twirl alone.
-        trace_preserving: Whether the rows of each setting give a mean weight of 1.
-        bias_bound: A bound on the bias of the value itself.
-        fingerprint: Tells this batch from others with the same templates, as by its seed.
+    ``fingerprint`` must cover all that determines the sweeps' tables, such as their seed. With the
+    rest of each part, it tells the results of this batch from any other's.
     """
     sweeps, members = [], []
-    for name, part in zip(member_names(len(parts)), parts, strict=True):
-        sweep, setting, coefficients, strata = part
-        identity = f"{fingerprint} {name} {sweep.program.manifest.fingerprint}"
-        digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
-        sweep = replace(sweep, program=with_fingerprint(sweep.program._ir, digest))
-        if np.shape(coefficients) != (sweep.rows,):
-            fields.refuse("coefficients", f"one for each of {sweep.rows:,} rows", coefficients)
-        marked = partial(getattr, sweep, "_marks")
-        rows = Rows(coefficients, strata, tuple(uncorrected_strata), sweep.parameters, marked)
+    for name, (sweep, setting, rows) in zip(member_names(len(parts)), parts, strict=True):
+        if len(rows) != sweep.rows:
+            fields.refuse("coefficients", f"one for each of {sweep.rows:,} rows", rows.coefficients)
+        manifest = sweep.program.manifest
+        identity = hashlib.sha256(f"{fingerprint} {name} {manifest.fingerprint}".encode())
+        for array in ([sweep.shots], rows.strata, rows.flips, rows.drawn):
+            identity.update(b"" if array is None else np.asarray(array, "<i8").tobytes())
+        manifest = replace(manifest, fingerprint=identity.hexdigest()[:16])
+        program = Program(replace(sweep.program._ir, manifest=manifest))
+        sweep = replace(sweep, program=program, _flips=rows.flips)
+        checksums = partial(getattr, sweep, "_checksums")
+        rows = replace(rows, parameters=sweep.parameters, checksums=checksums)
         sweeps.append(sweep)
-        members.append(
-            Member(name, sweep.program.manifest, 1.0, sweep.shots, 0, None, setting, rows)
-        )
-    family = Family(members, constant, trace_preserving, value_bias=bias_bound, drift=drift)
-    return Batch(RowPrograms(sweeps), family, gamma, gamma)
+        members.append(Member(name, manifest, 1.0, sweep.shots, 0, None, setting, rows))
+    return Batch(RowPrograms(sweeps), Family(members, **family), gamma, gamma, draw_check)

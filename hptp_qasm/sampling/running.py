@@ -1,30 +1,40 @@
-"""Run a batch job by job, so that a failure loses nothing that came back."""
+"""Run sweeps job by job, so that a failure loses nothing that came back."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import accumulate
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from tqdm import tqdm
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.interop.jobs import Request, RowRange
+from hptp_qasm.interop.samplers import jobs_for
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime import Estimate, Family, Member
-from hptp_qasm.runtime.batches.rows import joined
-from hptp_qasm.runtime.readers.forms import Named, Run, parameters_of
+from hptp_qasm.runtime.decoding.rows import joined
+from hptp_qasm.runtime.readers.forms import Block, Named, Run, parameters_of
 from hptp_qasm.runtime.readers.runs import read_runs
-from hptp_qasm.sampling.jobs import RowRange, jobs_of
-from hptp_qasm.sampling.samplers import jobs_for
+from hptp_qasm.sampling.jobs import jobs_of
+from hptp_qasm.sampling.parameters import Point, fit_point
 from hptp_qasm.sampling.sweep import Sweep
+
+_Result = TypeVar("_Result")
+
+# Some sweeps, with the values of the user's own symbols at which they all run.
+Task: TypeAlias = tuple[Sequence[Sweep], Point]
+
+# The bits of a run stay in memory until it ends, and this many shots take a month on a device.
+MOST_SHOTS = 10**10
 
 
 @dataclass
 class _Progress:
-    subject: list[tuple[Member, int]]
-    parameters: dict[str, float]
+    subject: object
+    points: list[Point]
     finished: list[tuple[RowRange, Any]] = field(default_factory=list)
 
 
@@ -33,7 +43,10 @@ class _Unfinished(BaseException):
 
     @property
     def results(self) -> list[tuple[RowRange, Any]]:
-        """What came back: pairs of (sweep, start, stop, shots) and those rows' result."""
+        """What came back: pairs of (sweep, start, stop, shots) and those rows' result.
+
+        Sweeps are numbered through the parameter points, and then through the known-answer rows.
+        """
         return self._progress.finished
 
 
@@ -55,34 +68,51 @@ class RunInterrupt(_Unfinished, KeyboardInterrupt):
 
 
 def run(
-    family: Family, sweeps: Sequence[Sweep], sampler: object, parameters: object, resume: object
-) -> Estimate:
-    vendor = jobs_for(sampler, sweeps)
-    free = {
-        n for names, s in zip(vendor.names, sweeps, strict=True) for n in {*names} - {*s.parameters}
-    }
-    progress = _resumed(resume, family, parameters, free)
+    tasks: Sequence[Task],
+    sampler: object,
+    resume: object,
+    decode: Callable[[list[Iterator[Run]]], _Result],
+    *,
+    stream: int = 0,
+) -> _Result:
+    """What ``decode`` makes of the results, which have for each task one run for each row.
+
+    An error in ``decode`` keeps the shots too, and so does a warning that is raised as one. A
+    seeded sampler gives independent shots to runs with different numbers as their ``stream``.
+    """
+    sweeps = [sweep for own, _ in tasks for sweep in own]
     # Samplers refuse a program that measures nothing, and all its shots are alike anyway.
-    owed = [np.full(s.rows, s.shots * bool(s.program.manifest.registers)) for s in sweeps]
-    total = sum(int(shots.sum()) for shots in owed)
+    shots = [sweep.shots * bool(sweep.program.manifest.registers) for sweep in sweeps]
+    total = sum(sweep.rows * each for sweep, each in zip(sweeps, shots, strict=True))
+    if total > MOST_SHOTS:
+        raise HptpError(
+            f"this run has {total:,} shots, and the limit is {MOST_SHOTS:,}. Ask for fewer, or "
+            "save the batch and send its jobs yourself"
+        )
+    vendor = jobs_for(sampler, [Request(s.program._ir, s.rows, s.shots) for s in sweeps])
+    tasks = _fit_points(tasks, vendor.names)
+    points = [point for own, point in tasks for _ in own]
+    progress = _resume(resume, sweeps, [point for _, point in tasks])
+    owed = [np.full(sweep.rows, each) for sweep, each in zip(sweeps, shots, strict=True)]
     for piece, _ in progress.finished:
         owed[piece.sweep][piece.start : piece.stop] -= piece.shots
-    done = total - sum(int(shots.sum()) for shots in owed)
+    done = total - sum(int(each.sum()) for each in owed)
+    jobs = jobs_of(owed, vendor.limits)
+    vendor.check(jobs)
     try:
         with tqdm(total=total, initial=done, unit=" shots", disable=None, leave=False) as bar:
-            for job in jobs_of(owed, vendor.limits):
+            for job in jobs:
                 tables = [
-                    _table(sweeps[p.sweep], p, vendor.names[p.sweep], progress.parameters)
-                    for p in job
+                    _table(sweeps[p.sweep], p, vendor.names[p.sweep], points[p.sweep]) for p in job
                 ]
-                results = vendor.send(job, tables, len(progress.finished))
-                _check_rows(job, results)
-                progress.finished += list(zip(job, results, strict=True))
-                shots = sum((piece.stop - piece.start) * piece.shots for piece in job)
-                done += shots
-                bar.update(shots)
-        return family.decode(_runs(sweeps, progress))
-    except Warning:
+                results = vendor.send(job, tables, (stream << 32) + len(progress.finished))
+                _keep(job, results, progress.finished)
+                spent = sum((piece.stop - piece.start) * piece.shots for piece in job)
+                done += spent
+                bar.update(spent)
+        return decode(_runs(tasks, progress.finished))
+    except Warning as warning:
+        warning._progress = progress  # type: ignore[attr-defined]
         raise
     except (Exception, KeyboardInterrupt) as cause:
         is_error = isinstance(cause, Exception)
@@ -96,46 +126,43 @@ def run(
         raise error from cause
 
 
-def _resumed(resume: object, family: Family, parameters: object, free: set[str]) -> _Progress:
-    subject = [(member.essence(), member.shots) for member in family.members]
-    if resume is None:
-        return _Progress(subject, _values(parameters, free))
-    if not isinstance(resume, _Unfinished):
+def points_of(resume: object) -> list[Point]:
+    """The point of each task of the run that stopped."""
+    return _progress_of(resume).points
+
+
+def _progress_of(resume: object) -> _Progress:
+    progress = getattr(resume, "_progress", None)
+    if not isinstance(progress, _Progress):
         fields.refuse("resume", "the error with which a run stopped", resume)
-    before = resume._progress
+    return progress
+
+
+def _fit_points(tasks: Sequence[Task], names: Sequence[Sequence[str]]) -> list[Task]:
+    remaining = iter(names)
+    symbols = ({n for s in own for n in {*next(remaining)} - {*s.parameters}} for own, _ in tasks)
+    return [(own, fit_point(point, next(symbols))) for own, point in tasks]
+
+
+def _resume(resume: object, sweeps: Sequence[Sweep], points: list[Point]) -> _Progress:
+    subject = [(sweep.program.manifest, sweep.rows, sweep.shots) for sweep in sweeps]
+    if resume is None:
+        return _Progress(subject, points)
+    before = _progress_of(resume)
     if before.subject != subject:
-        raise HptpError("resume is from a run of another batch; make it again with the same seed")
-    if parameters is not None and _values(parameters, free) != before.parameters:
-        fields.refuse("parameters", f"left out, or as before: {before.parameters}", parameters)
+        raise HptpError(
+            "resume is from a run of another batch, or with other arguments; make the batch again "
+            "with the same seed, and pass the same arguments to run"
+        )
+    if before.points != points:
+        values = [point.values for point in before.points]
+        fields.refuse("parameters", f"left out, or as before: {values!s:.200}", points[0].values)
     return replace(before, finished=list(before.finished))
 
 
-def _values(parameters: Any, free: set[str]) -> dict[str, float]:
-    """A number for each of the user's symbols, by name."""
-    given = getattr(parameters, "param_dict", {} if parameters is None else parameters)
-    if not isinstance(given, Mapping):
-        fields.refuse("parameters", 'a dict, such as {"theta": 0.3}', parameters)
-    values = {}
-    for key, value in given.items():
-        # Qiskit's ParameterVector stands for all its members.
-        keys, numbers = getattr(key, "params", [key]), np.ravel(np.array(value, object)).tolist()
-        if len(keys) != len(numbers):
-            fields.refuse(f"the value of {key}", f"{len(keys)} number(s), for one estimate", value)
-        for name, number in zip(map(str, keys), numbers, strict=True):
-            values[name] = fields.number(number, f"the value of {name}")
-    if values.keys() != free:
-        raise HptpError(
-            f"parameters must give a number for each symbol of your circuit "
-            f"({fields.comma_list(sorted(free))}); found {fields.comma_list(sorted(values))}"
-        )
-    return values
-
-
-def _table(
-    sweep: Sweep, piece: RowRange, names: Sequence[str], fixed: Mapping[str, float]
-) -> Array:
+def _table(sweep: Sweep, piece: RowRange, names: Sequence[str], point: Point) -> Array:
     """The piece's rows, with a column for each of ``names``."""
-    table = sweep.table(piece.start, piece.stop)
+    table, fixed = sweep.table(piece.start, piece.stop), point.values
     if tuple(names) == sweep.parameters:
         return table
     place = {name: k for k, name in enumerate((*fixed, *sweep.parameters))}
@@ -143,21 +170,53 @@ def _table(
     return table[:, [place[name] for name in names]]
 
 
-def _check_rows(job: Sequence[RowRange], results: Sequence[Any]) -> None:
-    wanted, found = [p.stop - p.start for p in job], [len(read_runs(each)) for each in results]
+def _keep(
+    job: Sequence[RowRange],
+    results: Sequence[Any],
+    finished: list[tuple[RowRange, Any]],
+) -> None:
+    """Add a job's results to those ``finished``. A row with no shots is left to be run again."""
+    runs = [read_runs(each) for each in results]
+    wanted, found = [piece.stop - piece.start for piece in job], list(map(len, runs))
     if found != wanted:
         raise HptpError(
             f"the sampler returned {fields.comma_list(found)} rows for {fields.comma_list(wanted)}"
         )
+    empty = []
+    for piece, result, own in zip(job, results, runs, strict=True):
+        rows = dict(enumerate(own, piece.start))
+        missing = [row for row, each in rows.items() if _is_empty(each)]
+        empty += missing
+        if not missing:
+            finished.append((piece, result))
+            continue
+        kept = (row for row in rows if row not in missing)
+        finished += [(piece._replace(start=row, stop=row + 1), rows[row]) for row in kept]
+    if empty:
+        raise HptpError(f"the sampler returned no shots for row {fields.comma_list(empty)}")
 
 
-def _runs(sweeps: Sequence[Sweep], progress: _Progress) -> Iterator[Run]:
-    """One run for each row, in order, with all its shots."""
-    parameters = parameters_of(progress.parameters)
-    rows: list[list[list[Run]]] = [[[] for _ in range(sweep.rows)] for sweep in sweeps]
-    for piece, result in progress.finished:
-        for row, each in enumerate(read_runs(result), piece.start):
-            rows[piece.sweep][row].append(each)
-    for sweep, its_rows in zip(sweeps, rows, strict=True):
-        nothing = Named({"none": np.zeros((sweep.shots * (not its_rows[0]), 0))})
-        yield from (replace(joined(each or [nothing]), parameters=parameters) for each in its_rows)
+def _is_empty(run: Run) -> bool:
+    columns = run.columns.values() if isinstance(run, Named) else [getattr(run, "outcomes", [0])]
+    lengths = [each.rows if isinstance(each, Block) else len(each) for each in columns]
+    return not min(lengths, default=0)
+
+
+def _runs(tasks: Sequence[Task], finished: Sequence[tuple[RowRange, Any]]) -> list[Iterator[Run]]:
+    """For each task, one run for each row, in order, with all its shots."""
+    pieces: dict[int, list[tuple[RowRange, Any]]] = {}
+    for piece, result in finished:
+        pieces.setdefault(piece.sweep, []).append((piece, result))
+
+    def runs(first: int, sweeps: Sequence[Sweep], values: Mapping[str, float]) -> Iterator[Run]:
+        parameters = parameters_of(values)
+        for number, sweep in enumerate(sweeps, first):
+            rows: list[list[Run]] = [[] for _ in range(sweep.rows)]
+            for piece, result in pieces.get(number, ()):
+                for row, each in enumerate(read_runs(result), piece.start):
+                    rows[row].append(each)
+            nothing = Named({"none": np.zeros((sweep.shots * (not rows[0]), 0))})
+            yield from (replace(joined(each or [nothing]), parameters=parameters) for each in rows)
+
+    starts = accumulate((len(sweeps) for sweeps, _ in tasks), initial=0)
+    return [runs(next(starts), sweeps, point.values) for sweeps, point in tasks]

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import contextlib
-import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.stored import readable_json
 from hptp_qasm.interop.openqasm.writing.broadcasts import broadcast_share
 from hptp_qasm.interop.openqasm.writing.targets import Target
 from hptp_qasm.runtime import Family
-from hptp_qasm.runtime.batches.matching import TABLE_SUFFIX, row_names
+from hptp_qasm.runtime.decoding.matching import TABLE_SUFFIX, row_names
 from hptp_qasm.sampling.program import Program
 from hptp_qasm.sampling.sweep import MAX_VALUES, RowPrograms, Sweep, check_values
 
@@ -30,8 +32,12 @@ def save(
     sweeps: Sequence[Sweep],
     target: Target,
     text_of: Callable[[Program], str],
+    manifest: tuple[str, Mapping[str, Any]] | None = None,
 ) -> None:
-    """Write all the files or none. The manifest comes last, so it marks a whole folder."""
+    """Write all the files or none. The manifest comes last, so it marks a whole folder.
+
+    An experiment gives the name and the data of its own ``manifest``, in place of the family's.
+    """
     if target.parameters:
         check_values(sweeps, MAX_VALUES, "Write the parts that sweep.table(start, stop) makes")
     else:
@@ -40,7 +46,9 @@ def save(
     _check_job(sweeps, target)
     is_new, written = _prepared(folder), []
     try:
-        for name, pieces in _files(family, sweeps, target.parameters, text_of):
+        last, data = manifest or (MANIFEST_NAME, family.to_dict())
+        files = _files(family, sweeps, target, text_of)
+        for name, pieces in chain(files, [(last, [readable_json(data)])]):
             with (folder / name).open("x", encoding="utf-8", newline="") as stream:
                 written.append(folder / name)
                 stream.writelines(pieces)
@@ -57,17 +65,16 @@ def save(
 
 
 def _files(
-    family: Family, sweeps: Sequence[Sweep], as_tables: bool, text_of: Callable[[Program], str]
+    family: Family, sweeps: Sequence[Sweep], target: Target, text_of: Callable[[Program], str]
 ) -> _Files:
     for member, sweep in zip(family.members, sweeps, strict=True):
-        if as_tables or member.rows is None:
-            yield f"{member.name}.qasm", [text_of(sweep.program)]
+        if target.parameters or member.rows is None:
+            yield f"{member.name}{target.suffix}", [text_of(sweep.program)]
             if sweep.parameters:
                 yield member.name + TABLE_SUFFIX, _table_lines(sweep)
         else:
             for name, program in zip(row_names(member), RowPrograms([sweep]), strict=True):
-                yield f"{name}.qasm", [text_of(program)]
-    yield MANIFEST_NAME, [json.dumps(family.to_dict(), indent=1), "\n"]
+                yield f"{name}{target.suffix}", [text_of(program)]
 
 
 def _table_lines(sweep: Sweep) -> Iterator[str]:

@@ -11,7 +11,8 @@ from hptp_qasm.compiler.fitting.program import is_dynamic
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.openqasm.writing.fragment import Fragment, fragment
 from hptp_qasm.noise.device import Device
-from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch, SettingPlan, family_of
+from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch
+from hptp_qasm.sampling.family import SettingPlan, family_of
 from hptp_qasm.sampling.on_device import program_of
 from hptp_qasm.sampling.program import Program
 
@@ -88,7 +89,7 @@ def splice_batch(
     return family_of(
         splicer.trees,
         endings,
-        wanted.constant,
+        {"constant": wanted.constant},
         shots=shots,
         coins=coins,
         seed=seed,

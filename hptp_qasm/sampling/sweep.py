@@ -13,10 +13,10 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.circuit.statements import bound
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.batches.rows import checksums_of, row_fingerprint
+from hptp_qasm.runtime.decoding.rows import checksums_of, row_fingerprint
+from hptp_qasm.runtime.rows import flip_term
 from hptp_qasm.sampling.program import Program
 
 # Rows times parameters: 2 GB as floats, and about twice that as text.
@@ -44,6 +44,7 @@ class Sweep:
     rows: int
     shots: int
     table: Callable[[int, int], Array]
+    _flips: Array | None = None
 
     def __post_init__(self) -> None:
         fields.settle(
@@ -70,7 +71,7 @@ class Sweep:
             yield start, self.table(start, min(start + step, self.rows))
 
     @cached_property
-    def _marks(self) -> Array:
+    def _checksums(self) -> Array:
         return np.concatenate([checksums_of(chunk) for _, chunk in self.chunks()])
 
     def __repr__(self) -> str:
@@ -88,10 +89,6 @@ def check_values(sweeps: Sequence[Sweep], limit: int, way_out: str) -> None:
             f"the table has {size:,} values (rows times parameters), and the limit is {limit:,}. "
             f"{way_out}, use run(), which makes rows as it goes, or lower max_programs."
         )
-
-
-def with_fingerprint(circuit: Circuit, fingerprint: str) -> Program:
-    return Program(replace(circuit, manifest=replace(circuit.manifest, fingerprint=fingerprint)))
 
 
 class RowPrograms(Sequence[Program]):
@@ -127,5 +124,10 @@ class RowPrograms(Sequence[Program]):
 
 def _row_program(sweep: Sweep, row: int, values: Array) -> Program:
     angles = dict(zip(sweep.parameters, values.tolist(), strict=True))
-    fingerprint = row_fingerprint(sweep.program.manifest.fingerprint, row)
-    return with_fingerprint(bound(sweep.program._ir, angles), fingerprint)
+    manifest = sweep.program.manifest
+    if sweep._flips is not None and manifest.observable:
+        flipped = [manifest.outcome[k] for k in np.flatnonzero(sweep._flips[row])]
+        terms = tuple(flip_term(term, flipped) for term in manifest.observable.terms)
+        manifest = replace(manifest, observable=replace(manifest.observable, terms=terms))
+    manifest = replace(manifest, fingerprint=row_fingerprint(manifest.fingerprint, row))
+    return Program(replace(bound(sweep.program._ir, angles), manifest=manifest))

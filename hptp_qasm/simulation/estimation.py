@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import cirq
-import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.confidence import checked_precision, normal_quantile
-from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.interop.reading import read_circuit
 from hptp_qasm.runtime import Estimate, HptpWarning
+from hptp_qasm.sampling import running
 from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch
 from hptp_qasm.sampling.batching import batch
 from hptp_qasm.sampling.drawing import apportioned
-from hptp_qasm.sampling.program import Program
+from hptp_qasm.sampling.observables import read_observables
+from hptp_qasm.sampling.parameters import Point
+from hptp_qasm.sampling.sweep import single_row
 from hptp_qasm.simulation.simulator.sampler import BranchSampler, generator
 
 # The default budget: the shots behind one of the paper's variances, and hours on a device.
@@ -51,8 +54,10 @@ def estimate(
     coins: str = "circuit",
     ancillas: Any = None,
     max_programs: int = DEFAULT_MOST_PROGRAMS,
-) -> Estimate:
-    """The value of an observable at the end of a circuit with maps.
+) -> Any:
+    """The `Estimate` of an observable at the end of a circuit with maps.
+
+    A list or a dict of observables gives a list or a dict of estimates.
 
     Args:
         circuit: As for `batch`, like ``observable``, ``dynamic``, ``coins`` and ``ancillas``.
@@ -88,37 +93,32 @@ def estimate(
 
     if precision is not None:
         budget = fields.whole(max_shots, "max_shots", 2)
-        settings = measurable(observable, circuit_qubits(read_circuit(circuit))).settings
+        read = partial(measurable, circuit=circuit_qubits(read_circuit(circuit)))
+        settings = read_observables(observable, read, True).settings
         first = min(max(FIRST_SHOTS, FIRST_SHOTS_A_SETTING * len(settings)), budget)
         goal = checked_precision(precision), confidence
         return _to_precision(new_batch, chosen, first, max_programs, budget, *goal)
-    family = new_batch(fields.whole(shots, "shots", 2), max_programs)
-    return family.decode(run(family, chosen, family.shots))
+    work = new_batch(fields.whole(shots, "shots", 2), max_programs)
+    return work.manifest.decode(_results(work, chosen))
 
 
-def run(
-    family: Batch,
-    sampler: cirq.Sampler,
-    shots: Sequence[int],
-    circuit_of: Callable[[Program], cirq.Circuit] = Program.to_cirq,
-) -> list[cirq.Result]:
-    """One result for each program, from one job."""
-    circuits = {k: circuit_of(p) for k, p in enumerate(family.programs) if p.manifest.registers}
-    counts = [shots[k] for k in circuits]
-    job = sampler.run_batch(list(circuits.values()), repetitions=counts) if circuits else []
-    results = {k: result for k, (result,) in zip(circuits, job, strict=True)}
-    # Samplers refuse a program that measures nothing, and all its shots are alike anyway.
-    return [
-        results[k] if k in results else cirq.ResultDict(records={"none": np.zeros((n, 1, 0))})
-        for k, n in enumerate(shots)
-    ]
+def _results(work: Batch, sampler: object, shots: Sequence[int] | None = None) -> list[object]:
+    """One result for each program, with its own shots or these. Bad input is raised as it is."""
+    sweeps = work.sweeps if shots is None else list(map(single_row, work.programs, shots))
+    try:
+        return running.run([(sweeps, Point())], sampler, None, lambda found: list(found[0]))
+    except running.RunError as error:
+        if error.results or error.__cause__ is None:
+            raise
+        raise error.__cause__ from None
 
 
-def quietly_decoded(family: Batch | Program, results: Sequence[cirq.Result]) -> Estimate:
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
     """For a part of the shots, about which warnings would be premature."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HptpWarning)
-        return family.decode(list(results))
+        yield
 
 
 def _to_precision(
@@ -129,41 +129,47 @@ def _to_precision(
     budget: int,
     precision: float,
     confidence: float,
-) -> Estimate:
-    family = new_batch(first, programs)
-    found = quietly_decoded(family, run(family, sampler, family.shots))
-    spent = found.shots
-    while (growth := _growth(found, precision, confidence)) > 1:
+) -> Any:
+    def width(estimate: Estimate) -> float:
+        return estimate.interval(confidence)[1] - estimate.value
+
+    def run(shots: Sequence[int] | None = None) -> list[Estimate]:
+        results = _results(work, sampler, shots)
+        with quietly():
+            return work.manifest.estimates(results)
+
+    work = new_batch(first, programs)
+    found, used = run(), sum(work.shots)
+    spent = used
+    while (growth := _growth(worst := max(found, key=width), precision, confidence)) > 1:
         # More shots of drawn programs do not shrink the spread between them: draw anew.
-        is_drawn = any(member.pool is not None for member in family.manifest.members)
-        kept = 0 if is_drawn else found.shots
+        is_drawn = any(member.pool is not None for member in work.manifest.members)
+        kept = 0 if is_drawn else used
         room = budget - spent + kept
-        if growth * found.shots > room * LEAST_GROWTH:
+        if growth * used > room * LEAST_GROWTH:
             raise HptpError(
-                f"A precision of {precision:g} needs about {growth * found.shots:.2g} shots, past "
-                f"max_shots={budget:,}. Raise max_shots or ask for less. So far: {found}."
+                f"A precision of {precision:g} needs about {growth * used:.2g} shots, past "
+                f"max_shots={budget:,}. Raise max_shots or ask for less. So far: {worst}."
             )
         growth = min(max(growth * LEAST_GROWTH**0.5, LEAST_GROWTH), MOST_GROWTH)
-        total = min(math.ceil(growth * found.shots), room)
-        if is_drawn and total > found.shots and programs < MAX_DRAWN_PROGRAMS:
+        total = min(math.ceil(growth * used), room)
+        if is_drawn and total > used and programs < MAX_DRAWN_PROGRAMS:
             programs = min(math.ceil(growth * programs), MAX_DRAWN_PROGRAMS)
-            family = new_batch(total, programs)
-            found = quietly_decoded(family, run(family, sampler, family.shots))
-        elif kept and total - kept >= len(family.shots):
-            more = apportioned(total - kept, family.shots, [1] * len(family.shots))
-            found += quietly_decoded(family, run(family, sampler, more))
+            work = new_batch(total, programs)
+            found = run()
+        elif kept and total - kept >= len(work.shots):
+            more = run(apportioned(total - kept, work.shots, [1] * len(work.shots)))
+            found = [a + b if a.shots else a for a, b in zip(found, more, strict=True)]
         else:
-            warnings.warn(
-                f"The estimate {found} falls short of the precision {precision:g}: it has used up "
-                f"max_shots={budget:,} or the limit of {MAX_DRAWN_PROGRAMS:,} drawn programs.",
-                HptpWarning,
-                stacklevel=3,
+            warn(
+                f"The estimate {worst} falls short of the precision {precision:g}: it has used up "
+                f"max_shots={budget:,} or the limit of {MAX_DRAWN_PROGRAMS:,} drawn programs."
             )
             break
-        spent += found.shots - kept
-    if found._evidence is not None:
-        found._evidence.warn()
-    return found
+        used, spent = total, spent + total - kept
+    if (evidence := worst._details.evidence) is not None:
+        evidence.warn()
+    return work.manifest.arrange(found)
 
 
 def _growth(found: Estimate, precision: float, confidence: float) -> float:

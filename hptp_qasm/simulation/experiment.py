@@ -34,7 +34,6 @@ from hptp_qasm.sampling.batch import Batch
 from hptp_qasm.sampling.batching import batch
 from hptp_qasm.sampling.simplification.search import find_saving
 from hptp_qasm.simulation import planning
-from hptp_qasm.simulation.estimation import run
 from hptp_qasm.simulation.moments import readings
 from hptp_qasm.simulation.simplify import exact_variance_for
 from hptp_qasm.simulation.simulator.sampler import BranchSampler
@@ -180,18 +179,21 @@ class MapExperiment:
             circuit, note = self._preparation()
             circuit.append(self._gate(tree))
             family = make(circuit, self._observable)
-            results = run(family, sampler, family.shots)
+            circuits = [program.to_cirq() for program in family.programs]
         else:
             qubits = qubits_for_map(tree.num_qubits, device, physical_qubits)
             start = cirq.Circuit(self._state_channel(noisy).on(*qubits))
             observable = pauli_sum(self._label, qubits[: qubits_in(tree.output_dims)])
             family = make(cirq.Circuit(MapGate(tree).on(*qubits)), observable, device=device)
-            results = run(family, sampler, family.shots, lambda p: start + device.noisy_circuit(p))
+            circuits = [start + device.noisy_circuit(program) for program in family.programs]
             note = (
                 f"Fitted to the device on {named(list(map(physical_qubit_of, qubits)))}: gamma "
                 f"{family.gamma:.6g}, bias at most {family.bias_bound:.2g}."
             )
 
+        # The plot of convergence needs Cirq's own results, shot by shot.
+        pairs = zip(circuits, family.shots, strict=True)
+        results = [sampler.run(each, repetitions=count) for each, count in pairs]
         ideal = self._value(target.apply(noisy) if self._noise is None else self._pure_state())
         unmitigated = self._value(noisy) if tree.input_dims == tree.output_dims else None
         given = (",".join(self._names), self._label)

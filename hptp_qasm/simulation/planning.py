@@ -68,7 +68,7 @@ def variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
             "The exact variance needs at most ten qubits and no classical control, or else few "
             f"branches; worst_variance() needs neither. {error}"
         ) from error
-    return family.decode(outcomes).standard_error ** 2 * _MANY_SHOTS
+    return float(family.decode(outcomes).standard_error) ** 2 * _MANY_SHOTS
 
 
 def worst_variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:

@@ -17,7 +17,7 @@ from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.sampling.batch import Batch
 from hptp_qasm.sampling.program import Program
-from hptp_qasm.simulation.estimation import quietly_decoded
+from hptp_qasm.simulation.estimation import quietly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,6 +79,8 @@ def plot_convergence(
     """
     if not isinstance(program, Program | Batch):
         fields.refuse("program", "a Program or a Batch", program)
+    if isinstance(program, Batch) and program.manifest.observables:
+        raise HptpError("the plot shows one observable; make a batch of that one alone")
     if isinstance(program, Batch) and not program.programs:
         raise HptpError("a multiple of the identity takes no shots, so there is nothing to plot")
     runs = list(results) if isinstance(results, Sequence) else [results]
@@ -91,7 +93,8 @@ def plot_convergence(
 
     total = program.decode(runs).shots
     shares = np.geomspace(min(_FIRST_SHOTS, total / 10) / total, 1, _POINTS)
-    estimates = [quietly_decoded(program, [_first(run, s) for run in runs]) for s in shares]
+    with quietly():
+        estimates = [program.decode([_first(run, s) for run in runs]) for s in shares]
     shots = [each.shots for each in estimates]
     low, high = np.transpose([each.interval() for each in estimates])
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.runtime.batches.loading import ManifestLike, load_one_program
+from hptp_qasm.runtime.decoding.loading import ManifestLike, load_one_program
 from hptp_qasm.runtime.manifest import Observable, Term
 from hptp_qasm.runtime.readers.forms import Floats
 from hptp_qasm.runtime.readers.runs import naming_file

@@ -66,7 +66,7 @@ def test_each_entry_is_what_its_definition_says(spec):
 def test_every_function_has_a_name_a_listing_and_a_test():
     assert {name.replace("-", "_") for name in names.ENTRIES} == set(c.__all__)
     assert set(map(names.entry_name, DEFINITIONS)) == set(names.ENTRIES)
-    assert "photon-loss:P,LEVELS" in names.circuit()
+    assert "photon-loss:P,LEVELS" in names.listing()
 
 
 def test_the_listing_loads_nothing_heavy_and_maps_load_no_cirq():

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from functools import partial
 
 import cirq
@@ -10,7 +11,9 @@ from qiskit.circuit import ParameterExpression
 from qiskit.quantum_info import Kraus, Operator
 
 import hptp_qasm as hq
+from hptp_qasm.mitigation.costing import Costing
 from hptp_qasm.mitigation.drawing import RowDrawing
+from hptp_qasm.runtime.rows import flip_term
 
 MANY = 10**13
 
@@ -115,12 +118,11 @@ def exactly(work, steps_of):
 
 def over_all_rows(plan, observable, steps_of, most_corrections, bias_budget=0.0):
     """The sum over every twirl and every set of so many corrections, through the real decoder."""
-    noisy = plan._noisy
-    measurement = noisy.measurement_plan(observable)
-    [view], [selection] = measurement.readings, measurement.costing.selections(bias_budget)
+    noisy, measurement = plan._noisy, plan._measure(observable)
+    [view], [selection] = measurement.settings, Costing(measurement).selections(bias_budget)
     sweep = plan.batch(observable, shots=100, bias_budget=bias_budget).sweeps[0]
     seed = np.random.SeedSequence(0)
-    drawing = RowDrawing(view.layers, selection, noisy._locator, noisy.noise.form, seed)
+    drawing = RowDrawing(view.layers, selection, noisy.locator, noisy.noise.form, seed)
     rates, nothing = selection.rates, np.zeros(0, int)
     frames = drawing._template((), (nothing, nothing), np.zeros((1, 0), int))[1]._frames
     asleep = [
@@ -146,16 +148,29 @@ def over_all_rows(plan, observable, steps_of, most_corrections, bias_budget=0.0)
     table = drawing._template((), tuple(events), np.zeros((rows, 0), int))[1]
     table._bits = partial(_cycled, twirls)
     chances = probabilities(sweep.program, sweep.parameters, table(0, rows), steps_of)
-    decode = partial(hq.runtime.decode, sweep.program.manifest, source="qiskit", shots=MANY)
-    total = 0.0
-    for chosen, result in zip(
-        sets, as_results(chances.reshape(len(sets), len(twirls), -1).mean(axis=1)), strict=True
-    ):
+    manifest, flips = sweep.program.manifest, table.flips(len(twirls))[:, list(view.setting.qubits)]
+    chances = chances.reshape(len(sets), len(twirls), -1)
+
+    def value(number):
+        """Each term has the gamma and the signs of the corrections in its own cone."""
+        chosen, total = sets[number], 0.0
+        for term, cone in zip(manifest.observable.terms, cones, strict=True):
+            weight = cone.gamma * (-1) ** np.isin(chosen, cone.signed).sum()
+            for pattern in np.unique(flips, axis=0):
+                own = (flips == pattern).all(axis=1)
+                flipped = flip_term(term, itertools.compress(manifest.outcome, pattern))
+                alone = replace(manifest, observable=replace(manifest.observable, terms=(flipped,)))
+                [result] = as_results(chances[number, own].mean(axis=0)[None])
+                found = hq.runtime.decode(alone, result, source="qiskit", shots=MANY)
+                total += weight * own.mean() * found.value
+        return total
+
+    total, cones = 0.0, selection.term_cones(np.arange(len(rates)))
+    for number, chosen in enumerate(sets):
         repeats = math.prod(math.factorial(chosen.count(each)) for each in set(chosen))
-        total += (
-            math.exp(rates.sum()) * math.prod(-rates[[*chosen]]) / repeats * decode(result).value
-        )
-    return total + measurement.constant
+        chance = math.exp(-abs(rates).sum()) * math.prod(abs(rates[[*chosen]])) / repeats
+        total += chance * value(number)
+    return total + measurement.observables.constants[0]
 
 
 def _cycled(twirls, start, count):

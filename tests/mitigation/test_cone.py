@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import hptp_qasm as hq
+from hptp_qasm.mitigation.costing import Costing
 from hptp_qasm.mitigation.twirl import Place
 from tests.mitigation.exact import MANY, assert_near, exactly, ideal, random_layers, under_cirq
 
@@ -44,7 +45,7 @@ def value_with(circuit, observable, rates_of):
 
 def left_by(plan, observable, budget, noise):
     """The rates that remain after each moment once the chosen generators are undone."""
-    [selection] = plan._noisy.measurement_plan(observable).costing.selections(budget)
+    [selection] = Costing(plan._measure(observable)).selections(budget)
     undone = {}
     for layer, place, found in selection.groups:
         assert place == Place.AFTER
@@ -122,13 +123,13 @@ def test_the_emitted_rows_leave_the_bias_that_was_bounded():
     assert "bias" in str(found)
 
 
-def test_many_terms_share_columns_and_lose_nothing():
+def test_each_of_many_terms_costs_only_its_own_cone():
     line = cirq.LineQubit.range(80)
     circuit = cirq.Circuit(cirq.CZ(a, b) for a, b in zip(line[::2], line[1::2], strict=True))
     work = hq.mitigate(circuit, {cirq.CZ: cirq.bit_flip(0.001)}).batch(
         sum(map(cirq.Z, line)), shots=100
     )
-    assert work.gamma == pytest.approx(0.998**-80)
+    assert work.gamma == pytest.approx(1 / 0.998)
 
 
 def test_a_precision_takes_the_budget_with_the_fewest_shots():
@@ -144,8 +145,8 @@ def test_a_precision_takes_the_budget_with_the_fewest_shots():
 
 
 def unbiased_shots(plan, precision):
-    costing = plan._noisy.measurement_plan("IZII").costing
-    return costing._cheapest(costing.selections(0), (precision / 1.96) ** 2)[0]
+    costing = Costing(plan._measure("IZII"))
+    return costing.need_for(np.array([(precision / 1.96) ** 2])).shots
 
 
 class Scaled(cirq.NoiseModel):

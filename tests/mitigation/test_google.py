@@ -114,7 +114,7 @@ def test_stratified_rows_beat_plain_ones_fifteen_times():
     )
     found = exactly(work, under_cirq(model))
     assert_near(found, 1, 0.005)
-    # Drawn plainly, a row would count gamma times, with the chance |coefficient| / gamma.
+    # Drawn plainly, a row would count gamma times, and its coefficient is its chance.
     [member], sweep = work.manifest.members, work.sweeps[0]
     chances = as_results(
         probabilities(sweep.program, sweep.parameters, sweep.values, under_cirq(model))
@@ -123,7 +123,7 @@ def test_stratified_rows_beat_plain_ones_fifteen_times():
     values = np.array(
         [decode(member.manifest, row, source="qiskit", shots=MANY).value for row in chances]
     )
-    plain = work.gamma * np.abs(member.rows.coefficients) @ values**2 - found.value**2
+    plain = work.gamma**2 * member.rows.coefficients @ values**2 - found.value**2
     assert plain > 15 * 500 * found.standard_error**2
 
 

@@ -119,8 +119,8 @@ def test_parallel_gates_are_found_and_loops_are_kept_or_refused():
         hq.mitigate(circuit, {cirq.H: DAMP})
 
 
-def test_noise_that_strikes_nowhere_warns():
-    with pytest.warns(hq.HptpWarning, match="strikes nowhere"):
+def test_noise_that_acts_nowhere_warns():
+    with pytest.warns(hq.HptpWarning, match="acts nowhere"):
         hq.mitigate(CIRCUIT, {cirq.SWAP: DAMP})
 
 

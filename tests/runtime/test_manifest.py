@@ -42,7 +42,9 @@ def test_exactly_the_complete_prefix_codes_pass():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
+        ({"Scale": 2}, "unknown key .Scale.. Did you mean"),
+        ({"misread": []}, "unknown key .misread.. Did you mean"),
         ({"format": "other"}, "right file"),
         ({"registers": [{"name": "tree0", "size": 1}]}, "of size 1"),
         ({"registers": [{"name": "a", "size": 2}]}, "declared"),

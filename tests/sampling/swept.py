@@ -5,8 +5,10 @@ import numpy as np
 from hptp_qasm.circuit.gates.operation import Operation, Symbol
 from hptp_qasm.circuit.ir import Circuit, Measure, QubitLabel
 from hptp_qasm.runtime.manifest import Bit, Manifest, Observable, Register, Term
+from hptp_qasm.runtime.members import Rows
 from hptp_qasm.sampling.program import Program
-from hptp_qasm.sampling.row_batch import Sweep, swept_batch
+from hptp_qasm.sampling.row_batch import SweepPart, swept_batch
+from hptp_qasm.sampling.sweep import Sweep
 
 BITS = (Bit("result", 0), Bit("result", 1))
 NAMES = ("a0000", "a0001")
@@ -32,11 +34,8 @@ def batch_of(tables, shots=100, program=None, **options):
     parts = []
     for table, own in zip(tables, weights, strict=True):
         sweep = Sweep(program or template(), NAMES, len(table), shots, lambda a, b, t=table: t[a:b])
-        parts.append((sweep, 0, own, np.full(len(table), -1)))
-    fixed = {"constant": 0.5, "trace_preserving": True, "gamma": 1.0, "bias_bound": 0.0}
-    return swept_batch(
-        parts, uncorrected_strata=(), **fixed | {"drift": 0.0, "fingerprint": ""} | options
-    )
+        parts.append(SweepPart(sweep, 0, Rows(own, np.full(len(table), -1))))
+    return swept_batch(parts, **{"constant": 0.5, "fingerprint": ""} | options)
 
 
 def flips(seed=0, sizes=(5, 3)):

@@ -14,8 +14,11 @@ from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
 import hptp_qasm as hq
 from hptp_qasm.circuit.gates.operation import Operation, Symbol
 from hptp_qasm.circuit.ir import Reset
-from hptp_qasm.sampling import samplers
-from hptp_qasm.sampling.jobs import Limits, jobs_of
+from hptp_qasm.interop.jobs import Limits
+from hptp_qasm.interop.qiskit import sampler as samplers
+from hptp_qasm.sampling import running
+from hptp_qasm.sampling.jobs import jobs_of
+from hptp_qasm.sampling.parameters import Point
 from tests.sampling.swept import batch_of, flips, template, truth
 
 SAMPLERS = {
@@ -71,10 +74,10 @@ def test_a_batch_with_no_template(name, coins):
     assert found.shots == 3000
 
 
-def finished(work, sampler, monkeypatch):
+def finished(work, sampler):
     """The bits of each row, as the decoder gets them."""
-    monkeypatch.setattr(hq.runtime.Family, "decode", lambda _, runs: list(runs))
-    blocks = [run.columns["result"] for run in work.run(sampler)]
+    runs = running.run([(work.sweeps, Point())], sampler, None, lambda found: list(found[0]))
+    blocks = [run.columns["result"] for run in runs]
     return [block.take(slice(0, block.rows))[0] * 2.0 - 1 for block in blocks]
 
 
@@ -82,14 +85,14 @@ def finished(work, sampler, monkeypatch):
 def test_a_seeded_sampler_gives_each_row_shots_of_its_own(name, monkeypatch):
     monkeypatch.setattr(samplers, "IBM_EXECUTIONS", 192)
     work, sampler = batch_of([np.full((2, 2), np.pi / 2)] * 3, shots=48), SAMPLERS[name]()
-    rows = finished(work, sampler, monkeypatch)
+    rows = finished(work, sampler)
     assert len({row.tobytes() for row in rows}) == 6
-    assert np.array_equal(rows, finished(work, sampler, monkeypatch))
+    assert np.array_equal(rows, finished(work, sampler))
 
 
-def test_aer_does_not_reuse_the_random_numbers_of_one_row_in_the_next(monkeypatch):
+def test_aer_does_not_reuse_the_random_numbers_of_one_row_in_the_next():
     work = batch_of([np.full((2, 2), np.pi / 2)], shots=4000, program=template(Reset(1)))
-    first, second = finished(work, AerSampler(seed=1), monkeypatch)
+    first, second = finished(work, AerSampler(seed=1))
     assert np.abs(np.correlate(first, second, "full")).max() / 4000 < 0.1
 
 
@@ -152,7 +155,7 @@ def test_the_users_own_symbols(name):
     with pytest.raises(hq.HptpError, match="different values"):
         zero + turned
     for wrong in (None, {"B": 0, "C": 0}, {"B": [0, 1]}, {"B": "x"}, [0]):
-        with pytest.raises(hq.HptpError, match=r"parameters must|value of B"):
+        with pytest.raises(hq.HptpError, match=r"parameters\S* must|value of B"):
             work.run(SAMPLERS[name](), parameters=wrong)
 
 

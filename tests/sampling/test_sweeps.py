@@ -105,7 +105,7 @@ def test_values_of_the_users_parameter_are_kept_apart():
 
 
 def test_a_folder_of_templates_decodes_elsewhere_with_numpy_alone(tmp_path):
-    work = batch_of(flips(), bias_bound=0.0125, drift=0.03)
+    work = batch_of(flips(), value_bias=0.0125, drift=0.03)
     work.save(tmp_path, "ibm")
     for name in ("program0", "program1"):
         table = np.loadtxt(tmp_path / f"{name}.table.csv", delimiter=",", skiprows=1)
@@ -128,7 +128,7 @@ def test_a_folder_of_templates_decodes_elsewhere_with_numpy_alone(tmp_path):
 def test_a_file_a_row_for_a_reader_with_no_parameters(tmp_path, capsys):
     from cirq.contrib.qasm_import import circuit_from_qasm
 
-    batch_of(flips(), bias_bound=0.01).save(tmp_path, "cirq")
+    batch_of(flips(), value_bias=0.01).save(tmp_path, "cirq")
     for file in tmp_path.glob("*.qasm"):
         result = hq.BranchSampler().run(circuit_from_qasm(file.read_text()), repetitions=100)
         cirq.to_json(result, file.with_suffix(".json"))
@@ -142,7 +142,7 @@ def test_a_file_a_row_for_a_reader_with_no_parameters(tmp_path, capsys):
 
 
 def test_the_stored_form():
-    work = batch_of(flips(sizes=(2,)), bias_bound=0.01, drift=0.02)
+    work = batch_of(flips(sizes=(2,)), value_bias=0.01, drift=0.02)
     data = json.loads(json.dumps(work.manifest.to_dict()))
     assert (data["version"], runtime.Family.from_dict(data)) == (2, work.manifest)
     assert (work.bias_bound, work.drift) == (0.01, 0.02)

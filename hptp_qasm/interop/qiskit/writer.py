@@ -39,8 +39,7 @@ from hptp_qasm.interop.openqasm.writing.natives import matrix_of_original
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from hptp_qasm.interop.openqasm.writing.spelling import device_numbers, length_and_unit, qubit_names
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS
-from hptp_qasm.runtime.batches.rows import FINGERPRINT_KEY
-from hptp_qasm.runtime.manifest import Bit
+from hptp_qasm.runtime.manifest import FINGERPRINT_KEY, Bit
 
 # A larger number is a label, and not a place on a device.
 _MOST_QUBITS = 10_000

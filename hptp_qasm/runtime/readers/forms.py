@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.runtime.arrays import Bits as Bits
+from hptp_qasm.runtime.arrays import Floats as Floats
 from hptp_qasm.runtime.manifest import MAX_BITS
 
-Bits = NDArray[np.uint8]
-Floats = NDArray[np.float64]
 Parameters = tuple[tuple[str, float | str], ...]
 
 # Qiskit returns no values, so its runs have this one parameter: their flat index in the array.

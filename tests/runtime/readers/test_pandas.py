@@ -11,7 +11,7 @@ import sympy
 from hptp_qasm._support.tables import delimited
 from hptp_qasm.cli import main
 from hptp_qasm.runtime import Family, HptpError, HptpWarning, Member, decode, split_results
-from hptp_qasm.runtime.batches.rows import checksums_of
+from hptp_qasm.runtime.decoding.rows import checksums_of
 from hptp_qasm.runtime.members import Rows
 from hptp_qasm.runtime.readers.files import json
 from hptp_qasm.runtime.readers.table import runs_for

@@ -11,8 +11,8 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath
 from hptp_qasm._support.json_file import json_file
-from hptp_qasm.runtime.batches import family_json
-from hptp_qasm.runtime.family import Family
+from hptp_qasm.runtime.decoding import family_json
+from hptp_qasm.runtime.decoding.family import Family
 from hptp_qasm.runtime.manifest import Manifest
 
 ManifestLike = Manifest | Mapping[str, Any] | FilePath

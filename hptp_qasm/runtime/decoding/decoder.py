@@ -2,33 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any, overload
+
+import numpy as np
 
 from hptp_qasm._support import fields
-from hptp_qasm._support.errors import HptpError
-from hptp_qasm.runtime.batches.loading import ManifestLike, load_manifest, load_one_program
-from hptp_qasm.runtime.estimate import Estimate, summarise
-from hptp_qasm.runtime.estimator import tally_terms
-from hptp_qasm.runtime.evidence import Evidence
-from hptp_qasm.runtime.family import Family
-from hptp_qasm.runtime.manifest import Manifest, Observable
+from hptp_qasm._support.errors import HptpError, warn
+from hptp_qasm.runtime.covariance import Covariance, FactoredCovariance
+from hptp_qasm.runtime.decoding.family import Family
+from hptp_qasm.runtime.decoding.loading import ManifestLike, load_manifest, load_one_program
+from hptp_qasm.runtime.estimate import Details, Estimate, lone_model_error, summarise
+from hptp_qasm.runtime.estimator import Tally, tally_terms
+from hptp_qasm.runtime.evidence import ALARM_STANDARD_ERRORS, Evidence
+from hptp_qasm.runtime.manifest import FINGERPRINT_KEY, Manifest, Observable
 from hptp_qasm.runtime.quasi import tally_outcomes
 from hptp_qasm.runtime.readers.pauli_sums import read_pauli_sum
 from hptp_qasm.runtime.readers.runs import naming_file
 from hptp_qasm.runtime.readers.table import BitTable, read_table
-from hptp_qasm.runtime.tally import Tally
 from hptp_qasm.runtime.weights import Weigher, largest_true_value
 
 
+@overload
 def decode(
-    manifest: ManifestLike | Family,
+    manifest: Manifest, results: object, *, source: str | None = None, shots: int | None = None
+) -> Estimate: ...
+
+
+@overload
+def decode(
+    manifest: object, results: object, *, source: str | None = None, shots: int | None = None
+) -> Any: ...
+
+
+def decode(
+    manifest: Any,
     results: object,
     *,
     source: str | None = None,
     shots: int | None = None,
-) -> Estimate:
-    """Estimate the program's observable or, if it has none, the mean weight.
+) -> Any:
+    """The `Estimate` of the program's observable or, if it has none, of the mean weight.
+
+    A family of several observables gives a list or a dict of estimates.
 
     Args:
         manifest: A ``Manifest`` or a ``Family``, its JSON data or the path of its file.
@@ -91,11 +109,14 @@ def quasi_probabilities(
     """
     loaded = _with_outcome(manifest)
     with naming_file(results):
-        table = read_table(loaded, results, source, shots)
-        tallies = tally_outcomes(loaded, table)
+        table = _table(loaded, results, source, shots)
+        tallies, covariance_of = tally_outcomes(loaded, table)
     evidence = {key: _evidence(loaded, key, table, tally) for key, tally in tallies.items()}
     next(iter(evidence.values())).warn()
-    return {key: summarise(each) for key, each in evidence.items()}
+    errors = [each.value.error for each in evidence.values()]
+    covariance = covariance_of(errors, round(next(iter(tallies.values())).values.shots.sum()))
+    found = _summaries(loaded, evidence.values(), [1.0] * len(errors), covariance)
+    return dict(zip(evidence, found, strict=True))
 
 
 def _with_outcome(manifest: ManifestLike) -> Manifest:
@@ -113,24 +134,58 @@ def _estimates(
     shots: int | None,
 ) -> list[Estimate]:
     with naming_file(results):
-        table = read_table(manifest, results, source, shots)
+        table = _table(manifest, results, source, shots)
         sums = [each.terms if each else None for each in observables]
-        tallies = tally_terms(Weigher(manifest), table, sums)
+        tallies, factor = tally_terms(Weigher(manifest), table, sums)
     evidence = [
         _evidence(manifest, each and replace(each, label=""), table, tally)
         for each, tally in zip(observables, tallies, strict=True)
     ]
     # The warnings are about the weights, which all the observables share.
     max(evidence, key=lambda each: each.value.leap).warn()
-    return [summarise(each) for each in evidence]
+    errors = [each.value.error for each in evidence]
+    parts = [(list(range(len(errors))), factor * np.array(errors)[:, None])]
+    covariance = FactoredCovariance(errors, round(tallies[0].values.shots.sum()), parts)
+    return _summaries(manifest, evidence, map(largest_true_value, sums), covariance)
+
+
+def _table(manifest: Manifest, results: object, source: str | None, shots: int | None) -> BitTable:
+    table = read_table(manifest, results, source, shots)
+    found, wanted = table.metadata.get(FINGERPRINT_KEY), manifest.fingerprint
+    # One program's results may well be read for another observable, so this is no error.
+    if wanted and found and not f"{found}:".startswith(f"{wanted}:"):
+        warn(
+            f"the result is of another program, with the fingerprint {found!s:.40} and not "
+            f"{wanted:.40}. Decode it with the manifest of the program that ran"
+        )
+    return table
 
 
 def _evidence(
     manifest: Manifest, measured: Observable | str | None, table: BitTable, tally: Tally
 ) -> Evidence:
-    terms, constant = None, 0.0
-    if isinstance(measured, Observable):
-        terms, constant = measured.terms, measured.constant
-    biases = manifest.bias_bound, manifest.bias_bound * largest_true_value(terms)
+    constant = measured.constant if isinstance(measured, Observable) else 0.0
+    weight_bias = manifest.bias_bound + ALARM_STANDARD_ERRORS * manifest.model_error
     subject = manifest, measured
-    return Evidence(subject, table.parameters, tally, constant, manifest.trace_preserving, *biases)
+    return Evidence(
+        subject, table.parameters, tally, constant, manifest.trace_preserving, weight_bias
+    )
+
+
+def _summaries(
+    manifest: Manifest, evidence: Iterable[Evidence], sizes: Iterable[float], covariance: Covariance
+) -> list[Estimate]:
+    """``sizes`` bound the norms of the observables."""
+    is_unknown = math.isinf(manifest.bias_bound)
+    return [
+        summarise(
+            each,
+            Details(
+                sampling={(covariance, k): 1.0},
+                model=lone_model_error(manifest.model_error * size),
+                bias=0.0 if is_unknown else manifest.bias_bound * size,
+                unknown_bias=is_unknown,
+            ),
+        )
+        for k, (each, size) in enumerate(zip(evidence, sizes, strict=True))
+    ]

@@ -12,25 +12,25 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm.runtime.manifest import FINGERPRINT_KEY
 from hptp_qasm.runtime.members import Member, Rows
 from hptp_qasm.runtime.readers.forms import PARAMETER_SET, Block, Floats, Named, Parameters
 from hptp_qasm.runtime.readers.table import BitTable, read_table
+from hptp_qasm.runtime.rows import RowShots
 
-# Where a Qiskit circuit's metadata has the fingerprint of its manifest.
-FINGERPRINT_KEY = "hptp_qasm_fingerprint"
-# Angles saved with six digits keep their mark within this, even thousands of them.
-MARK_ROUNDING = 1e-3
+# Angles saved with six digits keep their checksum within this, even thousands of them.
+CHECKSUM_ROUNDING = 1e-3
 # Rows are joined up to this many shots, or bits, so that they stay in the processor's cache.
 _JOINED_SHOTS, _JOINED_BITS = 2**15, 2**21
 
 
 def checksums_of(values: Floats) -> Floats:
     """The checksum of each row: the sum over k, from 1, of its value k times sin(k^2)."""
-    return np.asarray(np.einsum("...k,k", values, _mark_weights(values.shape[-1])))
+    return np.asarray(np.einsum("...k,k", values, _checksum_weights(values.shape[-1])))
 
 
 @lru_cache(maxsize=1)
-def _mark_weights(count: int) -> Floats:
+def _checksum_weights(count: int) -> Floats:
     return np.sin(np.arange(1.0, count + 1) ** 2)
 
 
@@ -53,6 +53,19 @@ def member_tables(
         table = read_table(member.manifest, joined(group), source, None, planned_shots=member.shots)
         theirs = tuple(pair for pair in table.parameters if pair[0] not in ours)
         yield replace(table, parameters=theirs), len(group)
+
+
+def row_shots(tables: Iterable[tuple[BitTable, int]]) -> Iterator[RowShots]:
+    """The tables of `member_tables`, row by row. A long row comes in several parts."""
+    row = 0
+    for table, count in tables:
+        if count == 1:
+            yield from (RowShots(row, *chunk) for chunk in table.chunks())
+        else:
+            bits = np.concatenate([bits for bits, _ in table.chunks()], axis=1)
+            parts = enumerate(np.split(bits, count, axis=1), row)
+            yield from (RowShots(number, part, None) for number, part in parts)
+        row += count
 
 
 def check_one_point(members: Sequence[Member], parameters: Sequence[Parameters]) -> None:
@@ -112,7 +125,7 @@ def _layout(run: Any) -> tuple[bool, list[tuple[str, object, tuple[int, ...]]]] 
 
 def _checked(member: Member, rows: Rows, runs: Iterable[Any]) -> Iterator[Any]:
     """The runs, unless one can be seen not to be of its row."""
-    marks, first, last_index = None, None, -1.0
+    checksums, first, last_index = None, None, -1.0
     for row, run in enumerate(runs):
         _check_fingerprint(member.manifest.fingerprint, run.metadata, row)
         given = dict(run.parameters)
@@ -128,9 +141,9 @@ def _checked(member: Member, rows: Rows, runs: Iterable[Any]) -> Iterator[Any]:
                     f"the result for row {row} lacks a number for some of its parameters "
                     f"({fields.comma_list(rows.parameters)}); is it from another batch?"
                 )
-            if rows.marks is not None:
-                marks = rows.marks() if marks is None else marks
-                _check_mark(row, float(checksums_of(np.array(values))), marks)
+            if rows.checksums is not None:
+                checksums = rows.checksums() if checksums is None else checksums
+                _check_checksum(row, float(checksums_of(np.array(values))), checksums)
         first = given if first is None else first
         if given != first:
             raise HptpError(
@@ -140,9 +153,9 @@ def _checked(member: Member, rows: Rows, runs: Iterable[Any]) -> Iterator[Any]:
         yield run
 
 
-def _check_mark(row: int, mark: float, marks: Floats) -> None:
-    if not abs(mark - marks[row]) <= MARK_ROUNDING:
-        others = np.flatnonzero(np.abs(marks - mark) <= MARK_ROUNDING)
+def _check_checksum(row: int, checksum: float, checksums: Floats) -> None:
+    if not abs(checksum - checksums[row]) <= CHECKSUM_ROUNDING:
+        others = np.flatnonzero(np.abs(checksums - checksum) <= CHECKSUM_ROUNDING)
         raise HptpError(
             f"the result for row {row} ran with the angles of "
             + (

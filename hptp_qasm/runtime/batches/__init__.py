@@ -1,1 +1,0 @@
-"""The results of many programs, matched to the members of a family."""
