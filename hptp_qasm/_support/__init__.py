@@ -1,1 +1,1 @@
-"""Errors, checks of arguments and safe files. NumPy only."""
+"""Errors, checks of arguments, safe files and tables. This needs only NumPy."""

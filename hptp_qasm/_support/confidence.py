@@ -6,6 +6,7 @@ from hptp_qasm._support import fields
 
 
 def normal_quantile(confidence: float) -> float:
+    """The half-width of a normal interval at this confidence, in standard errors."""
     if not 0 < fields.number(confidence, "confidence") < 1:
         fields.refuse("confidence", "between 0 and 1, such as 0.95", confidence)
     return -NormalDist().inv_cdf((1 - confidence) / 2)

@@ -22,12 +22,13 @@ _LARGEST = sys.float_info.max
 
 
 def refuse(name: str, requirement: str, found: object) -> NoReturn:
+    """Raise the error "name must be requirement; found ...", in which all these checks end."""
     raise HptpError(f"{name} must be {requirement}; found {found!r:.80}")
 
 
 def number(value: Any, name: str, least: float = -_LARGEST, most: float = _LARGEST) -> float:
     """A real number within the bounds. It may be infinite only if a bound is."""
-    if isinstance(value, np.ndarray) and not value.ndim:  # as PennyLane holds a number
+    if isinstance(value, np.ndarray) and not value.ndim:  # PennyLane holds a number so.
         value = value.item() if value.dtype.kind in "iuf" else value
     real = isinstance(value, float | Real) and not isinstance(value, bool | np.timedelta64)
     with contextlib.suppress(OverflowError):
@@ -38,6 +39,7 @@ def number(value: Any, name: str, least: float = -_LARGEST, most: float = _LARGE
 
 
 def whole(value: Any, name: str, least: int, most: float = 2**63 - 1) -> int:
+    """An integer within the bounds. A float or a bool is refused."""
     if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
         kind = ", as an int" * (isinstance(value, float) and value.is_integer())
         refuse(name, f"a whole number from {least}{kind}", value)
@@ -67,6 +69,7 @@ def sequence(values: Any, name: str) -> list[Any]:
 
 
 def items(value: Any, name: str, kind: type[_Item]) -> tuple[_Item, ...]:
+    """The members of a list, each of which must be of this type."""
     found = tuple(sequence(value, name))
     for item in found:
         if not isinstance(item, kind):
@@ -75,6 +78,7 @@ def items(value: Any, name: str, kind: type[_Item]) -> tuple[_Item, ...]:
 
 
 def entries(data: Any, name: str, *keys: str) -> list[Any]:
+    """The values under these keys of a stored object, all of which it must have."""
     for key in keys:
         if not isinstance(data, Mapping) or key not in data:
             refuse(name, f'an object with the key "{key}"', data)
@@ -91,6 +95,7 @@ def check_keys(data: Any, name: str, known: Collection[str]) -> None:
 
 
 def listed(data: Any, key: str, name: str) -> tuple[Any, ...]:
+    """The list under one key of a stored object."""
     return items(entries(data, name, key)[0], f'"{key}" of {name}', object)
 
 

@@ -11,9 +11,15 @@ _HEAD_BYTES = 2**14
 
 
 class FileKind(NamedTuple):
-    """``mark`` matches the file's start; a text's is without its byte-order mark and blanks."""
+    """A kind of file.
 
-    mark: bytes
+    Attributes:
+        pattern: Matches the start of such a file, after any byte-order mark and blanks.
+        name: What a message calls it.
+        way_out: What to do with it instead.
+    """
+
+    pattern: bytes
     name: str
     way_out: str
 
@@ -31,7 +37,7 @@ _ORDER = "check the order of the files"
 _UNPACK = "unpack it, and give the file inside"
 _COMMENTS = rb"(?:(?://[^\n]*+|/\*.*?\*/)\s*+)*+"
 
-# The first that matches counts.
+# The first kind that matches is taken.
 FILE_KINDS = {
     # These come first, as they may hold any bytes and any names.
     "numpy": FileKind(rb"\x93NUMPY|PK\x03\x04[^/]*?\.npy", "a NumPy file", _ORDER),
@@ -137,7 +143,8 @@ def kind_of(data: bytes) -> str | None:
     head = bytes(data[:_HEAD_BYTES])
     # Without its zeros, Latin text in UTF-16 or UTF-32 is ASCII.
     text = re.sub(rb"^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*", b"", head.replace(b"\0", b""))
-    return next((k for k, kind in FILE_KINDS.items() if re.match(kind.mark, text, re.DOTALL)), None)
+    matches = (key for key, kind in FILE_KINDS.items() if re.match(kind.pattern, text, re.DOTALL))
+    return next(matches, None)
 
 
 def refuse_other_kinds(data: bytes, wanted: str, *accepted: str) -> None:

@@ -1,4 +1,4 @@
-"""Open a JSON file so that whatever is wrong with it is said of that file."""
+"""Opening a JSON file, so that any error about its content names the file."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ from hptp_qasm._support.files import MAX_FILE_BYTES, FilePath, decode_text, pars
 def json_file(
     path: FilePath, wanted: str, *accepted: str, limit: int = MAX_FILE_BYTES
 ) -> Iterator[Any]:
-    """The file's data. If it is refused and is of a known other kind, the message says which."""
+    """The file's data. If it is refused and is another kind of file, the error says which.
+
+    ``wanted`` is what messages call the right kind, and ``accepted`` are keys of `FILE_KINDS`.
+    """
     content = read_bytes(path, limit)
     with about(path):
         try:

@@ -23,7 +23,7 @@ _IN_SEVERAL_FILES = "save the shots in several files, decode each and add the es
 
 
 class Unpacker:
-    """Unpacks the payloads of one file, which share one limit."""
+    """Unpacks the compressed parts of one file, within one limit on their total size."""
 
     def __init__(self, limit: int | None = None, way_out: str = _IN_SEVERAL_FILES) -> None:
         self._left = self._limit = limit or MAX_UNPACKED_BYTES
@@ -71,6 +71,7 @@ class Unpacker:
         return arrays
 
     def spend(self, size: int) -> None:
+        """Count these bytes against the limit, before they are allocated."""
         self._left -= size
         if self._left < 0:
             raise HptpError(

@@ -1,4 +1,4 @@
-"""The MAP argument and its options."""
+"""The MAP argument and its options, read and compiled for the commands that take one."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def subject_of(options: Namespace) -> Subject:
 
 
 def _hint_at_a_budget(tree: Tree) -> None:
-    """Rounded numbers give a slightly different map, with faint branches that cost gates."""
+    """Point out faint branches, which cost gates and may come only from rounded numbers."""
     faint = sum(
         0 < leaf.probability * step.stage.gamma < _FAINT
         for step in tree.steps

@@ -1,4 +1,9 @@
-"""Hermitian-preserving maps: their algebra, the catalogue, conventions and files."""
+"""Hermitian-preserving maps: their algebra, the catalogue, conventions and files.
+
+Start at `map.py`. A `Map` is a sequence of `Factor`s, each of which holds signed Kraus operators.
+Its constructors read arrays, `libraries`' objects, `files`, functions and master equations, and all
+but the closed forms end in `construction.py`, which checks the numbers and finds those operators.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

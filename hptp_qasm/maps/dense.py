@@ -24,6 +24,7 @@ _SMALLEST = 1e-140
 
 
 def factor_from_choi(choi: Array, input_dims: Dims, output_dims: Dims) -> Factor:
+    """A factor on the first subsystems. Only the Hermitian part of the matrix counts."""
     _refuse_zero(choi)
     choi = (choi + dagger(choi)) / 2
     found = signed_kraus(choi, math.prod(output_dims), math.prod(input_dims))
@@ -46,6 +47,7 @@ def _refuse_zero(choi: Array) -> None:
 def _factor(
     operators: Array, signs: Array, choi: Array, input_dims: Dims, output_dims: Dims
 ) -> Factor:
+    """The factor, with its Choi matrix if the operators do not reproduce the small entries."""
     wires = tuple(range(len(input_dims)))
     fields = frozen(operators), frozen(signs, float), input_dims, output_dims, wires
     kept = choi_of(operators, signs)

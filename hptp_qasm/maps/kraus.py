@@ -23,6 +23,7 @@ _DEGENERATE = 1e-9
 
 
 def choi_of(operators: Array, signs: Array) -> Array:
+    """The Choi matrix of signed Kraus operators."""
     vectors = operators.reshape(len(operators), -1)
     choi: Array = (vectors.T * signs) @ vectors.conj()
     return choi
@@ -39,7 +40,7 @@ def signed_kraus(choi: Array, output_dim: int, input_dim: int) -> tuple[Array, A
         bases.insert(0, paulis)
     values, vectors, size = _diagonalise(choi, bases, budget)
     if on_qubits and size > len(values) and _is_degenerate(values):
-        # Pauli noise after a gate is diagonal in the Pauli basis turned by that gate.
+        # Pauli noise after a gate is diagonal in the Pauli basis rotated by that gate.
         gate, _ = polar(vectors[np.argmax(np.abs(values))].reshape(input_dim, input_dim))
         turned = _diagonalise(choi, [gate @ paulis], budget)
         if turned[2] == len(values):
@@ -49,7 +50,7 @@ def signed_kraus(choi: Array, output_dim: int, input_dim: int) -> tuple[Array, A
 
 
 def canonical_kraus(operators: Array, signs: Array) -> tuple[Array, Array]:
-    """The same map as `signed_kraus` would give it.
+    """The operators of the same map, in the form that `signed_kraus` gives.
 
     Operators on disjoint entries are eigenvectors already. They are kept, however small, so
     that a closed form such as photon loss keeps all of its branches and its relative accuracy.

@@ -25,12 +25,14 @@ _MAX_RATE = 15.0
 
 
 def weighted_paulis(weights: Array, qubits: int) -> MapParts:
+    """The map sum(weight * P rho P), with a weight for every Pauli string."""
     return MapParts((pauli_factor(weights, tuple(range(qubits))),), (2,) * qubits, (2,) * qubits)
 
 
 def pauli_mixture(
     paulis: Iterable[Any], probabilities: Iterable[Any], precision: float = 0.0
 ) -> MapParts:
+    """Each string with its probability, and the identity with the rest unless it is listed."""
     strings = [parse_letters(string) for string in paulis]
     qubits = _common_length(strings)
     check_dense(2**qubits)
@@ -53,6 +55,7 @@ def pauli_mixture(
 
 
 def lindblad_noise(generators: Any, rates: Any, qubits: int | None = None) -> MapParts:
+    """Pauli-Lindblad noise, with a factor for each generator."""
     if is_a(generators, "PauliList", "QubitSparsePauliList", "PhasedQubitSparsePauliList"):
         generators = list(generators)
     elif library_of(generators) not in (None, "pandas"):

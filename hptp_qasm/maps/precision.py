@@ -1,6 +1,6 @@
 """How coarsely numbers were rounded before they came here, told from their values.
 
-A type says too little: single precision survives a cast to double, and text has no type.
+Their type does not tell: single precision survives a cast to double, and text has no type.
 """
 
 from __future__ import annotations

@@ -8,7 +8,7 @@ from hptp_qasm.maps.linalg import Array, pauli_basis, qubits_for
 
 
 def transfer_of(operators: Array, signs: Array | None = None) -> Array:
-    """That of a stack of Kraus operators, which need not be square. Earlier axes are kept."""
+    """The transfer matrix of a stack of Kraus operators, or of each of several such stacks."""
     *kept, _, rows, columns = operators.shape
     signed = operators if signs is None else operators * signs[:, None, None]
     action = np.einsum("...kab,...kcd->...acbd", signed, operators.conj())
@@ -18,7 +18,7 @@ def transfer_of(operators: Array, signs: Array | None = None) -> Array:
 
 
 def choi_of_transfer(transfer: Array) -> Array:
-    """The output's index comes first."""
+    """The Choi matrix of a transfer matrix, with the output's index first."""
     outputs, inputs = (pauli_basis(qubits_for(size) // 2) for size in transfer.shape)
     choi = np.tensordot(outputs, np.tensordot(transfer, inputs.conj(), axes=1), axes=(0, 0))
     size = outputs.shape[1] * inputs.shape[1]

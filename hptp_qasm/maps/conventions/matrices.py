@@ -51,6 +51,7 @@ def dimensions(shape: tuple[int, ...], form: str, input_dim: int | None) -> tupl
 
 
 def read_matrix(matrix: Array, form: str, style: Convention, inputs: Dims, outputs: Dims) -> Array:
+    """Our Choi matrix, from a matrix of this form in this convention."""
     input_dim, output_dim = math.prod(inputs), math.prod(outputs)
     if form == "choi":
         choi = matrix * input_dim if style.unit_trace else matrix
@@ -67,6 +68,7 @@ def read_matrix(matrix: Array, form: str, style: Convention, inputs: Dims, outpu
 
 
 def write_matrix(choi: Array, form: str, style: Convention, inputs: Dims, outputs: Dims) -> Array:
+    """The inverse of `read_matrix`."""
     input_dim, output_dim = math.prod(inputs), math.prod(outputs)
     choi = _mirror(choi, inputs, outputs) if style.qubit_0_right else choi.copy()
     if form == "choi":
@@ -82,7 +84,7 @@ def write_matrix(choi: Array, form: str, style: Convention, inputs: Dims, output
 
 
 def mirror_operators(operators: Array, inputs: Dims, outputs: Dims) -> Array:
-    """Operators that were written with subsystem 0 rightmost, with it leftmost."""
+    """Reverse the order of the subsystems, for operators that have subsystem 0 rightmost."""
     tensor = operators.reshape(-1, *outputs[::-1], *inputs[::-1])
     axes = [1 + axis for axis in _mirror_order(inputs, outputs)]
     return tensor.transpose(0, *axes).reshape(operators.shape)

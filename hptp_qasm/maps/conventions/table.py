@@ -14,17 +14,29 @@ CONVENTION = "convention= (--convention)"
 
 @dataclass(frozen=True)
 class Convention:
-    """How a library departs from Cirq's matrices and the standard Pauli ones."""
+    """How a library's matrices differ from Cirq's, and from the standard ones in the Pauli basis.
+
+    Attributes:
+        forms: The forms that the library writes.
+        input_first: The input is the left factor of its Choi matrix.
+        unit_trace: Its Choi matrix has the trace 1, and not the input's dimension.
+        stacks_columns: Its superoperator acts on a density matrix that is flattened by columns.
+        negated_y: Its Pauli basis has -Y in place of Y.
+        chi_power: Its chi matrix is multiplied by the dimension to this power.
+        transposed_chi: Its chi matrix is transposed.
+        qubit_0_right: Qubit 0 is the rightmost factor.
+        other_forms: Advice for whoever asks for a form that is not listed.
+    """
 
     forms: tuple[str, ...]
     input_first: bool = False
     unit_trace: bool = False
     stacks_columns: bool = False
     negated_y: bool = False
-    chi_power: int = 0  # chi is scaled by the dimension to this power
+    chi_power: int = 0
     transposed_chi: bool = False
     qubit_0_right: bool = False
-    other_forms: str = ""  # for whoever asks for a form that is not listed
+    other_forms: str = ""
 
 
 CONVENTIONS = {
@@ -49,7 +61,7 @@ CONVENTIONS = {
 
 
 def convention_named(name: object, form: str) -> Convention:
-    """Every library has an order for Kraus operators and Pauli letters, but not every matrix."""
+    """Look up a library. Each has an order of qubits, but not each writes every form of matrix."""
     known = [k for k, each in CONVENTIONS.items() if form in each.forms or form not in MATRIX_FORMS]
     key = re.sub("[._ ]", "-", name.lower()) if isinstance(name, str) else ""
     if key in known:

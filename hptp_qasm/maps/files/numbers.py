@@ -39,7 +39,7 @@ _ANY_UNIT = "|".join(_UNITS)
 _POWER = re.compile(r"(?:[(\[*/x\u00d7:]|\bin|\bof) *(?:1(?:\.0)?e|10\^[({]?)-(\d{1,2})")
 _WITH_UNIT = re.compile(rf"(.*[\d.)ij]) *({_ANY_UNIT})")
 
-# What is left is Python's arithmetic. In this order.
+# Replacements that turn a formula into Python's arithmetic. They are applied in this order.
 _FORMULA_SPELLINGS = (
     (r"`+[\d.]*", ""),  # Mathematica's mark of precision
     (r"\*\^", "e"),
@@ -112,7 +112,7 @@ def _lower_words(words: str) -> str:
 
 
 def _formula(text: str) -> complex | None:
-    """Exact numbers, as Mathematica and MATLAB write them. A date or a range is none."""
+    """The value of a formula of Mathematica or MATLAB, or None. A date is not a formula."""
     is_formula = re.search(r"[*/^`\u00d7\u221a]|[a-z][(\[]|\d\.? i", text) and re.search(
         r"\d", text
     )

@@ -19,7 +19,7 @@ from hptp_qasm.maps.parts import MapParts
 from hptp_qasm.maps.pauli_noise import lindblad_noise, parse_letters, pauli_mixture, sparse_pauli
 from hptp_qasm.maps.precision import printed_precision
 
-# What a heading says that its column holds. The first that matches counts.
+# What a column holds, by the words in its heading. The first that matches is taken.
 _HEADINGS = {
     "qubits": r"^\W*(?:(?:q|qubit|wire|site|target|control)s?[ _]?[\dab]?|support"
     r"|(?:qubit.)?indices)\W*$",
@@ -50,7 +50,16 @@ _MATRIX_WIDTH = 4
 
 
 class PauliColumns(NamedTuple):
-    """A grid's columns of cells; ``place`` is the one with the Pauli strings."""
+    """A list that was found in a grid.
+
+    Attributes:
+        headings: One for each column, which may be empty.
+        columns: The cells of each column.
+        place: The column with the Pauli strings.
+        lines: The line of each row in the file.
+        notes: The words around the list.
+        factor: A common factor of all the numbers.
+    """
 
     headings: list[str]
     columns: list[list[str]]
@@ -73,6 +82,7 @@ def pauli_columns(grid: Grid) -> PauliColumns | None:
 
 
 def from_pauli_columns(found: PauliColumns, request: Request) -> MapParts:
+    """The Pauli noise that a list describes."""
     request = request.complete_from(found.notes)
     kinds = {k: _kind(found, k) for k in range(len(found.columns)) if k != found.place}
     place = _value_column(found, kinds, request)
@@ -90,12 +100,32 @@ def from_pauli_columns(found: PauliColumns, request: Request) -> MapParts:
             _units(f"{heading} ({unit})", [cell], found.notes)[0]
             for cell, unit in zip(cells, beside, strict=True)
         ]
-    values = values.real.ravel() * found.factor
-    values *= units if beside else _units(heading, cells, found.notes)
+    else:
+        units = _units(heading, cells, found.notes)
+    values = values.real.ravel() * found.factor * units
     terms: list[Any] = [pauli_term(cell) for cell in found.columns[found.place]]
     if placed := across("qubits"):
         wires = ([*map(int, re.findall(r"[0-9]{1,9}", cell))] for cell in placed)
         terms = list(zip(terms, wires, strict=True))
+    _check_other_columns(found, kinds, place, terms, request)
+    is_identity = [not sparse_pauli(term)[0] for term in terms]
+    sums_to_1 = bool(values[is_identity].any() and abs(values.sum() - 1) < 0.01)
+    form = _form(heading or found.notes, bool(heading), sums_to_1, request.form)
+    request.refuse_others("a list of Pauli strings", "form", "convention", "select")
+    terms = _qubit_0_first(terms, request.convention)
+    if form == "lindblad":
+        return lindblad_noise(terms, values)
+    return pauli_mixture(_on_every_qubit(terms), values, printed_precision(values))
+
+
+def _check_other_columns(
+    found: PauliColumns,
+    kinds: dict[int, str | None],
+    place: int,
+    terms: list[Any],
+    request: Request,
+) -> None:
+    """Refuse or warn of a column beside the one at ``place`` that may change its meaning."""
     others = [k for k, kind in kinds.items() if k != place and kind not in ("qubits", "index")]
     if others and len({*map(str, terms)}) < len(terms):
         raise HptpError(
@@ -110,18 +140,10 @@ def from_pauli_columns(found: PauliColumns, request: Request) -> MapParts:
                 "maps apart, keep the lines of one, and if it scales the numbers, write them out "
                 f"in full; otherwise remove it, or name the column to read with {SELECT}"
             )
-    is_identity = [not sparse_pauli(term)[0] for term in terms]
-    sums_to_1 = bool(values[is_identity].any() and abs(values.sum() - 1) < 0.01)
-    form = _form(heading or found.notes, bool(heading), sums_to_1, request.form)
-    request.refuse_others("a list of Pauli strings", "form", "convention", "select")
-    terms = _qubit_0_first(terms, request.convention)
-    if form == "lindblad":
-        return lindblad_noise(terms, values)
-    return pauli_mixture(_on_every_qubit(terms), values, printed_precision(values))
 
 
 def from_rates(generators: Any, rates: Any, notes: str, request: Request) -> MapParts:
-    """JSON with the keys "generators" and "rates"."""
+    """The Pauli noise in JSON with the keys "generators" and "rates"."""
     request = request.complete_from(notes)
     request.refuse_others(
         "generators with rates", "convention", *["form"] * (request.form == "lindblad")
@@ -147,12 +169,14 @@ def noted_unit(notes: str, rates: Any) -> float:
 
 
 def _scale(rate: Any, unit: float) -> Any:
-    """What is no real number is left for the check of the rates to name."""
+    """Scale a real number. Anything else stays as it is, for the check of the rates to refuse."""
     value = parse_number(str(rate))
     return rate if value is None or value.imag else value.real * unit
 
 
 def _find_list(grid: Grid) -> PauliColumns | None:
+    """The list in a grid that has a Pauli string and a number on each line."""
+
     def pauli_place(cells: list[str]) -> int | None:
         numeric = sum(parse_number(cell) is not None for cell in cells[:12])
         places = [k for k, cell in enumerate(cells[:12]) if pauli_term(cell)]
@@ -175,7 +199,7 @@ def _find_list(grid: Grid) -> PauliColumns | None:
         numeric = [cell for cell in after if parse_number(cell) is not None]
         if start <= k < end:
             is_faulty = len(cells) != width or not pauli_term(label) or any(map(pauli_term, after))
-        else:  # a list has no shape to show that a faulty line was taken for a title
+        else:  # Unlike a matrix, a list would not show it if a mistyped line passed for a title.
             is_heading = k == start - 1 and all(map(str.isdigit, numeric)) and not label.isupper()
             is_faulty = bool(re.fullmatch("[IXYZ]+", label.upper()) or (numeric and not is_heading))
         if is_faulty:
@@ -211,6 +235,7 @@ def _kind(found: PauliColumns, place: int) -> str | None:
 
 
 def _value_column(found: PauliColumns, kinds: dict[int, str | None], request: Request) -> int:
+    """The column with the rates or the probabilities."""
     places = [k for k, kind in kinds.items() if kind not in _ASIDE]
     names = {found.headings[k] or str(k): k for k in places}
     if request.select is not None:
@@ -261,6 +286,7 @@ def _units(heading: str, cells: list[str], notes: str) -> list[float]:
 
 
 def _form(words: str, is_heading: bool, sums_to_1: bool, asked: str | None) -> str:
+    """Decide between "lindblad" and "probabilities", from a heading or else from the notes."""
     meaning = _meaning(words)
     if meaning == "fidelities" and is_heading:
         raise HptpError(
@@ -292,6 +318,7 @@ def _qubit_0_first(terms: list[Any], convention: str | None) -> list[Any]:
 
 
 def _on_every_qubit(terms: list[Any]) -> list[str]:
+    """Write out each term with a letter for every qubit."""
     if all(isinstance(term, str) for term in terms):
         return terms
     placed = [dict(zip(*sparse_pauli(term)[::-1], strict=True)) for term in terms]

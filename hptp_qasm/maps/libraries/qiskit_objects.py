@@ -86,6 +86,7 @@ def qiskit_state(x: Any) -> Contents | None:
 
 
 def _convertible(x: Any) -> Any:
+    """The object in a form that Qiskit can turn into a matrix with nothing lost."""
     qargs = getattr(x, "qargs", None)
     if qargs is not None and list(qargs) != list(range(len(qargs))):
         raise HptpError(

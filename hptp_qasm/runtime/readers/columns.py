@@ -43,7 +43,11 @@ def _plain(cell: object) -> str:
 
 @dataclass(frozen=True, eq=False)
 class SheetColumn:
-    """``line`` gives the line of each row in a text file, whose cells have lost their types."""
+    """A title and its cells.
+
+    For a text file, whose cells have lost their types, ``line`` gives the line of each row. It is
+    None for cells that come from Python or JSON.
+    """
 
     title: str
     cells: Any
@@ -65,7 +69,7 @@ class SheetColumn:
         if kind == "S" and _is_made_of(cells, b"0123456789 "):
             return np.ascontiguousarray(cells)
         write = _plain if self.is_flat else str
-        return _mapped(cells, lambda cell: write(cell).encode(), hashable=self.is_flat)
+        return _map_cells(cells, lambda cell: write(cell).encode(), hashable=self.is_flat)
 
     @cached_property
     def values(self) -> NDArray[Any]:
@@ -125,13 +129,17 @@ class SheetColumn:
         return (self.is_bits and self.longest <= size) or self.is_below(size)
 
     def refuse(self, cell: str, problem: str, among: Any = None) -> HptpError:
+        """An error that names the first row with this cell."""
         cells = self.text if among is None else among
         row = next(k for k in range(len(self)) if as_list(cells[k : k + 1])[0] == cell)
         place = f"line {self.line(row)}" if self.line else f"column {self.title!r}, row {row}"
         return HptpError(f"{place}: {cell!r:.80} {problem}")
 
     def outcomes(self, size: int, source: str | None, named: bool, decimal: bool) -> Any:
-        """``named`` says that the title is a register's, ``decimal`` that numbers are expected."""
+        """The cells as outcomes of ``size`` bits, with any dropped leading zeros restored.
+
+        ``named`` says that the title is a register's, and ``decimal`` that numbers are expected.
+        """
         typed = self.line is None
         if not self.is_flat or (typed and self._is_exact(size)):
             return self.cells
@@ -162,14 +170,14 @@ class SheetColumn:
             raise self.refuse(longest, f"{problem}. {_AS_TEXT}")
         if self.longest == size and self.codes[:, -1].all():
             return self.text
-        return _mapped(self.text, lambda cell: cell.zfill(size).encode())
+        return _map_cells(self.text, lambda cell: cell.zfill(size).encode())
 
     @property
     def _has_strings(self) -> bool:
         return isinstance(self.cells[0], str | bytes)
 
     def _is_exact(self, size: int) -> bool:
-        """Whether cells with their types kept can be seen at a glance to need no repair."""
+        """Whether cells that have kept their types clearly have not lost any leading zeros."""
         if self._has_strings:
             return len(self.cells[0]) >= size
         if not isinstance(self.cells, np.ndarray) or self.cells.dtype.kind not in "iu":
@@ -178,7 +186,7 @@ class SheetColumn:
 
     def _numbers(self) -> Any:
         largest = 10**self.longest
-        return _mapped(self.text, int, np.min_scalar_type(largest))
+        return _map_cells(self.text, int, np.min_scalar_type(largest))
 
     def _check_spelling(self) -> None:
         for cell in self.distinct():
@@ -192,7 +200,7 @@ class SheetColumn:
                 )
 
     def counts(self, *, fractions: bool) -> list[Any]:
-        """``fractions`` says that they are probabilities, which have no thousands."""
+        """The cells as numbers. ``fractions`` are probabilities, so 1.024 is never a thousand."""
         cells = as_list(self.cells)
         read = {cell: self._count(cell, fractions) for cell in cells if isinstance(cell, str)}
         return [read[cell] if isinstance(cell, str) else cell for cell in cells]
@@ -224,10 +232,10 @@ def _is_made_of(text: NDArray[Any], characters: bytes) -> bool:
     return not any(chunk.translate(None, characters + b"\0") for chunk in chunks)
 
 
-def _mapped(
+def _map_cells(
     cells: Any, function: Callable[[Any], Any], dtype: Any = None, *, hashable: bool = True
 ) -> NDArray[Any]:
-    """The function of each cell. It is called about once for equal ones."""
+    """Apply the function to each cell, and only once to equal cells that lie near each other."""
     parts = []
     for start in range(0, len(cells), _CHUNK_ROWS):
         chunk = as_list(cells[start : start + _CHUNK_ROWS])

@@ -19,7 +19,7 @@ EMPTY = "the results are empty: they hold no shots"
 
 
 def as_probabilities(values: list[Any], title: str) -> list[float]:
-    """Numbers that are said to be probabilities, so are never counts. They may be in percent."""
+    """Check numbers that are titled as probabilities, and convert them if they are in percent."""
     total = _total(values)
     for whole in (1, 100):
         if abs(total / whole - 1) <= PROBABILITY_ROUNDING:
@@ -45,7 +45,11 @@ def check_proportional(first: list[Any], second: list[Any], *titles: str) -> Non
 
 
 def shots_of_rows(values: list[Any], shots: int | None, planned_shots: int | None) -> Floats:
-    """``planned_shots`` stands in for ``shots`` with probabilities, and binds counts to nothing."""
+    """The shots of each row, from counts or from probabilities.
+
+    Probabilities are multiplied by ``shots``, or else by ``planned_shots``. Counts must add up to
+    ``shots`` if it is given, but need not add up to ``planned_shots``.
+    """
     total, counts = _total(values), np.array(values, np.float64)
     whole = all(issubclass(kind, int | np.integer) for kind in set(map(type, values)))
     if abs(total - 1) <= PROBABILITY_ROUNDING and (shots or not whole):

@@ -29,7 +29,7 @@ _ANSWERS = {
     "else": ("10", "10100", "????0"),
     "static": ("10", "100", "100"),
 }
-# A bit that shows one value in fewer shots than this tells nothing; devices reach 0.9 and more.
+# A bit tells nothing unless this share of the shots agree on it. Devices reach 0.9 and more.
 CLEAR_SHARE = 0.7
 # With fewer shots, a fair coin would too often pass for a clear bit.
 FEWEST_SHOTS = 20
@@ -39,7 +39,7 @@ _GO_STATIC = "Use static programs there (--static)."
 
 @dataclass(frozen=True)
 class CheckReport:
-    """``findings`` are sentences. ``worst_error`` is the most that any bit missed its value."""
+    """The verdict. ``worst_error`` is the largest share of shots in which one bit was wrong."""
 
     passed: bool
     target: str
@@ -72,7 +72,7 @@ def check_registers(kind: str) -> tuple[Register, ...]:
 
 def is_check(manifest: Mapping[str, Any] | FilePath) -> bool:
     """Whether a manifest, as JSON data or a file, is that of a known-answer program."""
-    data = _loaded(manifest)
+    data = _load(manifest)
     return isinstance(data, Mapping) and data.get("format") == FORMAT
 
 
@@ -84,7 +84,7 @@ def read_check(
     shots: int | None = None,
 ) -> CheckReport:
     """Judge what a known-answer program returned. The arguments are as for ``decode``."""
-    data = _loaded(manifest)
+    data = _load(manifest)
     check_format(data, FORMAT, VERSION)
     target, kind = fields.entries(data, "a check's manifest", "target", "kind")
     if not isinstance(kind, str) or kind not in _ANSWERS:
@@ -121,7 +121,7 @@ _CONFIRMED = {
 }
 
 
-def _loaded(manifest: object) -> Any:
+def _load(manifest: object) -> Any:
     if isinstance(manifest, str | os.PathLike):
         with json_file(manifest, "a manifest", "check", "manifest", "family") as data:
             return data

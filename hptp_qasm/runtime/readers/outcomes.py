@@ -62,6 +62,7 @@ def source_name(source: object) -> str | None:
 
 
 def order_of(source: str | None, width: int, example: object) -> Order:
+    """The source's bit order. ``example`` is an outcome to show if there is no source."""
     if source is None and width > 1:
         spaced = isinstance(example, str) and " " in example.strip()
         raise HptpError(
@@ -85,7 +86,7 @@ def from_qdk(outcome: Any) -> bool:
 
 
 def printed_as_json(text: str) -> str:
-    """The way Python prints tuples, lists and dicts of bits, as JSON."""
+    """Rewrite tuples, lists and dicts of bits, as Python prints them, into JSON."""
     if "np." in text:
         text = _NUMPY_SCALAR.sub(r"\1", text)
     text = text.translate(str.maketrans("()'", '[]"')).replace(",]", "]").replace(", ]", "]")
@@ -100,8 +101,8 @@ def _parse_printed(text: str) -> Any:
     return None
 
 
-def with_decimals_read(keys: list[Any]) -> list[Any]:
-    """Keys that a file turned into text, as integers again where they cannot be bitstrings."""
+def parse_decimal_keys(keys: list[Any]) -> list[Any]:
+    """Turn keys that a file made text back into integers, if they cannot be bitstrings."""
     decimal = re.compile("0|[1-9][0-9]{0,300}")
     if all(isinstance(key, str) and decimal.fullmatch(key) for key in keys) and any(
         key.strip("01") for key in keys

@@ -39,6 +39,7 @@ _CORRECTIONS = {
 
 
 def check_no_corrections(names: Iterable[object]) -> None:
+    """Refuse results with flips or signs beside them, which would otherwise be ignored."""
     for name in map(str, names):
         for pattern, advice in _CORRECTIONS.items():
             if re.match(pattern, name, re.IGNORECASE):
@@ -111,7 +112,7 @@ def known_names(registers: tuple[Register, ...]) -> dict[str, int]:
 
 
 def named_parts(manifest: Manifest, run: Named, source: str | None, every: bool) -> Parts:
-    """``every`` asks for the registers that the manifest does not read as well."""
+    """Find the manifest's registers by name, and with ``every`` also those it does not read."""
     columns, starts = run.columns, first_bits(manifest)
     check_no_corrections(name for name in columns if name not in starts)
     check_no_other_tree(manifest, columns)

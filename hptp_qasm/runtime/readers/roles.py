@@ -20,7 +20,8 @@ from hptp_qasm.runtime.readers.forms import (
 )
 from hptp_qasm.runtime.readers.registers import check_no_corrections
 
-# Titles, in lower case and with a blank for each run of other signs. The first that fits counts.
+# The titles of each role, in lower case and with a blank in place of any punctuation. The first
+# role that matches is taken.
 ROLES = {
     "probability": r"(\w+ )?(probs?|probabilit\w+|proportions?|fractions?|percent\w*|pct)( \w+)?"
     r"|p|shares?|chances?|rel(ative)? freq\w*",
@@ -31,24 +32,32 @@ ROLES = {
     "remark": r"(note|remark|comment|label)s?|.*(time ?stamp|date|duration|std ?err\w*|std|seed)"
     r"|(job|task)( ?id)?|backend|device",
 }
-TALLIES = ("count", "probability")
-# Titles of counts that a parameter, a total or a row's number may have as well.
-_DOUBTFUL = ("p", "n", "shots", "total shots")
-# Titles of remarks that a swept parameter may have as well.
+COUNT_ROLES = ("count", "probability")
+# These title counts or probabilities, but may also title a parameter, a total or a row's number.
+_AMBIGUOUS_TITLES = ("p", "n", "shots", "total shots")
+# These title remarks, but may also title a swept parameter.
 _MAY_BE_SWEPT = "duration|label"
 # Repeats are looked for in this many rows.
 _SAMPLED_ROWS = 2**12
-# Among more counts than this, some differ from both of their neighbours.
+# A longer column than this, in which every value repeats, is a parameter and not counts.
 _MOST_EQUAL_COUNTS = 16
 
 
 @dataclass
 class SheetLayout:
-    """``outcomes`` are the registers if ``named``, and else the parts of each shot side by side."""
+    """The columns of a sheet, sorted by their roles.
+
+    Attributes:
+        outcomes: One for each register if ``named``, and otherwise the parts of a bitstring.
+        named: Whether the titles of ``outcomes`` are the names of registers or bits.
+        counts: Those that hold counts or probabilities.
+        others: Those of unknown meaning, without remarks.
+        swept: The titles of those among ``others`` that must not be ignored.
+    """
 
     outcomes: list[SheetColumn]
     named: bool
-    tallies: list[SheetColumn]
+    counts: list[SheetColumn]
     others: list[SheetColumn]
     swept: list[str] = field(default_factory=list)
 
@@ -63,7 +72,7 @@ def role_of(title: str) -> str | None:
 
 
 def _columns(sheet: Sheet, sizes: Mapping[str, int]) -> list[SheetColumn]:
-    """Those that hold data, with no title where pandas gave them a number."""
+    """The columns that hold data. A number that pandas gave as a title counts as no title."""
     check_no_corrections(title for title, _ in sheet.columns if title not in sizes)
     given = [(str(t), cells) for t, cells in sheet.columns if is_list(cells) and len(cells)]
     numbers = [title for title, _ in given if is_data(title)]
@@ -79,7 +88,7 @@ def _columns(sheet: Sheet, sizes: Mapping[str, int]) -> list[SheetColumn]:
         if sheet.line and (cells == b"").any():
             if not title and (cells == b"").all():
                 continue
-            expected = title in sizes or role_of(title) in TALLIES or not title
+            expected = title in sizes or role_of(title) in COUNT_ROLES or not title
             if not expected and (
                 role_of(title) == "remark" or not any(map(is_data, column.distinct()))
             ):
@@ -96,49 +105,49 @@ def _columns(sheet: Sheet, sizes: Mapping[str, int]) -> list[SheetColumn]:
 
 
 def layout_of(sheet: Sheet, sizes: Mapping[str, int], width: int) -> SheetLayout | None:
-    """None for a sheet with no rows. The arguments are as for ``read_sheet``."""
+    """The role of each column, or None if there are no rows. See `read_sheet` for the arguments."""
     columns = _columns(sheet, sizes)
     if not columns:
         return None
-    roles = {c: "register" if c.title in sizes else _found_role(c, columns) for c in columns}
+    roles = {c: "register" if c.title in sizes else _find_role(c, columns) for c in columns}
 
     def having(*wanted: str | None) -> list[SheetColumn]:
         return [column for column in columns if roles[column] in wanted]
 
-    data, tallies = having("register", "outcome", None), having(*TALLIES)
+    data, counts = having("register", "outcome", None), having(*COUNT_ROLES)
     # Parameters stand before the outcomes, and what was worked out from these stands after them.
     first = (having("register") or having("outcome") or data[-1:] or columns)[0]
     leading = columns[: columns.index(first)]
-    for column in [c for c in tallies if _words(c.title) in _DOUBTFUL]:
+    for column in [c for c in counts if _words(c.title) in _AMBIGUOUS_TITLES]:
         is_letter = len(column.title) == 1
-        if _counts_rows(column) and _repeats(data):
+        if _numbers_rows(column) and _repeats(data):
             roles[column] = "index"
         elif ((is_letter or _in_blocks(column)) and _repeats(data)) or (
-            is_letter and column in leading and len(tallies) > 1
+            is_letter and column in leading and len(counts) > 1
         ):
             roles[column] = "parameter" if is_letter else "remark"
     for column in having("remark"):
         if re.search(_MAY_BE_SWEPT, _words(column.title)) and _recurs(column) and _repeats(data):
             roles[column] = "parameter"
-    layout = _chosen(data, having("index"), having(*TALLIES), sizes, width)
+    layout = _choose_outcomes(data, having("index"), having(*COUNT_ROLES), sizes, width)
     rows = len(layout.outcomes[0])
-    if any(len(column) != rows for column in layout.tallies):
+    if any(len(column) != rows for column in layout.counts):
         raise HptpError(f"there must be a count for each of the {rows:,} outcomes")
-    # Numbers of rows never last for several.
+    # An index whose values each last for several rows is a parameter.
     labels = [c for c in having("index") if c.is_flat and c.varies and _in_blocks(c)]
     others = layout.others + having("parameter") + [c for c in labels if c not in layout.outcomes]
     layout.others = [c for c in others if c.is_flat and len(c) == rows and not _is_remark(c)]
-    layout.swept = [c.title for c in layout.others if _matters(c, layout, c in leading)]
+    layout.swept = [c.title for c in layout.others if _must_not_ignore(c, layout, c in leading)]
     return layout
 
 
-def _found_role(column: SheetColumn, columns: list[SheetColumn]) -> str | None:
-    """What the title says, or else the cells."""
+def _find_role(column: SheetColumn, columns: list[SheetColumn]) -> str | None:
+    """The role that the title gives, or else the one that the cells suggest."""
     if column.title:
         is_label = column.title.startswith("level_")
     else:
         is_label = column is columns[0] or all(c.title for c in columns if c is not column)
-    if is_label and len(columns) > 1 and _counts_rows(column):
+    if is_label and len(columns) > 1 and _numbers_rows(column):
         return "index"
     role = role_of(column.title)
     may_be_words = column.title and (column is not columns[0] or len(columns) > 2)
@@ -147,40 +156,40 @@ def _found_role(column: SheetColumn, columns: list[SheetColumn]) -> str | None:
     return role
 
 
-def _chosen(
+def _choose_outcomes(
     data: list[SheetColumn],
     index: list[SheetColumn],
-    tallies: list[SheetColumn],
+    counts: list[SheetColumn],
     sizes: Mapping[str, int],
     width: int,
 ) -> SheetLayout:
-    """The columns that hold the outcomes, and their counts where no title tells."""
+    """Pick the columns that hold the outcomes, and the counts if no title names them."""
     titled = [column for column in data if column.title in sizes]
     is_word = len(titled) == 1 and _is_whole_shot(titled[0], sizes[titled[0].title], width)
     if titled and not is_word and not (not data[0].title and _are_parts(data, width)):
         fields.check_distinct((column.title for column in titled), "column")
-        return SheetLayout(titled, True, tallies, [c for c in data if c not in titled])
+        return SheetLayout(titled, True, counts, [c for c in data if c not in titled])
     if not data and index:
-        return SheetLayout(index[-1:], False, tallies, [])
-    if len(data) == 1 and index and not tallies and _labels_counts(index[-1], data[0], width):
+        return SheetLayout(index[-1:], False, counts, [])
+    if len(data) == 1 and index and not counts and _labels_counts(index[-1], data[0], width):
         return SheetLayout(index[-1:], False, [_as_counts(data[0], sizes, is_alone=True)], [])
     if len(data) == 1 or _are_parts(data, width):
-        return SheetLayout(data, False, tallies, [])
-    # A last column of bits shows a wrong width rather than counts.
-    if not tallies and len(data) > 2 and _are_parts(data[:-1], width):
+        return SheetLayout(data, False, counts, [])
+    # If the last column holds bits too, the width is wrong, and it is not the counts.
+    if not counts and len(data) > 2 and _are_parts(data[:-1], width):
         last = data[-1]
         if not last.fits(1) or (last.text == b"1").all():
             return SheetLayout(data[:-1], False, [_as_counts(last, sizes)], [])
     titled = titled or [column for column in data if role_of(column.title) == "outcome"]
-    outcome = titled or (data[:1] if len(data) == 2 and not tallies else [])
+    outcome = titled or (data[:1] if len(data) == 2 and not counts else [])
     if len(outcome) == 1:
         rest = [column for column in data if column not in outcome]
-        if not tallies and rest == data[1:] and len(rest) == 1 and _are_counts(rest[0], outcome):
+        if not counts and rest == data[1:] and len(rest) == 1 and _are_counts(rest[0], outcome):
             return SheetLayout(outcome, False, [replace(_as_counts(rest[0], sizes), title="")], [])
-        return SheetLayout(outcome, False, tallies, rest)
-    found = fields.comma_list(column.title for column in data + tallies if column.title)
+        return SheetLayout(outcome, False, counts, rest)
+    found = fields.comma_list(column.title for column in data + counts if column.title)
     raise HptpError(
-        f"cannot tell what the {len(data + tallies)} columns hold (titles: {found}). Give an "
+        f"cannot tell what the {len(data + counts)} columns hold (titles: {found}). Give an "
         f'"outcome" of {width} bits and its "count", or title the columns with the registers: '
         f"{fields.comma_list(sizes)}"
     )
@@ -237,7 +246,8 @@ def _are_parts(columns: Sequence[SheetColumn], width: int) -> bool:
     """Whether the columns are bitstrings that fill a shot between them."""
     if not all(c.is_flat and c.is_bits and c.longest and c.codes[:, -1].all() for c in columns):
         return False
-    # A frame's own names tell no order, unless they number the bits. A file's may be a heading.
+    # A frame's titles give no order of the bits unless they number them. In a text file, what
+    # looks like titles may be a heading.
     if bit_numbers(columns) is None and any(c.title and c.line is None for c in columns):
         return False
     return len(set(map(len, columns))) == 1 and sum(c.longest for c in columns) == width
@@ -256,6 +266,7 @@ def _sample(column: SheetColumn) -> list[str]:
 
 
 def _repeats(columns: Iterable[SheetColumn]) -> bool:
+    """Whether two of the first rows are equal in these columns."""
     rows = list(zip(*map(_sample, columns), strict=False))
     return len(set(rows)) < len(rows)
 
@@ -266,7 +277,7 @@ def _recurs(column: SheetColumn) -> bool:
     return column.is_flat and column.varies and 4 * len(set(cells)) <= len(cells)
 
 
-def _counts_rows(column: SheetColumn) -> bool:
+def _numbers_rows(column: SheetColumn) -> bool:
     cells = _sample(column)
     return len(cells) > 2 and is_numbering(cells)
 
@@ -289,15 +300,15 @@ def _is_remark(column: SheetColumn) -> bool:
     return is_strings and column.is_bits and not _in_blocks(column)
 
 
-def _matters(column: SheetColumn, layout: SheetLayout, is_leading: bool) -> bool:
+def _must_not_ignore(column: SheetColumn, layout: SheetLayout, is_leading: bool) -> bool:
     """Whether a column of unknown meaning is too likely a parameter or counts to pass over."""
     repeated = _repeats(layout.outcomes)
     if not column.varies:
         may_be_counts = column.line is not None and column.is_whole and not column.fits(1)
-        return may_be_counts and not (is_leading or repeated or layout.tallies)
+        return may_be_counts and not (is_leading or repeated or layout.counts)
     if _in_blocks(column):
         return True
-    if layout.tallies:
+    if layout.counts:
         return repeated or is_leading
     # Whole numbers in a frame of single shots are a register, as Cirq writes it.
     is_register = column.is_bits or (column.is_whole and column.line is None and repeated)

@@ -36,8 +36,9 @@ from hptp_qasm.runtime.readers.vendors import (
 )
 from hptp_qasm.runtime.readers.vendors.shapes import Origin
 
-# The readers, each asked in turn until one gives something other than None. That of a file takes
-# its content and name and gives data. That of data gives a list of runs, or of data to read again.
+# The readers are asked in turn until one gives something other than None. A reader of bytes or
+# text takes a file's content and name, and gives data. A reader of data gives a list, in which each
+# item is a run or more data to read.
 READERS: dict[str, tuple[Callable[[Any, Any], Any], ...]] = {
     "bytes": (numpy.read,),
     "text": (qir_output.read_text, json.read, delimited.read),
@@ -85,6 +86,7 @@ def split_results(results: object, *, by: str | Sequence[str] = ()) -> list[obje
 
 
 def read_runs(results: Any) -> list[Run]:
+    """A run for each circuit and parameter set in an object, in plain data or in a file."""
     if isinstance(results, Run):
         return [results]
     path = results if _is_path(results) else None
@@ -95,12 +97,14 @@ def read_runs(results: Any) -> list[Run]:
 
 @contextlib.contextmanager
 def naming_file(results: object) -> Iterator[None]:
+    """Start the message of any error with the path, if the results are a file."""
     with fields.about(results) if _is_path(results) else contextlib.nullcontext():
         yield
 
 
 @contextlib.contextmanager
 def refusing_damage() -> Iterator[None]:
+    """Turn the errors that malformed data cause into one `HptpError`."""
     try:
         yield
     except HptpError:

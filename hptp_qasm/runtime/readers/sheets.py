@@ -28,14 +28,18 @@ from hptp_qasm.runtime.readers.forms import (
     parameters_of,
 )
 from hptp_qasm.runtime.readers.outcomes import SOURCES, Order
-from hptp_qasm.runtime.readers.roles import TALLIES, bit_numbers, layout_of, role_of
+from hptp_qasm.runtime.readers.roles import COUNT_ROLES, bit_numbers, layout_of, role_of
 
 
 def read_sheet(
     sheet: Sheet, sizes: Mapping[str, int], width: int, source: str | None
 ) -> Named | Plain:
-    """``sizes`` has each name that a register or bit goes by, and ``width`` counts all bits."""
-    layout = layout_of(_upright(sheet, width), sizes, width)
+    """The run that a sheet holds.
+
+    ``sizes`` gives the size of each register and bit under each of its names, and ``width`` is
+    the number of bits in a shot.
+    """
+    layout = layout_of(_transpose_count_row(sheet, width), sizes, width)
     if layout is None:
         return Plain([])
     if layout.swept:
@@ -58,24 +62,24 @@ def read_sheet(
             add_parameters(values, {column.title: value})
     titles = [column.title for column in layout.outcomes]
     # Decimal numbers are outcomes only where a title shows which column is the counts.
-    decimal = layout.named or any(c.title for c in layout.tallies) or role_of(titles[0]) == "index"
+    decimal = layout.named or any(c.title for c in layout.counts) or role_of(titles[0]) == "index"
     cells = [
         c.outcomes(sizes[c.title] if layout.named else width, source, layout.named, decimal)
         for c in (layout.outcomes if layout.named or len(layout.outcomes) == 1 else ())
     ]
-    counts, shots = _tally(layout.tallies)
-    said: dict[str, Any] = {"parameters": parameters_of(values), "metadata": sheet.metadata}
+    counts, shots = _read_counts(layout.counts)
+    labels: dict[str, Any] = {"parameters": parameters_of(values), "metadata": sheet.metadata}
     # Quantinuum's strings are those of registers, even where one holds all the bits.
     if layout.named or (source == "quantinuum" and cells and titles[0] and not role_of(titles[0])):
-        return Named(dict(zip(titles, cells, strict=True)), counts, shots=shots, **said)
+        return Named(dict(zip(titles, cells, strict=True)), counts, shots=shots, **labels)
     return Plain(
-        cells[0] if cells else _side_by_side(layout.outcomes, source), counts, shots=shots, **said
+        cells[0] if cells else _join_columns(layout.outcomes, source), counts, shots=shots, **labels
     )
 
 
 def swept_titles(sheet: Sheet, sizes: Mapping[str, int], width: int) -> list[str]:
     """The columns that are taken for parameters with several values."""
-    layout = layout_of(_upright(sheet, width), sizes, width)
+    layout = layout_of(_transpose_count_row(sheet, width), sizes, width)
     return layout.swept if layout else []
 
 
@@ -94,7 +98,7 @@ def split_sheet(sheet: Sheet, by: Sequence[str], shots: int | None = None) -> li
     groups: dict[tuple[Parameters, int], list[NDArray[Any]]] = {}
     is_start = np.ones(len(keys[0]) + 1, bool)
     is_start[1:-1] = reduce(np.logical_or, (key.values[1:] != key.values[:-1] for key in keys))
-    is_cut = shots and not any(role_of(title) in TALLIES for title in titled.keys() - set(by))
+    is_cut = shots and not any(role_of(title) in COUNT_ROLES for title in titled.keys() - set(by))
     is_start[:: shots if is_cut else len(keys[0])] = True
     for start, stop in pairwise(np.flatnonzero(is_start).tolist()):
         swept = dict(sheet.parameters)
@@ -109,8 +113,8 @@ def split_sheet(sheet: Sheet, by: Sequence[str], shots: int | None = None) -> li
     ]
 
 
-def _upright(sheet: Sheet, width: int) -> Sheet:
-    """One row of counts under their outcomes, as in ``DataFrame([counts])``, as two columns."""
+def _transpose_count_row(sheet: Sheet, width: int) -> Sheet:
+    """Turn one row of counts under their outcomes, as in ``DataFrame([counts])``, into columns."""
     if not all(is_list(cells) and len(cells) <= 2 for _, cells in sheet.columns):
         return sheet
     pairs = [[title] * (title != "") + as_list(cells) for title, cells in sheet.columns]
@@ -146,7 +150,8 @@ def _value(column: SheetColumn, row: int) -> float | str:
         return text
 
 
-def _side_by_side(columns: Sequence[SheetColumn], source: str | None) -> Any:
+def _join_columns(columns: Sequence[SheetColumn], source: str | None) -> Any:
+    """One outcome for each row, from columns that each hold some of its bits."""
     numbers = bit_numbers(columns)
     if numbers and numbers != sorted(numbers):
         is_backward = source is not None and SOURCES[source] is Order.BACKWARD
@@ -159,7 +164,7 @@ def _side_by_side(columns: Sequence[SheetColumn], source: str | None) -> Any:
     return np.ascontiguousarray(codes).view(f"S{codes.shape[1]}")[:, 0]
 
 
-def _tally(columns: Sequence[SheetColumn]) -> tuple[list[Any] | None, int | None]:
+def _read_counts(columns: Sequence[SheetColumn]) -> tuple[list[Any] | None, int | None]:
     """The counts or probabilities of the rows, and the number of shots if that is given too."""
     chances = [column for column in columns if role_of(column.title) == "probability"]
     counted = [column for column in columns if column not in chances]

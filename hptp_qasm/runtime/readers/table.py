@@ -93,7 +93,14 @@ def read_table(
     every_register: bool = False,
     planned_shots: int | None = None,
 ) -> BitTable:
-    """``planned_shots`` stands in for ``shots`` with probabilities, and binds counts to nothing."""
+    """The bits of the one run that the results hold.
+
+    Args:
+        source: The tool that wrote plain outcomes, which tells their bit order.
+        shots: The number of shots, which probabilities need and anything else must agree with.
+        every_register: Also read the registers that the manifest does not use.
+        planned_shots: The number of shots behind probabilities, if nothing else gives it.
+    """
     source = source_name(source)
     shots = None if shots is None else fields.whole(shots, "shots", 1)
     run = _only_run(read_runs(results))
@@ -168,6 +175,7 @@ def _describe(registers: list[tuple[str, int]]) -> str:
 
 
 def _plain_parts(manifest: Manifest, run: Plain, source: str | None, every: bool) -> Parts:
+    """Put outcomes that each hold all the bits into the manifest's order."""
     registers = list(run.registers) or [(each.name, each.size) for each in manifest.registers]
     width = sum(size for _, size in registers)
     outcomes = run.outcomes
@@ -211,7 +219,7 @@ def _plain_parts(manifest: Manifest, run: Plain, source: str | None, every: bool
 
 
 def _check_numbers(manifest: Manifest, outcomes: Any, source: str | None) -> None:
-    """A number does not show its width, so the histogram of one register could pass for all."""
+    """Refuse or warn of numbers so small that they may be the histogram of one register."""
     sizes = [register.size for register in manifest.registers]
     if len(sizes) == 1 or source in ("left-to-right", "right-to-left"):
         return
@@ -233,7 +241,7 @@ def _check_numbers(manifest: Manifest, outcomes: Any, source: str | None) -> Non
 
 
 def _square_outcomes(outcomes: Any, source: str | None) -> Any:
-    """A list with as many items as a shot has bits, which may not be a list of shots."""
+    """The shots in a list that is as long as a shot is wide, so that its items may be bits."""
     first = outcomes[0]
     if source == "pennylane" and is_list(first) and len(set(map(_length, outcomes))) == 1:
         one_sample_a_bit = isinstance(outcomes, tuple) and isinstance(first, np.ndarray)

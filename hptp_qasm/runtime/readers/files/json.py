@@ -42,7 +42,7 @@ def read(text: str, name: str) -> Any:
 
 
 def _spellings(text: str) -> Iterator[str]:
-    """The text as it is, and with one item to a line. Shots of the QDK can only be printed."""
+    """The text as JSON, as JSON lines, and as printed Python, which is how the QDK's is saved."""
     for printed in (False, True):
         text = printed_as_json(text) if printed else text
         yield text
@@ -92,11 +92,11 @@ def _value(text: str, at: int, depth: int) -> tuple[Any, int]:
         rows, at = rows + len(items), _skip(text, end)
     if not pieces or text[at : at + 1] != closing:
         raise HptpError("not JSON")
-    return _joined(pieces, rows), at + 1
+    return _join_pieces(pieces, rows), at + 1
 
 
 def _end_of_piece(text: str, start: int) -> int | None:
-    """The closing bracket or else the last comma between items, if either is near."""
+    """Where the next piece ends: at the closing bracket, or at the last comma within reach."""
     near = text[start : start + PIECE_CHARACTERS].encode("ascii", "replace")
     codes = np.frombuffer(near.replace(b"\\\\", b"..").replace(b'\\"', b".."), np.uint8)
     outside = ~np.logical_xor.accumulate(codes == ord('"'))
@@ -108,6 +108,7 @@ def _end_of_piece(text: str, start: int) -> int | None:
 
 
 def _compact(items: list[Any]) -> Any:
+    """The items as an array if they are alike, and otherwise with equal ones shared."""
     kinds = set(map(type, items))
     with contextlib.suppress(ValueError):
         if kinds == {str} and max(map(len, items)) <= 4 * min(map(len, items)):
@@ -120,7 +121,7 @@ def _compact(items: list[Any]) -> Any:
     return [shared.setdefault(repr(item), item) for item in items]
 
 
-def _joined(pieces: list[tuple[Any, Any]], rows: int) -> Any:
+def _join_pieces(pieces: list[tuple[Any, Any]], rows: int) -> Any:
     parts = [items for _, items in pieces]
     is_numbered = all(isinstance(keys, range) for keys, _ in pieces)
     if pieces[0][0] is not None and not is_numbered:

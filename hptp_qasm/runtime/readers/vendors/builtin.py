@@ -23,7 +23,7 @@ from hptp_qasm.runtime.readers.forms import (
     is_name,
     parameters_of,
 )
-from hptp_qasm.runtime.readers.outcomes import source_name, with_decimals_read
+from hptp_qasm.runtime.readers.outcomes import parse_decimal_keys, source_name
 from hptp_qasm.runtime.readers.registers import check_no_corrections
 from hptp_qasm.runtime.readers.vendors.shapes import Origin, has
 
@@ -60,7 +60,7 @@ def read(results: Any, origin: Origin) -> list[Any]:
 
 
 def _ends_in_count(row: Any) -> bool:
-    """As in ``counts.items()``. A last register of one bit may look the same, and is told later."""
+    """Whether the row is like one of ``counts.items()``. Its last item may still be a bit."""
     if len(row) < 2 or not isinstance(row[-1], Real):
         return False
     return isinstance(row[0], str) or (len(row) == 2 and is_list(row[0]) and row[1] not in (0, 1))
@@ -97,7 +97,7 @@ def _is_off(setting: Any) -> bool:
     return setting is None or setting is False
 
 
-def _check_tallies_agree(counts: Any, probabilities: Any) -> None:
+def _check_counts_agree(counts: Any, probabilities: Any) -> None:
     """Counts are read where there are both, so probabilities must not say something else."""
     if not isinstance(counts, Mapping) or not isinstance(probabilities, Mapping):
         return
@@ -116,21 +116,21 @@ def _mapping(data: Mapping[Any, Any]) -> Run:
     if str(data.get("format")).startswith("hptp-qasm"):
         raise HptpError(f"this is a {data['format']}, not results; the manifest comes first")
     rest = dict(data)
-    said: dict[str, Any] = {}
+    labels: dict[str, Any] = {}
     if isinstance(data.get("source"), str):
-        said["source"] = source_name(rest.pop("source"))
+        labels["source"] = source_name(rest.pop("source"))
     values: dict[str, Any] = {}
     for key in _PARAMETER_KEYS:
         if isinstance(data.get(key), Mapping):
             add_parameters(values, rest.pop(key))
-    said["parameters"] = parameters_of(values)
-    _check_tallies_agree(data.get("counts"), data.get("probabilities"))
+    labels["parameters"] = parameters_of(values)
+    _check_counts_agree(data.get("counts"), data.get("probabilities"))
     for key in ("counts", "probabilities"):
         if isinstance(data.get(key), Mapping):
             check_no_corrections(name for name, value in data.items() if not _is_off(value))
-            outcomes, counts = with_decimals_read(list(data[key])), list(data[key].values())
+            outcomes, counts = parse_decimal_keys(list(data[key])), list(data[key].values())
             counts = counts if key == "counts" else as_probabilities(counts, key)
-            return Plain(outcomes, counts, shots=data.get("shots"), **said)
+            return Plain(outcomes, counts, shots=data.get("shots"), **labels)
     nested = [value for value in rest.values() if isinstance(value, Mapping)]
     if len(rest) == len(nested) == 1:
         rest = dict(nested[0])
@@ -141,7 +141,7 @@ def _mapping(data: Mapping[Any, Any]) -> Run:
             "result, or join_data().get_counts()"
         )
     if any(is_list(cells) and is_flat(cells) for cells in rest.values()):
-        return Sheet(list(rest.items()), **said)
+        return Sheet(list(rest.items()), **labels)
     if any(map(is_list, rest.values())):
-        return Named({str(name): cells for name, cells in rest.items()}, **said)
-    return Plain(with_decimals_read(list(rest)), list(rest.values()), **said)
+        return Named({str(name): cells for name, cells in rest.items()}, **labels)
+    return Plain(parse_decimal_keys(list(rest)), list(rest.values()), **labels)

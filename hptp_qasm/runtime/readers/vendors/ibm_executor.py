@@ -33,12 +33,12 @@ def read(results: Any, origin: Origin) -> list[Any] | None:
     else:
         return None
     # A sampler's job says what it did. Of any other, the meaning of the axes is not known.
-    said = passed["post_processor"] if keyed(passed, "post_processor") else {}
-    circuits = said.get("circuits_metadata") or [None] * len(items)
+    options = passed["post_processor"] if keyed(passed, "post_processor") else {}
+    circuits = options.get("circuits_metadata") or [None] * len(items)
     return [
         run
         for item, metadata in zip(items, circuits, strict=True)
-        for run in _runs(item, said.get("twirling") is True, dict(metadata or {}))
+        for run in _runs(item, options.get("twirling") is True, dict(metadata or {}))
     ]
 
 
@@ -59,9 +59,9 @@ def _runs(item: Mapping[str, Any], twirled: bool, metadata: Mapping[str, Any]) -
     signs = {name: arrays.pop(name) for name in ("pauli_signs",) if name in arrays}
     for name in [name for name in arrays if name.startswith(_FLIPS)]:
         flips, register = arrays.pop(name), name.removeprefix(_FLIPS)
-        arrays[register] = _unflipped(arrays.get(register), flips, name)
+        arrays[register] = _undo_flips(arrays.get(register), flips, name)
     if twirled:
-        arrays = {name: _pooled(array) for name, array in arrays.items()}
+        arrays = {name: _pool(array) for name, array in arrays.items()}
     (shape,) = {array.shape[:-2] for array in arrays.values()}
     # With flips, the axes may well be of randomisations, whose estimates must add.
     is_sweep = twirled or not _has_flips(item)
@@ -76,7 +76,7 @@ def _runs(item: Mapping[str, Any], twirled: bool, metadata: Mapping[str, Any]) -
     ]
 
 
-def _unflipped(bits: Any, flips: Any, name: str) -> Any:
+def _undo_flips(bits: Any, flips: Any, name: str) -> Any:
     if bits is None or bits.ndim < 2 or not {bits.dtype.kind, flips.dtype.kind} <= set("biu"):
         raise HptpError(
             f"{name!r} can be undone only beside its register, both as arrays of bits with bit k "
@@ -89,6 +89,6 @@ def _unflipped(bits: Any, flips: Any, name: str) -> Any:
     return bits ^ flips
 
 
-def _pooled(array: Any) -> Any:
+def _pool(array: Any) -> Any:
     """The shots of all the randomisations, which lie along the first axis, as one axis."""
     return np.moveaxis(array, 0, -3).reshape(*array.shape[1:-2], -1, array.shape[-1])

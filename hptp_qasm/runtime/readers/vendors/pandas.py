@@ -12,7 +12,7 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.tables.frames import Frame, live_frame, records_frame, split_frame
 from hptp_qasm.runtime.readers.forms import INDEX, Numbered, Sheet, is_name
-from hptp_qasm.runtime.readers.outcomes import with_decimals_read
+from hptp_qasm.runtime.readers.outcomes import parse_decimal_keys
 from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed
 
 
@@ -70,7 +70,7 @@ def _cells(mapping: Mapping[Any, Any]) -> Any:
 def _keys(mapping: Mapping[Any, Any]) -> Any:
     if isinstance(mapping, Numbered):
         return np.arange(len(mapping), dtype=np.min_scalar_type(len(mapping)))
-    return with_decimals_read(list(mapping))
+    return parse_decimal_keys(list(mapping))
 
 
 def _is_by_row(saved: Mapping[Any, Mapping[Any, Any]], first: Mapping[Any, Any]) -> bool:

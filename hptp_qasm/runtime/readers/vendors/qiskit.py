@@ -16,7 +16,7 @@ from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed, paramet
 
 def read(results: Any, origin: Origin) -> list[Any] | None:
     if keyed(results, "__type__"):
-        return [_revived(results, origin.unpacker)]
+        return [_revive(results, origin.unpacker)]
     if isinstance(results, dict) and any(map(_is_saved_array, results.values())):
         return [_with_arrays(results, origin.unpacker)]
     if has(results, "get_counts", "results", "to_dict"):
@@ -106,26 +106,26 @@ def _is_saved_array(saved: Any) -> bool:
 
 def _with_arrays(saved: Mapping[str, Any], unpacker: Unpacker) -> dict[str, Any]:
     return {
-        name: _revived(value, unpacker) if _is_saved_array(value) else value
+        name: _revive(value, unpacker) if _is_saved_array(value) else value
         for name, value in saved.items()
     }
 
 
-def _revived(saved: Any, unpacker: Unpacker) -> Any:
+def _revive(saved: Any, unpacker: Unpacker) -> Any:
     """What IBM's ``RuntimeEncoder`` wrote, as stand-ins for the objects it was given."""
     kind, value = saved["__type__"], saved["__value__"]
     if kind == "ndarray":
         return read_npy(unpacker.from_base64(value)) if isinstance(value, str) else value
     if kind == "BitArray":
-        array = np.asarray(_revived(value["array"], unpacker))
+        array = np.asarray(_revive(value["array"], unpacker))
         return SimpleNamespace(array=array, num_bits=value["num_bits"])
     if kind == "DataBin":
         return _with_arrays(value["fields"], unpacker)
     if kind in ("SamplerPubResult", "PubResult"):
-        data = _revived(value["data"], unpacker)
+        data = _revive(value["data"], unpacker)
         return SimpleNamespace(data=data, metadata=value.get("metadata") or {})
     if kind == "PrimitiveResult":
-        return [_revived(each, unpacker) for each in value["pub_results"]]
+        return [_revive(each, unpacker) for each in value["pub_results"]]
     if kind == "Result":
         return value
     raise HptpError(f"a saved {kind!r:.60} holds no shots; save the result of a sampler")

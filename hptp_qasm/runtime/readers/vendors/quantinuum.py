@@ -11,7 +11,7 @@ from hptp_qasm.runtime.readers.vendors.shapes import Origin, keyed
 
 
 def read(results: Any, origin: Origin) -> list[Any] | None:
-    """The registers alone do not say whose they are; the job around them does, as does Azure."""
+    """Bare registers could be any vendor's, so only a job of the API or of Azure is recognised."""
     if keyed(results, "job", "status") and not keyed(results, "counts"):
         if isinstance(results.get("results"), Mapping):
             return [{**results["results"], "source": "quantinuum"}]
