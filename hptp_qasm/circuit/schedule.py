@@ -39,15 +39,20 @@ class Schedule:
         return max(self._used_until.values(), default=0)
 
     def earliest(self, uses: Collection[Hashable], reads: Collection[Hashable] = ()) -> float:
-        used, read = self._used_until, self._read_until
-        start = max([0, *[used.get(each, 0) for each in (*uses, *reads)]])
-        return max([start, *[read.get(each, 0) for each in uses]]) if read else start
+        start: float = 0
+        for each in (*uses, *reads):
+            if (free := self._used_until.get(each, 0)) > start:
+                start = free
+        for each in uses if self._read_until else ():
+            start = max(start, self._read_until.get(each, 0))
+        return start
 
     def occupy(
         self, until: float, uses: Collection[Hashable], reads: Collection[Hashable] = ()
     ) -> None:
         """Enter a task whose time the caller has chosen, no earlier than `earliest` allows."""
-        self._used_until.update(dict.fromkeys(uses, until))
+        for each in uses:
+            self._used_until[each] = until
         for each in reads:
             self._read_until[each] = max(self._read_until.get(each, 0), until)
 

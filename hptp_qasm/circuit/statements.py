@@ -34,6 +34,10 @@ MAX_TABLE_BITS = 8
 # Branches nest once for each bit of a condition, and no vendor compares wider registers.
 MAX_CONDITION_BITS = 64
 
+# Made once, as joining types takes longer than the rest of `qubits_of`.
+_WITH_QUBITS = (Operation, ApplyMap, Delay, Foreign, HostCode)
+_WITH_ONE_QUBIT = (Measure, Reset)
+
 
 def at_line(line: int | None) -> str:
     """The start of a message about a statement that may come from the user's OpenQASM."""
@@ -72,9 +76,9 @@ def qubits_of(body: Iterable[Statement]) -> set[int]:
     for statement in walk(body):
         if isinstance(statement, Apply):
             qubits.update(statement.qubits[k] for gate in statement.gates for k in gate.qubits)
-        elif isinstance(statement, Measure | Reset):
+        elif isinstance(statement, _WITH_ONE_QUBIT):
             qubits.add(statement.qubit)
-        elif isinstance(statement, Operation | ApplyMap | Delay | Foreign | HostCode):
+        elif isinstance(statement, _WITH_QUBITS):
             qubits.update(statement.qubits or ())
     return qubits
 

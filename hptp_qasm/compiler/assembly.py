@@ -91,7 +91,7 @@ class Assembly:
 
     @cached_property
     def _final_bits(self) -> dict[int, Bit]:
-        return _final_bits(self.source.body)
+        return _final_bits(self.source.body) if self.source.manifest.registers else {}
 
     def _lower(self, trees: Iterable[Tree] | None, keep_maps: bool) -> _Lowering:
         lowering = _Lowering(self.source, self._ancillas, self._ancilla_of, self._free_name)

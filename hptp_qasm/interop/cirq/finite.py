@@ -16,6 +16,7 @@ from hptp_qasm.circuit.statements import not_finite
 
 # A gate of the user's own class is judged by its matrix, if that is no larger than this.
 _MOST_LEVELS = 64
+_NUMERIC = (float, int, np.ndarray, sympy.Basic, Number)
 
 
 def require_finite(operations: Iterable[cirq.Operation]) -> None:
@@ -31,8 +32,10 @@ def require_finite(operations: Iterable[cirq.Operation]) -> None:
 
 def _numbers_in(value: Any) -> Iterator[Any]:
     """Cirq's own classes keep their angles, matrices and inner gates as attributes."""
-    if isinstance(value, Number | np.ndarray | sympy.Basic):
+    if isinstance(value, _NUMERIC):
         yield value
+    elif value is None:
+        return
     elif isinstance(value, cirq.Duration):
         yield value.total_picos()
     elif isinstance(value, cirq.CircuitOperation):
@@ -51,6 +54,8 @@ def _numbers_in(value: Any) -> Iterator[Any]:
 
 
 def _is_finite(value: Any) -> bool:
+    if type(value) is float:
+        return math.isfinite(value)
     if isinstance(value, sympy.Basic):
         return not value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo)
     if isinstance(value, np.ndarray):

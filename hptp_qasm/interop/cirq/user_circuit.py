@@ -112,6 +112,8 @@ def inner_operations(operation: cirq.Operation) -> Iterator[cirq.Operation]:
 
 
 def _holds_map(operation: cirq.Operation) -> bool:
+    if type(operation) is cirq.GateOperation and isinstance(operation.gate, cirq.EigenGate):
+        return False
     for inner in inner_operations(operation):
         gate = inner.gate
         while gate is not None and not isinstance(gate, MapGate):

@@ -172,7 +172,9 @@ class _CirqBuilder:
                 yield from self.measurements(measures)
                 continue
             for statement in run:
-                if isinstance(statement, Branch):
+                if kind is Foreign and not conditions:
+                    yield from_foreign(statement)
+                elif isinstance(statement, Branch):
                     yield from self._branch(statement, conditions)
                 elif type(statement) is Barrier:
                     yield self._on(statement.qubits)

@@ -48,8 +48,10 @@ def qubits_in_use(host: Host, body: Iterable[Statement]) -> set[int]:
     return used
 
 
-def padded_qubits(body: Iterable[Statement]) -> set[int]:
+def padded_qubits(body: Sequence[Statement]) -> set[int]:
     """The qubits that only wait, between pulses that cancel, as under dynamical decoupling."""
+    if not any(isinstance(each, Delay) for each in body):
+        return set()
     steps: dict[int, list[Statement]] = {}
     waiting: set[int] = set()
     joined: set[int] = set()
