@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from hptp_qasm.compiler.instrument.instrument import Instrument as Instrument
     from hptp_qasm.compiler.mixture import decompose as decompose
     from hptp_qasm.compiler.tree.tree import Tree as Tree
+    from hptp_qasm.interop.appending import append as append
     from hptp_qasm.interop.cirq.map_gate import MapGate as MapGate
     from hptp_qasm.interop.openqasm.writing.targets import Target as Target
     from hptp_qasm.maps import Map as Map
@@ -65,6 +66,7 @@ _HOMES = {
     "Sweep": "sampling.sweep",
     "Target": "interop.openqasm.writing.targets",
     "Tree": "compiler.tree.tree",
+    "append": "interop.appending",
     "batch": "sampling.batching",
     "build": "sampling.build",
     "catalogue": "maps",

@@ -1,5 +1,6 @@
 """Recognise another library's objects without importing it."""
 
+from importlib.util import find_spec
 from typing import Any
 
 from hptp_qasm._support.errors import HptpError
@@ -13,6 +14,12 @@ def is_a(value: object, *names: str, package: str | None = None) -> bool:
         and package in (None, str(kind.__module__).partition(".")[0])
         for kind in type(value).__mro__
     )
+
+
+def require(package: str, user: str, way_out: str = "") -> None:
+    """Check that an optional toolchain is installed. Our extra for it has the package's name."""
+    if find_spec(package) is None:
+        raise HptpError(f"{user} needs {package}: pip install 'hptp-qasm[{package}]'.{way_out}")
 
 
 def private(value: object, name: str) -> Any:

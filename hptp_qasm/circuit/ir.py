@@ -232,6 +232,8 @@ class Circuit:
         bitwise_registers: The registers that have a Cirq key for each bit, as those of trees do.
         noisy_gates: The names of the gates whose own noise the program undoes. A writer that must
             replace one of them says so.
+        layout: Every qubit that the user's circuit declares, also one without gates. For a
+            transpiled circuit it has the qubit on which each of the original's ends.
     """
 
     qubit_registers: tuple[Register, ...]
@@ -246,6 +248,7 @@ class Circuit:
     ancilla_of: Mapping[int, int] = field(default_factory=dict)
     bitwise_registers: frozenset[str] = frozenset()
     noisy_gates: frozenset[str] = frozenset()
+    layout: tuple[PhysicalQubit, ...] | None = None
 
     @property
     def num_qubits(self) -> int:

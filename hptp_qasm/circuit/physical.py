@@ -101,10 +101,13 @@ def physical_circuit(
     device_size: int,
     keep: Iterable[int],
     dt: float | None,
+    *,
+    keep_steps: bool = False,
 ) -> Circuit:
     """A circuit on just the qubits that these statements use, given by the device's numbers.
 
-    A qubit with only barriers and delays is left out, unless it is among ``keep``.
+    A qubit with only barriers and delays is left out, unless it is among ``keep``. Delays in steps
+    of dt are turned into seconds, unless ``keep_steps`` leaves that until a device is known.
     """
     used = set(keep)
     for statement in walk(body):
@@ -117,14 +120,16 @@ def physical_circuit(
     qubits = tuple(sorted(used))
     return Circuit(
         (Register("q", len(qubits)),),
-        renumber(body, {qubit: k for k, qubit in enumerate(qubits)}, dt),
+        renumber(body, {qubit: k for k, qubit in enumerate(qubits)}, dt, keep_steps),
         Manifest(tuple(registers), ()),
         physical_qubits=qubits,
         device_size=device_size,
     )
 
 
-def renumber(body: Iterable[Statement], place: Mapping[int, int], dt: float | None) -> Body:
+def renumber(
+    body: Iterable[Statement], place: Mapping[int, int], dt: float | None, keep_steps: bool = False
+) -> Body:
     """Move qubit k to ``place[k]``. Barriers and delays lose the qubits that have no place."""
     result: list[Statement] = []
     for each in body:
@@ -135,11 +140,13 @@ def renumber(body: Iterable[Statement], place: Mapping[int, int], dt: float | No
         elif isinstance(each, Measure | Reset):
             result.append(replace(each, qubit=place[each.qubit]))
         elif isinstance(each, Branch):
-            sides = renumber(each.zero, place, dt), renumber(each.one, place, dt)
-            result += branch(each.bit, *sides, each.line)
+            zero, one = (renumber(side, place, dt, keep_steps) for side in (each.zero, each.one))
+            result += branch(each.bit, zero, one, each.line)
         elif not isinstance(each, Apply | ApplyMap | Barrier | Delay | Foreign):
             result.append(each)
         elif qubits := tuple([place[qubit] for qubit in each.qubits if qubit in place]):
             each = replace(each, qubits=qubits)
-            result.append(in_seconds(each, dt) if isinstance(each, Delay) else each)
+            result.append(
+                in_seconds(each, dt) if isinstance(each, Delay) and not keep_steps else each
+            )
     return tuple(result)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Iterable
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from hptp_qasm._support.errors import HptpError
+from hptp_qasm._support.foreign import is_a
 from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.circuit.physical import physical_circuit
+
+_CIRCUITS = {"qiskit": "QuantumCircuit", "pytket": "Circuit", "braket": "Circuit"}
 
 
 class NativeCircuit(NamedTuple):
@@ -22,7 +25,7 @@ class NativeCircuit(NamedTuple):
 def native_circuit(
     circuit: Any, *, dt: float | None = None, keep: Iterable[int] = ()
 ) -> NativeCircuit:
-    """A ``QuantumCircuit``, OpenQASM text or a path to it, with every gate as it stands.
+    """A Qiskit, pytket or Braket circuit, or OpenQASM or its path, with each gate as it stands.
 
     The result has only the qubits in use, in order; barriers and delays alone use none, and
     ``keep`` names physical qubits to hold anyway. ``dt`` is the device's time step in seconds.
@@ -43,18 +46,19 @@ def native_circuit(
             raise HptpError("the circuit has a marker of a map, which is for splice(); take it out")
         size = 0 if host.physical else len(host.qubit_names)
         return NativeCircuit(physical_circuit(body, host.bit_registers, size, keep, dt), None)
-    if not _is_qiskit(circuit, "circuit", "QuantumCircuit"):
+    toolchain = toolchain_of(circuit)
+    if toolchain is None:
         raise HptpError(
-            "circuit must be a cirq.Circuit, a QuantumCircuit, OpenQASM text or a Path to it; "
-            f"found {circuit!r:.60}"
+            "circuit must be a cirq.Circuit, a QuantumCircuit, a Circuit of pytket or Braket, "
+            f"OpenQASM text or a Path to it; found {circuit!r:.60}"
         )
-    from hptp_qasm.interop.qiskit.reader import read_circuit
-
-    ir = physical_circuit(*read_circuit(circuit), circuit.num_qubits, keep, dt)
-    layout = None if circuit.layout is None else tuple(circuit.layout.final_index_layout())
-    return NativeCircuit(ir, layout)
+    reader = import_module(f"hptp_qasm.interop.{toolchain}.reader")
+    ir = reader.read_statements(circuit).on_used_qubits(dt, keep)
+    return NativeCircuit(ir, ir.layout)
 
 
-def _is_qiskit(value: object, module: str, name: str) -> bool:
-    """Whoever holds such an object has imported its module."""
-    return isinstance(value, getattr(sys.modules.get(f"qiskit.{module}"), name, ()))
+def toolchain_of(circuit: object) -> str | None:
+    """The package of a circuit that is read as plain statements, which Cirq's is not."""
+    return next(
+        (name for name, kind in _CIRCUITS.items() if is_a(circuit, kind, package=name)), None
+    )

@@ -12,7 +12,7 @@ from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.compiler.assembly import Assembly
 
 # The file reader.py in each one's folder has `read_with_maps` and `read_ancillas`.
-_TOOLCHAINS = ("cirq",)
+_TOOLCHAINS = ("cirq", "qiskit", "pytket", "braket")
 
 
 def read_circuit(circuit: Any, dynamic: bool = True) -> Circuit:
@@ -30,6 +30,11 @@ def assemble(circuit: Any, ancillas: Any = None, dynamic: bool = True) -> Assemb
     if ancillas is None:
         return Assembly(source)
     return Assembly(source, *_reader_for(circuit).read_ancillas(ancillas, source))
+
+
+def default_dynamic(circuit: Any, dynamic: bool | None) -> bool | None:
+    """A Braket circuit holds no condition, so its programs are static unless the user says so."""
+    return False if dynamic is None and is_a(circuit, package="braket") else dynamic
 
 
 def _reader_for(circuit: Any) -> Any:

@@ -38,7 +38,7 @@ from hptp_qasm.interop.cirq.user_circuit import (
     inner_operations,
     opened,
 )
-from hptp_qasm.interop.native import native_circuit
+from hptp_qasm.interop.native import native_circuit, toolchain_of
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.boxes import Box, BoxedBody, add_box, with_boxes
 from hptp_qasm.mitigation.layers import Kind, Layered, Layering, LayerStep
@@ -53,8 +53,8 @@ _ANY_ANGLE = 0.37
 
 
 def is_native(circuit: Any) -> bool:
-    """Whether it is Qiskit's or OpenQASM, and not for Cirq to read."""
-    return isinstance(circuit, str | os.PathLike) or hasattr(circuit, "find_bit")
+    """Whether it is OpenQASM or another toolchain's circuit, and not for Cirq to read."""
+    return isinstance(circuit, str | os.PathLike) or toolchain_of(circuit) is not None
 
 
 def layered(circuit: Any, noise: Device) -> Layered:

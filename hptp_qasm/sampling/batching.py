@@ -8,7 +8,7 @@ from typing import Any
 from hptp_qasm.compiler.fitting.program import is_dynamic
 from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
-from hptp_qasm.interop.reading import assemble
+from hptp_qasm.interop.reading import assemble, default_dynamic
 from hptp_qasm.noise.device import Device
 from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch
 from hptp_qasm.sampling.family import SettingPlan, family_of
@@ -45,7 +45,7 @@ def batch(
     >>> batch(circuit, "X + Z", shots=1000)
     <Batch of 2 programs, 1000 shots, gamma 1.5>
     """
-    assembly = assemble(circuit, ancillas, is_dynamic(device, dynamic))
+    assembly = assemble(circuit, ancillas, is_dynamic(device, default_dynamic(circuit, dynamic)))
     read = partial(measurable, circuit=circuit_qubits(assembly.source))
     found = read_observables(observable, read, assembly.trace_preserving)
     endings = [

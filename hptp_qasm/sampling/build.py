@@ -9,7 +9,7 @@ from hptp_qasm.circuit.observables import only_setting, with_constant
 from hptp_qasm.compiler.fitting.program import is_dynamic
 from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
-from hptp_qasm.interop.reading import assemble
+from hptp_qasm.interop.reading import assemble, default_dynamic
 from hptp_qasm.noise.device import Device
 from hptp_qasm.sampling.on_device import program_of
 from hptp_qasm.sampling.program import Program
@@ -23,15 +23,16 @@ def build(
     ancillas: Any = None,
     device: Device | None = None,
 ) -> Program:
-    """Replace each `MapGate` with its tree and measure the observable at the end.
+    """Replace each map with its tree and measure the observable at the end.
 
     Args:
-        circuit: Its own gates, noise, parameters and measurements are kept.
-        observable: A Pauli string or sum that one setting can read, as a Cirq object or as text
-            over the sorted qubits; a Hermitian matrix on those qubits; or ``(matrix, qubits)``.
-            With None there is no final measurement.
+        circuit: A circuit of Cirq, Qiskit, pytket or Braket, with maps from `append` or `MapGate`.
+            Its own gates, parameters and measurements are kept, and in Cirq its noise.
+        observable: A Pauli string or sum that one setting can read, as any toolchain's object or as
+            text over the sorted qubits; a Hermitian matrix on those qubits; or
+            ``(matrix, qubits)``. With None there is no final measurement.
         dynamic: False gives a program with no feed-forward and one ancilla for each round. By
-            default it is dynamic, unless the device rules that out.
+            default it is dynamic, unless the device rules that out or the circuit is Braket's.
         ancillas: By default all maps share one. With several, maps on disjoint qubits run in the
             same rounds. A dict ties data qubits to the ancillas that their maps must use.
         device: Fit the program to this `Device`: on its qubits and gates, and true under its noise.
@@ -41,7 +42,7 @@ def build(
     >>> build(cirq.Circuit(hq.MapGate(undo).on(cirq.LineQubit(0))), "Z")
     <Program, dynamic: q[1], anc[1], tree0[2], result[1]>
     """
-    assembly = assemble(circuit, ancillas, is_dynamic(device, dynamic))
+    assembly = assemble(circuit, ancillas, is_dynamic(device, default_dynamic(circuit, dynamic)))
     if observable is None:
         return program_of(partial(assembly.circuit, None), device)
     wanted = measurable(observable, circuit_qubits(assembly.source))

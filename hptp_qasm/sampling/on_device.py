@@ -39,8 +39,15 @@ def fitted_program(outlines: Sequence[Circuit], device: Device, mixed: bool) -> 
         raise HptpError(f"two of {names:.200} are the same qubit of the device; rename one")
     count = first.qubit_registers[0].size
     tied = {qubits[k]: qubits[ancilla] for k, ancilla in first.ancilla_of.items()}
+    # A Qiskit circuit may have delays in steps of dt, whose length only the device knows.
+    same = {k: k for k in range(len(qubits))}
     own = [
-        replace(each, labels=each.labels[:count], physical_qubits=tuple(qubits[:count]))
+        replace(
+            each,
+            body=renumber(each.body, same, device.dt),
+            labels=each.labels[:count],
+            physical_qubits=tuple(qubits[:count]),
+        )
         for each in outlines
     ]
     native = [_finished(_from_cirq(each, device), device) for each in own]

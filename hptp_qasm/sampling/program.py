@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from hptp_qasm import runtime
-from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath
+from hptp_qasm._support.foreign import require
 from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.interop.observables.outcome import on_outcome
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
@@ -16,6 +15,7 @@ from hptp_qasm.runtime import Estimate, Manifest
 
 if TYPE_CHECKING:
     import cirq
+    import pytket
     from qiskit import QuantumCircuit
 
     from hptp_qasm.interop.openqasm.writing.targets import Target
@@ -72,13 +72,38 @@ class Program:
         >>> circuit.num_qubits, [each.name for each in circuit.data]
         (4, ['x', 'measure'])
         """
-        if find_spec("qiskit") is None:
-            raise HptpError(
-                'to_qiskit() needs Qiskit: pip install qiskit. to_qasm("ibm") works without it.'
-            )
+        require("qiskit", "to_qiskit()", ' to_qasm("ibm") works without it.')
         from hptp_qasm.interop.qiskit.writer import to_qiskit
 
         return to_qiskit(self._ir)
+
+    def to_pytket(self) -> pytket.Circuit:
+        """The circuit for pytket. A back end's ``get_compiled_circuit`` puts it in its own gates.
+
+        >>> import cirq, hptp_qasm as hq
+        >>> hq.build(cirq.Circuit(cirq.X(cirq.LineQubit(0))), "Z").to_pytket().get_commands()
+        [X q[0];, Measure q[0] --> result[0];]
+        """
+        require("pytket", "to_pytket()", ' to_qasm("quantinuum") works without it.')
+        from hptp_qasm.interop.pytket.writer import to_pytket
+
+        return to_pytket(self._ir)
+
+    def to_braket(self) -> Any:
+        """The circuit for a Braket device's ``run``.
+
+        It is a ``braket.circuits.Circuit`` unless the program has feed-forward. Braket holds that
+        only in a ``braket.ir.openqasm.Program``, which is then given.
+
+        >>> import cirq, hptp_qasm as hq
+        >>> circuit = hq.build(cirq.Circuit(cirq.X(cirq.LineQubit(0))), "Z").to_braket()
+        >>> [each.operator.name for each in circuit.instructions]
+        ['X', 'Measure']
+        """
+        require("braket", "to_braket()", ' to_qasm("braket") works without it.')
+        from hptp_qasm.interop.braket.writer import to_braket
+
+        return to_braket(self._ir)
 
     def to_qasm(
         self,

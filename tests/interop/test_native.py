@@ -36,7 +36,8 @@ def test_gates_keep_their_names_on_the_qubits_in_use(form):
     small.sx(0), small.rz(0.3, 1), small.ecr(2, 0), small.rzz(-0.4, 0, 1), small.t(2)
     small.cry(0.7, 2, 1), small.cx(1, 0), small.iswap(0, 2), small.id(1)
     circuit, layout = native_circuit(form(QuantumCircuit(9).compose(small, [2, 5, 7])))
-    assert (circuit.physical_qubits, circuit.device_size, layout) == ((2, 5, 7), 9, None)
+    assert (circuit.physical_qubits, circuit.device_size) == ((2, 5, 7), 9)
+    assert layout in (None, tuple(range(9)))
     assert [gate.name for gate in circuit.body] == [step.name for step in small.data]
     assert [g.name for g in circuit.body if g.original is not None] == ["t", "cry"]
     assert unitary_of(circuit).equiv(small)

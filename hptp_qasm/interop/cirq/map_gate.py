@@ -14,6 +14,7 @@ from hptp_qasm.compiler.qudits import fit_to_qudits
 from hptp_qasm.compiler.tree.saved import tree_from_dict, tree_to_dict
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.json_resolver import NAMESPACE
+from hptp_qasm.interop.placeholders import label_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,7 +91,7 @@ class MapGate(cirq.Gate):
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
         rest = (f"#{k}" for k in range(2, self.num_qubits() + 1))
-        return f"Map(gamma={self.tree.gamma:.4g})", *rest
+        return label_of(self.tree), *rest
 
     @classmethod
     def _json_namespace_(cls) -> str:
@@ -122,3 +123,8 @@ class MapGate(cirq.Gate):
 def _shape_of(qids: Iterable[object]) -> tuple[int, ...]:
     """The dimension of each, and 0 for anything that is no qubit or qudit."""
     return tuple(qid.dimension if isinstance(qid, cirq.Qid) else 0 for qid in qids)
+
+
+def append_map(circuit: cirq.Circuit, tree: Tree, qubits: list[Any]) -> None:
+    on = fields.items(qubits, "qubits", cirq.Qid)  # type: ignore[type-abstract]
+    circuit.append(MapGate(tree, qudits=any(qid.dimension != 2 for qid in on)).on(*on))

@@ -7,6 +7,7 @@ the qubits in use, and the qubits of the maps. Where two of these could be meant
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -26,7 +27,8 @@ class CircuitQubits:
         names: The number, grid position or name of each qubit in use, in the circuit's order.
         dims: The number of levels of each, or nothing if all are qubits.
         device_size: The number of qubits of the device or of the whole circuit, if it is known.
-        layout: For a transpiled circuit, the qubit on which each of the original's ends.
+        layout: For a transpiled circuit, the qubit on which each of the original's ends. For
+            another, its qubits as declared. Those that are not in ``names`` have no gates.
         subset: Qubits that a narrower observable acts on, and words that say which these are.
         aliases: Further names of qubits, such as ``"q[0]"``.
         maps: Each map's tree and the positions of its qubits in ``names``, in the order they run.
@@ -35,7 +37,7 @@ class CircuitQubits:
     names: Sequence[Hashable]
     dims: Sequence[int] = ()
     device_size: int = 0
-    layout: Sequence[int] | None = None
+    layout: Sequence[Hashable] | None = None
     subset: tuple[Sequence[Hashable], str] = ((), "")
     aliases: Mapping[Hashable, Hashable] = field(default_factory=dict)
     maps: Sequence[tuple[Tree, Sequence[int]]] = ()
@@ -52,6 +54,7 @@ class CircuitQubits:
 
     def find(self, names: Sequence[Hashable]) -> list[int | None]:
         """The position of each qubit, or None for one that was laid out and has no gates left."""
+        names = [self._resolve(name) for name in names]
         for name in names:
             if name not in self.positions and name not in (self.layout or ()):
                 raise HptpError(
@@ -61,6 +64,11 @@ class CircuitQubits:
                 )
         check_distinct([self.names[self.positions[n]] for n in names if n in self.positions])
         return [self.positions.get(name) for name in names]
+
+    def _resolve(self, name: Hashable) -> Hashable:
+        """pytket's ``q[k]`` and ``node[k]`` are qubit k, unless the circuit has such names."""
+        found = isinstance(name, str) and re.fullmatch(r"(?:q|node)\[(\d+)]", name)
+        return int(found[1]) if found and not self.aliases and name not in self.positions else name
 
     def subsystems(self, positions: Sequence[int | None]) -> list[int] | None:
         """The dimensions that the last maps leave on these qubits, or None if one is split."""
@@ -92,6 +100,7 @@ def circuit_qubits(circuit: Circuit) -> CircuitQubits:
         names or circuit.physical_qubits[:count] or range(count),
         [label.dimension for label in labels],
         circuit.device_size,
+        circuit.layout,
         maps=[(each.tree, each.qubits) for each in circuit.maps],
     )
 
@@ -126,7 +135,8 @@ def stated_widths(circuit: CircuitQubits) -> dict[int, str]:
         len(circuit.subset[0]): circuit.subset[1],
         len(circuit.names): "that the circuit uses",
     }
-    widths[len(circuit.layout or ())] = "of the circuit before it was transpiled"
+    if circuit.layout and list(circuit.layout) != list(circuit.names):
+        widths[len(circuit.layout)] = "that the circuit declares, before any transpiling"
     widths.setdefault(circuit.device_size, "of the device")
     return {width: which for width, which in widths.items() if width}
 
@@ -153,7 +163,7 @@ def _acted_on(written: Written, width: int) -> set[int]:
     return set(range(width))
 
 
-def _check_not_permuted(layout: Iterable[int]) -> None:
+def _check_not_permuted(layout: Iterable[Hashable]) -> None:
     if any(k != qubit for k, qubit in enumerate(layout)):
         raise HptpError(
             "the observable could be on the device's qubits or on the circuit's before it was "

@@ -31,7 +31,7 @@ from hptp_qasm.interop.observables.placing import (
     stated_widths,
     wrong_width,
 )
-from hptp_qasm.interop.observables.text import readings
+from hptp_qasm.interop.observables.text import readings, spell
 from hptp_qasm.interop.observables.written import (
     Written,
     WrittenMatrix,
@@ -124,6 +124,8 @@ def _matrix_and_qubits(value: object) -> tuple[Array, list[Hashable]] | None:
 
 
 def _qubit_name(qubit: object) -> Hashable:
+    if isinstance(qubit, str):
+        return qubit
     if isinstance(qubit, Integral):
         return int(qubit)
     toolchain = _toolchain_of(qubit)
@@ -170,22 +172,8 @@ def _place_sum(written: WrittenSum, circuit: CircuitQubits) -> Measurable:
                 letters.append((position, letter))
         string = pauli_string(letters)
         terms[string] = terms.get(string, 0.0) + coefficient
-    label = written.label or _spell(terms, circuit.names)
+    label = written.label or spell(terms.items(), circuit.names)
     return Measurable(pauli_settings(terms), terms.get((), 0.0), label, tuple(on))
-
-
-def _spell(terms: PauliSum, names: Sequence[Hashable]) -> str:
-    def factor(position: int, letter: str) -> str:
-        name = names[position]
-        return (letter if letter in "XYZ" else f"[{letter}]") + (
-            f"({name})" if isinstance(name, str) else str(name)
-        )
-
-    words = (
-        " ".join([f"{size:.6g}"] * (size != 1 or not string) + [factor(*f) for f in string])
-        for string, size in terms.items()
-    )
-    return " + ".join(words).replace("+ -", "- ")
 
 
 def _place_matrix(written: WrittenMatrix, circuit: CircuitQubits, eigenbasis: bool) -> Measurable:

@@ -7,7 +7,7 @@ ways. This file lists the readings, and the circuit's qubits decide between them
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.interop.observables.written import Factor, WrittenSum, written_sum
@@ -64,6 +64,27 @@ def is_observable_text(text: str) -> bool:
     """Whether it is an attempt at an observable, and not at the names of bits."""
     without_names = re.sub(r"(?<=[ixyz])\([^()]+\)", "", text, flags=_FLAGS)
     return re.fullmatch(r"[\sixyzerl0-9._*+-]+", without_names, _FLAGS) is not None
+
+
+def spell(terms: Iterable[tuple[Iterable[Factor], float]], names: Sequence[Hashable]) -> str:
+    """The sparse form of terms on positions in ``names``. A sum of Paulis is read back exactly.
+
+    >>> spell([([(0, "X"), (1, "Z")], 1.0), ([(1, "1")], -0.5), ([], 2.0)], [7, "spin"])
+    'X7 Z(spin) - 0.5 [1](spin) + 2.0'
+    """
+
+    def factor(position: int, letter: str) -> str:
+        name = names[position]
+        is_plain = isinstance(name, tuple) or (isinstance(name, int) and name >= 0)
+        return (letter if letter in "XYZ" else f"[{letter}]") + (
+            f"{name}" if is_plain else f"({name})"
+        )
+
+    words = []
+    for factors, size in terms:
+        parts = [factor(*each) for each in factors]
+        words.append(" ".join([repr(float(size))] * (size != 1 or not parts) + parts))
+    return " + ".join(words).replace("+ -", "- ") or "0.0"
 
 
 def _terms(pattern: re.Pattern[str], text: str) -> tuple[list[re.Match[str]], int]:

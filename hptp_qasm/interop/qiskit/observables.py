@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
-from qiskit.circuit import Qubit
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
 from hptp_qasm.interop.observables.written import WrittenSum, written_sum
 
 
 def qubit_name(qubit: object) -> Hashable:
-    """A qubit has a number only within a circuit, which lists it among its aliases."""
-    return qubit if isinstance(qubit, Qubit) else None
+    """A ``Qubit`` has a number only within a circuit, so qubits are given by their numbers."""
+    return None
 
 
 def read_observable(observable: Any) -> WrittenSum | None:

@@ -6,21 +6,34 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import ClassicalRegister, Clbit, Gate, ParameterExpression
+from qiskit.circuit import ClassicalRegister, Clbit, Gate, ParameterExpression, QuantumCircuit
 from qiskit.circuit.classical import expr
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
-from hptp_qasm.circuit.gates.table import NATIVE
-from hptp_qasm.circuit.ir import Barrier, BoxEdge, Measure, Reset, Statement
+from hptp_qasm.circuit.gates.table import GATES, NATIVE
+from hptp_qasm.circuit.ir import (
+    ApplyMap,
+    Barrier,
+    BoxEdge,
+    Circuit,
+    Measure,
+    QubitLabel,
+    Reset,
+    Statement,
+)
 from hptp_qasm.circuit.physical import MAX_DEVICE_GATE_QUBITS, delay_of, native_name
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
-from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true, not_finite
+from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true, not_finite, walk
+from hptp_qasm.interop.placeholders import under_condition
+from hptp_qasm.interop.qiskit.map_gate import MapInstruction
+from hptp_qasm.interop.statements import Statements, named_ancillas
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Bit, Register
 
@@ -40,7 +53,23 @@ _OPERATORS: dict[str, Callable[..., int]] = {
 _Bits = Mapping[Any, Bit]
 
 
-def read_circuit(circuit: Any) -> tuple[list[Statement], list[Register]]:
+def read_with_maps(circuit: Any, dynamic: bool = True) -> Circuit:
+    return read_statements(circuit, expand=True).with_labels(dynamic)
+
+
+def read_ancillas(ancillas: Any, source: Circuit) -> tuple[list[QubitLabel], dict[int, int]]:
+    return named_ancillas(ancillas, source, lambda q: int(q) if isinstance(q, Integral) else None)
+
+
+def read_statements(circuit: Any, *, expand: bool = False) -> Statements:
+    """With ``expand``, an instruction that we have no name for is read from its definition."""
+    if not isinstance(circuit, QuantumCircuit):
+        raise HptpError(f"circuit must be a QuantumCircuit; found {circuit!r:.60}")
+    layout = None if circuit.layout is None else circuit.layout.final_index_layout()
+    return Statements(*read_circuit(circuit, expand=expand), range(circuit.num_qubits), layout)
+
+
+def read_circuit(circuit: Any, *, expand: bool = False) -> tuple[list[Statement], list[Register]]:
     """The statements and the bit registers. Bits that lie in no register get one."""
     registers: list[Register] = []
     bits: dict[Any, Bit] = {}
@@ -52,11 +81,12 @@ def read_circuit(circuit: Any) -> tuple[list[Statement], list[Register]]:
             taken.add(name)
             registers.append(Register(name, len(new), "" if name == own else own))
             bits.update({bit: Bit(name, k) for k, bit in enumerate(new)})
-    return _CircuitReader().body(circuit, range(circuit.num_qubits), bits), registers
+    return _CircuitReader(expand).body(circuit, range(circuit.num_qubits), bits), registers
 
 
 class _CircuitReader:
-    def __init__(self) -> None:
+    def __init__(self, expand: bool) -> None:
+        self._expand = expand
         self._matrices: dict[tuple[str, tuple[Angle, ...]], Array | None] = {}
 
     def body(self, circuit: Any, on: Any, bits: _Bits, is_inner: bool = False) -> list[Statement]:
@@ -64,7 +94,10 @@ class _CircuitReader:
         body: list[Statement] = []
         for position, step in enumerate(circuit.data):
             qubits = tuple([place[qubit] for qubit in step.qubits])
-            if not step.is_standard_gate():
+            if self._expand and (inner := _definition_of(step)) is not None:
+                own = dict(zip(inner.clbits, [bits[bit] for bit in step.clbits], strict=True))
+                body += self.body(inner, qubits, own, True)
+            elif not step.is_standard_gate():
                 edges: list[Barrier] = []
                 if step.name == "box":
                     edge = _edge_of(step.operation, qubits, position)
@@ -88,6 +121,8 @@ class _CircuitReader:
         if name == "reset":
             return (Reset(qubits[0]),)
         operation = step.operation
+        if isinstance(operation, MapInstruction):
+            return (ApplyMap(qubits, operation.tree),)
         if name == "delay":
             duration = operation.duration
             if not isinstance(duration, int | float):
@@ -104,6 +139,8 @@ class _CircuitReader:
             ]
             if name == "box":
                 return sides[0]
+            if any(isinstance(each, ApplyMap) for side in sides for each in walk(side)):
+                raise under_condition()
             return _under(operation.condition, sides[0], sides[1] if sides[1:] else (), bits)
         if isinstance(operation, Gate):
             return (_own_gate(operation, qubits),)
@@ -116,6 +153,15 @@ class _CircuitReader:
             f"the circuit holds {name!r:.60}, which is not a gate, measure, reset, barrier, delay, "
             f"box or if. {way_out}."
         )
+
+
+def _definition_of(step: Any) -> Any:
+    """The circuit that defines an instruction, unless its name or its matrix serves better."""
+    is_ours = step.is_standard_gate() and (step.name in GATES or not step.qubits)
+    is_matrix = step.name == "unitary" and len(step.qubits) <= MAX_DEVICE_GATE_QUBITS
+    if is_ours or is_matrix or step.name in ("barrier", "measure", "reset", "delay"):
+        return None
+    return getattr(step.operation, "definition", None)
 
 
 def _angle(value: Any) -> Angle:

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from itertools import takewhile
 from typing import Any
 
 from qiskit import circuit as qk
@@ -20,6 +19,7 @@ from hptp_qasm.circuit.gates.symbols import evaluated
 from hptp_qasm.circuit.gates.table import GATES
 from hptp_qasm.circuit.ir import (
     Apply,
+    ApplyMap,
     Barrier,
     Branch,
     Circuit,
@@ -37,12 +37,11 @@ from hptp_qasm.interop.openqasm.writing.adapt import adapt_to_target
 from hptp_qasm.interop.openqasm.writing.conditions import Guarded, flatten_conditions
 from hptp_qasm.interop.openqasm.writing.natives import matrix_of_original
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
-from hptp_qasm.interop.openqasm.writing.spelling import device_numbers, length_and_unit, qubit_names
+from hptp_qasm.interop.openqasm.writing.spelling import length_and_unit, qubit_names, qubit_numbers
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS
+from hptp_qasm.interop.qiskit.map_gate import MapInstruction
 from hptp_qasm.runtime.manifest import FINGERPRINT_KEY, Bit
 
-# A larger number is a label, and not a place on a device.
-_MOST_QUBITS = 10_000
 _STANDARD = get_standard_gate_name_mapping()
 _FLAT = replace(TARGETS["ibm"], keeps="nothing", native_gates=frozenset(_STANDARD))
 # IBM's devices refuse what has no flat form, but Qiskit holds it and Aer runs it.
@@ -103,17 +102,6 @@ def _read_from_text(circuit: Circuit) -> qk.QuantumCircuit:
         ) from None
 
 
-def _line_numbers(circuit: Circuit) -> list[int]:
-    """LineQubit(n) is qubit n. Ancillas that the user did not number follow the highest."""
-    found: list[Any] = [label.name for label in circuit.labels]
-    numbers = list(takewhile(lambda name: isinstance(name, int), found))
-    if not qubit_names(circuit) or len(numbers) < circuit.qubit_registers[0].size:
-        return []
-    if min(numbers) < 0 or (highest := max(numbers)) >= _MOST_QUBITS:
-        return []
-    return [*numbers, *range(highest + 1, highest + 1 + len(circuit.labels) - len(numbers))]
-
-
 @cache
 def _gate_class(name: str) -> Any:
     return _STANDARD[name].base_class
@@ -140,7 +128,7 @@ class _QiskitBuilder:
         self._registers = {
             r.name: qk.ClassicalRegister(r.size, r.name) for r in circuit.manifest.registers
         }
-        physical_qubits = device_numbers(circuit) or _line_numbers(circuit)
+        physical_qubits = qubit_numbers(circuit)
         sizes = {r.name: r.size for r in circuit.qubit_registers if r.size}
         if physical_qubits:
             sizes = {"q": max(circuit.device_size, max(physical_qubits) + 1)}
@@ -177,6 +165,8 @@ class _QiskitBuilder:
                 case Apply(gates, qubits):
                     for name, on, angles, _ in gates:
                         add(_gate_class(name)(*angles), [qubits[k] for k in on])
+                case ApplyMap(qubits, tree):
+                    add(MapInstruction(tree), qubits)
                 case Measure(qubit, bit):
                     add(_measurement(statement.name), [qubit], self._operand(bit))
                 case Reset(qubit):

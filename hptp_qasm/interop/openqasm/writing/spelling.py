@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
+from typing import Any
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
@@ -13,6 +15,9 @@ from hptp_qasm.circuit.qasm_names import free_name, is_legal
 from hptp_qasm.circuit.statements import symbols_of
 from hptp_qasm.interop.openqasm.writing.targets import USE_PORTABLE, Target
 from hptp_qasm.runtime.manifest import Register
+
+# A larger number is a label, and not a place on a device.
+_MOST_QUBITS = 10_000
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,22 @@ def device_numbers(circuit: Circuit) -> list[int]:
     """The device's number for each qubit, or none if it does not number them."""
     numbers = [qubit for qubit in circuit.physical_qubits if isinstance(qubit, int) and qubit >= 0]
     return numbers if len(numbers) == len(circuit.physical_qubits) else []
+
+
+def qubit_numbers(circuit: Circuit) -> list[int]:
+    """The device's or the user's number for each qubit, or none if they are just 0, 1, 2, ...
+
+    Ancillas that the user did not number follow the highest.
+    """
+    if numbers := device_numbers(circuit):
+        return numbers
+    names: list[Any] = [label.name for label in circuit.labels]
+    numbers = list(takewhile(lambda name: isinstance(name, int), names))
+    if not qubit_names(circuit) or len(numbers) < circuit.qubit_registers[0].size:
+        return []
+    if min(numbers) < 0 or (highest := max(numbers)) >= _MOST_QUBITS:
+        return []
+    return [*numbers, *range(highest + 1, highest + 1 + len(names) - len(numbers))]
 
 
 def operand_numbers(circuit: Circuit, target: Target) -> list[int]:

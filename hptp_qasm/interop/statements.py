@@ -1,0 +1,73 @@
+"""A Qiskit, pytket or Braket circuit, once its reader has made plain statements of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from hptp_qasm._support.errors import HptpError
+from hptp_qasm.circuit.gates.operation import PhysicalQubit
+from hptp_qasm.circuit.ir import Circuit, QubitLabel, Statement
+from hptp_qasm.circuit.physical import physical_circuit
+from hptp_qasm.circuit.statements import mark_unused_qubits
+from hptp_qasm.runtime.manifest import Register
+
+
+class Statements(NamedTuple):
+    """What a reader found in a circuit.
+
+    Attributes:
+        body: The statements, on positions in ``names``.
+        registers: The bit registers.
+        names: The number or the name of each qubit that the circuit declares.
+        layout: The qubit on which each qubit of the original ends, if a transpiler says so.
+    """
+
+    body: Sequence[Statement]
+    registers: Sequence[Register]
+    names: Sequence[PhysicalQubit]
+    layout: Sequence[PhysicalQubit] | None = None
+
+    def on_used_qubits(
+        self, dt: float | None, keep: Iterable[int] = (), *, keep_steps: bool = False
+    ) -> Circuit:
+        """The circuit on just the qubits that it acts on, which are its physical qubits."""
+        size = len(self.names) * (list(self.names) == list(range(len(self.names))))
+        kept = [self.names.index(name) for name in keep]
+        circuit = physical_circuit(self.body, self.registers, size, kept, dt, keep_steps=keep_steps)
+        positions: Any = circuit.physical_qubits
+        return replace(
+            circuit,
+            body=mark_unused_qubits(circuit.body),
+            physical_qubits=tuple(self.names[k] for k in positions),
+            layout=tuple(self.names if self.layout is None else self.layout),
+        )
+
+    def with_labels(self, dynamic: bool) -> Circuit:
+        """The circuit as `build` takes it: its qubits have names, but are not yet a device's."""
+        circuit = self.on_used_qubits(None, keep_steps=True)
+        labels = tuple(map(QubitLabel, circuit.physical_qubits))
+        return replace(circuit, dynamic=dynamic, labels=labels, physical_qubits=())
+
+
+def named_ancillas(
+    ancillas: Any, source: Circuit, name_of: Callable[[Any], PhysicalQubit | None]
+) -> tuple[list[QubitLabel], dict[int, int]]:
+    """The named ancillas, and the position among them of the one that a data qubit is tied to."""
+
+    def label(qubit: Any) -> QubitLabel:
+        if (name := name_of(qubit)) is None:
+            raise HptpError(f"each ancilla must be the number of a qubit, not {qubit!r:.60}")
+        return QubitLabel(name)
+
+    numbers = {own: k for k, own in enumerate(source.labels)}
+    tied = ancillas if isinstance(ancillas, Mapping) else {}
+    given: Any = tied.values() if tied else ancillas
+    named = dict.fromkeys(map(label, given if isinstance(given, Iterable) else [given]))
+    if busy := [each.name for each in named if each in numbers]:
+        raise HptpError(f"qubit {busy[0]} is used by the circuit, so it cannot be an ancilla too")
+    if strangers := [qubit for qubit in tied if label(qubit) not in numbers]:
+        raise HptpError(f"ancillas has an entry for {strangers[0]}, which the circuit does not use")
+    places = list(named)
+    return places, {numbers[label(q)]: places.index(label(a)) for q, a in tied.items()}
