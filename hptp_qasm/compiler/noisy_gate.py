@@ -8,7 +8,9 @@ those removes three quarters of the equations.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -35,6 +37,11 @@ _ERROR_PRICES = (1e3, 1e5)
 
 # Rows that all run the gate once share one template, which is worth this factor in gamma - 1.
 _ONE_TEMPLATE = 1.15
+
+# The angle at which a rotation's rows are searched for.
+_REFERENCE_ANGLE = 0.7
+_NO_FRAME = np.array([np.eye(2, dtype=complex)] * 2)
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +88,59 @@ def decomposed_gate(ideal: Array, once: Array, again: Array) -> GateDecompositio
     >>> round(found.gamma, 4), found.error < 1e-9
     (1.0189, True)
     """
-    wanted = Map.from_kraus([ideal])
     [first], _, [last] = kak(np.asarray(ideal, dtype=complex)[None])
+    return _decompose(ideal, once, again, first, last, _cheapest)
+
+
+def decompose_between(ideal: Array, noise: Array) -> GateDecomposition:
+    """The same, given for each of the two runs the channels before and after the ideal gate.
+
+    A rotation about XX, YY or ZZ usually has the same noise at every angle, and then much the same
+    rows serve. They are searched for once, at a fixed angle, and each angle only refines
+    those. The result does not depend on which angles were asked for before.
+    """
+    once, again = _noisy_runs(ideal, noise)
+    axes = [k for k in (1, 2, 3) if abs(np.vdot(np.kron(PAULIS[k], PAULIS[k]), ideal)) > _ROUNDING]
+    if len(axes) != 1 or not _is_rotation(ideal, axes[0]):
+        return decomposed_gate(ideal, once, again)
+
+    def adapt(search: RowSearch) -> RowSum:
+        # The higher price is for noise so strong that the rows depend on the angle.
+        if search.error_price != _ERROR_PRICES[0]:
+            return _cheapest(search)
+        return search.best_near(_reference_rows(axes[0], noise.tobytes()))
+
+    return _decompose(ideal, once, again, _NO_FRAME, _NO_FRAME, adapt)
+
+
+def _noisy_runs(ideal: Array, noise: Array) -> Array:
+    return np.asarray(noise[:, 1] @ transfer_of(ideal[None]) @ noise[:, 0])
+
+
+def _is_rotation(unitary: Array, axis: int) -> bool:
+    parts = np.eye(4), np.kron(PAULIS[axis], PAULIS[axis])
+    rest = unitary - sum(np.vdot(part, unitary) / 4 * part for part in parts)
+    return bool(np.abs(rest).max() < _ROUNDING)
+
+
+@lru_cache(maxsize=1024)
+def _reference_rows(axis: int, noise: bytes) -> RowSum:
+    pauli = np.kron(PAULIS[axis], PAULIS[axis])
+    ideal = np.cos(_REFERENCE_ANGLE / 2) * np.eye(4) - 1j * np.sin(_REFERENCE_ANGLE / 2) * pauli
+    runs = _noisy_runs(ideal, np.frombuffer(noise).reshape(2, 2, 16, 16))
+    return _cheapest(RowSearch(transfer_of(ideal[None]), list(runs), _ERROR_PRICES[0]))
+
+
+def _decompose(
+    ideal: Array,
+    once: Array,
+    again: Array,
+    first: Pair,
+    last: Pair,
+    solve: Callable[[RowSearch], RowSum],
+) -> GateDecomposition:
+    """Between ``first`` and ``last``, the ideal gate commutes with XX, YY and ZZ."""
+    wanted = Map.from_kraus([ideal])
     twirls = tuple(
         (frozen(dagger(first) @ p @ first), frozen(last @ p @ dagger(last))) for p in PAULIS
     )
@@ -103,7 +161,7 @@ def decomposed_gate(ideal: Array, once: Array, again: Array) -> GateDecompositio
         return GateRow(coefficient, tuple(frozen(pairs)), frozen(twirled, float))
 
     for price in _ERROR_PRICES:
-        best = _cheapest(RowSearch(target, gates, price))
+        best = solve(RowSearch(target, gates, price))
         rows = map(row_of, best.coefficients.tolist(), best.rows)
         terms = tuple(sorted(rows, key=lambda row: -abs(row.coefficient)))
         found = GateDecomposition(terms, twirls, 0.0)

@@ -31,6 +31,8 @@ _SURCHARGE = 0.2
 # The search ends when this many rounds together gain less than this share of the cost.
 _PATIENCE, _GAIN = 4, 0.01
 _MOST_ROUNDS = 30
+# From a similar gate's rows it takes at most these rounds, and ends within this factor of its cost.
+_NEAR_ROUNDS, _NEAR_ENOUGH = 3, 1.05
 
 # Rows kept from one round to the next, random starts in each, and sweeps from each start.
 _POOL, _STARTS, _SWEEPS = 240, 60, 2
@@ -78,14 +80,20 @@ class RowSearch:
         corrected[:, 1] = paulis[np.indices((4, 4)).reshape(2, -1).T] @ corrected[:, 1]
         self.pool = [corrected]
 
-    def best(self, runs: int) -> RowSum:
+    def best_near(self, known: RowSum) -> RowSum:
+        """The cheapest sum found in a few rounds, starting from the rows of a similar gate."""
+        once, twice = ([row for row in known.rows if len(row) == layers] for layers in (2, 3))
+        self.pool = [np.array([*self.pool[0], *once]), *([np.array(twice)] if twice else [])]
+        return self.best(len(self.pool), _NEAR_ROUNDS, _NEAR_ENOUGH * known.cost)
+
+    def best(self, runs: int, rounds: int = _MOST_ROUNDS, enough: float = 0.0) -> RowSum:
         """The cheapest sum found of rows with the gate up to ``runs`` times."""
         found = RowSum([self.pool[0][0]], np.ones(1), self.error_price * abs(self.missing).sum())
         if abs(self.missing).max() <= _ROUNDING:
             return found
         self.pool += [self._random(count + 1) for count in range(len(self.pool), runs)]
         costs = []
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             columns = np.concatenate([self._columns(rows) for rows in self.pool])
             if (solved := self._solved(columns)) is None:
                 break
@@ -97,7 +105,11 @@ class RowSearch:
             costs.append(cost)
             if len(costs) > _PATIENCE and costs[-1 - _PATIENCE] - cost <= _GAIN * cost:
                 break
-            if not self._renewed(columns @ dual, coefficients != 0, dual):
+            if (
+                len(costs) == rounds
+                or total <= enough
+                or not self._renewed(columns @ dual, coefficients != 0, dual)
+            ):
                 break
         return found
 
@@ -129,8 +141,8 @@ class RowSearch:
 
     def _renewed(self, overlaps: Array, used: Array, dual: Array) -> bool:
         """Swap the least useful rows for ones that would lower the cost, if there are any."""
-        aim = np.zeros((16, 16))
-        aim[TWIRLED] = dual
+        wanted = np.zeros((16, 16))
+        wanted[TWIRLED] = dual
         kept = used.copy()
         kept[[0, *np.argsort(-abs(overlaps), kind="stable")[:_POOL]]] = True
         start, added = 0, 0
@@ -138,7 +150,7 @@ class RowSearch:
             own = slice(start, start := start + len(rows))
             starts = np.concatenate([rows[used[own]], self._random(k + 1)])
             signs = np.append(np.sign(overlaps[own][used[own]]), np.resize([1, -1], _STARTS))
-            new = self._climbed(starts, signs[:, None, None] * aim, _SWEEPS)
+            new = self._climbed(starts, signs[:, None, None] * wanted, _SWEEPS)
             new = new[abs(self._columns(new) @ dual) > 1 + _SURCHARGE + _GAIN / 10]
             self.pool[k] = np.concatenate([rows[kept[own]], new])
             added += len(new)

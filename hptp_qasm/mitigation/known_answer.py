@@ -167,7 +167,7 @@ def _draw_rows(
     manifest = noisy.templates.manifest(own, [(0.0, 0.0)] * len(real.qubits), "")
     # No path meets a map, so its leaves all count alike.
     maps = tuple(MapWeights(m.register, 1.0, dict.fromkeys(m.leaves, 1.0)) for m in manifest.maps)
-    manifest = replace(manifest, maps=maps, scale=1.0, trace_preserving=True)
+    manifest = replace(manifest, maps=maps, scale=1.0, trace_preserving=True, model_error=0.0)
     circuit, names = noisy.templates.circuit(layers, own, manifest)
     entries = Rows(
         np.full(rows, 1 / rows),

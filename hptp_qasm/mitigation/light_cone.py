@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, hstack
 
 from hptp_qasm.circuit.observables import Setting
 from hptp_qasm.compiler.instrument.diamond import norm_bound
-from hptp_qasm.compiler.noisy_gate import GateDecomposition, decomposed_gate
+from hptp_qasm.compiler.noisy_gate import GateDecomposition, decompose_between
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.cone import ConeBounds
 from hptp_qasm.mitigation.layers import LayerStep
@@ -186,8 +186,8 @@ class LightCones:
     ) -> list[Array]:
         """Gives the part of each term that each new remainder acts on."""
         ideal = np.asarray(gate.step.unitary, complex)
-        again = repeat.noisy_gates[0].transfer if repeat.noisy_gates else unitary_transfer(ideal)
-        found = _decomposed(ideal.tobytes(), gate.transfer.tobytes(), again.tobytes())
+        again = repeat.noisy_gates[0].noise if repeat.noisy_gates else np.array([np.eye(16)] * 2)
+        found = _decomposed(ideal.tobytes(), np.array([gate.noise, again]).tobytes())
         self.gates.append(DecomposedGate(index, gate.step, found))
         twice = sum(abs(row.coefficient) for row in found.terms if len(row.locals) > 2)
         noise = norm_bound(gate.transfer - unitary_transfer(ideal))
@@ -226,7 +226,7 @@ def _joined(matrix: csr_array, columns: Sequence[Array]) -> csr_array:
 
 
 @lru_cache(maxsize=1024)
-def _decomposed(ideal: bytes, once: bytes, again: bytes) -> GateDecomposition:
-    """Once for each coupler."""
-    transfers = (np.frombuffer(each).reshape(16, 16) for each in (once, again))
-    return decomposed_gate(np.frombuffer(ideal, complex).reshape(4, 4), *transfers)
+def _decomposed(ideal: bytes, noise: bytes) -> GateDecomposition:
+    """Once for each coupler and angle."""
+    unitary = np.frombuffer(ideal, complex).reshape(4, 4)
+    return decompose_between(unitary, np.frombuffer(noise).reshape(2, 2, 16, 16))

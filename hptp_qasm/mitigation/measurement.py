@@ -10,10 +10,11 @@ from scipy.sparse import csr_array
 
 from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.observables import Setting
+from hptp_qasm.compiler.fitting.readout import readout_drift
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.light_cone import LightCones
 from hptp_qasm.mitigation.noisy_circuit import NoisyCircuit
-from hptp_qasm.mitigation.readout import amplification, final_misreads, readout_drift
+from hptp_qasm.mitigation.readout import amplification, final_misreads
 from hptp_qasm.mitigation.selection import Selector
 from hptp_qasm.mitigation.transfers import transfers_of
 from hptp_qasm.sampling.observables import Observables
@@ -91,7 +92,8 @@ class MeasurementPlan:
 
     @property
     def drifts(self) -> Array:
-        return self.noisy.maps.gamma * self.totals([each.drifts for each in self.settings])
+        maps = self.noisy.maps
+        return self.totals([maps.gamma * each.drifts + maps.drift for each in self.settings])
 
     @property
     def has_unknown_bias(self) -> bool:

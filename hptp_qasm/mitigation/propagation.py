@@ -112,7 +112,7 @@ class _Expansion:
 
     def _merge(self, old: Array, letters: Array, factors: Array) -> None:
         _, first, new = np.unique(letters @ self._keys, return_index=True, return_inverse=True)
-        sums = np.bincount(new, factors * self.coefficients[old], len(first))
+        sums = np.bincount(new, factors * self.coefficients[old], len(first)).astype(float)
         kept = np.argsort(-np.abs(sums), kind="stable")[: self._most]
         kept = kept[np.abs(sums[kept]) > _ROUNDING]
         places = np.full(len(sums), -1)

@@ -7,12 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
+from hptp_qasm.compiler.fitting.readout import fold_into_misreads
 from hptp_qasm.mitigation.twirl import TwirledLayer
-from hptp_qasm.noise.channel import ROUNDING
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.lindblad import RATE_UNCERTAINTY
 from hptp_qasm.noise.source import Misreads
 
 
@@ -30,25 +28,11 @@ def final_misreads(
     found = []
     for qubit in qubits:
         shift, _, _, kept = last.last_channels.get(qubit, np.eye(4))[3]
-        up, down = device.final_misreads(physical_qubits[qubit])
-        shift, kept = (1 - up - down) * shift + down - up, (1 - up - down) * kept
-        if kept < 1e-6:
-            raise HptpError(
-                f"the readout of qubit {physical_qubits[qubit]} is wrong half the time or more, so "
-                "it cannot be undone. Measure another qubit."
-            )
-        chances = float(1 - kept - shift) / 2, float(1 - kept + shift) / 2
-        up, down = (chance if abs(chance) > ROUNDING else 0.0 for chance in chances)
-        found.append((up, down))
+        on = physical_qubits[qubit]
+        found.append(fold_into_misreads(on, shift, kept, device.final_misreads(on)))
     return found
 
 
 def amplification(misreads: Sequence[Misreads]) -> float:
     """The factor by which undoing these errors widens the spread of their bits' parity."""
     return math.prod(math.hypot(1, up - down) / (1 - up - down) for up, down in misreads)
-
-
-def readout_drift(misreads: Sequence[Misreads]) -> float:
-    """A bound on how far their bits' parity moves if each chance is off by its uncertainty."""
-    shifts = (2 * RATE_UNCERTAINTY * max(map(abs, pair)) / (1 - sum(pair)) for pair in misreads)
-    return math.expm1(sum(map(math.log1p, shifts)))

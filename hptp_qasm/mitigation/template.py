@@ -49,6 +49,7 @@ class Templates:
             self._maps.trace_preserving,
             fingerprint=fingerprint(identity, setting),
             misreads=tuple(Misread(bit, *chances) for bit, chances in pairs if any(chances)),
+            model_error=self._maps.model_error,
         )
 
     def circuit(

@@ -54,10 +54,14 @@ class Remainder(NamedTuple):
 
 
 class NoisyGate(NamedTuple):
-    """A two-qubit gate that is not Clifford, and the transfer matrix with which it really runs."""
+    """A two-qubit gate that is not Clifford, and the transfer matrix with which it really runs.
+
+    ``noise`` has the channels before and after the ideal gate, of which that is the product.
+    """
 
     step: LayerStep
     transfer: Array
+    noise: Array
 
 
 @dataclass(eq=False)
@@ -145,7 +149,9 @@ def twirled_layer(
         elif treatment.residue:
             result.residues.append((qubits, treatment.residue))
         if step is not None and treatment.transfer is not None:
-            result.noisy_gates.append(NoisyGate(step, treatment.transfer))
+            result.noisy_gates.append(
+                NoisyGate(step, treatment.transfer, np.array([before, after]))
+            )
     for step in layer.steps:
         kind = kinds[step.qubits[0]].kind
         if kind != "decomposed":

@@ -71,7 +71,7 @@ def family_of(
     least = [FEWEST_SHOTS] * len(endings)
     shares = apportioned(shots, [ending.spread for ending in endings], least) if endings else []
     # On a device, each program may also miss its own term.
-    missed = [0.0] * len(endings)
+    missed, drifts = [0.0] * len(endings), [0.0] * len(endings)
     for setting, share in enumerate(shares):
         for pick in picks(coefficients, share, max_programs, generator):
             chosen = zip(coefficients, pick.options, strict=True)
@@ -82,13 +82,14 @@ def family_of(
             entries.append((circuit.manifest, coefficient, pick.shots, pick.draws, pool, setting))
             if device is not None:
                 missed[setting] += abs(coefficient) * circuit.manifest.bias_bound
+                drifts[setting] += abs(coefficient) * mixtures.drift(setting, pick.options)
 
     names = member_names(len(entries))
     members = [Member(name, *entry) for name, entry in zip(names, entries, strict=True)]
     keeps_trace = all(tree.trace_preserving for tree in trees)
     bias = mixtures.bias + max(missed, default=0.0)
     family = Family(members, trace_preserving=keeps_trace, bias_bound=bias, **observables)
-    return Batch(tuple(programs), family, mixtures.gamma, mixtures.circuit_gamma)
+    return Batch(tuple(programs), family.with_drift(drifts), mixtures.gamma, mixtures.circuit_gamma)
 
 
 def _check_arguments(shots: int, settings: int, coins: str, seed: int | None, most: int) -> None:

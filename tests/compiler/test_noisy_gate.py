@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import hptp_qasm as hq
-from hptp_qasm.compiler.noisy_gate import decomposed_gate
+from hptp_qasm.compiler import noisy_gate
+from hptp_qasm.compiler.noisy_gate import decompose_between, decomposed_gate
 
 PAIR = A, B = cirq.GridQubit(4, 4), cirq.GridQubit(4, 5)
 PAULIS = [cirq.unitary(cirq.DensePauliString(a + b)) for a in "IXYZ" for b in "IXYZ"]
@@ -130,3 +131,18 @@ def test_noise_that_erases_everything_is_refused():
     erased = np.diag([1.0, *[0] * 15])
     with pytest.raises(hq.HptpError, match="erases too much"):
         decomposed_gate(cirq.unitary(FSIM), erased, erased)
+
+
+@pytest.mark.parametrize("pauli", [cirq.XX, cirq.ZZ])
+def test_every_angle_of_a_rotation_is_refined_from_one_search(pauli, monkeypatch):
+    after = kraus_of([(cirq.CZ**0.004)(*PAIR), *damped(cirq.IdentityGate(2), 0.004)])
+    noise = np.array([[np.eye(16), transfer(after)]] * 2)
+    gates = [cirq.unitary(pauli**turns) for turns in (0.2, -0.3, 0.41, 0.9)]
+    first = decompose_between(gates[0], noise)
+    monkeypatch.setattr(noisy_gate, "_cheapest", None)
+    for gate in gates:
+        found, run = decompose_between(gate, noise), [each @ gate for each in after]
+        left = simulated_choi(found, [run, run]) - cirq.kraus_to_choi([gate])
+        assert np.abs(np.linalg.eigvalsh(left)).sum() / 4 <= found.error + 1e-9 <= 1e-4
+        assert 1 < found.gamma < 1.05
+    assert str(decompose_between(gates[0], noise)) == str(first)

@@ -7,6 +7,7 @@ from typing import Any
 
 import cirq
 
+from hptp_qasm.interop.cirq.simulator import with_noise_as_modelled
 from hptp_qasm.interop.cirq.writer import to_cirq
 from hptp_qasm.interop.jobs import Limits, Request, RowRange
 from hptp_qasm.maps.linalg import Array
@@ -21,7 +22,7 @@ class CirqJobs:
     """A job is one call of ``run_sweep``."""
 
     def __init__(self, sampler: Any, requests: Sequence[Request]) -> None:
-        self._sampler = sampler
+        self._sampler = with_noise_as_modelled(sampler)
         distinct = {id(each.circuit): each.circuit for each in requests}
         written = {key: to_cirq(circuit) for key, circuit in distinct.items()}
         names = {key: sorted(cirq.parameter_names(circuit)) for key, circuit in written.items()}

@@ -149,6 +149,19 @@ class Family(StoredAsJson):
         """How far any of the values could move if the noise's rates were off."""
         return self.drift + max((each.drift for each in self.observables), default=0.0)
 
+    def with_drift(self, of_settings: Sequence[float]) -> Family:
+        """The family with each observable's drift, given that of each setting for a norm of 1."""
+        if not any(of_settings):
+            return self
+        drifts = []
+        for number in range(len(self._sums)):
+            sizes = {member.setting: size for member, size in self._sizes(number)}
+            drifts.append(sum(size * of_settings[setting] for setting, size in sizes.items()))
+        if not self.observables:
+            return replace(self, drift=drifts[0])
+        pairs = zip(self.observables, drifts, strict=True)
+        return replace(self, observables=[replace(each, drift=drift) for each, drift in pairs])
+
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data. Members refer to a list in which equal manifests stand once."""
         return family_data(vars(self))
