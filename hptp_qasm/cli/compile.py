@@ -1,4 +1,4 @@
-"""`hptp-qasm compile`."""
+"""`hptp-qasm compile`. It puts the map straight into the IR, so that it need not load Cirq."""
 
 from __future__ import annotations
 
@@ -23,10 +23,7 @@ from hptp_qasm.interop.openqasm.writing.targets import target_named
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.source import named
 from hptp_qasm.runtime.manifest import Manifest, Register
-from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS
 from hptp_qasm.sampling.program import Program
-from hptp_qasm.sampling.saving import MANIFEST_NAME
-from hptp_qasm.sampling.splice import splice, splice_batch
 
 
 def run(options: Namespace) -> int:
@@ -61,11 +58,11 @@ def _check(options: Namespace) -> None:
 def _write_program(tree: Tree, device: Device | None, options: Namespace) -> None:
     how: dict[str, Any] = {"dynamic": False if options.static else None, "device": device}
     if options.into is None:
-        program = hptp_qasm.build(*_alone(tree, device, options), **how)
+        program = hptp_qasm.build(*_circuit_of_map(tree, device, options), **how)
     else:
         where = {"observable": options.observable, "qubits": options.qubits}
-        program = splice(as_path(options.into), tree, **how, **where)
-    text = program.to_qasm(options.target, **_spelling(options))
+        program = hptp_qasm.splice(as_path(options.into), tree, **how, **where)
+    text = program.to_qasm(options.target, **_writing_options(options))
     files = program_files(options.output, text, program.manifest.to_dict())
     if options.save_tree:
         if as_path(options.save_tree) in files:
@@ -76,22 +73,27 @@ def _write_program(tree: Tree, device: Device | None, options: Namespace) -> Non
         tell(f"gamma {tree.gamma:.6g}, static" if options.static else summary(tree))
     else:
         tell(
-            f"{_place(program)}; gamma {program.gamma:.6g}, against {tree.gamma:.6g} for one map "
+            f"{_describe_placement(program)}; "
+            f"gamma {program.gamma:.6g}, against {tree.gamma:.6g} for one map "
             f"on a perfect device; bias at most {program.bias_bound:.2g}"
         )
 
 
 def _write_family(tree: Tree, device: Device | None, options: Namespace) -> None:
+    # One program starts faster without all that a batch imports.
+    from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS
+    from hptp_qasm.sampling.saving import MANIFEST_NAME
+
     most = DEFAULT_MOST_PROGRAMS if options.max_programs is None else options.max_programs
     plan = {"shots": options.shots, "coins": options.coins, "seed": options.seed}
     plan |= {"dynamic": False if options.static else None, "max_programs": most, "device": device}
     if options.into is None:
         all_z = "Z" * qubits_in(tree.output_dims)
-        family = hptp_qasm.batch(*_alone(tree, device, options, all_z), **plan)
+        family = hptp_qasm.batch(*_circuit_of_map(tree, device, options, all_z), **plan)
     else:
         where = {"observable": options.observable, "qubits": options.qubits}
-        family = splice_batch(as_path(options.into), tree, **where, **plan)
-    family.save(options.output, options.target, **_spelling(options))
+        family = hptp_qasm.splice_batch(as_path(options.into), tree, **where, **plan)
+    family.save(options.output, options.target, **_writing_options(options))
     tell(
         f"wrote {counted(len(family.programs), 'program')} and {MANIFEST_NAME} to {options.output}"
         f"; gamma {family.gamma:.6g}, against {family.circuit_gamma:.6g} in one circuit"
@@ -101,16 +103,16 @@ def _write_family(tree: Tree, device: Device | None, options: Namespace) -> None
         print(f"{member.name}{target_named(options.target).suffix} {member.shots}")
 
 
-def _spelling(options: Namespace) -> dict[str, Any]:
+def _writing_options(options: Namespace) -> dict[str, Any]:
     return {"two_qubit_gate": options.two_qubit_gate, "template": options.template}
 
 
-def _place(program: Program) -> str:
+def _describe_placement(program: Program) -> str:
     circuit = program._ir
     return f"{'dynamic' if circuit.dynamic else 'static'}, on {named(circuit.physical_qubits)}"
 
 
-def _alone(
+def _circuit_of_map(
     tree: Tree, device: Device | None, options: Namespace, default: str | None = None
 ) -> tuple[Circuit, Any]:
     """The map as a circuit, and the observable, whose letters are in the map's order."""
