@@ -55,6 +55,40 @@ def ghz(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
     return merged(moments)
 
 
+def cluster(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
+    """X on a qubit with Z on its neighbours gives 1."""
+    layers = (cirq.Moment(cirq.CZ(a, b) for a, b in bricks(qubits, layer)) for layer in (0, 1))
+    return cirq.Circuit(cirq.Moment(turn(cirq.unitary(cirq.H)).on_each(qubits)), *layers)
+
+
+def grid_layers(rows: int, columns: int) -> list[list[tuple[int, int]]]:
+    """The four layers that cover the couplers of a grid, whose qubits are numbered by rows."""
+    numbers = np.arange(rows * columns).reshape(rows, columns)
+    return [
+        [pair for line in lines.tolist() for pair in bricks(line, parity)]
+        for parity in (0, 1)
+        for lines in (numbers, numbers.T)
+    ]
+
+
+def clifford_echo(
+    layers: Sequence[Sequence[tuple[int, int]]], depth: int, seed: int, gate: str = "cz"
+) -> Any:
+    """Random one-qubit Cliffords between the layers in turn, and all that backwards, for Qiskit."""
+    from qiskit import QuantumCircuit
+
+    generator = np.random.default_rng(seed)
+    circuit = QuantumCircuit(1 + max(max(pair) for layer in layers for pair in layer))
+    for number in range(depth):
+        for qubit, (first, second) in enumerate(generator.integers(4, size=(circuit.width(), 2))):
+            circuit.rx(first * np.pi / 2, qubit)
+            circuit.rz(second * np.pi / 2, qubit)
+        for pair in layers[number % len(layers)]:
+            getattr(circuit, gate)(*pair)
+        circuit.barrier()
+    return circuit.compose(circuit.inverse())
+
+
 def merged(moments: Sequence[cirq.Moment]) -> cirq.Circuit:
     """One moment of one-qubit gates between layers, so that the unmitigated run is at its best."""
     return cirq.merge_single_qubit_moments_to_phxz(cirq.Circuit.from_moments(*moments))

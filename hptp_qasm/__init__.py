@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from hptp_qasm.interop.openqasm.writing.targets import Target as Target
     from hptp_qasm.maps import Map as Map
     from hptp_qasm.maps import catalogue as catalogue
+    from hptp_qasm.mitigation.learning.experiment import LearningExperiment as LearningExperiment
+    from hptp_qasm.mitigation.learning.experiment import learn as learn
     from hptp_qasm.mitigation.plan import Mitigation as Mitigation
     from hptp_qasm.mitigation.plan import mitigate as mitigate
     from hptp_qasm.noise.device import Device as Device
@@ -57,6 +59,7 @@ _HOMES = {
     "HptpError": "runtime",
     "HptpWarning": "runtime",
     "Instrument": "compiler.instrument.instrument",
+    "LearningExperiment": "mitigation.learning.experiment",
     "Manifest": "runtime",
     "Map": "maps",
     "MapGate": "interop.cirq.map_gate",
@@ -76,6 +79,7 @@ _HOMES = {
     "estimate": "simulation",
     "forecast": "simulation.forecast",
     "fragment": "sampling.splice",
+    "learn": "mitigation.learning.experiment",
     "mitigate": "mitigation.plan",
     "simplify": "simulation.simplify",
     "splice": "sampling.splice",

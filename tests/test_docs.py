@@ -135,6 +135,7 @@ def test_every_public_class_shows_well_in_a_notebook():
         *(undo, hptp_qasm.Instrument.from_map(undo), hptp_qasm.decompose(undo), gate, gate.tree),
         *(program, program.manifest, hptp_qasm.fragment(gate.tree), TARGETS["ibm"]),
         *(plan, work, work.sweeps[0], work.manifest, work.manifest.members[0]),
+        hptp_qasm.learn(cirq.Circuit(cirq.X(q)), shots=1000),
         *(device, hptp_qasm.forecast(damping, device)),
         *(sampler, outcomes, program.decode(outcomes, shots=1000)),
     ]

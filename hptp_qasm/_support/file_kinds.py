@@ -98,6 +98,12 @@ FILE_KINDS = {
     "notebook": FileKind(
         _json(rb'"cell_type"\s*:'), "a Jupyter notebook", "run it, and give the file that it writes"
     ),
+    # It holds a family and a device, so it comes before them.
+    "learning": FileKind(
+        _ours(b"learning"),
+        "a learning experiment",
+        "it goes with its results to `hptp-qasm decode` or LearningExperiment.decode_saved",
+    ),
     "map": FileKind(_ours(b"map"), "a saved map", "open it with Map.load"),
     "tree": FileKind(_ours(b"tree"), "a compiled tree", "open it with Tree.load"),
     "device": FileKind(_ours(b"device"), "a saved device", "open it with Device.load or --device"),

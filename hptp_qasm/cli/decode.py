@@ -1,4 +1,4 @@
-"""`hptp-qasm decode`. It needs NumPy alone."""
+"""`hptp-qasm decode`. An estimate needs NumPy alone."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from typing import Any
 
 from hptp_qasm import runtime
 from hptp_qasm._support import fields
+from hptp_qasm._support.file_kinds import kind_of
+from hptp_qasm._support.files import read_bytes
 from hptp_qasm.cli.output import print_json
 from hptp_qasm.runtime.decoding.loading import load_manifest
 from hptp_qasm.runtime.readers.known_answer import is_check, read_check
@@ -18,6 +20,12 @@ from hptp_qasm.runtime.readers.table import runs_for
 
 def run(options: Namespace) -> int:
     results = options.results[0] if len(options.results) == 1 else options.results
+    if kind_of(read_bytes(options.manifest)) == "learning":
+        from hptp_qasm.cli.learn import decode  # Only a fit needs more than NumPy.
+
+        return decode(options, results)
+    if options.output is not None:
+        raise runtime.HptpError("-o is for the device of a learning experiment; leave it out")
     reading = {"source": options.source, "shots": options.shots}
     manifest = None if is_check(options.manifest) else load_manifest(options.manifest)
     if len(options.results) > 1 and not isinstance(manifest, runtime.Family):

@@ -12,6 +12,9 @@ _EXAMPLES = {
     "mitigate": """\
   hptp-qasm mitigate circuit.qasm --device device.json --observable ZZ --shots 100000 -o rows
   hptp-qasm mitigate circuit.qasm --noise learned.json --observable ZZ --precision 0.02""",
+    "learn": """\
+  hptp-qasm learn circuit.qasm --device device.json --shots 1000000 -o experiment
+  hptp-qasm decode experiment/learning.manifest.json results/ -o learned.json""",
     "compile": """\
   hptp-qasm compile amplitude-damping:0.2 --inverse --observable Z -o undo.qasm
   hptp-qasm compile noise.npy --form choi --convention qiskit --inverse \\
@@ -58,7 +61,7 @@ class _OneLineParser(ArgumentParser):
 
 
 def make_parser() -> ArgumentParser:
-    first_examples = "\n".join(_EXAMPLES[name].splitlines()[0] for name in list(_EXAMPLES)[:5])
+    first_examples = "\n".join(_EXAMPLES[name].splitlines()[0] for name in list(_EXAMPLES)[:6])
     parser = _OneLineParser(
         prog="hptp-qasm",
         description="Run maps that are not physical, such as the inverse of noise, as circuits.",
@@ -84,8 +87,9 @@ def make_parser() -> ArgumentParser:
         return added
 
     _add_mitigate(command("mitigate", "write the rows that undo the noise of a whole circuit"))
+    _add_learn(command("learn", "write the experiment that learns the noise of a circuit's layers"))
     _add_compile(command("compile", "write a map as OpenQASM with its manifest", takes_map=True))
-    _add_decode(command("decode", "turn returned bits into an estimate"))
+    _add_decode(command("decode", "turn returned bits into an estimate, or into learned noise"))
     _add_inspect(command("inspect", "show a map's tree and what it will cost", takes_map=True))
     _add_simulate(command("simulate", "run a map here, beside the exact values", takes_map=True))
     _add_json(command("targets", "list the readers that OpenQASM can be written for"))
@@ -180,6 +184,17 @@ def _add_mitigate(parser: ArgumentParser) -> None:
     parser.set_defaults(device_qubits=None)
 
 
+def _add_learn(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("circuit", metavar="CIRCUIT.qasm", help="OpenQASM on the device's own qubits and gates")
+    _add_device(parser, "take the couplers and durations from")
+    add("--shots", type=int, required=True, metavar="N", help="the total over all rows")
+    add("--max-programs", type=int, metavar="N", help="the most rows a setting; by default 64")
+    add("--seed", type=int, metavar="N", help="makes the rows repeatable")
+    add("--target", default="portable", metavar="NAME", help="see `hptp-qasm targets`")
+    add("-o", "--output", required=True, metavar="FOLDER", help="a new or empty folder")
+
+
 def _add_compile(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--into", metavar="HOST.qasm", help="put the map at the host's markers, or after its gates")
@@ -205,6 +220,7 @@ def _add_decode(parser: ArgumentParser) -> None:
     add("--shots", type=int, metavar="N", help="the shots behind a file of probabilities")
     add("--circuit", type=int, metavar="K", help="which circuit of a job with several, from 0")
     add("--quasi", action="store_true", help="give the signed probability of each outcome")
+    add("-o", "--output", metavar="DEVICE.json", help="save the device of a learning experiment")
     _add_json(parser)
 
 

@@ -13,6 +13,7 @@ from hptp_qasm.mitigation.template import Templates
 from hptp_qasm.mitigation.transfers import LayerTransfers, transfers_of
 from hptp_qasm.noise.channel import is_identity
 from hptp_qasm.noise.device import Device
+from hptp_qasm.noise.learned_model import LearnedModel
 
 
 class NoisyCircuit:
@@ -46,9 +47,9 @@ class NoisyCircuit:
         return Templates(self.circuit, self.noise.form, self.maps)
 
     @property
-    def learned(self) -> Any:
+    def learned(self) -> LearnedModel | None:
         """The noise model, if it was learned with a covariance, or else None."""
-        return self.noise.model if hasattr(self.noise.model, "factor") else None
+        return self.noise.model if isinstance(self.noise.model, LearnedModel) else None
 
     @cached_property
     def model_name(self) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -124,10 +124,20 @@ class Batch:
 
         A sweep is its template and a CSV table or, for a target with no parameters, a file a row.
         """
+        self._save(folder, target, two_qubit_gate, template)
+
+    def _save(
+        self,
+        folder: FilePath,
+        target: str | Target,
+        two_qubit_gate: str | None,
+        template: FilePath | None,
+        manifest: tuple[str, Mapping[str, Any]] | None = None,
+    ) -> None:
         reader = target if isinstance(target, Target) else target_named(target)
         options: dict[str, Any] = {"two_qubit_gate": two_qubit_gate, "template": template}
         text_of = partial(Program.to_qasm, target=reader, **options)
-        saving.save(as_path(folder), self.manifest, self.sweeps, reader, text_of)
+        saving.save(as_path(folder), self.manifest, self.sweeps, reader, text_of, manifest)
 
     def _tasks(self, points: Sequence[Point], *, check: bool) -> list[running.Task]:
         """The known answers do not depend on the user's symbols, so they run once."""

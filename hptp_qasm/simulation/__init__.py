@@ -5,6 +5,7 @@
 """
 
 from hptp_qasm.simulation.estimation import estimate
+from hptp_qasm.simulation.noise_plot import plot_noise
 from hptp_qasm.simulation.planning import haar_variance, shots_for, variance, worst_variance
 from hptp_qasm.simulation.plots import plot_convergence, plot_tree
 from hptp_qasm.simulation.simulator.sampler import BranchSampler, Outcomes
@@ -15,6 +16,7 @@ __all__ = [
     "estimate",
     "haar_variance",
     "plot_convergence",
+    "plot_noise",
     "plot_tree",
     "shots_for",
     "variance",

@@ -44,7 +44,7 @@ def plot_tree(tree: Tree) -> Figure:
         fields.refuse("tree", "a Tree, as compile() gives", tree)
     steps = tree.steps[:MOST_PANELS]
     heights = [_INCHES_A_LEAF * min(len(s.stage.leaves), MOST_LABELS) + 0.9 for s in steps]
-    figure: Figure = _pyplot().figure(figsize=(8, sum(heights) + 0.7), layout="constrained")
+    figure: Figure = load_pyplot().figure(figsize=(8, sum(heights) + 0.7), layout="constrained")
     panels = figure.subplots(len(steps), squeeze=False, height_ratios=heights)[:, 0]
     for number, (step, axes) in enumerate(zip(steps, panels, strict=True)):
         _draw_stage(axes, step.stage)
@@ -89,7 +89,7 @@ def plot_convergence(
     lines = {"ideal": (ideal, "black", "-"), "unmitigated": (unmitigated, ORANGE, "--")}
     for name, (value, *_) in lines.items():
         fields.number(value or 0, name)
-    pyplot = _pyplot()
+    pyplot = load_pyplot()
 
     total = program.decode(runs).shots
     shares = np.geomspace(min(_FIRST_SHOTS, total / 10) / total, 1, _POINTS)
@@ -157,7 +157,7 @@ def _draw_stage(axes: Axes, stage: Stage) -> None:
     axes.spines[["left", "right", "top"]].set_visible(False)
 
 
-def _pyplot() -> ModuleType:
+def load_pyplot() -> ModuleType:
     try:
         from matplotlib import pyplot
     except ImportError as error:

@@ -1,0 +1,1 @@
+"""Learning the noise of Clifford layers, preparation and readout from shots."""
