@@ -6,8 +6,8 @@ from collections import defaultdict
 from dataclasses import replace
 
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.gates.operation import Operation, Symbol
-from hptp_qasm.circuit.ir import Circuit, Foreign
+from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, Symbol
+from hptp_qasm.circuit.ir import Circuit, Foreign, Measure
 from hptp_qasm.circuit.physical import GENERIC_ANGLES, operations_of
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.source import NOT_GATES
@@ -20,9 +20,10 @@ class EmittedCheck:
         self._device = device
         self._seen: set[object] = set()
         self._noisy_gates: set[str] = set()
+        self._is_noisy_after: dict[tuple[PhysicalQubit, ...], bool] = {}
 
     def approve(self, circuit: Circuit) -> Circuit:
-        """Refuse a circuit that the device would not run, or else enter its ``noisy_gates``."""
+        """Refuse a circuit that the device would not run, or else enter what writers must know."""
         new: list[Operation] = []
         for statement in circuit.body:
             if isinstance(statement, Foreign):  # The user's own, which has been checked.
@@ -36,7 +37,26 @@ class EmittedCheck:
                     new.append(Operation(name, qubits, angles, matrix))
         self._check(new)
         self._note_noise(new)
-        return replace(circuit, noisy_gates=frozenset(self._noisy_gates))
+        bitwise = self._bitwise_registers(circuit)
+        return replace(circuit, noisy_gates=frozenset(self._noisy_gates), bitwise_registers=bitwise)
+
+    def _bitwise_registers(self, circuit: Circuit) -> frozenset[str]:
+        """The result register, if its qubits are better measured one by one.
+
+        Cirq's density matrix simulator lets the noise that follows a last measurement act before
+        it, unless that noise is on exactly the measurement's qubits.
+        """
+        if not self._device.noise_by_moment or self._device.noise_by_layer:
+            return frozenset()
+        own = {name for names in circuit.key_registers.values() for name in names}
+        outcome = {bit for bit in circuit.manifest.outcome if bit.register not in own}
+        read = (s for s in circuit.body if isinstance(s, Measure) and s.bit in outcome)
+        qubits = tuple(circuit.physical_qubits[measure.qubit] for measure in read)
+        if len(qubits) > 1 and qubits not in self._is_noisy_after:
+            moment = [Operation("measure", (qubit,)) for qubit in dict.fromkeys(qubits)]
+            [noise] = self._device.noise_in([moment], qubits)
+            self._is_noisy_after[qubits] = bool(noise.after)
+        return frozenset(bit.register for bit in outcome if self._is_noisy_after.get(qubits))
 
     def _check(self, operations: list[Operation]) -> None:
         try:

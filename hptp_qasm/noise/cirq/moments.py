@@ -51,8 +51,13 @@ def with_noise_maps(
     """The circuit's own operations, with what the model adds among them."""
     steps: list[cirq.Operation | NoiseMap] = []
     maps: dict[int, Map] = {}
-    runs = _runs(model, circuit.moments, sorted(circuit.all_qubits()))
-    for moment, run in zip(circuit, runs, strict=True):
+    moments, qids = circuit.moments, sorted(circuit.all_qubits())
+    try:
+        runs = _runs(model, moments, qids)
+    except HptpError:
+        moments = list(measurements_apart(moments))
+        runs = _runs(model, moments, qids)
+    for moment, run in zip(moments, runs, strict=True):
         untagged = {operation.untagged for operation in run if _is_measurement(operation)}
         changed = [op for op in moment if _is_measurement(op) and op.untagged not in untagged]
         if replaced := [*_missing(moment, run).values(), *changed]:
@@ -72,6 +77,17 @@ def with_noise_maps(
                 maps[key] = Map.from_cirq(operation.untagged)
             steps.append(NoiseMap(maps[key], operation.qubits, operation.gate))
     return steps
+
+
+def measurements_apart(moments: Iterable[cirq.Moment]) -> Iterator[cirq.Moment]:
+    """Several of Cirq's noise models refuse a moment that holds measurements and gates."""
+    for moment in moments:
+        measurements = [op for op in moment if _is_measurement(op)]
+        if 0 < len(measurements) < len(moment):
+            yield cirq.Moment(op for op in moment if not _is_measurement(op))
+            yield cirq.Moment(measurements)
+        else:
+            yield moment
 
 
 def added_noise(
@@ -119,6 +135,8 @@ def _runs(
     model: cirq.NoiseModel, moments: Sequence[cirq.Moment], qids: Sequence[cirq.Qid]
 ) -> list[_Run]:
     """The model's output for the whole circuit, cut into the part for each moment."""
+    if not moments:
+        return []
     trees = _asked(model, moments, qids)
     is_aligned = len(trees) == len(moments)
     if is_aligned and not any(map(_missing, moments, trees)):
