@@ -35,6 +35,7 @@ from hptp_qasm.interop.cirq.foreign import from_foreign, qids_of
 from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.openqasm.writing.natives import in_gates, matrix_of_original
 from hptp_qasm.interop.openqasm.writing.spelling import nanoseconds
+from hptp_qasm.noise.cirq.moments import separate_measurements
 from hptp_qasm.noise.cirq.operations import cirq_gate
 from hptp_qasm.runtime.manifest import Bit
 
@@ -75,7 +76,7 @@ def to_cirq(circuit: Circuit) -> cirq.Circuit:
     moments: list[cirq.Moment] = []
     for edge, part in groupby(body, is_edge):
         found = [] if edge else _into_moments(builder.operations(part, ()))
-        moments += found if is_timed and len(found) == 1 else _separate_measurements(found)
+        moments += found if is_timed and len(found) == 1 else separate_measurements(found)
     moments.append(cirq.Moment(builder.measurements(ending)))
 
     if not (is_timed or circuit.physical_qubits):
@@ -123,17 +124,6 @@ def _into_moments(items: Iterable[cirq.Operation | tuple[cirq.Qid, ...]]) -> lis
             moments.append([])
         moments[place].append(item)
     return [cirq.Moment.from_ops(*operations) for operations in moments]
-
-
-def _separate_measurements(moments: Iterable[cirq.Moment]) -> Iterator[cirq.Moment]:
-    """Several of Cirq's noise models refuse a moment that holds measurements and gates."""
-    for moment in moments:
-        measurements = [op for op in moment if isinstance(op.gate, cirq.MeasurementGate)]
-        if 0 < len(measurements) < len(moment):
-            yield cirq.Moment(op for op in moment if not isinstance(op.gate, cirq.MeasurementGate))
-            yield cirq.Moment(measurements)
-        else:
-            yield moment
 
 
 def _key(bit: Bit) -> str:

@@ -55,7 +55,7 @@ def with_noise_maps(
     try:
         runs = _runs(model, moments, qids)
     except HptpError:
-        moments = list(measurements_apart(moments))
+        moments = list(separate_measurements(moments))
         runs = _runs(model, moments, qids)
     for moment, run in zip(moments, runs, strict=True):
         untagged = {operation.untagged for operation in run if _is_measurement(operation)}
@@ -79,7 +79,7 @@ def with_noise_maps(
     return steps
 
 
-def measurements_apart(moments: Iterable[cirq.Moment]) -> Iterator[cirq.Moment]:
+def separate_measurements(moments: Iterable[cirq.Moment]) -> Iterator[cirq.Moment]:
     """Several of Cirq's noise models refuse a moment that holds measurements and gates."""
     for moment in moments:
         measurements = [op for op in moment if _is_measurement(op)]
