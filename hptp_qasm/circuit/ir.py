@@ -60,7 +60,7 @@ class ApplyMap:
 
 @dataclass(frozen=True)
 class Measure:
-    """``name`` is the device's, which may have a faster measurement for the middle of a circuit."""
+    """A measurement along Z. ``name`` is "measure_2" for IBM's faster one in mid-circuit."""
 
     qubit: int
     bit: Bit
@@ -70,6 +70,8 @@ class Measure:
 
 @dataclass(frozen=True)
 class Reset:
+    """Put a qubit in 0."""
+
     qubit: int
     line: int | None = None
 
@@ -122,6 +124,8 @@ class Delay:
 
 @dataclass(frozen=True)
 class Comment:
+    """A remark for whoever reads the program as text."""
+
     text: str
 
 

@@ -31,7 +31,7 @@ from hptp_qasm.runtime.manifest import Manifest, Register
 _SAME_GATE = 1e-9
 # Angles at which no two gates agree by accident.
 GENERIC_ANGLES = (0.37, 0.91, 1.53)
-# A device's gates act on one or two qubits; a wider one is refused later, by its name.
+# A gate on more qubits gets no matrix. No device has one, so it is refused later, by its name.
 MAX_DEVICE_GATE_QUBITS = 3
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 

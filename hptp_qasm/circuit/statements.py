@@ -120,7 +120,7 @@ def symbols_of(body: Iterable[Statement]) -> Iterator[Symbol]:
             yield from (angle for angle in statement.params if isinstance(angle, Symbol))
 
 
-def bound(circuit: Circuit, values: Mapping[str, float]) -> Circuit:
+def bind_parameters(circuit: Circuit, values: Mapping[str, float]) -> Circuit:
     """The program with numbers for these symbols. Any others stay."""
 
     def with_values(statement: Statement) -> Statement:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.ir import Circuit
-from hptp_qasm.circuit.statements import bound, symbols_of
+from hptp_qasm.circuit.statements import bind_parameters, symbols_of
 from hptp_qasm.interop.jobs import Limits, Request, RowRange
 from hptp_qasm.interop.openqasm.writing.adapt import adapt_to_target
 from hptp_qasm.interop.openqasm.writing.targets import Target
@@ -52,7 +52,9 @@ class BoundJobs:
     def send(self, job: Sequence[RowRange], tables: Sequence[Array], number: int) -> list[Any]:
         (piece,), (table,) = job, tables
         circuit, names = self._circuits[piece.sweep], self.names[piece.sweep]
-        rows = [bound(circuit, dict(zip(names, row, strict=True))) for row in table.tolist()]
+        rows = [
+            bind_parameters(circuit, dict(zip(names, row, strict=True))) for row in table.tolist()
+        ]
         return [[_by_register(circuit, result) for result in self.run(rows, piece.shots)]]
 
     def run(self, circuits: Sequence[Circuit], shots: int) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Circuits that are already on a device's qubits and gates."""
+"""Reading a circuit that is already on a device's qubits and gates, as `mitigate` needs it."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def native_circuit(
 
     The result has only the qubits in use, in order; barriers and delays alone use none, and
     ``keep`` names physical qubits to hold anyway. ``dt`` is the device's time step in seconds.
-    A gate that is named like one of `NATIVE` and is another gets the prefix ``redefined_``.
+    A gate that is named like one of `GATES` and is another gets the prefix ``redefined_``.
     A box is opened, with a `BoxEdge` on each side.
 
     >>> circuit, _ = native_circuit("sx $7; cz $7, $3;")

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.circuit.ir import Circuit, QubitLabel, Statement
 from hptp_qasm.circuit.physical import physical_circuit
@@ -49,25 +48,3 @@ class Statements(NamedTuple):
         circuit = self.on_used_qubits(None, keep_steps=True)
         labels = tuple(map(QubitLabel, circuit.physical_qubits))
         return replace(circuit, dynamic=dynamic, labels=labels, physical_qubits=())
-
-
-def named_ancillas(
-    ancillas: Any, source: Circuit, name_of: Callable[[Any], PhysicalQubit | None]
-) -> tuple[list[QubitLabel], dict[int, int]]:
-    """The named ancillas, and the position among them of the one that a data qubit is tied to."""
-
-    def label(qubit: Any) -> QubitLabel:
-        if (name := name_of(qubit)) is None:
-            raise HptpError(f"each ancilla must be the number of a qubit, not {qubit!r:.60}")
-        return QubitLabel(name)
-
-    numbers = {own: k for k, own in enumerate(source.labels)}
-    tied = ancillas if isinstance(ancillas, Mapping) else {}
-    given: Any = tied.values() if tied else ancillas
-    named = dict.fromkeys(map(label, given if isinstance(given, Iterable) else [given]))
-    if busy := [each.name for each in named if each in numbers]:
-        raise HptpError(f"qubit {busy[0]} is used by the circuit, so it cannot be an ancilla too")
-    if strangers := [qubit for qubit in tied if label(qubit) not in numbers]:
-        raise HptpError(f"ancillas has an entry for {strangers[0]}, which the circuit does not use")
-    places = list(named)
-    return places, {numbers[label(q)]: places.index(label(a)) for q, a in tied.items()}

@@ -9,7 +9,7 @@ import sympy
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Angle, Symbol
-from hptp_qasm.circuit.gates.symbols import FUNCTIONS, evaluated, number_text
+from hptp_qasm.circuit.gates.symbols import FUNCTIONS, evaluate_symbol, number_text
 from hptp_qasm.circuit.statements import not_finite
 
 # Qiskit's reader has no powers, so those up to this one are written as products.
@@ -32,7 +32,9 @@ def to_sympy(angle: Angle) -> Any:
     if isinstance(angle.original, sympy.Basic):
         return angle.original
     symbols = {name: sympy.Symbol(name) for name in angle.free_names}
-    return evaluated(angle, symbols, lambda name, x: getattr(sympy, name.replace("arc", "a"))(x))
+    return evaluate_symbol(
+        angle, symbols, lambda name, x: getattr(sympy, name.replace("arc", "a"))(x)
+    )
 
 
 def _text(value: sympy.Expr) -> str:

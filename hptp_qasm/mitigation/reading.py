@@ -1,4 +1,4 @@
-"""A user's circuit, from Cirq, Qiskit or OpenQASM, sorted into layers."""
+"""A user's circuit, from any toolchain, sorted into layers and checked against the device."""
 
 from __future__ import annotations
 
@@ -34,9 +34,9 @@ from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.cirq.reader import registers_for_keys
 from hptp_qasm.interop.cirq.user_circuit import (
     as_circuit,
+    expose_maps,
     flatten_moments,
     inner_operations,
-    opened,
 )
 from hptp_qasm.interop.native import native_circuit, toolchain_of
 from hptp_qasm.maps.linalg import Array
@@ -58,6 +58,7 @@ def is_native(circuit: Any) -> bool:
 
 
 def layered(circuit: Any, noise: Device) -> Layered:
+    """Its final measurements are left out, as each row adds its own."""
     return (
         _from_native(circuit, noise)
         if is_native(circuit)
@@ -150,6 +151,7 @@ def _from_native(circuit: Any, noise: Device) -> Layered:
 def _native_steps(
     statement: Statement, physical_qubits: Sequence[PhysicalQubit]
 ) -> Iterator[LayerStep]:
+    """The step for a plain statement, or one for each qubit of a delay."""
     match statement:
         case Operation(name, qubits, params, original):
             is_known = not any(isinstance(angle, Symbol) for angle in params)
@@ -254,6 +256,8 @@ def _final_measurements(moments: Sequence[cirq.Moment]) -> set[tuple[int, tuple[
 
 
 class _CirqSteps:
+    """Makes steps of a Cirq circuit's operations, and looks at each distinct gate only once."""
+
     def __init__(self, qids: Sequence[cirq.Qid]) -> None:
         self.numbers = {qid: k for k, qid in enumerate(qids)}
         self._physical_qubits = [physical_qubit_of(qid) for qid in qids]
@@ -288,7 +292,7 @@ class _CirqSteps:
         return LayerStep(statement, qubits, "gate", (asked,), unitary)
 
     def _classical(self, operation: cirq.Operation, qubits: tuple[int, ...]) -> LayerStep:
-        list(opened(cirq.Circuit(operation)))  # It refuses a map that runs only in some shots.
+        list(expose_maps(cirq.Circuit(operation)))  # It refuses a map that runs only in some shots.
         if operation.gate is not None:
             return LayerStep(
                 to_foreign(operation, self.numbers),

@@ -13,7 +13,7 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.circuit.statements import bound
+from hptp_qasm.circuit.statements import bind_parameters
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.decoding.rows import checksums_of, row_fingerprint
 from hptp_qasm.runtime.rows import flip_term
@@ -130,4 +130,4 @@ def _row_program(sweep: Sweep, row: int, values: Array) -> Program:
         terms = tuple(flip_term(term, flipped) for term in manifest.observable.terms)
         manifest = replace(manifest, observable=replace(manifest.observable, terms=terms))
     manifest = replace(manifest, fingerprint=row_fingerprint(manifest.fingerprint, row))
-    return Program(replace(bound(sweep.program._ir, angles), manifest=manifest))
+    return Program(replace(bind_parameters(sweep.program._ir, angles), manifest=manifest))

@@ -17,7 +17,7 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.observables import Setting, combine_variances, variance_bound
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.foreign import qids_of
-from hptp_qasm.interop.cirq.user_circuit import as_circuit, opened
+from hptp_qasm.interop.cirq.user_circuit import as_circuit, expose_maps
 from hptp_qasm.interop.observables.placing import CircuitQubits, circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.interop.observables.written import as_matrix
@@ -57,7 +57,7 @@ def variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
         settings = sampled_settings(
             observable, circuit_qubits(assembly.source), assembly.trace_preserving
         )
-        found = dense_variance(list(opened(as_circuit(circuit))), qids, zero, settings)
+        found = dense_variance(list(expose_maps(as_circuit(circuit))), qids, zero, settings)
         if found is not None:
             return found
     family, sampler = batch(circuit, observable, shots=_MANY_SHOTS), BranchSampler()

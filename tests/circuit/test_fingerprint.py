@@ -9,7 +9,7 @@ import sympy
 
 import hptp_qasm as hq
 from hptp_qasm.interop.cirq.canonical import cirq_fingerprint
-from tests.interop.writing.examples import undo_damping
+from tests.interop.openqasm.writing.examples import undo_damping
 
 A, B = cirq.LineQubit.range(2)
 WIDE = cirq.LineQubit.range(7)

@@ -13,9 +13,9 @@ from hptp_qasm.cli import main
 from hptp_qasm.interop.openqasm.writing.known_answer import known_answer_checks
 from hptp_qasm.runtime.readers.known_answer import read_check
 from tests.advice import assert_advice_works
+from tests.interop.openqasm.writing.examples import undo_damping
 from tests.interop.vendors.readers import run_own_qir, run_qirrunner
 from tests.interop.vendors.test_readers import assert_right, exact_value, two_maps
-from tests.interop.writing.examples import undo_damping
 
 Q = cirq.LineQubit(0)
 PROGRAM = hq.build(cirq.Circuit(cirq.X(Q), hq.MapGate(undo_damping(0.2)).on(Q)), "Z")

@@ -45,14 +45,14 @@ def rename_symbols(symbol: Symbol, texts: Mapping[str, str]) -> str:
     return re.sub(rf"(?<![\w.])(?:{names})(?!\w)", lambda m: texts.get(m[0], m[0]), symbol.text)
 
 
-def evaluated(
+def evaluate_symbol(
     symbol: Symbol, values: Mapping[str, Any], call: Callable[[str, Any], Any] | None = None
 ) -> Any:
     """The value, given a number or a library's own symbol for each name.
 
     ``call`` applies a function, by its name in OpenQASM, to a value that is not a number.
 
-    >>> evaluated(Symbol("2 * θ[0] + cos(b)", ("θ[0]", "b")), {"θ[0]": 0.25, "b": 0})
+    >>> evaluate_symbol(Symbol("2 * θ[0] + cos(b)", ("θ[0]", "b")), {"θ[0]": 0.25, "b": 0})
     1.5
     """
     if not symbol.names:
@@ -82,7 +82,7 @@ def bind_angle(angle: Angle, values: Mapping[str, float]) -> Angle:
     if not given:
         return angle
     if not left:
-        value = evaluated(angle, given)
+        value = evaluate_symbol(angle, given)
         if isinstance(value, complex) or not math.isfinite(value):
             raise HptpError(f"the angle {angle.text:.80} must be finite and real; it is {value}")
         return float(value)

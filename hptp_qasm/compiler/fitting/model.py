@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptp_qasm.circuit.gates.native import NATIVE, Operation
-from hptp_qasm.circuit.gates.operation import Angle
+from hptp_qasm.circuit.gates.operation import Angle, Operation
+from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.compiler.fitting.operations import Moment, Timing, gates_by_path, waits
 from hptp_qasm.compiler.fitting.patterns import Layer, Pattern, Wiring, rotations_of
 from hptp_qasm.compiler.fitting.process import Block, Process

@@ -14,9 +14,10 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import ApplyMap, Barrier, Circuit, Measure, QubitLabel, Statement
 from hptp_qasm.circuit.statements import not_finite
+from hptp_qasm.interop.ancillas import named_ancillas
 from hptp_qasm.interop.braket.gates import GATE_NAMES
 from hptp_qasm.interop.braket.map_gate import MapGate
-from hptp_qasm.interop.statements import Statements, named_ancillas
+from hptp_qasm.interop.statements import Statements
 from hptp_qasm.interop.sympy_angles import from_sympy
 from hptp_qasm.runtime.manifest import Bit, Register
 

@@ -13,6 +13,7 @@ from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm.circuit.ir import ApplyMap, Circuit, Foreign, QubitLabel, Statement
 from hptp_qasm.circuit.qasm_names import free_name
 from hptp_qasm.circuit.statements import mark_unused_qubits
+from hptp_qasm.interop.ancillas import named_ancillas
 from hptp_qasm.interop.cirq.canonical import cirq_fingerprint
 from hptp_qasm.interop.cirq.finite import require_finite
 from hptp_qasm.interop.cirq.foreign import label_of, to_foreign
@@ -20,8 +21,8 @@ from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.cirq.user_circuit import (
     as_circuit,
     device_tags,
+    expose_maps,
     measurements,
-    opened,
     require_static,
 )
 from hptp_qasm.runtime.manifest import Bit, Manifest, Register
@@ -34,7 +35,7 @@ def read_with_maps(circuit: Any, dynamic: bool = True) -> Circuit:
     if not qids:
         raise HptpError("the circuit has no qubits: put at least one operation in it")
     numbers = {qid: k for k, qid in enumerate(qids)}
-    operations = list(opened(circuit))
+    operations = list(expose_maps(circuit))
     require_finite(operations)
     finished = set() if dynamic else require_static(operations)
     own = [None if isinstance(each.gate, MapGate) else each for each in operations]
@@ -84,23 +85,10 @@ def map_statement(operation: cirq.Operation, numbers: Mapping[cirq.Qid, int]) ->
 
 
 def read_ancillas(ancillas: Any, source: Circuit) -> tuple[list[QubitLabel], dict[int, int]]:
-    """The named ancillas, and the position among them of the one that a data qubit is tied to."""
-    numbers = {label: k for k, label in enumerate(source.labels)}
-    tied = ancillas if isinstance(ancillas, Mapping) else {}
-    given: Any = tied.values() if tied else ancillas
-    named = list(given) if isinstance(given, Iterable) else [given]
-    for ancilla in named:
-        if not isinstance(ancilla, cirq.Qid) or ancilla.dimension != 2:
-            raise HptpError(f"each ancilla must be a Cirq qubit, not {ancilla!r}")
-        if label_of(ancilla) in numbers:
-            raise HptpError(f"{ancilla} is used by the circuit, so it cannot be an ancilla too")
-    if strangers := [
-        qid for qid in tied if not isinstance(qid, cirq.Qid) or label_of(qid) not in numbers
-    ]:
-        raise HptpError(f"ancillas has an entry for {strangers[0]}, which the circuit does not use")
-    places = {qid: k for k, qid in enumerate(dict.fromkeys(named))}
-    ancilla_of = {numbers[label_of(qid)]: places[ancilla] for qid, ancilla in tied.items()}
-    return list(map(label_of, places)), ancilla_of
+    def label(qid: object) -> QubitLabel | None:
+        return label_of(qid) if isinstance(qid, cirq.Qid) else None
+
+    return named_ancillas(ancillas, source, label, "a Cirq qubit")
 
 
 def _own_statement(

@@ -18,11 +18,6 @@ MOST_UNROLLED = 1_000_000
 def as_circuit(circuit: Any) -> cirq.AbstractCircuit:
     if isinstance(circuit, cirq.AbstractCircuit):
         return circuit
-    if type(circuit).__name__ == "QuantumCircuit":
-        raise HptpError(
-            "circuit must be a cirq.Circuit. To put a tree into a QuantumCircuit, use "
-            "splice(qiskit.qasm3.dumps(circuit), tree)."
-        )
     try:
         return cirq.Circuit(circuit)
     except (TypeError, AttributeError, ValueError):
@@ -32,16 +27,18 @@ def as_circuit(circuit: Any) -> cirq.AbstractCircuit:
         ) from None
 
 
-def opened(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
+def expose_maps(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
     """Every operation in order. Only subcircuits that hold a map are unrolled."""
     for operation in circuit.all_operations():
         plain = operation.untagged
         if isinstance(plain.gate, MapGate) or not _holds_map(plain):
             yield operation
         elif isinstance(plain, cirq.CircuitOperation):
-            yield from _pass_tags_on(opened(unroll_subcircuit(plain)), operation)
+            yield from _pass_tags_on(expose_maps(unroll_subcircuit(plain)), operation)
         elif isinstance(plain.gate, cirq.ParallelGate):
-            yield from _pass_tags_on(opened(cirq.Circuit(cirq.decompose_once(plain))), operation)
+            yield from _pass_tags_on(
+                expose_maps(cirq.Circuit(cirq.decompose_once(plain))), operation
+            )
         else:
             raise HptpError(
                 f"{plain!s:.80} runs a MapGate under a control or only in some shots. A shot's "

@@ -16,10 +16,11 @@ from hptp_qasm.circuit.gates.operation import Angle, Operation, PhysicalQubit
 from hptp_qasm.circuit.ir import ApplyMap, Barrier, Circuit, Measure, QubitLabel, Reset, Statement
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
 from hptp_qasm.circuit.statements import if_equal, walk
+from hptp_qasm.interop.ancillas import named_ancillas
 from hptp_qasm.interop.placeholders import under_condition
 from hptp_qasm.interop.pytket.gates import GATE_NAMES
 from hptp_qasm.interop.pytket.map_gate import tree_in
-from hptp_qasm.interop.statements import Statements, named_ancillas
+from hptp_qasm.interop.statements import Statements
 from hptp_qasm.interop.sympy_angles import from_sympy
 from hptp_qasm.runtime.manifest import Bit, Register
 

@@ -31,9 +31,10 @@ from hptp_qasm.circuit.ir import (
 from hptp_qasm.circuit.physical import MAX_DEVICE_GATE_QUBITS, delay_of, native_name
 from hptp_qasm.circuit.qasm_names import free_name, is_legal
 from hptp_qasm.circuit.statements import MAX_TABLE_BITS, Body, if_equal, if_true, not_finite, walk
+from hptp_qasm.interop.ancillas import named_ancillas
 from hptp_qasm.interop.placeholders import under_condition
 from hptp_qasm.interop.qiskit.map_gate import MapInstruction
-from hptp_qasm.interop.statements import Statements, named_ancillas
+from hptp_qasm.interop.statements import Statements
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.runtime.manifest import Bit, Register
 

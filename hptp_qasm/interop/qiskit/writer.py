@@ -15,7 +15,7 @@ from qiskit.quantum_info import Operator
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.foreign import private
 from hptp_qasm.circuit.gates.operation import Angle, Operation, Symbol
-from hptp_qasm.circuit.gates.symbols import evaluated
+from hptp_qasm.circuit.gates.symbols import evaluate_symbol
 from hptp_qasm.circuit.gates.table import GATES
 from hptp_qasm.circuit.ir import (
     Apply,
@@ -216,7 +216,7 @@ class _QiskitBuilder:
         for name in angle.free_names:
             if name not in self._parameters:
                 self._parameters[name] = qk.Parameter(name)
-        return evaluated(angle, self._parameters, _apply_function)
+        return evaluate_symbol(angle, self._parameters, _apply_function)
 
 
 def _apply_function(function: str, value: Any) -> Any:

@@ -13,7 +13,7 @@ import sympy
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Angle, Operation, PhysicalQubit, Symbol
-from hptp_qasm.circuit.gates.symbols import evaluated
+from hptp_qasm.circuit.gates.symbols import evaluate_symbol
 from hptp_qasm.circuit.gates.table import NATIVE
 
 
@@ -136,4 +136,6 @@ def _sympy_angle(angle: Angle) -> Any:
     if isinstance(angle.original, sympy.Basic):
         return angle.original
     symbols = {name: sympy.Symbol(name) for name in angle.free_names}
-    return evaluated(angle, symbols, lambda f, value: getattr(sympy, f.replace("arc", "a"))(value))
+    return evaluate_symbol(
+        angle, symbols, lambda f, value: getattr(sympy, f.replace("arc", "a"))(value)
+    )

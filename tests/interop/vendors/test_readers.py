@@ -24,8 +24,8 @@ from hptp_qasm.compiler.synthesis import unitary_gates
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from hptp_qasm.runtime.manifest import Bit
 from hptp_qasm.runtime.readers.table import bit_table
+from tests.interop.openqasm.writing.examples import gate, ir_of, pauli_mean, undamped, undo_damping
 from tests.interop.vendors.readers import READERS, SEED, run_braket, run_pennylane, run_qdk
-from tests.interop.writing.examples import gate, ir_of, pauli_mean, undamped, undo_damping
 from tests.oracle import outcomes_of_qasm
 from tests.oracle.branches import weight
 

@@ -3,7 +3,13 @@ import pytest
 
 import hptp_qasm as hq
 from hptp_qasm.sampling.splice import fragment
-from tests.interop.writing.examples import code, damping, pauli_mean, undamped, undo_damping
+from tests.interop.openqasm.writing.examples import (
+    code,
+    damping,
+    pauli_mean,
+    undamped,
+    undo_damping,
+)
 from tests.oracle import expectation_of_qasm
 
 HEAD = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[3] data;\nqubit[2] work;\nbit[1] c;\n'

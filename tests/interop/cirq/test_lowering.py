@@ -10,7 +10,7 @@ from qiskit.quantum_info import Operator
 import hptp_qasm as hq
 from hptp_qasm.circuit.gates.table import STANDARD
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
-from tests.interop.writing.examples import code, gate, ir_of, undo_damping
+from tests.interop.openqasm.writing.examples import code, gate, ir_of, undo_damping
 from tests.oracle import outcomes_of_qasm
 
 A, B, C, D = cirq.LineQubit.range(4)

@@ -21,7 +21,7 @@ from qiskit.quantum_info import Operator, random_unitary
 
 import hptp_qasm as hq
 from hptp_qasm.interop.openqasm.reading.grammar import parse_program
-from tests.interop.reading.checks import exact_value, identity
+from tests.interop.openqasm.reading.checks import exact_value, identity
 
 ANGLES = (0.3, 1.1, -0.7, 0.5, 0.9)
 ORDER = (2, 0, 3, 1)

@@ -9,7 +9,7 @@ from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from hptp_qasm.interop.openqasm.writing.targets import Target
 from hptp_qasm.runtime import HptpError
 from hptp_qasm.runtime.manifest import Bit
-from tests.interop.writing.examples import code, gate, ir_of
+from tests.interop.openqasm.writing.examples import code, gate, ir_of
 
 PROGRAM = ir_of(Measure(0, Bit("a", 0)), Branch(Bit("a", 0), (), (gate("cx", 1, 2),)), a=1)
 

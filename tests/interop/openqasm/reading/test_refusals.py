@@ -3,8 +3,8 @@ import pytest
 import hptp_qasm as hq
 from hptp_qasm.interop.openqasm.reading import gates
 from hptp_qasm.sampling.splice import splice
-from tests.interop.reading.checks import HEAD
-from tests.interop.writing.examples import undo_damping
+from tests.interop.openqasm.reading.checks import HEAD
+from tests.interop.openqasm.writing.examples import undo_damping
 
 # Four lines, so that each case starts on line 5.
 START = HEAD + "qubit[2] q;\nbit[2] c;\n"

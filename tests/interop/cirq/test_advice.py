@@ -6,13 +6,12 @@ from unittest import mock
 import cirq
 import numpy as np
 import pytest
-import qiskit.qasm3
 import sympy
 
 import hptp_qasm as hq
 from hptp_qasm.interop.openqasm.writing.known_answer import known_answer_checks
 from tests.advice import assert_advice_works
-from tests.interop.writing.examples import undo_damping
+from tests.interop.openqasm.writing.examples import undo_damping
 
 A, B = cirq.LineQubit.range(2)
 MODE = cirq.LineQid(0, 3)
@@ -94,10 +93,6 @@ CASES = {
         lambda: built(UNDO(A), observable=cirq.Z(B)),
         lambda: built(UNDO(A), cirq.I(B), observable=cirq.Z(B)).to_qasm("braket"),
     ),
-    "splice(qiskit.qasm3.dumps(circuit), tree)": (
-        lambda: hq.build(qiskit.QuantumCircuit(1)),
-        lambda: hq.splice(qiskit.qasm3.dumps(qiskit.QuantumCircuit(1)), TREE),
-    ),
     "split it into smaller gates": (
         lambda: built(cirq.MatrixGate(np.eye(64)[::-1]).on(*WIDE[:6])).to_qasm(),
         lambda: built(cirq.X.on_each(WIDE[:6])).to_qasm(),
@@ -124,9 +119,9 @@ CASES = {
     ),
     "put at least one operation in it": (built, lambda: built(cirq.I(A))),
     "cirq.Circuit(MapGate(tree).on(*qubits))": (lambda: hq.build(TREE), lambda: built(UNDO(A))),
-    "before you build the circuit, or use to_cirq()": (
+    "Give its parameters values before you build": (
         lambda: built(cirq.X(A) ** sympy.floor(sympy.Symbol("t"))).to_qasm(),
-        lambda: built(cirq.X(A) ** sympy.floor(sympy.Symbol("t"))).to_cirq(),
+        lambda: built(cirq.X(A) ** sympy.floor(1.5)).to_qasm(),
     ),
     "a fixed number of repetitions": (
         lambda: built(REPEATED.repeat(sympy.Symbol("n"))),
@@ -181,6 +176,6 @@ def test_no_advice_is_given_that_the_call_cannot_follow(refused, wrong_advice):
 def test_without_qiskit_the_text_still_works():
     program = built(UNDO(A))
     with mock.patch.dict(sys.modules, {"qiskit": None}):
-        with pytest.raises(hq.HptpError, match="pip install qiskit"):
+        with pytest.raises(hq.HptpError, match=r"pip install .hptp-qasm\[qiskit]"):
             program.to_qiskit()
         assert program.to_qasm("ibm")

@@ -16,8 +16,8 @@ from qiskit import qasm2, qasm3
 from qiskit.providers.fake_provider import GenericBackendV2
 
 import hptp_qasm as hq
-from tests.interop.reading.checks import HEAD, exact_value
-from tests.interop.writing.examples import code, undo_damping
+from tests.interop.openqasm.reading.checks import HEAD, exact_value
+from tests.interop.openqasm.writing.examples import code, undo_damping
 
 WIDE = HEAD + "qubit[4] q; bit[2] c;\n"
 

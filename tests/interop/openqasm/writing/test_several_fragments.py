@@ -3,8 +3,8 @@ import pytest
 
 import hptp_qasm as hq
 from tests.advice import assert_advice_works
+from tests.interop.openqasm.writing.examples import undo_damping
 from tests.interop.vendors.readers import run_aer, run_braket
-from tests.interop.writing.examples import undo_damping
 
 FLIP = hq.compile(hq.catalogue.transpose())
 # After rx(1), Y is -sin(1). The first map stretches it, and the second changes its sign.

@@ -15,8 +15,8 @@ from braket.circuits import Circuit as BraketCircuit
 import hptp_qasm as hq
 from hptp_qasm.interop.openqasm.reading import calls, parsing, plain
 from hptp_qasm.interop.openqasm.reading.source import read_host
-from tests.interop.reading.checks import HEAD, exact_value
-from tests.interop.writing.examples import undo_damping
+from tests.interop.openqasm.reading.checks import HEAD, exact_value
+from tests.interop.openqasm.writing.examples import undo_damping
 
 START = HEAD + "qubit[3] q; qubit t; bit[2] c; bit m; let pair = q[{2, 0}];\n"
 STATEMENTS = [

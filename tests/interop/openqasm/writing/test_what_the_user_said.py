@@ -18,7 +18,7 @@ from hptp_qasm.interop.openqasm.writing.known_answer import known_answer_checks
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS
 from hptp_qasm.runtime.manifest import Bit
-from tests.interop.writing.examples import code, ir_of, undo_damping
+from tests.interop.openqasm.writing.examples import code, ir_of, undo_damping
 
 A, B, C = cirq.LineQubit.range(3)
 UNDO = hq.MapGate(undo_damping())

@@ -10,7 +10,7 @@ import qiskit.qasm3
 from qiskit.quantum_info import Operator
 
 from hptp_qasm.sampling.splice import splice
-from tests.interop.reading.checks import HEAD, identity, translated
+from tests.interop.openqasm.reading.checks import HEAD, identity, translated
 from tests.oracle import outcomes_of_qasm
 
 OLD_HEAD = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'

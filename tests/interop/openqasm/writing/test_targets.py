@@ -12,7 +12,7 @@ from hptp_qasm.interop.openqasm.writing.broadcasts import broadcast_share
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS, describe_targets
 from hptp_qasm.runtime.manifest import Bit, MapWeights, Observable
-from tests.interop.writing.examples import code, gate, ir_of, undo_damping
+from tests.interop.openqasm.writing.examples import code, gate, ir_of, undo_damping
 from tests.oracle import map_of_qasm
 
 A0, A1, A2, B0 = Bit("a", 0), Bit("a", 1), Bit("a", 2), Bit("b", 0)

@@ -12,8 +12,8 @@ from hptp_qasm.interop.openqasm.reading import grammar
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS
 from hptp_qasm.maps import catalogue
 from hptp_qasm.sampling.splice import splice, splice_batch
-from tests.interop.reading.checks import HEAD, aer_estimate, exact_value
-from tests.interop.writing.examples import code, pauli_mean, undamped, undo_damping
+from tests.interop.openqasm.reading.checks import HEAD, aer_estimate, exact_value
+from tests.interop.openqasm.writing.examples import code, pauli_mean, undamped, undo_damping
 from tests.oracle import map_of_qasm
 
 GATES = "qubit[3] q;\nry(1.1) q[0];\ncx q[0], q[1];\nry(2.0) q[1];\nrx(0.4) q[2];\ncx q[1], q[2];\n"

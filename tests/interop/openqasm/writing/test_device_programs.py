@@ -20,7 +20,7 @@ from hptp_qasm.circuit.gates.operation import Operation, Symbol
 from hptp_qasm.circuit.gates.table import NATIVE, decompose
 from hptp_qasm.circuit.ir import Barrier, Branch, Circuit, Delay, Measure, Reset
 from hptp_qasm.circuit.operands import parity_of
-from hptp_qasm.circuit.statements import bound, split_final_measurements
+from hptp_qasm.circuit.statements import bind_parameters, split_final_measurements
 from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.interop.cirq.foreign import to_foreign
 from hptp_qasm.interop.native import native_circuit
@@ -56,7 +56,7 @@ def test_each_native_gate_keeps_its_matrix_with_symbolic_angles(name):
     values = dict(zip("cab"[:count], ANGLES, strict=False))
     gate = Operation(name, tuple(range(width)), tuple(map(Symbol, values)))
     symbolic = listing_of([gate], range(width))
-    for ir, given in ((symbolic, values), (bound(symbolic, values), {})):
+    for ir, given in ((symbolic, values), (bind_parameters(symbolic, values), {})):
         program = Program(ir)
         texts = program.to_qasm("ibm"), program.to_qasm(two_qubit_gate="cz")
         found = [
@@ -155,7 +155,7 @@ def test_users_own_parameters_come_back_and_are_renamed_only_in_text():
     program = program_of(body, (0,))
     assert theta in set(program.to_qiskit().parameters)
     expected = cirq.unitary(cirq.rx(0.7)) @ cirq.unitary(cirq.rz(0.2))
-    partly = Program(bound(program._ir, {"x": 0.3}))
+    partly = Program(bind_parameters(program._ir, {"x": 0.3}))
     for circuit, values in (
         (partly.to_qiskit(), {theta: 0.2}),
         (qiskit.qasm3.loads(program.to_qasm("ibm")), {"r___0_": 0.2, "x_1": 0.3}),
@@ -226,7 +226,7 @@ def test_a_cirq_gate_with_tags_or_symbols_of_its_own_survives():
     assert Program(symbolic).to_cirq() == cirq.Circuit(own)
     assert "input float t_1;" in Program(symbolic).to_qasm("ibm")
     expected = cirq.resolve_parameters(cirq.Circuit(own), {"t": 0.4})
-    assert Program(bound(symbolic, {"t": 0.4})).to_cirq() == expected
+    assert Program(bind_parameters(symbolic, {"t": 0.4})).to_cirq() == expected
     at_0_and_1 = [
         to_foreign(each.transform_qubits(lambda q: q - 3), {a - 3: 0, b - 3: 1}) for each in own
     ]
