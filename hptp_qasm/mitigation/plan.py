@@ -30,6 +30,7 @@ from hptp_qasm.noise.given import as_device, is_from_qiskit
 from hptp_qasm.noise.qiskit.learned import is_learned
 from hptp_qasm.sampling.batch import MOST_SHOTS, Batch
 from hptp_qasm.sampling.observables import read_observables
+from hptp_qasm.sampling.simplification.hints import describe_saving, find_saving
 
 DEFAULT_MOST_ROWS = 1000
 
@@ -120,7 +121,11 @@ class Mitigation:
 
         With no observable, the figures are the worst for any one Pauli string.
         """
-        return str(self._report(observable, precision, confidence))
+        text = str(self._report(observable, precision, confidence))
+        if observable is None or self._noisy.maps.gamma == 1 or self._is_layered:
+            return text
+        saving = find_saving(self._circuit, observable, eigenbasis=False)
+        return f"{text}\n{describe_saving(saving)}".rstrip()
 
     @cached_property
     def gamma(self) -> float:

@@ -24,7 +24,9 @@ from hptp_qasm.sampling.batching import batch
 from hptp_qasm.sampling.drawing import apportioned
 from hptp_qasm.sampling.observables import read_observables
 from hptp_qasm.sampling.parameters import Point
+from hptp_qasm.sampling.simplification.hints import describe_saving, find_saving
 from hptp_qasm.sampling.sweep import single_row
+from hptp_qasm.simulation.simplify import exact_variance_for
 from hptp_qasm.simulation.simulator.sampler import BranchSampler, generator
 
 # The default budget: the shots behind one of the paper's variances, and hours on a device.
@@ -97,7 +99,8 @@ def estimate(
         settings = read_observables(observable, read, True).settings
         first = min(max(FIRST_SHOTS, FIRST_SHOTS_A_SETTING * len(settings)), budget)
         goal = checked_precision(precision), confidence
-        return _to_precision(new_batch, chosen, first, max_programs, budget, *goal)
+        saving = partial(find_saving, circuit, observable, exact_variance_for)
+        return _to_precision(new_batch, chosen, first, max_programs, budget, *goal, saving)
     work = new_batch(fields.whole(shots, "shots", 2), max_programs)
     return work.manifest.decode(_results(work, chosen))
 
@@ -129,6 +132,7 @@ def _to_precision(
     budget: int,
     precision: float,
     confidence: float,
+    saving: Callable[[], float | None],
 ) -> Any:
     def width(estimate: Estimate) -> float:
         return estimate.interval(confidence)[1] - estimate.value
@@ -149,7 +153,8 @@ def _to_precision(
         if growth * used > room * LEAST_GROWTH:
             raise HptpError(
                 f"A precision of {precision:g} needs about {growth * used:.2g} shots, past "
-                f"max_shots={budget:,}. Raise max_shots or ask for less. So far: {worst}."
+                f"max_shots={budget:,}. Raise max_shots or ask for less. So far: {worst}. "
+                f"{describe_saving(saving())}".rstrip()
             )
         growth = min(max(growth * LEAST_GROWTH**0.5, LEAST_GROWTH), MOST_GROWTH)
         total = min(math.ceil(growth * used), room)

@@ -51,16 +51,16 @@ def simplify(circuit: Any, observable: Any) -> tuple[Any, Any]:
     simplifier.run()
     if not simplifier.is_changed:
         return circuit, observable
-    simpler, written = simplifier.circuit, simplifier.reading.written
+    simpler, written = write_circuit(simplifier.circuit, circuit), simplifier.reading.written
     if written is None:
-        if _reads_alike(observable, simpler, placed):
-            return write_circuit(simpler, circuit), observable
-        # It was given on the levels of a map that is gone.
+        if _reads_alike(observable, placed, source, read_circuit(simpler)):
+            return simpler, observable
+        # It was placed by something that is gone, such as a layout or the levels of a map.
         plain = next((each for each in simplifier.readings() if not each.rotations), None)
         if plain is None or plain.written is None:
             return circuit, observable
         written = plain.written
-    return write_circuit(simpler, circuit), write_observable(written, source, circuit)
+    return simpler, write_observable(written, source, circuit)
 
 
 def exact_variance_for(source: Circuit, rho: Array | None = None) -> ExactVariance | None:
@@ -86,7 +86,8 @@ def _exact_variance(rho: Array, circuit: Circuit, settings: Sequence[Setting]) -
     return None
 
 
-def _reads_alike(observable: Any, circuit: Circuit, placed: Measurable) -> bool:
+def _reads_alike(observable: Any, placed: Measurable, old: Circuit, new: Circuit) -> bool:
+    """Whether the observable means in the new circuit what it meant in the old."""
     with contextlib.suppress(HptpError):
-        return measurable(observable, circuit_qubits(circuit)) == placed
+        return new.labels == old.labels and measurable(observable, circuit_qubits(new)) == placed
     return False

@@ -26,6 +26,16 @@ def broadcast(rho):
     return (np.kron(rho, np.eye(3)) @ SWAP + SWAP @ np.kron(rho, np.eye(3))) / 2
 
 
+def choi_map(rho):
+    a, b, c = rho.diagonal()
+    return (np.diag([a + c, b + a, c + b]) - rho + np.diag([a, b, c])) / 2
+
+
+def breuer_hall(rho):
+    reversal = pauli("XY")
+    return (np.trace(rho) * np.eye(4) - rho - reversal @ rho.T @ reversal) / 2
+
+
 def transpose_second(rho):
     return rho.reshape(2, 2, 2, 2).swapaxes(1, 3)
 
@@ -53,6 +63,8 @@ DEFINITIONS = {
     "partial-transpose": of_function(transpose_second, 4),
     "partial-transpose:2,0": of_function(lambda rho: transpose_second(rho.T), 4),
     "reduction:3": of_function(lambda rho: (np.trace(rho) * np.eye(3) - rho) / 2, 3),
+    "choi-map": of_function(choi_map, 3),
+    "breuer-hall": of_function(breuer_hall, 4),
     "broadcasting:3": of_function(broadcast, 3),
     "identity:2": np.eye(16),
 }
@@ -61,6 +73,14 @@ DEFINITIONS = {
 @pytest.mark.parametrize("spec", DEFINITIONS)
 def test_each_entry_is_what_its_definition_says(spec):
     assert_map(load_map(spec), DEFINITIONS[spec])
+
+
+@pytest.mark.parametrize("positive", [c.choi_map(), c.breuer_hall(4), c.breuer_hall(6)], ids=repr)
+def test_positive_maps_keep_states_positive_but_are_not_channels(positive):
+    size = int(np.prod(positive.input_dims))
+    for vector in np.random.default_rng(0).normal(size=(50, size, 2)) @ [1, 1j]:
+        assert np.linalg.eigvalsh(positive.apply(np.outer(vector, vector.conj())))[0] > -1e-12
+    assert np.linalg.eigvalsh(positive.to_choi(convention="cirq"))[0] < -0.1
 
 
 def test_every_function_has_a_name_a_listing_and_a_test():
@@ -105,6 +125,8 @@ def test_sparse_generators_and_partial_transpose_touch_only_their_wires():
         ("depolarizing:0.1,1.5", "whole number"),
         ("depolarizing:0.1,6", "limit of 32"),
         ("photon-loss:0.1,33", "limit of 32"),
+        ("breuer-hall:5", "even and at least 4"),
+        ("choi-map:3", "too many"),
         ("broadcasting:6", "limit of 32"),
         ("thermal-relaxation:10,30,1", r"2 \* t1"),
         ("pauli-channel:X=0.7,Z=0.7", "at most 1"),

@@ -24,6 +24,8 @@ MAPS = [
     (c.partial_transpose(), 2),
     (c.reduction(), 2),
     (c.reduction(3), 1 + 2 / 3),
+    (c.choi_map(), 4 / 3),
+    (c.breuer_hall(), 1 + 2 / 4),
     (c.broadcasting(), 2),
     (c.broadcasting(3), 3),
 ]

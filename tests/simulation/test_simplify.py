@@ -5,12 +5,17 @@ import math
 import cirq
 import numpy as np
 import pytest
+import pytket
+import qiskit
 import qutip
 import sympy
+from braket.circuits import Circuit as BraketCircuit
+from qiskit.quantum_info import SparsePauliOp
 
 import hptp_qasm as hq
 from hptp_qasm import catalogue
 from hptp_qasm.simulation import variance, worst_variance
+from tests.advice import assert_advice_works
 from tests.cases import (
     exact_estimate,
     inverse_of,
@@ -248,3 +253,60 @@ def test_qutrits(encoded):
     for observable in (qutip.num(3), qutip.position(3)):
         for maps in ([lose, undo], [undo]):
             assert not maps_in(simplified(cirq.Circuit(mix, maps), observable)[0])
+
+
+def in_toolchain(name):
+    """Qubit 0 is tilted by 1 radian, and the other two have no gate."""
+    if name == "braket":
+        return BraketCircuit().ry(0, 1.0)
+    circuit = qiskit.QuantumCircuit(3) if name == "qiskit" else pytket.Circuit(3)
+    circuit.ry(1.0, 0) if name == "qiskit" else circuit.Ry(1 / math.pi, 0)
+    return circuit
+
+
+@pytest.mark.parametrize("name", ["qiskit", "pytket", "braket"])
+@pytest.mark.parametrize(
+    ("observable", "expected"),
+    [("ZZI", 2 * math.cos(1) - 1), ("IZI", 1), (np.diag(np.arange(8.0)), 8 * math.sin(0.5) ** 2)],
+    ids=["folded", "kept", "matrix"],
+)
+def test_each_toolchain_gets_its_own_circuit_with_all_its_qubits(name, observable, expected):
+    circuit = in_toolchain(name)
+    for qubit in range(3):
+        hq.append(circuit, UNDO.tree, qubit)
+    simpler, new = hq.simplify(circuit, observable)
+    assert type(simpler) is type(circuit)
+    program = hq.build(simpler, new)
+    assert (program.gamma, exact_estimate(program).value) == pytest.approx((1, expected))
+
+
+def test_an_observable_that_a_layout_placed_stays_on_its_qubit():
+    circuit = qiskit.QuantumCircuit(2)
+    circuit.x(0)
+    hq.append(circuit, UNDO.tree, 1)
+    line = qiskit.transpiler.CouplingMap.from_line(3)
+    placed = qiskit.transpile(circuit, coupling_map=line, initial_layout=[2, 1])
+    assert value(placed, SparsePauliOp("IZ")) == pytest.approx(-1)
+    program = hq.build(*hq.simplify(placed, SparsePauliOp("IZ")))
+    assert (program.gamma, exact_estimate(program).value) == pytest.approx((1, -1))
+
+
+def test_estimate_advises_simplify_when_it_runs_out_of_shots():
+    circuit = cirq.Circuit(cirq.H(A), DAMP(A), UNDO(A))
+    goal = {"precision": 0.01, "max_shots": 60_000, "seed": 0}
+    found = assert_advice_works(
+        lambda: hq.estimate(circuit, "Z", **goal),
+        "simplify(circuit, observable) gives the same value with",
+        lambda: hq.estimate(*hq.simplify(circuit, "Z"), **goal),
+    )
+    assert abs(found.value) < 0.02
+
+
+def test_a_plan_advises_simplify_only_where_it_halves_the_shots():
+    flip = gate(catalogue.transpose())
+    circuit, noise = cirq.Circuit(cirq.H(A), flip(A)), {cirq.H: cirq.depolarize(0.01)}
+    assert "with 4.0 times fewer shots" in hq.mitigate(circuit, noise).report("X")
+    simpler, observable = hq.simplify(circuit, "X")
+    assert "simplify" not in hq.mitigate(simpler, noise).report(observable)
+    weak = gate(catalogue.dephasing(0.1).inverse())
+    assert "simplify" not in hq.mitigate(simpler + weak(A), noise).report("Z + X")

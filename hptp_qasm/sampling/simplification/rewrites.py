@@ -63,8 +63,13 @@ class Path(NamedTuple):
 
 
 def is_exact(statement: Statement) -> bool:
-    """Whether it is a map whose tree may be replaced. One with a bias must keep its bound."""
-    return isinstance(statement, ApplyMap) and not statement.tree.bias_bound
+    """Whether it is a map whose tree may be replaced.
+
+    A tree with a bias must keep its bound, and a tuned one its corrections.
+    """
+    if not isinstance(statement, ApplyMap):
+        return False
+    return not statement.tree.bias_bound and statement.tree.tuning is None
 
 
 def split_map(statement: ApplyMap) -> list[ApplyMap]:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hptp_qasm.circuit.gates.operation import Gates, two_qubit_count
+from hptp_qasm.circuit.gates.operation import Gates, Operation, two_qubit_count
 from hptp_qasm.circuit.ir import ApplyMap, Circuit, Statement
 from hptp_qasm.circuit.observables import Measurable, QuditSetting, Setting, variance_bound
-from hptp_qasm.circuit.statements import mark_unused_qubits
+from hptp_qasm.circuit.statements import mark_unused_qubits, qubits_of
 from hptp_qasm.compiler.eigenbasis import MOST_MATRIX_QUBITS
 from hptp_qasm.compiler.layout import log10_gamma
 from hptp_qasm.compiler.synthesis.shannon import shannon_cz_count
@@ -31,8 +31,6 @@ ExactVariance = Callable[[Circuit, Sequence[Setting]], float | None]
 _TIE = 1e-9
 # A variance below this share of the observable's square is 0, but for rounding.
 _NO_VARIANCE = 1e-10
-# With more stages than this, trying would hold a report up for seconds.
-_MOST_HINTED_STAGES = 200
 
 
 class Cost(NamedTuple):
@@ -103,12 +101,24 @@ class Simplifier:
                 body.append(statement)
             elif statement is parts[0]:
                 body.append(whole)
+        # A qubit that had only maps must stay, or observables would be placed differently.
+        idle = sorted(qubits_of(self._source.body) - qubits_of(body))
+        body += [Operation("id", (qubit,)) for qubit in idle if self._dims[qubit] == 2]
         return self._with_body([*body, *self.reading.rotations])
 
-    @property
-    def saving(self) -> float:
-        """The factor by which the shots have fallen."""
-        return float(10 ** min(self._first_cost.log10_variance - self._cost.log10_variance, 300))
+    def saving(self, as_paulis: Measurable | None = None) -> float:
+        """The factor by which the shots have fallen.
+
+        ``as_paulis`` is the user's observable as Pauli strings, for a caller that measures even
+        a matrix in that way.
+        """
+        before, after = self._first_cost, self._cost
+        if as_paulis is not None:
+            given, written = Reading(None, as_paulis), self.reading.written
+            before = self._cost_of(self._source.body, given)
+            now = given if written is None else self._place(written, eigenbasis=False)
+            after = self._cost_of(self._body, replace(now, rotations=self.reading.rotations))
+        return float(10 ** min(before.log10_variance - after.log10_variance, 300))
 
     def readings(self) -> Iterator[Reading]:
         """The ways to write the present observable without the user's own."""
@@ -200,9 +210,9 @@ class Simplifier:
             return None
         return self._place((matrix, operator.wires))
 
-    def _place(self, written: Any) -> Reading:
+    def _place(self, written: Any, *, eigenbasis: bool = True) -> Reading:
         numbered = CircuitQubits(range(len(self._dims)), self._dims)
-        return Reading(written, measurable(written, numbered))
+        return Reading(written, measurable(written, numbered, eigenbasis=eigenbasis))
 
     def _take_best(self, options: Sequence[tuple[list[Statement], Reading]]) -> bool:
         best = None
@@ -244,24 +254,3 @@ class Simplifier:
         if isinstance(setting, QuditSetting) and setting.turn is not None and setting.qubits[1:]:
             return shannon_cz_count(qubits_for(len(setting.turn)))
         return two_qubit_count(setting.gates)
-
-
-def find_saving(
-    source: Circuit, observable: Measurable, exact: ExactVariance | None = None
-) -> float:
-    """The factor by which `simplify` would lower the shots, or 1 if finding it would be slow."""
-    if not 0 < sum(len(each.tree.steps) for each in source.maps) <= _MOST_HINTED_STAGES:
-        return 1.0
-    simplifier = Simplifier(source, observable, exact)
-    simplifier.run()
-    return simplifier.saving
-
-
-def describe_saving(saving: float) -> str:
-    """A sentence for a report if more than half the shots can be saved, and otherwise none."""
-    if saving <= 2 + _TIE:
-        return ""
-    amount = (
-        f"{saving:,.{int(saving < 10)}f} times fewer shots" if saving < 1e9 else "almost no shots"
-    )
-    return f"simplify(circuit, observable) gives the same value with {amount}."

@@ -54,8 +54,13 @@ def read(text: str, name: str) -> Sheet:
                 "Give a table with a bitstring in each row, or save the vendor's result as JSON"
             )
         return Sheet([])
+    while len(columns) > 1 and len(header) < len(columns) and (columns[-1] == b"").all():
+        columns.pop()  # Each line ends with a delimiter.
     title_rows = 0
-    if _is_default_header(header or [column[0].decode() for column in columns], header, columns):
+    first_row = [column[0].decode() for column in columns]
+    if len(first_row) > 3 and first_row == numbering(len(first_row)):
+        header = []  # These are no bits, so what stands above them is only a title.
+    if _is_default_header(header or first_row, header, columns):
         if not header:
             columns, title_rows = [column[1:] for column in columns], 1
         header = [INDEX] if len(header) > 1 and not header[0] else []
