@@ -21,7 +21,6 @@ from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.map_gate import MapGate
 from hptp_qasm.interop.cirq.observables import cirq_qubits
 from hptp_qasm.interop.observables.reading import measurable
-from hptp_qasm.interop.reading import read_circuit
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.arguments import MAX_DIMENSION, Dims
 from hptp_qasm.maps.linalg import Array, qubits_for
@@ -32,7 +31,7 @@ from hptp_qasm.runtime import Estimate, HptpError
 from hptp_qasm.sampling.alone import pauli_sum, qubits_for_map
 from hptp_qasm.sampling.batch import Batch
 from hptp_qasm.sampling.batching import batch
-from hptp_qasm.sampling.simplification.search import find_saving
+from hptp_qasm.sampling.simplification.hints import find_saving
 from hptp_qasm.simulation import planning
 from hptp_qasm.simulation.moments import readings
 from hptp_qasm.simulation.simplify import exact_variance_for
@@ -143,14 +142,13 @@ class MapExperiment:
         given = (",".join(self._names), self._label, precision, confidence)
         return Plan(*given, exact, shots, haar, haar_shots, worst, worst_shots)
 
-    def saving(self) -> float:
-        """The factor by which `simplify` would lower the shots."""
-        tree, exact = self._tree, None
-        source = read_circuit([cirq.I.on_each(self._qubits), self._gate(tree)])
-        if self._is_dense:
-            rho = self._on_qubits(self._noisy_state(), tree.input_dims)
-            exact = exact_variance_for(source, rho)
-        return find_saving(source, measurable(self._observable, cirq_qubits(self._qubits)), exact)
+    def saving(self) -> float | None:
+        """The factor by which `simplify` would lower the shots, if that can be found quickly."""
+        circuit = [cirq.I.on_each(self._qubits), self._gate(self._tree)]
+        if not self._is_dense:
+            return find_saving(circuit, self._observable)
+        rho = self._on_qubits(self._noisy_state(), self._tree.input_dims)
+        return find_saving(circuit, self._observable, partial(exact_variance_for, rho=rho))
 
     def compare(
         self,
