@@ -41,7 +41,8 @@ def append(circuit: _Circuit, tree: Tree, qubits: Any) -> _Circuit:
         fields.refuse("circuit", f"{need} (for OpenQASM, use splice)", circuit)
     if isinstance(qubits, set | frozenset) and len(qubits) > 1:
         fields.refuse("qubits", "a list, as their order matters", qubits)
-    is_listed = isinstance(qubits, Iterable) and not isinstance(qubits, str)
+    is_register = is_a(qubits, "QuantumRegister", package="qiskit")
+    is_listed = is_register or (isinstance(qubits, Iterable) and not isinstance(qubits, str))
     module = import_module(f"hptp_qasm.interop.{package}.map_gate")
     module.append_map(circuit, tree, list(qubits) if is_listed else [qubits])
     return circuit

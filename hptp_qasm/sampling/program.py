@@ -93,7 +93,8 @@ class Program:
         """The circuit for a Braket device's ``run``.
 
         It is a ``braket.circuits.Circuit`` unless the program has feed-forward. Braket holds that
-        only in a ``braket.ir.openqasm.Program``, which is then given.
+        only in a ``braket.ir.openqasm.Program``, which is then given. A parameter whose name
+        is no identifier is renamed as in ``to_qasm("braket")``, whose header says how.
 
         >>> import cirq, hptp_qasm as hq
         >>> circuit = hq.build(cirq.Circuit(cirq.X(cirq.LineQubit(0))), "Z").to_braket()

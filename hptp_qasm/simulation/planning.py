@@ -18,6 +18,8 @@ from hptp_qasm.circuit.observables import Setting, combine_variances, variance_b
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.cirq.foreign import qids_of
 from hptp_qasm.interop.cirq.user_circuit import as_circuit, expose_maps
+from hptp_qasm.interop.cirq.writer import to_cirq
+from hptp_qasm.interop.native import toolchain_of
 from hptp_qasm.interop.observables.placing import CircuitQubits, circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.interop.observables.written import as_matrix
@@ -36,7 +38,7 @@ MAX_DENSE_DIMENSION = 2**10
 _MANY_SHOTS = 10**15
 
 
-def variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
+def variance(circuit: Any, observable: Any) -> float:
     """The exact variance of one shot of `estimate`, for a circuit with any number of maps.
 
     For one map it is the paper's Eq. (5), gamma * sum(Tr[K rho K† O²]) - <O>². A multiple of the
@@ -57,10 +59,11 @@ def variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
         settings = sampled_settings(
             observable, circuit_qubits(assembly.source), assembly.trace_preserving
         )
-        found = dense_variance(list(expose_maps(as_circuit(circuit))), qids, zero, settings)
+        own = to_cirq(assembly.source) if toolchain_of(circuit) else as_circuit(circuit)
+        found = dense_variance(list(expose_maps(own)), qids, zero, settings)
         if found is not None:
             return found
-    family, sampler = batch(circuit, observable, shots=_MANY_SHOTS), BranchSampler()
+    family, sampler = batch(circuit, observable, shots=_MANY_SHOTS, dynamic=True), BranchSampler()
     try:
         outcomes = [sampler.probabilities(program.to_cirq()) for program in family.programs]
     except HptpError as error:
@@ -71,7 +74,7 @@ def variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
     return float(family.decode(outcomes).standard_error) ** 2 * _MANY_SHOTS
 
 
-def worst_variance(circuit: cirq.AbstractCircuit, observable: Any) -> float:
+def worst_variance(circuit: Any, observable: Any) -> float:
     """A bound on `variance` for any state: gamma² for a Pauli string. Nothing is simulated.
 
     >>> import hptp_qasm as hq

@@ -17,14 +17,16 @@ from pytket.extensions.quantinuum import QuantinuumAPIOffline, QuantinuumBackend
 from pytket.pauli import Pauli, QubitPauliString
 from pytket.utils import QubitPauliOperator
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import Parameter, ParameterVector
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import amplitude_damping_error
 from qiskit_aer.primitives import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import hptp_qasm as hq
+from hptp_qasm.simulation import variance
 from tests.advice import assert_advice_works
 from tests.cases import exact_estimate, pauli
 
@@ -339,6 +341,33 @@ def test_braket_keeps_qubit_numbers_and_its_own_measurements():
     assert program.decode(run_braket(built, 50)).value == pytest.approx(1 - 2 / 0.7)
 
 
+def test_a_register_for_qubits_and_a_vector_for_parameters():
+    circuit, angles = QuantumCircuit(2), ParameterVector("θ", 1)
+    circuit.rx(2 * angles[0], 0)
+    program = hq.build(hq.append(circuit, PAIR_TREE, circuit.qregs[0]), "ZI", dynamic=False)
+    built = program.to_braket()
+    [name] = (each.name for each in built.parameters)
+    result = LocalSimulator().run(built, shots=50, inputs={name: np.pi / 2}).result()
+    assert program.decode(result).value == pytest.approx(1 - 2 / 0.7)
+
+
+@pytest.mark.parametrize("observable", ["YZ", pauli("XX") + pauli("ZI")], ids=["text", "matrix"])
+def test_only_z_is_read_from_a_final_measurement(observable):
+    circuit = in_qiskit(ANGLE).measure_all(inplace=False)
+    assert {bit.register for bit in hq.build(circuit, "ZZ").manifest.outcome} == {"meas"}
+    assert_advice_works(
+        lambda: hq.build(circuit, observable),
+        "remove_final_measurements()",
+        lambda: hq.build(circuit.remove_final_measurements(inplace=False), observable),
+    )
+
+
+@each_toolchain
+def test_the_variance(tool):
+    found = variance(tool.circuit(ANGLE), tool.observable)
+    assert found == pytest.approx(variance(in_cirq(ANGLE), "YZ + 0.5*IZ"))
+
+
 def conditional_map():
     circuit = QuantumCircuit(1, 1)
     circuit.measure(0, 0)
@@ -350,6 +379,12 @@ def conditional_map():
 def pytket_comparison(**condition):
     circuit = tk.Circuit(1, 2).Measure(0, 0)
     return circuit.X(0, **(condition or {"condition": tk.reg_eq(circuit.get_c_register("c"), 1)}))
+
+
+def damped():
+    circuit = QuantumCircuit(1)
+    circuit.append(amplitude_damping_error(0.1), [0])
+    return circuit
 
 
 BIT_FLIP = hq.compile(hq.Map.from_cirq(cirq.bit_flip(0.1)))
@@ -370,10 +405,11 @@ SYMBOLIC = bk.Circuit().gpi(0, bk.FreeParameter("t"))
             "append it",
             hq.append(bk.Circuit().h(0), BIT_FLIP, 0),
         ),
+        (damped(), "append it", hq.append(QuantumCircuit(1), BIT_FLIP, 0)),
         (bk.Circuit().h(0).expectation(bk.observables.Z(0)), "Leave it out", bk.Circuit().h(0)),
         (SYMBOLIC, "make_bound_circuit", SYMBOLIC.make_bound_circuit({"t": 0.3})),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_what_cannot_be_carried_over(wrong, advice, right):
     assert_advice_works(lambda: hq.build(wrong, "Z"), advice, lambda: hq.build(right, "Z"))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import sympy
 from braket import circuits as bk
 from braket.ir.openqasm import Program
 
@@ -16,7 +18,7 @@ from hptp_qasm.interop.braket.gates import GATE_CLASSES
 from hptp_qasm.interop.braket.map_gate import MapGate
 from hptp_qasm.interop.openqasm.writing.adapt import adapt_to_target
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
-from hptp_qasm.interop.openqasm.writing.spelling import qubit_numbers
+from hptp_qasm.interop.openqasm.writing.spelling import qubit_numbers, spelling_of
 from hptp_qasm.interop.openqasm.writing.targets import TARGETS
 from hptp_qasm.interop.sympy_angles import to_sympy
 from hptp_qasm.runtime.manifest import Bit
@@ -34,15 +36,18 @@ def to_braket(circuit: Circuit) -> Any:
     numbers = qubit_numbers(circuit)
     first_spare = max(numbers, default=-1) + 1
     numbers += range(first_spare, first_spare + circuit_of_gates.num_qubits - len(numbers))
+    # Braket sends its circuits as OpenQASM, which does not allow a name such as θ[0].
+    spelled = spelling_of(circuit_of_gates, TARGET).parameters
+    names = {own: own if own.isidentifier() else name for own, name in spelled.items()}
     result = bk.Circuit()
     measured: dict[Bit, int] = {}
     for statement in body:
         match statement:
             case Operation():
-                result.add_instruction(_instruction(*on_qubits([statement], numbers)))
+                result.add_instruction(_instruction(on_qubits([statement], numbers)[0], names))
             case Apply(gates, qubits):
                 for gate in on_qubits(gates, [numbers[k] for k in qubits]):
-                    result.add_instruction(_instruction(gate))
+                    result.add_instruction(_instruction(gate, names))
             case ApplyMap(qubits, tree):
                 result.add_instruction(bk.Instruction(MapGate(tree), [numbers[k] for k in qubits]))
             case Barrier(qubits):
@@ -58,13 +63,16 @@ def to_braket(circuit: Circuit) -> Any:
     return result.measure([measured[bit] for bit in bits]) if bits else result
 
 
-def _instruction(gate: Operation) -> Any:
-    return bk.Instruction(GATE_CLASSES[gate.name](*map(_angle, gate.params)), list(gate.qubits))
+def _instruction(gate: Operation, names: Mapping[str, str]) -> Any:
+    angles = (_angle(angle, names) for angle in gate.params)
+    return bk.Instruction(GATE_CLASSES[gate.name](*angles), list(gate.qubits))
 
 
-def _angle(angle: Angle) -> Any:
+def _angle(angle: Angle, names: Mapping[str, str]) -> Any:
     if not isinstance(angle, Symbol):
         return float(angle)
     if not angle.names:
-        return bk.FreeParameter(angle.text)
-    return bk.FreeParameterExpression(to_sympy(angle))
+        return bk.FreeParameter(names[angle.text])
+    value = to_sympy(angle)
+    renamed = {symbol: sympy.Symbol(names[str(symbol)]) for symbol in value.free_symbols}
+    return bk.FreeParameterExpression(value.xreplace(renamed))

@@ -28,7 +28,7 @@ def on_outcome(observable: Any, circuit: Circuit) -> Any:
     if not all(0 <= k < len(qubits.names) and qubits.dimension(k) == 2 for k in measured):
         return observable  # The bits do not stand for qubits, so only a letter for each will do.
     subset = [qubits.names[k] for k in measured], "that are measured"
-    wanted = measurable(observable, replace(qubits, subset=subset), eigenbasis=False)
+    wanted = measurable(observable, replace(qubits, subset=subset, measured=()), eigenbasis=False)
 
     place = {qubit: k for k, qubit in enumerate(measured)}
     terms: list[Term] = []

@@ -14,6 +14,7 @@ from functools import cached_property
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.ir import Circuit
+from hptp_qasm.circuit.statements import split_final_measurements
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.observables.written import Written, WrittenSum, check_distinct
 from hptp_qasm.maps.linalg import qubits_for
@@ -32,6 +33,7 @@ class CircuitQubits:
         subset: Qubits that a narrower observable acts on, and words that say which these are.
         aliases: Further names of qubits, such as ``"q[0]"``.
         maps: Each map's tree and the positions of its qubits in ``names``, in the order they run.
+        measured: The positions of the qubits that the circuit ends by measuring, along Z.
     """
 
     names: Sequence[Hashable]
@@ -41,6 +43,7 @@ class CircuitQubits:
     subset: tuple[Sequence[Hashable], str] = ((), "")
     aliases: Mapping[Hashable, Hashable] = field(default_factory=dict)
     maps: Sequence[tuple[Tree, Sequence[int]]] = ()
+    measured: Collection[int] = ()
 
     @cached_property
     def positions(self) -> dict[Hashable, int]:
@@ -96,12 +99,15 @@ def circuit_qubits(circuit: Circuit) -> CircuitQubits:
         count -= registers[-1].size
     labels = circuit.labels[:count]
     names = [label.name if label.dimension == 2 else str(label) for label in labels]
+    # Cirq's measurements are its own operations, and stay a part of the circuit as written.
+    final = split_final_measurements(circuit.body)[1] if circuit.manifest.registers else ()
     return CircuitQubits(
         names or circuit.physical_qubits[:count] or range(count),
         [label.dimension for label in labels],
         circuit.device_size,
         circuit.layout,
         maps=[(each.tree, each.qubits) for each in circuit.maps],
+        measured={each.qubit for each in final},
     )
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
+from itertools import zip_longest
 from numbers import Integral
 from typing import Any
 
@@ -57,12 +58,21 @@ def measurable(observable: Any, circuit: CircuitQubits, *, eigenbasis: bool = Tr
     >>> [(each.qubits, each.basis) for each in found.settings], found.constant
     ([((0, 1), 'ZX')], 2.0)
     """
-    if isinstance(observable, str):
-        return _place_sum(_read_text(observable, circuit), circuit)
-    written = _read(observable)
+    written = _read_text(observable, circuit) if isinstance(observable, str) else _read(observable)
     if isinstance(written, WrittenSum):
-        return _place_sum(written, circuit)
-    return _place_matrix(written, circuit, eigenbasis)
+        found = _place_sum(written, circuit)
+    else:
+        found = _place_matrix(written, circuit, eigenbasis)
+    for setting in found.settings if circuit.measured else ():
+        for qubit, letter in zip_longest(setting.qubits, setting.basis):
+            if letter != "Z" and qubit in circuit.measured:
+                what = letter or "more than Z"
+                raise HptpError(
+                    f"the observable has {what} on qubit {circuit.names[qubit]}, "
+                    "which the circuit ends by measuring. Take the final measurements out, in "
+                    "Qiskit with circuit.remove_final_measurements(); we add our own."
+                )
+    return found
 
 
 def is_collection(value: object) -> bool:

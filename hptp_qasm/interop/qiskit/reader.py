@@ -145,11 +145,11 @@ class _CircuitReader:
             return _under(operation.condition, sides[0], sides[1] if sides[1:] else (), bits)
         if isinstance(operation, Gate):
             return (_own_gate(operation, qubits),)
-        way_out = (
-            "Write it with if_test, or unroll it"
-            if step.is_control_flow()
-            else "Transpile the circuit for the device, with plain measure and reset"
-        )
+        way_out = "Transpile the circuit for the device, with plain measure and reset"
+        if step.is_control_flow():
+            way_out = "Write it with if_test, or unroll it"
+        elif name in ("kraus", "quantum_channel"):
+            way_out = "Leave noise out if it stands for the device, or compile it and append it"
         raise HptpError(
             f"the circuit holds {name!r:.60}, which is not a gate, measure, reset, barrier, delay, "
             f"box or if. {way_out}."
