@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Templates:
         )
         self._barrier = Barrier(tuple(range(len(circuit.physical_qubits) + len(maps.ancillas))))
         self._check = EmittedCheck(circuit.device)
+        self._written: dict[tuple[tuple[str, ...], frozenset[int]], list[Operation]] = {}
         self._prefix = "a"
         while any(name.startswith(self._prefix) for name in circuit.parameters):
             self._prefix += "_"
@@ -59,14 +61,11 @@ class Templates:
         count = 3 * sum(len(layer.rotations) - len(layer.asleep) for layer in layers)
         digits = max(len(str(count - 1)), 4)
         names = tuple(f"{self._prefix}{k:0{digits}}" for k in range(count))
-        symbols = map(Symbol, names)
+        unused = iter(names)
         body: list[Statement] = []
         for layer in layers:
             steps = (s.statement for s in layer.steps if not isinstance(s.statement, ApplyMap))
-            for part in (
-                list(self._rotations(layer, symbols)),
-                [*steps, *layer.trees, *layer.waits],
-            ):
+            for part in (self._rotations(layer, unused), [*steps, *layer.trees, *layer.waits]):
                 body += [*part, self._barrier] if part else []
         body += [*self._maps.held_back, *readout(setting, self._result).measurements]
 
@@ -84,10 +83,17 @@ class Templates:
         )
         return self._check.approve(ir), names
 
-    def _rotations(self, layer: Layer, symbols: Iterator[Symbol]) -> Iterator[Operation]:
-        for qubit in layer.awake:
-            angles = next(symbols), next(symbols), next(symbols)
-            yield from self._form.operations(qubit, angles)
+    def _rotations(self, layer: Layer, unused: Iterator[str]) -> list[Operation]:
+        """Templates name their angles alike, so they can share most of their gates."""
+        names = tuple(islice(unused, 3 * len(layer.awake)))
+        if (key := (names, layer.asleep)) not in self._written:
+            symbols = list(map(Symbol, names))
+            self._written[key] = [
+                gate
+                for k, qubit in enumerate(layer.awake)
+                for gate in self._form.operations(qubit, symbols[3 * k : 3 * k + 3])
+            ]
+        return self._written[key]
 
 
 def digest_of(circuit: Layered, *more: object) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -149,44 +149,43 @@ class _QiskitBuilder:
             if isinstance(symbol.original, qk.ParameterExpression):
                 self._parameters.update({p.name: p for p in symbol.original.parameters})
 
-    def instructions(self, body: Iterable[Statement | Guarded]) -> list[qk.CircuitInstruction]:
-        result = []
+    def instructions(self, body: Iterable[Statement | Guarded]) -> Iterator[qk.CircuitInstruction]:
+        """One by one, as holding those of a wide template keeps the garbage collector busy."""
 
-        def add(operation: Any, qubits: Sequence[int], *bits: qk.Clbit) -> None:
-            result.append(qk.CircuitInstruction(operation, [self._qubits[k] for k in qubits], bits))
+        def on(operation: Any, qubits: Sequence[int], *bits: qk.Clbit) -> qk.CircuitInstruction:
+            return qk.CircuitInstruction(operation, [self._qubits[k] for k in qubits], bits)
 
         for statement in body:
             match statement:
                 case Operation(name, qubits, params) if _is_standard(statement):
-                    add(_gate_class(name)(*map(self._angle, params)), qubits)
+                    yield on(_gate_class(name)(*map(self._angle, params)), qubits)
                 case Operation():
                     gate = UnitaryGate(matrix_of_original(statement), label=statement.name)
-                    add(gate, statement.qubits[::-1])
+                    yield on(gate, statement.qubits[::-1])
                 case Apply(gates, qubits):
                     for name, on, angles, _ in gates:
-                        add(_gate_class(name)(*angles), [qubits[k] for k in on])
+                        yield on(_gate_class(name)(*angles), [qubits[k] for k in on])
                 case ApplyMap(qubits, tree):
-                    add(MapInstruction(tree), qubits)
+                    yield on(MapInstruction(tree), qubits)
                 case Measure(qubit, bit):
-                    add(_measurement(statement.name), [qubit], self._operand(bit))
+                    yield on(_measurement(statement.name), [qubit], self._operand(bit))
                 case Reset(qubit):
-                    add(qk.Reset(), [qubit])
+                    yield on(qk.Reset(), [qubit])
                 case Barrier(qubits):
-                    add(qk.Barrier(len(qubits)), qubits)
+                    yield on(qk.Barrier(len(qubits)), qubits)
                 case Delay(qubits):
                     for qubit in qubits:
-                        add(qk.Delay(*length_and_unit(statement)), [qubit])
+                        yield on(qk.Delay(*length_and_unit(statement)), [qubit])
                 case Guarded(values, then):
                     [(operand, value)] = values.items()
-                    result.append(self._if(operand, value, [then]))
+                    yield self._if(operand, value, [then])
                 case Branch(bit, zero, one):
                     sides = [side for side in (one, zero) if side]
-                    result.append(self._if(bit, 1 if one else 0, sides))
+                    yield self._if(bit, 1 if one else 0, sides)
                 case Comment():
                     pass
                 case _:
                     raise TypeError(f"no Qiskit form for {statement!r}")
-        return result
 
     def _operand(self, operand: Bit | str) -> Any:
         if isinstance(operand, str):
@@ -198,7 +197,7 @@ class _QiskitBuilder:
     ) -> qk.CircuitInstruction:
         tested = self._operand(operand)
         registers = [tested] if isinstance(operand, str) else []
-        contents = [self.instructions(side) for side in sides]
+        contents = [list(self.instructions(side)) for side in sides]
         inner = [each for content in contents for each in content]
         qubits = list(dict.fromkeys(qubit for each in inner for qubit in each.qubits))
         read = list(tested) if registers else [tested]
