@@ -111,13 +111,23 @@ class Costing:
         if not self._settings:
             return Need(0.0, 0, 0)
         options, model_errors = [], self.model_errors.totals
+        # An error that is measured on few rows gives a wider interval, by this over their number.
+        widening = 2 * quantile**2
         for budget in (precision * _BUDGET_SHARES).tolist():
             selections = self.selections(budget)
             room = np.maximum(precision - self.biases(selections), 0)
             if (variance := (room / quantile) ** 2 - model_errors**2).min() > 0:
                 shots = self._shots(selections, variance, None)
                 if most_rows is not None and shots < _MOST_PLANNED:
-                    options.append((self._shots(selections, variance, most_rows), shots, budget))
+                    options.append(
+                        (
+                            self._shots(
+                                selections, variance / (1 + widening / most_rows), most_rows
+                            ),
+                            shots,
+                            budget,
+                        )
+                    )
                 else:
                     options.append((shots, shots, budget))
         if not options:
@@ -127,9 +137,8 @@ class Costing:
         if most_rows is None:
             selections = self.selections(budget)
             room = precision - self.biases(selections)
-            return Need(
-                budget, *self._cheapest(selections, (room / quantile) ** 2 - model_errors**2)
-            )
+            variance = (room / quantile) ** 2 - model_errors**2
+            return Need(budget, *self._cheapest(selections, variance, widening))
         if shots >= _ENDLESS:
             raise HptpError(
                 f"{most_rows:,} rows differ too much for +/-{precision:g}, whatever their shots. "
@@ -164,13 +173,15 @@ class Costing:
             "less, or give shots."
         )
 
-    def _cheapest(self, selections: Sequence[Selection], variance: Array) -> tuple[int, int]:
+    def _cheapest(
+        self, selections: Sequence[Selection], variance: Array, widening: float = 0.0
+    ) -> tuple[int, int]:
         """The shots, and the rows of a setting, that cost least together."""
         between, _ = self._variances(selections, _ENDLESS, 1000)
         rows = max(math.ceil(1000 * (between / variance).max()), _FAIR_ROWS)
         floor, least, best = self._shots(selections, variance, None), math.inf, (0, 0)
         while math.isinf(least) or floor + _ROW_PRICE * rows * len(selections) < least:
-            shots = self._shots(selections, variance, rows)
+            shots = self._shots(selections, variance / (1 + widening / rows), rows)
             if (cost := shots + _ROW_PRICE * rows * len(selections)) < least:
                 least, best = cost, (int(shots), rows)
             rows = math.ceil(1.25 * rows)

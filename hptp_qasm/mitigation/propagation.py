@@ -21,9 +21,6 @@ from hptp_qasm.mitigation.transfers import Gates
 from hptp_qasm.mitigation.twirl import Place
 from hptp_qasm.noise.lindblad import PauliLindblad
 
-# A coefficient this small is rounding.
-_ROUNDING = 1e-12
-
 
 class Gradient(NamedTuple):
     """The derivative by the learned rates with these indices, which may repeat.
@@ -113,8 +110,8 @@ class _Expansion:
     def _merge(self, old: Array, letters: Array, factors: Array) -> None:
         _, first, new = np.unique(letters @ self._keys, return_index=True, return_inverse=True)
         sums = np.bincount(new, factors * self.coefficients[old], len(first)).astype(float)
+        # A string whose parts cancel stays if there is room, as noise would part them again.
         kept = np.argsort(-np.abs(sums), kind="stable")[: self._most]
-        kept = kept[np.abs(sums[kept]) > _ROUNDING]
         places = np.full(len(sums), -1)
         places[kept] = np.arange(len(kept))
         self.lost += float(np.sum(sums[places < 0] ** 2))

@@ -11,6 +11,9 @@ import numpy as np
 
 from hptp_qasm.runtime.arrays import Floats
 
+# A spread this far below the stated error is rounding, and says nothing of correlations.
+_ROUNDING = 1e-6
+
 
 class Covariance(ABC):
     """The sampling errors of the estimates that one decoding gives, numbered from 0.
@@ -28,11 +31,11 @@ class Covariance(ABC):
     def matrix(self, indices: list[int]) -> Floats:
         """The covariance of these estimates. Its diagonal has their stated variances.
 
-        A stated error may exceed the samples' spread, and the excess counts as independent.
+        A stated error may differ from the samples' spread, whose correlations it then keeps.
         """
         matrix = self._sample_matrix(indices)
         seen, stated = np.sqrt(np.maximum(matrix.diagonal(), 0)), self._errors[indices]
-        scale = np.divide(stated, seen, out=np.ones(len(seen)), where=seen > stated)
+        scale = np.divide(stated, seen, out=np.ones(len(seen)), where=seen > _ROUNDING * stated)
         matrix *= np.outer(scale, scale)
         np.fill_diagonal(matrix, stated**2)
         return matrix

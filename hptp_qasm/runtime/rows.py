@@ -135,11 +135,23 @@ class SettingRows:
         offsets = values - (values - offsets) * np.sqrt(counts / np.maximum(counts - 1, 1))[:, None]
         has_rows = (counts > 1) & (self._shares > 0)
         return [
-            self._plain.total(k, offsets, means, np.zeros(len(means)))
+            self._plain.total(k, offsets, means, np.zeros(len(means)), self._least_variance(terms))
             if all(has_rows[place] for place, _ in terms)
             else None
             for k, terms in enumerate(self._sums)
         ]
+
+    def _least_variance(self, terms: TermSum) -> Floats | float:
+        """That of one shot of each row if the predictions hold, which few shots may not show."""
+        if not self._predicts:
+            return 0.0
+        places, factors = map(list, zip(*terms, strict=True))
+        sizes = np.multiply(factors, [self._terms[place].coefficient for place in places])
+        own = (
+            self._plain_weights[places] ** 2
+            - self._chosen[places] / self._shares[places, None] ** 2
+        )
+        return np.asarray(sizes**2 @ np.maximum(own, 0))
 
     def _weigh_terms(self, rows: Indices, generators: Indices) -> None:
         order = np.argsort(generators, kind="stable")
@@ -269,7 +281,14 @@ class _Sums:
                 total += values * np.repeat(factor * self._weights[place, block.rows], block.sizes)
             add_to(squares, total * total)
 
-    def total(self, number: int, offsets: Floats, constants: Floats, unseen: Floats) -> RowSum:
+    def total(
+        self,
+        number: int,
+        offsets: Floats,
+        constants: Floats,
+        unseen: Floats,
+        least_variance: Floats | float = 0.0,
+    ) -> RowSum:
         """One of the sums, less each term's offset in each row, and plus each term's constant."""
         places = [place for place, _ in self._sums[number]]
         factors = np.array([factor for _, factor in self._sums[number]])
@@ -287,7 +306,11 @@ class _Sums:
         )
         values = moments(mean, self._of_squares[number] / shots)
         tally = Tally(
-            values._replace(mean=mean - factors @ offsets[places]),
+            Moments(
+                shots,
+                mean - factors @ offsets[places],
+                np.fmax(values.deviation, np.sqrt(least_variance)),
+            ),
             moments(of_weight, of_square),
             moments(of_size, of_square),
             low,

@@ -116,6 +116,19 @@ def exactly(work, steps_of):
     return work.decode([row for each in chances for row in as_results(each)], source="qiskit")
 
 
+def decode_sampled(works, steps_of, seed=0):
+    """What each of many batches with one template gives, with shots drawn from exact chances."""
+    [first], generator = works[0].sweeps, np.random.default_rng(seed)
+    values = np.vstack([work.sweeps[0].values for work in works])
+    chances = probabilities(first.program, first.parameters, values, steps_of)
+    width = chances.shape[1].bit_length() - 1
+    bits = (np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1).astype(np.uint8)
+    counts = generator.multinomial(first.shots, chances / chances.sum(axis=1, keepdims=True))
+    rows = np.split(counts, np.cumsum([work.sweeps[0].rows for work in works])[:-1])
+    pairs = zip(works, rows, strict=True)
+    return [work.decode({"result": bits.repeat(n, axis=0)} for n in own) for work, own in pairs]
+
+
 def over_all_rows(plan, observable, steps_of, most_corrections, bias_budget=0.0):
     """The sum over every twirl and every set of so many corrections, through the real decoder."""
     noisy, measurement = plan._noisy, plan._measure(observable)

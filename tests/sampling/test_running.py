@@ -6,6 +6,8 @@ import cirq
 import numpy as np
 import pytest
 import sympy
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
@@ -172,3 +174,90 @@ def test_progress_shows_on_a_terminal_only(is_terminal, monkeypatch):
     monkeypatch.setattr(sys, "stderr", stream)
     batch_of(flips()).run(hq.BranchSampler())
     assert ("/800" in stream.getvalue()) == is_terminal
+
+
+@pytest.mark.parametrize("name", ["branches", "aer"])
+def test_many_points_in_one_run(name):
+    work = batch_of(flips(), program=template(Operation("rx", (0,), (Symbol("B"),))))
+    truths = [truth([table + np.array([turn, 0]) for table in flips()]) for turn in (0, np.pi, 0)]
+    for points in ([{"B": 0}, {"B": np.pi}, {"B": 0}], cirq.Linspace("B", 0, 2 * np.pi, 3)):
+        found = work.run(SAMPLERS[name](), parameters=points)
+        assert [each.value for each in found] == pytest.approx(truths)
+    with pytest.raises(hq.HptpError, match=r"parameters\[1\] must .* it lacks B"):
+        work.run(Strict({0: AssertionError("no shot may be spent")}), parameters=[{"B": 0}, {}])
+    with pytest.raises(hq.HptpError, match="at least one point"):
+        work.run(SAMPLERS[name](), parameters=[])
+    with pytest.raises(hq.HptpError, match="gives B twice"):
+        work.run(SAMPLERS[name](), parameters={"B": 0, sympy.Symbol("B"): 1})
+
+
+def test_a_failure_keeps_the_points_that_finished(monkeypatch):
+    monkeypatch.setattr(samplers, "IBM_EXECUTIONS", 800)
+    work = batch_of(flips(), program=template(Operation("rx", (0,), (Symbol("B"),))))
+    sampler = Strict({1: OSError("down")})
+    with pytest.raises(hq.RunError, match="after 800 of 1,600") as caught:
+        work.run(sampler, parameters=[{"B": np.pi}, {"B": 0}])
+    assert work.run(sampler, resume=caught.value)[1].value == pytest.approx(truth(flips()))
+    assert sampler.executions == [800, 800]
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_a_parameter_vector_by_its_name(size):
+    vector, circuit = ParameterVector("v", size), QuantumCircuit(1)
+    for angle in vector:
+        circuit.rx(angle, 0)
+    work = hq.mitigate(circuit, hq.Device(misread=1e-9)).batch("Z", shots=400, max_programs=20)
+    assert work.run(AerSampler(), parameters={"v": [np.pi / size] * size}).value == pytest.approx(
+        -1
+    )
+
+
+def test_a_row_that_came_back_empty_is_run_again_alone():
+    class Patchy(cirq.Sampler):
+        rows = ()
+
+        def run_sweep(self, program, params, repetitions=1):
+            found = list(cirq.Simulator().run_sweep(program, params, repetitions))
+            if not self.rows:
+                found[1] = cirq.ResultDict(records={"result": np.zeros((0, 1, 2), bool)})
+            self.rows += (len(found),)
+            return found
+
+    work, sampler = batch_of(flips()), Patchy()
+    with pytest.raises(hq.RunError, match="no shots for row 1") as caught:
+        work.run(sampler)
+    assert work.run(sampler, resume=caught.value).value == pytest.approx(truth(flips()))
+    assert sampler.rows == (5, 1, 3)
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "advice"),
+    [
+        ("twirling.enable_gates", True, False),
+        ("twirling.enable_measure", True, False),
+        ("dynamical_decoupling.enable", True, False),
+        ("execution.init_qubits", False, True),
+        ("execution.meas_type", "kerneled", "classified"),
+    ],
+)
+def test_an_option_that_spoils_a_batch_is_named_before_any_shot(option, value, advice):
+    sampler, (group, name) = SAMPLERS["runtime"](), option.split(".")
+    work, run = batch_of(flips(sizes=(2,)), shots=40), sampler.run
+
+    def attempt(setting, send):
+        setattr(getattr(sampler.options, group), name, setting)
+        sampler.run = send
+        return work.run(sampler)
+
+    with pytest.raises(
+        (hq.HptpError, hq.HptpWarning), match=f"Set sampler.options.{option} = .?{advice}"
+    ):
+        attempt(value, lambda pubs: pytest.fail("a job was sent"))
+    assert attempt(advice, run).value == pytest.approx(truth(flips(sizes=(2,))))
+
+
+def test_too_many_shots_are_refused_before_any_work():
+    with pytest.raises(hq.HptpError, match="the limit is 10,000,000,000"):
+        batch_of(flips(), shots=10**14).run(cirq.Simulator())
+    with pytest.raises(hq.HptpError, match="Lower max_programs"):
+        undone(15, shots=10**12, coins="classical", max_programs=10**9)
