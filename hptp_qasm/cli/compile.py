@@ -10,7 +10,7 @@ import hptp_qasm
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import as_path
 from hptp_qasm.circuit.ir import ApplyMap, Circuit, QubitLabel
-from hptp_qasm.cli.device import device_of, sites_of
+from hptp_qasm.cli.device import device_of, named_qubits
 from hptp_qasm.cli.output import program_files, tell, write
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.compiler.fitting.ancillas import good_qubits
@@ -117,7 +117,7 @@ def _circuit_of_map(
 ) -> tuple[Circuit, Any]:
     """The map as a circuit, and the observable, whose letters are in the map's order."""
     count, text = tree.num_qubits, _observable(tree, options, default)
-    names = list(sites_of(options, count) or good_qubits(device or Device(), count))
+    names = list(named_qubits(options, count) or good_qubits(device or Device(), count))
     in_order = sorted(names, key=lambda name: (type(name).__name__, name))
     circuit = Circuit(
         (Register("q", count),),

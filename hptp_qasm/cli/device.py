@@ -1,4 +1,4 @@
-"""The --device option: a saved Device, an IBM snapshot, or typed figures; and its qubits."""
+"""The --device option: a saved Device, an IBM snapshot, or typed values; and its qubits."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.maps.files.snapshot import SECONDS, is_snapshot
 from hptp_qasm.noise.device import Device
 
-_FIGURE = re.compile(r"\s*([\w-]+)\s*=\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\S*)\s*")
+_VALUE = re.compile(r"\s*([\w-]+)\s*=\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\S*)\s*")
 _TIMES = ("t1", "t2", "measurement_time", "reset_time")
 
 
 def device_of(options: Namespace) -> Device | None:
+    """The device that --device and --device-qubits describe, if any."""
     text, qubits = options.device, options.device_qubits
     is_file = text is not None and ("=" not in text or os.path.isfile(text))
     if qubits is not None:
@@ -27,16 +28,16 @@ def device_of(options: Namespace) -> Device | None:
         return Device.from_snapshot(data, [int(k) for k in qubits.split(",")])
     if is_file:
         return Device.load(text)
-    return None if text is None else Device(**_figures(text))
+    return None if text is None else Device(**_parse_values(text))
 
 
-def sites_of(options: Namespace, count: int) -> list[PhysicalQubit] | None:
+def named_qubits(options: Namespace, count: int) -> list[PhysicalQubit] | None:
     """The qubits of the device that --qubits names, for a map on ``count``."""
     if options.qubits is None:
         return None
     if options.device is None:
         raise HptpError("--qubits names qubits of a device, so it needs --device")
-    qubits = [_site(name.strip()) for name in options.qubits.split(",")]
+    qubits = [_parse_qubit(name.strip()) for name in options.qubits.split(",")]
     if len(qubits) != count or len(set(qubits)) != count or "" in qubits:
         raise HptpError(
             f"--qubits must name {count} different qubit(s) of the device, as in 27,28 or, on a "
@@ -45,19 +46,19 @@ def sites_of(options: Namespace, count: int) -> list[PhysicalQubit] | None:
     return qubits
 
 
-def _site(name: str) -> PhysicalQubit:
+def _parse_qubit(name: str) -> PhysicalQubit:
     if match := re.fullmatch(r"\$?([0-9]{1,9})(?:_([0-9]{1,9}))?", name):
         return (int(match[1]), int(match[2])) if match[2] else int(match[1])
     return name
 
 
-def _figures(text: str) -> dict[str, float]:
+def _parse_values(text: str) -> dict[str, float]:
     known = [field.name for field in fields(Device)]
-    figures: dict[str, float] = {}
+    values: dict[str, float] = {}
     for part in text.split(","):
-        match = _FIGURE.fullmatch(part)
+        match = _VALUE.fullmatch(part)
         name = match[1].lower().replace("-", "_") if match else ""
-        if not match or name not in known or name in figures:
+        if not match or name not in known or name in values:
             raise HptpError(
                 f"cannot read {part.strip()!r} in --device. Write name=value, once each, with "
                 f"names among {', '.join(known)}."
@@ -68,5 +69,5 @@ def _figures(text: str) -> dict[str, float]:
                 "a unit: s, ms, us or ns" if name in _TIMES else "a plain number or a percentage"
             )
             raise HptpError(f"{name} in --device needs {wanted}; found {part.strip()!r}")
-        figures[name] = float(match[2]) * units[match[3]]
-    return figures
+        values[name] = float(match[2]) * units[match[3]]
+    return values

@@ -7,7 +7,7 @@ from typing import Any
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation
-from hptp_qasm.cli.device import device_of, sites_of
+from hptp_qasm.cli.device import device_of, named_qubits
 from hptp_qasm.cli.output import picture_format, print_json, write_picture
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.compiler.tree.tree import Tree
@@ -34,7 +34,7 @@ def run(options: Namespace) -> int:
         tree, noise=subject.noise, state=options.state, observable=options.observable
     )
     plan = experiment.plan(**goal)
-    qubits = sites_of(options, tree.num_qubits)
+    qubits = named_qubits(options, tree.num_qubits)
     if qubits and options.device_qubits:
         raise HptpError(
             "--device-qubits averages over qubits, and --qubits places the map; give one"

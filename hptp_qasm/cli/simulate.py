@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from hptp_qasm.cli.device import device_of, sites_of
+from hptp_qasm.cli.device import device_of, named_qubits
 from hptp_qasm.cli.output import picture_format, print_json, tell, write_picture
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.simulation import plot_convergence
@@ -25,7 +25,7 @@ def run(options: Namespace) -> int:
         dynamic=False if options.static else None,
         coins=options.coins,
         device=device,
-        physical_qubits=sites_of(options, subject.tree.num_qubits),
+        physical_qubits=named_qubits(options, subject.tree.num_qubits),
     )
     if options.plot:
         lines = {"ideal": found.ideal, "unmitigated": found.unmitigated}

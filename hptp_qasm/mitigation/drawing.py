@@ -172,7 +172,7 @@ class RowDrawing:
             again = {step.qubits: own[step.qubits] for step in steps}
             found = [(layer, frames_of(layer, own, [*again]))]
             if steps:
-                repeat = self._locator.repeated(layer.layer, steps)
+                repeat = self._locator.repeat(layer.layer, steps)
                 found.append((repeat, frames_of(repeat, again, is_repeat=True)))
             self._frames[index, doubled] = found
         return self._frames[index, doubled]

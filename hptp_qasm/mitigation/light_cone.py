@@ -93,7 +93,7 @@ class LightCones:
         self.gates: list[DecomposedGate] = []
         more, self._gate_drifts = [], np.zeros(len(terms))
         for part, (index, gate) in zip(self.gate_parts.T, (noisy[k] for k in reached), strict=True):
-            repeat = locator.repeated(layers[index].layer, [gate.step])
+            repeat = locator.repeat(layers[index].layer, [gate.step])
             more += self._add_gate(index, gate, repeat, part)
         self.remainder_parts = _joined(remainder_parts, more)
 

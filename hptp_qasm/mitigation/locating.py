@@ -1,23 +1,26 @@
-"""Where the noise strikes in the template: it is asked about exactly what will be emitted."""
+"""Where noise acts in a circuit's layers.
+
+The noise model is asked about exactly what the rows will hold, waits included, and not about the
+user's circuit. Its answer is sorted into the places of each layer, and then twirled.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
-from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.circuit.ir import Delay, Foreign
 from hptp_qasm.circuit.schedule import NO_TIME
 from hptp_qasm.interop.cirq.foreign import from_foreign
-from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep, identities
+from hptp_qasm.mitigation.pulses import place_gate_noise
 from hptp_qasm.mitigation.twirl import (
     NoisePiece,
     Place,
@@ -25,27 +28,23 @@ from hptp_qasm.mitigation.twirl import (
     TwirledLayer,
     product,
     strength,
-    twirled_layer,
+    twirl_layer,
 )
-from hptp_qasm.noise.channel import ROUNDING, Channel, MomentNoise, is_identity
+from hptp_qasm.noise.channel import ROUNDING, Channel, is_identity
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.lindblad import is_clifford, unitary_transfer
 from hptp_qasm.noise.model import CircuitLayer, LayerNoise
 
-_PULSE = unitary_transfer(NATIVE["sx"].matrix())
-_FLIP = unitary_transfer(NATIVE["x"].matrix())
-_PHASE = unitary_transfer(NATIVE["rz"].matrix(1.0))
-
 
 class Locator:
-    """Sorts the noise of a circuit's layers by their places."""
+    """It asks the noise about layers on ``qubits``, and passes over noise on ``ancillas`` alone."""
 
     def __init__(self, qubits: Sequence[PhysicalQubit], noise: Device) -> None:
         self._physical_qubits, self._noise = qubits, noise
         self._numbers = {qubit: k for k, qubit in enumerate(qubits)}
         self.ancillas: set[PhysicalQubit] = set()
 
-    def timed(self, layers: Sequence[Layer]) -> list[Layer]:
+    def add_waits(self, layers: Sequence[Layer]) -> list[Layer]:
         """The layers with their waits, after an empty one for noise before the first gate."""
         everyone = frozenset(range(len(self._physical_qubits)))
         # Learned noise is that of every qubit, so each needs gates to twirl and to undo it.
@@ -53,23 +52,25 @@ class Locator:
         asleep = everyone if may_sleep else frozenset()
         timed = [Layer(identities(len(everyone)), asleep=everyone)]
         for layer in layers[:-1]:
-            turned = np.flatnonzero((layer.rotations != np.eye(2)).any(axis=(1, 2))).tolist()
-            asleep = asleep.difference(turned, *(step.qubits for step in layer.steps))
+            rotated = np.flatnonzero((layer.rotations != np.eye(2)).any(axis=(1, 2))).tolist()
+            asleep = asleep.difference(rotated, *(step.qubits for step in layer.steps))
             timed.append(self._with_waits(replace(layer, asleep=asleep)))
         return [*timed, layers[-1]]
 
     def moments(self, layers: Sequence[Layer]) -> list[list[Operation]]:
+        """The moments in which these layers run."""
         return [moment for layer in layers for part in self._moments(layer) for moment in part]
 
-    def twirled(self, timed: Sequence[Layer]) -> list[TwirledLayer]:
-        known = self._noise.noise_of_layers(self.described(timed), self._physical_qubits)
+    def twirl(self, timed: Sequence[Layer]) -> list[TwirledLayer]:
+        """The noise of the layers that `add_waits` gives. The first is dropped if it has none."""
+        known = self._noise.noise_of_layers(self.describe(timed), self._physical_qubits)
         pieces = self._pieces(timed, [each.is_complete for each in known])
         if not all(each.is_complete for each in known):
             self._require_fixed_noise()
         start = pieces[0].pop(Place.AFTER, [])
         pieces[0][Place.AFTER], left = _on_zeros(start)
         found = [
-            self._twirled(layer, own, whole, is_last=layer is timed[-1])
+            self._twirl_one(layer, own, whole, is_last=layer is timed[-1])
             for layer, own, whole in zip(timed, pieces, known, strict=True)
         ]
         found[0].remainders += left
@@ -81,8 +82,8 @@ class Locator:
                 each.remainders += self._conditional_noise(each.layer)
         return found if start or known[0].after is not None else found[1:]
 
-    def described(self, timed: Sequence[Layer]) -> list[CircuitLayer]:
-        """The layers that `timed` gives, as a noise model is asked about them."""
+    def describe(self, timed: Sequence[Layer]) -> list[CircuitLayer]:
+        """The layers that `add_waits` gives, as a noise model is asked about them."""
         middle = (
             CircuitLayer(
                 layer.kind,
@@ -94,14 +95,14 @@ class Locator:
         )
         return [CircuitLayer("preparation"), *middle, CircuitLayer("readout", key=timed[-1].key)]
 
-    def repeated(self, layer: Layer, steps: Sequence[LayerStep]) -> TwirledLayer:
+    def repeat(self, layer: Layer, steps: Sequence[LayerStep]) -> TwirledLayer:
         """A further layer in which these steps of a layer run again, while the others wait."""
         rotations = identities(len(self._physical_qubits))
         again = self._with_waits(Layer(rotations, steps=list(steps), asleep=layer.asleep))
         pieces = self._pieces([again, Layer(rotations, asleep=layer.asleep)], [False, False])
-        return twirled_layer(again, pieces[0], {})
+        return twirl_layer(again, pieces[0], {})
 
-    def _twirled(
+    def _twirl_one(
         self,
         layer: Layer,
         pieces: dict[Place, list[NoisePiece]],
@@ -112,7 +113,7 @@ class Locator:
         pieces[Place.AFTER] += self._numbered(whole.channels)
         sides = {Place.BEFORE: whole.before, Place.AFTER: whole.after}
         known = {place: noise for place, noise in sides.items() if noise is not None}
-        found = twirled_layer(layer, pieces, known, is_last=is_last)
+        found = twirl_layer(layer, pieces, known, is_last=is_last)
         found.unknown = whole.unknown
         return found
 
@@ -131,7 +132,7 @@ class Locator:
         return replace(layer, waits=waits)
 
     def _moments(self, layer: Layer) -> tuple[list[list[Operation]], list[list[Operation]]]:
-        """Those of the turns, and those of the rest."""
+        """The moments of the layer's single-qubit gates, and those of its steps and waits."""
         rotations = [
             self._noise.form.operations(self._physical_qubits[qubit]) for qubit in layer.awake
         ]
@@ -147,6 +148,7 @@ class Locator:
         ]
 
     def _asked(self, step: LayerStep) -> Sequence[Operation]:
+        """A gate under a condition has noise in every shot only if that noise is its moment's."""
         if step.kind != "condition":
             return step.operations
         if not self._noise.noise_by_moment or not isinstance(step.statement, Foreign):
@@ -164,15 +166,13 @@ class Locator:
         noise = iter(self._noise.noise_in(self.moments(layers), self._physical_qubits))
         for k, (rotations, rest) in enumerate(map(self._moments, layers)):
             own = pieces[k]
-            if of_turns := [next(noise) for _ in rotations]:
+            if of_gates := [next(noise) for _ in rotations]:
+                ahead = [self._numbered(each.before) for each in of_gates]
+                behind = [self._numbered(each.after) for each in of_gates]
                 if k:
-                    pieces[k - 1][Place.AFTER] += self._numbered(of_turns[0].before)
-                if self._noise.form.has_fixed_pulses:
-                    self._add_pulses(own, of_turns)
-                elif len(of_turns) == 2:
-                    between = self._numbered((*of_turns[0].after, *of_turns[1].before))
-                    own[Place.BEFORE] += map(_after_pi_pulse, between)
-                own[Place.BEFORE] += self._numbered(of_turns[-1].after)
+                    pieces[k - 1][Place.AFTER] += ahead[0]
+                for where, piece in place_gate_noise(self._noise.form, ahead, behind):
+                    own[where].append(piece)
             # A fitted tree undoes the noise on its own qubits.
             fitted = {
                 qubit for moment in layers[k].moments for each in moment for qubit in each.qubits
@@ -189,31 +189,8 @@ class Locator:
             own.clear()
         return pieces
 
-    def _add_pulses(
-        self, pieces: dict[Place, list[NoisePiece]], noise: Sequence[MomentNoise]
-    ) -> None:
-        """All noise between two angles, as it acts after the pulse there."""
-        for place, k in ((Place.FIRST_PULSE, 1), (Place.SECOND_PULSE, 3)):
-            found: dict[tuple[int, ...], list[Array]] = defaultdict(list)
-            for qubits, transfer in self._numbered((*noise[k - 1].after, *noise[k].before)):
-                found[qubits].append(_PULSE @ transfer @ _PULSE.T if len(qubits) == 1 else transfer)
-            for qubits, transfer in self._numbered((*noise[k].after, *noise[k + 1].before)):
-                found[qubits].append(transfer)
-            for qubits, transfers in found.items():
-                if len(qubits) > 1:
-                    raise HptpError(
-                        "this noise joins several qubits in the midst of their one-qubit gates, "
-                        "where it cannot be undone. Describe it as part of a layer's noise."
-                    )
-                # What commutes with the last rz is twirled in full with what follows.
-                late: list[NoisePiece] = []
-                while place == Place.SECOND_PULSE and transfers and _ignores_phase(transfers[-1]):
-                    late.insert(0, NoisePiece(qubits, transfers.pop()))
-                pieces[Place.BEFORE] += late
-                if transfers:
-                    pieces[place].append(NoisePiece(qubits, reduce(np.matmul, reversed(transfers))))
-
     def _numbered(self, channels: Iterable[Channel]) -> list[NoisePiece]:
+        """The channels on the circuit's own numbers for its qubits."""
         try:
             ours = (each for each in channels if not self.ancillas.issuperset(each.qubits))
             return [NoisePiece(tuple(self._numbers[s] for s in qubits), t) for qubits, t in ours]
@@ -225,13 +202,14 @@ class Locator:
 
     def _require_fixed_noise(self) -> None:
         """Rows differ in their angles, so the noise must not."""
-        qubit = self._physical_qubits[0]
+        if self._noise.model.ignores_angles:
+            return
         answers = []
         for angles in ((0.3, 0.7, 0.2), (1.0, 0.0, 0.5), (0.0, 0.0, 0.0)):
-            moments = [[each] for each in self._noise.form.operations(qubit, angles)]
-            noise = self._noise.noise_in(moments, [qubit])
-            answers.append([product(self._numbered(side), (0,)) for each in noise for side in each])
-        if answers[0] and np.ptp(answers, axis=0).max() > 1e3 * ROUNDING:
+            gates = (self._noise.form.operations(qubit, angles) for qubit in self._physical_qubits)
+            noise = self._noise.noise_in(list(zip(*gates, strict=True)), self._physical_qubits)
+            answers.append([channel for each in noise for side in each for channel in side])
+        if not all(_is_same(answers[0], other) for other in answers[1:]):
             raise HptpError(
                 "the noise of a one-qubit gate depends on its angles in this model, and a twirl "
                 "changes them from row to row. Use plan.circuit, which keeps your gates."
@@ -256,8 +234,15 @@ class Locator:
             yield Remainder("the wait for a condition", tuple(layer.awake), None)
 
 
+def _is_same(first: Sequence[Channel], second: Sequence[Channel]) -> bool:
+    return [each.qubits for each in first] == [each.qubits for each in second] and all(
+        a.transfer is b.transfer or np.abs(a.transfer - b.transfer).max() < 1e3 * ROUNDING
+        for a, b in zip(first, second, strict=True)
+    )
+
+
 def _is_clifford(step: LayerStep) -> bool:
-    """Steps on one qubit do not count."""
+    """Whether it is a Clifford gate. Any step on one qubit counts as one."""
     if len(step.qubits) == 1:
         return True
     if step.unitary is None or len(step.qubits) > 2:
@@ -268,20 +253,6 @@ def _is_clifford(step: LayerStep) -> bool:
 @lru_cache(maxsize=1024)
 def _is_clifford_pair(unitary: bytes) -> bool:
     return is_clifford(unitary_transfer(np.frombuffer(unitary, complex).reshape(4, 4)))
-
-
-def _ignores_phase(transfer: Array) -> bool:
-    return bool(np.abs(transfer @ _PHASE - _PHASE @ transfer).max() < ROUNDING)
-
-
-def _after_pi_pulse(piece: NoisePiece) -> NoisePiece:
-    """Noise between two r gates, as it acts after the second, whatever that one's axis is."""
-    if len(piece.qubits) > 1 or not _ignores_phase(piece.transfer):
-        raise HptpError(
-            "the noise of an r gate must act on its own qubit and commute with Z rotations, as "
-            "depolarizing and relaxation do. Describe other noise as part of a layer's noise."
-        )
-    return NoisePiece(piece.qubits, _FLIP @ piece.transfer @ _FLIP)
 
 
 def _on_zeros(pieces: Sequence[NoisePiece]) -> tuple[list[NoisePiece], list[Remainder]]:

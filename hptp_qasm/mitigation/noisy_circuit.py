@@ -23,10 +23,10 @@ class NoisyCircuit:
         self.noise = noise
         self.circuit = layered(circuit, noise)
         self.locator = Locator(self.circuit.physical_qubits, noise)
-        timed = self.locator.timed(self.circuit.layers)
+        timed = self.locator.add_waits(self.circuit.layers)
         self.maps = place_maps(self.circuit, timed, noise.for_fitting, self.locator.moments)
         self.locator.ancillas.update(self.maps.ancillas)
-        self.layers = self.locator.twirled(timed)
+        self.layers = self.locator.twirl(timed)
 
     @property
     def has_noise(self) -> bool:

@@ -30,7 +30,7 @@ from hptp_qasm.noise.lindblad import (
 
 
 class Place(IntEnum):
-    """Where noise strikes in a layer: inside its one-qubit gates, or around its steps."""
+    """Where noise acts in a layer: inside its one-qubit gates, or around its steps."""
 
     FIRST_PULSE = 0
     SECOND_PULSE = 1
@@ -66,10 +66,17 @@ class NoisyGate(NamedTuple):
 
 @dataclass(eq=False)
 class TwirledLayer:
-    """``twirled`` and ``closed`` steps carry a twirl and do not; qubits with no step do.
+    """A layer with its noise. Qubits that have no step in it are twirled too.
 
-    ``residues`` has, for some qubits, how far one twirl can differ from the average.
-    ``unknown`` says what the noise model does not know about the layer.
+    Attributes:
+        generators: The Pauli noise to undo at each place.
+        twirled: The steps that have random Paulis around them.
+        closed: The steps that no twirl can cross, such as measurements.
+        noisy_gates: The gates whose noise is undone by a decomposition, and not by Paulis.
+        remainders: The noise that is not undone.
+        residues: For some qubits, how far the noise under one twirl can be from its average.
+        last_channels: In the last layer, each qubit's noise just before it is measured.
+        unknown: What the noise model does not know about the layer, in words.
     """
 
     layer: Layer
@@ -83,7 +90,9 @@ class TwirledLayer:
     unknown: str = ""
 
 
-_Kind: TypeAlias = Literal["twirled", "turned", "closed", "decomposed"]
+# How a step is treated: a Clifford gate is "twirled" by Paulis, another one-qubit gate by "rotated"
+# Paulis, and another two-qubit gate is "decomposed". Anything else is "closed" to twirls.
+_Kind: TypeAlias = Literal["twirled", "rotated", "closed", "decomposed"]
 
 
 class _Treatment(NamedTuple):
@@ -97,21 +106,22 @@ _NOT_PAULI = "non-Pauli noise beside an unbound parameter or another step that c
 _CROSSTALK = "the interplay of noise on overlapping qubits"
 _PULSES = "noise inside one-qubit gates that their twirl does not reach"
 
-# The letters that commute with the mirror image's Y and Z.
+# The mirror image of rz sx rz sx rz twirls the first pulse's noise by Y and the second's by Z.
+# These are the signs with which I, X, Y and Z commute with those.
 _MIRRORED = {
     Place.FIRST_PULSE: np.array([1, -1, 1, -1]),
     Place.SECOND_PULSE: np.array([1, -1, -1, 1]),
 }
 
 
-def twirled_layer(
+def twirl_layer(
     layer: Layer,
     pieces: dict[Place, list[NoisePiece]],
     known: dict[Place, PauliLindblad],
     *,
     is_last: bool = False,
 ) -> TwirledLayer:
-    """``pieces`` are in the order applied, and ``known`` is Pauli noise already."""
+    """Twirl a layer's noise: ``pieces`` in the order applied, and ``known`` Pauli noise."""
     result = TwirledLayer(layer)
     found: dict[Place, list[PauliLindblad]] = defaultdict(list, {p: [g] for p, g in known.items()})
     for place, signs in _MIRRORED.items():
@@ -172,12 +182,16 @@ def _groups(layer: Layer) -> dict[int, tuple[tuple[int, ...], LayerStep | None]]
 
 
 def product(pieces: Iterable[NoisePiece], qubits: tuple[int, ...]) -> Array:
+    """The transfer matrix on these qubits of the pieces, applied in order."""
     return composed([Channel(*piece) for piece in pieces], qubits)
 
 
 @lru_cache(maxsize=4096)
 def _treatment(gate: bytes | None, first: bytes, second: bytes, count: int) -> _Treatment:
-    """By bytes, as most gates of a circuit repeat with the same noise."""
+    """How to treat a gate between two channels.
+
+    The matrices come as bytes, to be cached, as most gates of a circuit repeat with the same noise.
+    """
     before, after = (np.frombuffer(each).reshape(4**count, -1) for each in (first, second))
     rest = _rest(before) + _rest(after)
     if gate is not None:
@@ -186,7 +200,7 @@ def _treatment(gate: bytes | None, first: bytes, second: bytes, count: int) -> _
         noise = real @ ideal.T
         residue = float(np.abs(off_diagonal(noise)).max())
         if is_clifford(ideal) or (rest and count == 1):
-            kind: _Kind = "twirled" if is_clifford(ideal) else "turned"
+            kind: _Kind = "twirled" if is_clifford(ideal) else "rotated"
             return _Treatment(kind, {Place.AFTER: _diagonal(noise)}, residue)
         if rest:
             return _Treatment("decomposed", {}, residue, real)
@@ -204,14 +218,14 @@ def _add_spanning(
 ) -> None:
     """Noise across several steps is twirled by itself, which is exact to first order."""
     # The twirl of a gate that is not Clifford does not keep Pauli noise Pauli.
-    askew = {
-        qubit for qubit, treatment in kinds.items() if treatment.kind in ("turned", "decomposed")
+    not_pauli = {
+        qubit for qubit, treatment in kinds.items() if treatment.kind in ("rotated", "decomposed")
     }
     closed = result.layer.asleep.union(*(step.qubits for step in result.closed))
     rests = [_rest(piece.transfer) for _, piece in spanning]
     for (place, (qubits, transfer)), rest in zip(spanning, rests, strict=True):
         size = strength(transfer)
-        if askew.isdisjoint(qubits):
+        if not_pauli.isdisjoint(qubits):
             found[place].append(_diagonal(transfer).on(qubits))
             pairs = zip(spanning, rests, strict=True)
             near = sum(r for (_, other), r in pairs if r and set(other.qubits) & set(qubits)) - rest

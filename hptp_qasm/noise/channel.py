@@ -85,7 +85,7 @@ def widened(channel: Channel, qubits: Sequence[PhysicalQubit]) -> Array:
 
 
 def composed(channels: Sequence[Channel], qubits: Sequence[PhysicalQubit]) -> Array:
-    """The transfer matrix of channels applied in turn."""
+    """The transfer matrix of channels applied one after another."""
     total: Array = np.eye(4 ** len(qubits))
     for channel in channels:
         total = widened(channel, qubits) @ total

@@ -1,4 +1,8 @@
-"""A device: its qubits, couplers, gates, durations, noise and readout errors."""
+"""`Device`: qubits, couplers, gates, durations, noise and readout errors, from any source.
+
+A device holds one `NoiseModel`, which answers for it. Only the members that docs/api.md lists are
+public; the others are what the compiler and the mitigation plan ask.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ import os
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from hptp_qasm._support.errors import HptpError, warn
 from hptp_qasm._support.fields import comma_list, number, refuse, sequence, settle
@@ -17,15 +21,14 @@ from hptp_qasm._support.json_file import json_file
 from hptp_qasm.circuit.gates.one_qubit import FORMS, FormName, OneQubitForm
 from hptp_qasm.circuit.gates.operation import Angle, Operation, PhysicalQubit
 from hptp_qasm.maps.files.snapshot import is_snapshot, parse_snapshot
-from hptp_qasm.noise.calibration import Calibration
 from hptp_qasm.noise.channel import Channel, MomentNoise
 from hptp_qasm.noise.learned_model import LearnedModel
 from hptp_qasm.noise.learned_summary import summarize
+from hptp_qasm.noise.loading import decode_device
 from hptp_qasm.noise.model import CircuitLayer, LayerNoise, NoiseModel, ScaledNoise
-from hptp_qasm.noise.moment_table import MomentTable
 from hptp_qasm.noise.qiskit.backend import backend_calibration
 from hptp_qasm.noise.qiskit.snapshot import snapshot_calibration
-from hptp_qasm.noise.saved import decode_device, encode_device, encode_learned
+from hptp_qasm.noise.saved import encode_base, encode_device
 from hptp_qasm.noise.source import (
     Misreads,
     Moments,
@@ -43,7 +46,6 @@ if TYPE_CHECKING:
 __all__ = ["Channel", "Device", "MomentNoise"]
 
 # A file holds these as they are. Any other model is Cirq's, and is first made into a table.
-_STORED_MODELS = (UniformNoise, Calibration, MomentTable)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -103,7 +105,7 @@ class Device:
         >>> Device.from_cirq(cirq.depolarize(0.01))
         <Device from a Cirq noise model, on any qubits>
         """
-        from hptp_qasm.noise.cirq.model import CirqNoise  # Only this source needs Cirq.
+        from hptp_qasm.noise.cirq.model import CirqNoise  # Only this model needs Cirq.
 
         return Device.of(CirqNoise(noise, device))
 
@@ -179,39 +181,14 @@ class Device:
         A Cirq model is asked about each gate on each qubit and coupler, or on ``qubits`` alone. The
         table is compared with the model on other circuits, and refused unless they agree.
         """
-        model, factor = self.model, 1.0
-        if isinstance(model, LearnedModel):
-            base = Device.of(model.base, self.typical) if model.base else None
-            own = model.layout.qubits if qubits is None else qubits
-            return encode_learned(model, base.to_dict_as_base(own) if base else None)
-        if isinstance(model, ScaledNoise):
-            factor, model = model.factor, model.unscaled
-        if not isinstance(model, _STORED_MODELS):
-            from hptp_qasm.noise.cirq.probing import tabulated  # Only this source needs Cirq.
-
-            chosen = None if qubits is None else [*map(checked_qubit, sequence(qubits, "qubits"))]
-            self.check(Operation("measure", (qubit,)) for qubit in chosen or ())
-            model = tabulated(cast(Any, model), chosen and list(dict.fromkeys(chosen)))
-        elif qubits is not None:
-            raise HptpError("qubits= is for a device from Device.from_cirq; leave it out")
-        return encode_device(model, self.typical, factor)
+        return encode_device(self.model, self.typical, qubits)
 
     def to_dict_as_base(self, qubits: Iterable[Any]) -> dict[str, Any] | None:
         """`to_dict` for the device below learned noise, which must never keep that from a file.
 
         It is not part of the public interface.
         """
-        model = self.model.unscaled if isinstance(self.model, ScaledNoise) else self.model
-        if isinstance(model, _STORED_MODELS):
-            return self.to_dict()
-        chosen = [*map(checked_qubit, sequence(qubits, "qubits"))]
-        try:
-            return self.to_dict(chosen)
-        except HptpError as error:
-            if self.needs_delays:  # Without its durations, the layers would be others.
-                raise
-            warn(f"only the learned noise is saved, and not the Cirq model below it: {error}")
-            return None
+        return encode_base(self.model, self.typical, qubits)
 
     def to_pauli_lindblad_maps(self) -> dict[Any, Any]:
         """Learned noise as Qiskit's ``PauliLindbladMap``s, on the learned qubits in sorted order.
@@ -326,14 +303,14 @@ class Device:
 
     def misreads(self, site: PhysicalQubit, measurement: str = "measure") -> Misreads:
         """P(read 1 | 0) and P(read 0 | 1): the error of the bit, which leaves the qubit alone."""
-        return self.model.misreads(site, measurement)
+        return self.model.misreads(self._own(site), measurement)
 
     def final_misreads(self, qubit: PhysicalQubit) -> Misreads:
         """`misreads` at the end of a circuit, less what `noise_of_layers` gives for the readout."""
         return self.model.final_misreads(qubit)
 
     def duration(self, operation: Operation) -> float | None:
-        """In seconds, if known."""
+        """How long the operation takes, in seconds, if that is known."""
         if operation.name == "delay":
             return seconds_of(operation)
         times = [self.model.duration(part) for part in parts_of(operation)]
@@ -341,10 +318,11 @@ class Device:
 
     def neighbours(self, site: PhysicalQubit) -> tuple[PhysicalQubit, ...] | None:
         """The qubits that a working gate joins to this one. None stands for all."""
-        coupled = self.model.coupled_to(site)
+        qubit = self._own(site)
+        coupled = self.model.coupled_to(qubit)
         if coupled is None:
             return None
-        return tuple(b for b in coupled if b != site and self.two_qubit_gates(site, b))
+        return tuple(b for b in coupled if b != qubit and self.two_qubit_gates(qubit, b))
 
     def two_qubit_gates(self, a: PhysicalQubit, b: PhysicalQubit) -> list[Operation]:
         """The working entangling gates on a pair, in either direction, Cliffords first."""
@@ -429,6 +407,12 @@ class Device:
     def typical(self) -> TypicalValues:
         """The values of the keywords."""
         return TypicalValues(*(getattr(self, name) for name in TypicalValues._fields))
+
+    def _own(self, given: Any) -> PhysicalQubit:
+        qubit = checked_qubit(given)
+        if self._unknown([qubit]):
+            refuse("the qubit", f"one of the device's: {comma_list(self.qubits or ())}", given)
+        return qubit
 
     def _unknown(self, qubits: Iterable[PhysicalQubit]) -> list[PhysicalQubit]:
         return [

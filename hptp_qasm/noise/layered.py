@@ -143,6 +143,7 @@ class LayeredNoise(Overlay):
         self.readout = replace(readout, before=True)
         self.noise_by_moment = self._hardware.noise_by_moment
         self.needs_delays = self._hardware.needs_delays
+        self.ignores_angles = self._hardware.ignores_angles
 
     def noise_of_layers(
         self, layers: Sequence[CircuitLayer], qubits: Sequence[PhysicalQubit]

@@ -65,6 +65,9 @@ class NoiseModel:
 
     Attributes:
         matches_boxes: Whether each box of a Qiskit circuit must be a layer of its own, with a key.
+        optional_gates: Gates that a circuit may have, but that are never chosen for one.
+        ignores_angles: Whether a gate's noise is known to be the same at any angles.
+        knows_noise: False if the source gave no noise at all, as a bare Qiskit target does.
         origin: Where the model came from, for a device's ``repr``.
         advice: How to bring a circuit onto the device, for error messages.
     """
@@ -82,6 +85,7 @@ class NoiseModel:
     noise_by_layer: bool = False
     matches_boxes: bool = False
     needs_delays: bool = False
+    ignores_angles: bool = False
     knows_noise: bool = True
     has_typical_values: bool = False
     origin: str = ""
@@ -136,7 +140,7 @@ class NoiseModel:
 class LocalNoise(NoiseModel):
     """Each operation brings its own noise, whatever else is in its moment."""
 
-    needs_delays = True
+    needs_delays = ignores_angles = True
 
     def noise_of(self, operation: Operation) -> Iterable[Channel]:
         """The noise acts before a measurement, and after any other operation."""
@@ -211,7 +215,7 @@ class ScaledNoise(Overlay):
         super().__init__(model)
         self.noise_by_moment, self.needs_delays = model.noise_by_moment, model.needs_delays
         self.knows_noise, self.has_typical_values = model.knows_noise, model.has_typical_values
-        self.origin = model.origin
+        self.ignores_angles, self.origin = model.ignores_angles, model.origin
 
     def noise_in(self, moments: Moments, qubits: Sequence[PhysicalQubit]) -> list[MomentNoise]:
         def scaled(channels: Iterable[Channel]) -> tuple[Channel, ...]:

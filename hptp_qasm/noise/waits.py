@@ -12,11 +12,9 @@ from dataclasses import replace
 
 from hptp_qasm.circuit.gates.operation import Operation, on_qubits
 from hptp_qasm.circuit.ir import Barrier, Circuit, Delay, Fence, Measure, Reset, Statement
+from hptp_qasm.circuit.schedule import NO_TIME
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.source import NOT_GATES
-
-# Durations that differ by less than this, in seconds, are equal.
-NO_TIME = 1e-13
 
 
 def with_full_waits(circuit: Circuit, device: Device) -> Circuit:

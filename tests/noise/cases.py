@@ -13,8 +13,8 @@ from hptp_qasm.circuit.gates.operation import Operation
 
 @cache
 def google(name):
-    figures = cirq_google.engine.load_device_noise_properties(name)
-    model = cirq_google.NoiseModelFromGoogleNoiseProperties(figures)
+    properties = cirq_google.engine.load_device_noise_properties(name)
+    model = cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
     return model, cirq_google.engine.create_device_from_processor_id(name)
 
 
@@ -32,37 +32,37 @@ def cirq_circuit(qids, gate, seed=0):
     """Three qubits in a line, with idle ones, a virtual Z, a wait, an empty moment and a reset."""
     rng = np.random.default_rng(seed)
 
-    def turn(qid):
+    def rotation(qid):
         x, z, a = rng.uniform(0, 1, 3)
         return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a).on(qid)
 
     a, b, c = qids
     return cirq.Circuit.from_moments(
-        map(turn, qids),
+        map(rotation, qids),
         gate(a, b),
-        [turn(a), cirq.Z(b) ** 0.3],
+        [rotation(a), cirq.Z(b) ** 0.3],
         [],
-        [gate(c, b), turn(a)],
+        [gate(c, b), rotation(a)],
         cirq.wait(b, nanos=300),
         [cirq.reset(a), cirq.Y(c) ** 0.2],
-        map(turn, qids),
+        map(rotation, qids),
         [cirq.measure(qid, key=str(qid)) for qid in qids],
     )
 
 
-def ibm_moments(device, sites, seed=0):
+def ibm_moments(device, qubits, seed=0):
     rng = np.random.default_rng(seed)
 
-    def turns():
-        yield [Operation("sx", (site,)) for site in sites]
-        yield [Operation("rz", (site,), (rng.uniform(0, 6),)) for site in sites]
-        yield [Operation("sx", (site,)) for site in sites]
+    def rotations():
+        yield [Operation("sx", (qubit,)) for qubit in qubits]
+        yield [Operation("rz", (qubit,), (rng.uniform(0, 6),)) for qubit in qubits]
+        yield [Operation("sx", (qubit,)) for qubit in qubits]
 
-    a, b, c = sites
+    a, b, c = qubits
     return [
-        *turns(),
+        *rotations(),
         [device.two_qubit_gates(a, b)[0], Operation("delay", (c,), (4e-6,))],
-        *turns(),
+        *rotations(),
         [device.two_qubit_gates(c, b)[0], Operation("reset", (a,))],
         [Operation("x", (a,)), Operation("id", (b,))],
     ]

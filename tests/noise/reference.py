@@ -11,19 +11,19 @@ from hptp_qasm.circuit.gates.table import NATIVE
 LETTERS = [np.eye(2), *(cirq.unitary(pauli) for pauli in (cirq.X, cirq.Y, cirq.Z))]
 
 
-def final_state(device, moments, sites):
-    """First site leftmost. A measurement does nothing here."""
+def final_state(device, moments, qubits):
+    """First qubit leftmost. A measurement does nothing here."""
 
     def paulis(on):
         for letters in itertools.product(LETTERS, repeat=len(on)):
             yield reduce(np.kron, letters)
 
     def wide(matrix, on):
-        order = [*on, *(site for site in sites if site not in on)]
-        axes = [order.index(site) for site in sites]
-        whole = np.kron(matrix, np.eye(2 ** (len(sites) - len(on))))
-        tensor = whole.reshape((2,) * 2 * len(sites))
-        return tensor.transpose(*axes, *(k + len(sites) for k in axes)).reshape(whole.shape)
+        order = [*on, *(qubit for qubit in qubits if qubit not in on)]
+        axes = [order.index(qubit) for qubit in qubits]
+        whole = np.kron(matrix, np.eye(2 ** (len(qubits) - len(on))))
+        tensor = whole.reshape((2,) * 2 * len(qubits))
+        return tensor.transpose(*axes, *(k + len(qubits) for k in axes)).reshape(whole.shape)
 
     def through(channels, rho):
         for on, transfer in channels:
@@ -33,9 +33,9 @@ def final_state(device, moments, sites):
             rho = np.einsum("ij,iab,jbc->ac", transfer, basis, parts, optimize=True) / len(basis)
         return rho
 
-    rho = np.zeros((2 ** len(sites),) * 2, complex)
+    rho = np.zeros((2 ** len(qubits),) * 2, complex)
     rho[0, 0] = 1
-    for moment, noise in zip(moments, device.noise_in(moments, sites), strict=True):
+    for moment, noise in zip(moments, device.noise_in(moments, qubits), strict=True):
         rho = through(noise.before, rho)
         for name, on, params, _ in moment:
             kraus = [NATIVE[name].matrix(*params)] if name in NATIVE else [np.eye(2 ** len(on))]
@@ -45,6 +45,6 @@ def final_state(device, moments, sites):
     return rho
 
 
-def read_chances(device, rho, sites):
-    confusions = ([[1 - a, b], [a, 1 - b]] for a, b in map(device.misreads, sites))
+def read_chances(device, rho, qubits):
+    confusions = ([[1 - a, b], [a, 1 - b]] for a, b in map(device.misreads, qubits))
     return reduce(np.kron, confusions) @ np.diag(rho).real

@@ -10,6 +10,7 @@ import pytest
 import sympy
 from qiskit import QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import Measure, library
+from qiskit.quantum_info import PauliLindbladMap
 from qiskit.transpiler import InstructionProperties, Target
 from qiskit_aer import noise as aer
 from samplomatic import InjectNoise, Twirl
@@ -155,7 +156,11 @@ def willow():
 
 WRONG = np.array([[0.9, 0.1], [0.1, 0.9]])
 BY_ANGLE = Each(
-    lambda op: [op, cirq.depolarize(abs(getattr(op.gate, "x_exponent", 1)) / 50)(op.qubits[0])]
+    lambda op: (
+        [op, cirq.depolarize(abs(getattr(op.gate, "x_exponent", 1)) / 50)(B)]
+        if op.qubits == (B,)
+        else [op, DAMP(A)]
+    )
 )
 BY_QUBIT = Each(lambda op: [op, DAMP(B) if B in op.qubits else []])
 BY_TAG = from_cirq(DAMP), cirq.Circuit(cirq.CZ(A, B).with_tags("mine"))
@@ -164,6 +169,8 @@ CONDITIONAL = cirq.Circuit(cirq.measure(A, key="m"), cirq.X(B).with_classical_co
 SIX = cirq.LineQubit.range(6)
 WIDE_CIRCUIT = cirq.Circuit(cirq.CNOT(A, B), cirq.H.on_each(SIX))
 REPLACING = Each(lambda op: [cirq.CNOT(A, B) ** 0.99] if op.gate == cirq.CNOT else op)
+WRONG_AXIS = aer_with("add_all_qubit_quantum_error", aer.pauli_error([("X", 0.1), ("I", 0.9)]), "r")
+MAP_OF_THREE = PauliLindbladMap.from_list([("XII", 0.01)])
 TOFFOLI = cirq.Circuit(cirq.CCX(A, B, C))
 UNROUTED = qiskit_circuit(("h", 0), ("cz", 0, 2))
 PAIRS = list(zip(find_unique_box_instructions(two_boxes()), [MAP, MAP.scale_rates(2)], strict=True))
@@ -334,6 +341,11 @@ ADVICE = [
         lambda: rows(BELL, {cirq.CNOT: cirq.bit_flip(0.9)}, "ZZ"),
         lambda: hq.mitigate(BELL, {cirq.CNOT: cirq.bit_flip(0.9)}).circuit,
     ),
+    (
+        "such as a PauliLindbladMap, with device=",
+        lambda: rows(iqm_circuit(), from_qiskit(iqm_target(), WRONG_AXIS)),
+        lambda: rows(iqm_circuit(), MAP_OF_THREE, device=from_qiskit(iqm_target(), WRONG_AXIS)),
+    ),
     # Dicts
     (
         "Map.from_cirq(..., repair=True)",
@@ -451,7 +463,7 @@ def test_advice(advice, provoke, follow):
 )
 def test_advice_about_the_device_option(advice, wrong, right, capsys):
     def run(options):
-        return main(f"compile dephasing:0.1 {options}".split())
+        return main(["simulate", "dephasing:0.1", *options.split()])
 
     assert run(wrong) != 0
     assert advice in capsys.readouterr().err

@@ -3,6 +3,7 @@
 import copy
 from types import SimpleNamespace
 
+import cirq
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -25,27 +26,27 @@ LOPSIDED = DAMP.tensor(noise.coherent_unitary_error(Operator(RXGate(0.3))))
 
 def as_qiskit(moments, width):
     circuit = QuantumCircuit(width)
-    for name, sites, params, _ in (operation for moment in moments for operation in moment):
-        getattr(circuit, name)(*params, *sites, **({"unit": "s"} if name == "delay" else {}))
+    for name, qubits, params, _ in (operation for moment in moments for operation in moment):
+        getattr(circuit, name)(*params, *qubits, **({"unit": "s"} if name == "delay" else {}))
     return circuit
 
 
-def assert_same_state(device, model, sites):
-    moments = ibm_moments(device, sites)
-    circuit = as_qiskit(moments, max(sites) + 1)
-    circuit.save_density_matrix(sites[::-1])
+def assert_same_state(device, model, qubits):
+    moments = ibm_moments(device, qubits)
+    circuit = as_qiskit(moments, max(qubits) + 1)
+    circuit.save_density_matrix(qubits[::-1])
     result = AerSimulator(method="density_matrix", noise_model=model).run(circuit).result()
     wanted = result.data()["density_matrix"].data
     # Aer drops Kraus operators with less than 1e-10 of the weight, and rounds chances.
-    assert np.abs(final_state(device, moments, sites) - wanted).max() < 1e-7
+    assert np.abs(final_state(device, moments, qubits) - wanted).max() < 1e-7
 
 
-def model_of_some(backend, sites):
+def model_of_some(backend, qubits):
     """Aer takes many seconds over a whole backend, so it is shown only these qubits' gates."""
     whole = backend.target
     part = Target(num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties)
     for name in {"sx", "x", "rz", "id", "cz", "ecr", "reset", "measure", "delay"} & {*whole}:
-        kept = {place: p for place, p in whole[name].items() if set(place) <= set(sites)}
+        kept = {place: p for place, p in whole[name].items() if set(place) <= set(qubits)}
         part.add_instruction(whole.operation_from_name(name), kept)
     smaller = copy.copy(backend)
     smaller._target = part
@@ -63,16 +64,16 @@ def own_model():
 
 
 @pytest.mark.parametrize(
-    ("name", "sites"),
+    ("name", "qubits"),
     [("Kingston", [27, 28, 29]), ("Torino", [26, 27, 28]), ("Sherbrooke", [29, 30, 31])],
 )
-def test_a_backend_s_figures_give_aer_s_noise(name, sites):
-    model = model_of_some(fake(name), sites)
+def test_a_backend_s_calibration_gives_aer_s_noise(name, qubits):
+    model = model_of_some(fake(name), qubits)
     with_model = hq.Device.from_qiskit(fake(name), model)
-    assert_same_state(ibm(name), model, sites)
-    assert_same_state(with_model, model, sites)
-    assert ibm(name).misreads(sites[0]) == pytest.approx(with_model.misreads(sites[0]))
-    assert ibm(name).misreads(sites[0])[0] > 0
+    assert_same_state(ibm(name), model, qubits)
+    assert_same_state(with_model, model, qubits)
+    assert ibm(name).misreads(qubits[0]) == pytest.approx(with_model.misreads(qubits[0]))
+    assert ibm(name).misreads(qubits[0])[0] > 0
     assert (ibm(name).size, ibm(name).dt) == (fake(name).num_qubits, fake(name).dt)
 
 
@@ -99,15 +100,15 @@ def test_errors_of_a_measurement():
     model.add_all_qubit_quantum_error(noise.amplitude_damping_error(0.3), "measure")
     model.add_all_qubit_readout_error([[0.9, 0.1], [0.3, 0.7]])
     model.add_readout_error([[0.8, 0.2], [0.05, 0.95]], [1], warnings=False)
-    device, sites, shots = hq.Device.from_qiskit(None, model), [0, 1, 2], 40_000
-    moments = ibm_moments(device, sites)
+    device, qubits, shots = hq.Device.from_qiskit(None, model), [0, 1, 2], 40_000
+    moments = ibm_moments(device, qubits)
     circuit = as_qiskit(moments, 3)
     circuit.measure_all()
     simulator = AerSimulator(method="density_matrix", noise_model=model, seed_simulator=1)
     counts = simulator.run(circuit, shots=shots).result().get_counts()
-    rho = final_state(device, [*moments, [Operation("measure", (0, 1, 2))]], sites)
+    rho = final_state(device, [*moments, [Operation("measure", (0, 1, 2))]], qubits)
     found = [counts.get(f"{k:03b}"[::-1], 0) / shots for k in range(8)]
-    assert found == pytest.approx(read_chances(device, rho, sites), abs=0.01)
+    assert found == pytest.approx(read_chances(device, rho, qubits), abs=0.01)
 
 
 def test_a_simulator_with_no_noise_is_perfect():
@@ -121,16 +122,16 @@ def test_direction_and_couplers():
     (gate,) = device.two_qubit_gates(0, 1)
     assert gate.qubits in fake("Sherbrooke").target["ecr"]
     assert device.neighbours(4) == (3, 5, 15)
-    for sites, words in ((gate.qubits[::-1], "other direction"), ((0, 2), "not coupled")):
-        assert not device.supports("ecr", sites)
+    for qubits, words in ((gate.qubits[::-1], "other direction"), ((0, 2), "not coupled")):
+        assert not device.supports("ecr", qubits)
         with pytest.raises(hq.HptpError, match=f"{words}.*transpile"):
-            device.check([Operation("ecr", sites)])
+            device.check([Operation("ecr", qubits)])
 
 
 def test_dead_parts_matter_only_where_they_are_used():
     device, target = ibm("Kingston"), fake("Kingston").target
     (dark,) = (k for k, qubit in enumerate(target.qubit_properties) if qubit.t1 is None)
-    broken = [pair for pair, figures in target["cz"].items() if figures.error == 1]
+    broken = [pair for pair, properties in target["cz"].items() if properties.error == 1]
     device.check([Operation("cz", (27, 28)), Operation("measure", (27, 28))])
     with pytest.raises(hq.HptpError, match=f"qubit {dark} is"):
         device.check([Operation("rz", (dark,), (0.1,))])
@@ -170,3 +171,12 @@ def test_what_a_device_cannot_hold_is_refused_by_name():
     ]:
         with pytest.raises(hq.HptpError, match=words):
             hq.Device.from_qiskit(*arguments)
+
+
+def test_a_qubit_may_be_cirq_s_but_must_be_the_device_s():
+    device = ibm("ManilaV2")
+    assert device.misreads(cirq.LineQubit(1)) == device.misreads(1) != (0, 0)
+    assert device.neighbours(cirq.LineQubit(1)) == (0, 2)
+    for ask in (device.misreads, device.neighbours):
+        with pytest.raises(hq.HptpError, match="one of the device's: 0, 1, 2, 3, 4; found 5"):
+            ask(5)

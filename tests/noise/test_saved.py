@@ -95,11 +95,11 @@ def test_a_model_that_depends_on_the_qubits_needs_them_named():
     ],
 )
 def test_the_other_sources(make, tmp_path):
-    device, sites = make(), [0, 1, 2]
+    device, qubits = make(), [0, 1, 2]
     device.save(tmp_path / "device.json")
     saved = hq.Device.load(tmp_path / "device.json")
-    moments = ibm_moments(device, sites)
-    assert np.array_equal(final_state(saved, moments, sites), final_state(device, moments, sites))
+    moments = ibm_moments(device, qubits)
+    assert np.array_equal(final_state(saved, moments, qubits), final_state(device, moments, qubits))
     for ask in (repr, lambda d: (d.misreads(1), d.neighbours(1), d.dt, d.t1, d.feed_forward)):
         assert ask(saved) == ask(device)
 

@@ -1,4 +1,4 @@
-"""IBM's calibration snapshots: each qubit's own figures, and the typical ones."""
+"""IBM's calibration snapshots: each qubit's own calibration, and the typical ones."""
 
 import json
 import math
@@ -26,38 +26,38 @@ def snapshot(name):
     return json.loads(SHIPPED[name].read_text())
 
 
-def figure(entries, name):
+def entry_named(entries, name):
     return next((entry for entry in entries if entry["name"] == name), None)
 
 
-def test_every_shipped_snapshot_loads_with_figures_near_the_median():
+def test_every_shipped_snapshot_loads_with_values_near_the_median():
     for name in SHIPPED:
         data = snapshot(name)
         with warnings.catch_warnings(record=True) as warned:
             warnings.simplefilter("always")
             device = hq.Device.from_snapshot(data)
-        assert bool(warned) == (figure(data["qubits"][0], "readout_length") is None), name
+        assert bool(warned) == (entry_named(data["qubits"][0], "readout_length") is None), name
         for found, key in ((device.t2 * 1e6, "T2"), (device.misread, "readout_error")):
-            entries = filter(None, (figure(qubit, key) for qubit in data["qubits"]))
+            entries = filter(None, (entry_named(qubit, key) for qubit in data["qubits"]))
             assert 0.6 < found / median(entry["value"] for entry in entries) < 1.5, (name, key)
     assert len(SHIPPED) > 50
 
 
-def test_each_qubit_keeps_its_own_figures():
-    data, sites = snapshot("torino"), [26, 27, 28]
+def test_each_qubit_keeps_its_own_calibration():
+    data, qubits = snapshot("torino"), [26, 27, 28]
     device = hq.Device.from_snapshot(SHIPPED["torino"], qubits=[0])
-    moments = ibm_moments(device, sites)
-    wanted = final_state(ibm("Torino"), moments, sites)
-    assert final_state(device, moments, sites) == pytest.approx(wanted, abs=1e-12)
+    moments = ibm_moments(device, qubits)
+    wanted = final_state(ibm("Torino"), moments, qubits)
+    assert final_state(device, moments, qubits) == pytest.approx(wanted, abs=1e-12)
     names = "prob_meas1_prep0", "prob_meas0_prep1"
-    assert device.misreads(27) == tuple(figure(data["qubits"][27], n)["value"] for n in names)
-    assert device.t1 == pytest.approx(figure(data["qubits"][0], "T1")["value"] * 1e-6)
+    assert device.misreads(27) == tuple(entry_named(data["qubits"][27], n)["value"] for n in names)
+    assert device.t1 == pytest.approx(entry_named(data["qubits"][0], "T1")["value"] * 1e-6)
 
 
 def test_an_outlier_counts_only_if_it_is_chosen():
     data = snapshot("manila")
     usual = hq.Device.from_snapshot(data)
-    figure(data["qubits"][4], "T2")["value"] = 0.5
+    entry_named(data["qubits"][4], "T2")["value"] = 0.5
     assert hq.Device.from_snapshot(data).t2 > 0.8 * usual.t2
     assert hq.Device.from_snapshot(data, qubits=[3, 4]).t2 < 1e-6
     assert hq.Device.from_snapshot(snapshot("manila")) == usual != hq.Device.from_snapshot(data)
@@ -66,9 +66,9 @@ def test_an_outlier_counts_only_if_it_is_chosen():
 def test_parts_that_do_not_work_are_named():
     data = snapshot("manila")
     data["qubits"][4].append({"name": "operational", "unit": "", "value": 0})
-    data["qubits"][0].remove(figure(data["qubits"][0], "T1"))
+    data["qubits"][0].remove(entry_named(data["qubits"][0], "T1"))
     coupler = next(gate for gate in data["gates"] if gate["qubits"] == [2, 3])
-    coupler["parameters"].remove(figure(coupler["parameters"], "gate_error"))
+    coupler["parameters"].remove(entry_named(coupler["parameters"], "gate_error"))
     device = hq.Device.from_snapshot(data)
     device.check([Operation("cx", (1, 2))])
     assert device.two_qubit_gates(2, 3) == [Operation("cx", (3, 2))]

@@ -43,8 +43,8 @@ class CircuitLayers:
         self.circuit = layered(circuit, noise)
         qubits = self.circuit.physical_qubits
         locator = Locator(qubits, noise)
-        timed = locator.timed([_without_parameters(each) for each in self.circuit.layers])
-        described = locator.described(timed)
+        timed = locator.add_waits([_without_parameters(each) for each in self.circuit.layers])
+        described = locator.describe(timed)
 
         self.layers: dict[frozenset[NamedGate], Layer] = {}
         keys = []

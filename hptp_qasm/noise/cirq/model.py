@@ -123,7 +123,7 @@ class CirqNoise(NoiseModel):
 
     def faults(self, operation: Operation) -> list[str]:
         return [
-            f"{named([qubit])} is uncalibrated (the noise model has no figures for it)"
+            f"{named([qubit])} is uncalibrated (the noise model has no data for it)"
             for qubit in operation.qubits
             if any(self._qid(qubit) not in model.rate_matrix_GHz for model in self._thermal)
         ]
@@ -146,7 +146,7 @@ class CirqNoise(NoiseModel):
 
     @cached_property
     def _couplers(self) -> set[frozenset[PhysicalQubit]]:
-        """The device's, or else the pairs that the model has figures for."""
+        """The device's, or else the pairs that the model has noise for."""
         pairs = self._metadata.nx_graph.edges if self._metadata else self._inserted
         return {frozenset(map(physical_qubit_of, pair)) for pair in pairs if len(pair) == 2}
 
@@ -170,7 +170,7 @@ class CirqNoise(NoiseModel):
 
 
 def _indexed(model: cirq.NoiseModel) -> cirq.NoiseModel:
-    """The same noise, found faster."""
+    """A model with the same noise, in which it is found faster."""
     if type(model) is InsertionNoiseModel:
         return _IndexedInsertion(model)
     if type(model).noisy_moments is cirq.NoiseModelFromNoiseProperties.noisy_moments:

@@ -1,4 +1,8 @@
-"""What a Cirq noise model adds to a circuit, told apart from the circuit and sorted by moment."""
+"""The reader of Cirq noise models: what a model adds to a circuit, sorted by moment.
+
+A model returns the circuit's operations and its noise mixed together. Here that output is cut into
+a *run* for each moment, and whatever in a run is not one of the moment's own operations is noise.
+"""
 
 from __future__ import annotations
 
@@ -41,7 +45,7 @@ class NoiseMap(NamedTuple):
 
 def with_model(circuit: cirq.AbstractCircuit, model: cirq.NoiseModel) -> list[cirq.Operation]:
     """The operations of ``circuit.with_noise(model)``."""
-    trees = _asked(model, circuit.moments, sorted(circuit.all_qubits()))
+    trees = _apply(model, circuit.moments, sorted(circuit.all_qubits()))
     return [operation for tree in trees for operation in tree]
 
 
@@ -111,13 +115,14 @@ def added_noise(
 
 
 def misreads_in(model: cirq.NoiseModel, qid: cirq.Qid) -> Misreads:
+    """The confusion that the model gives to a measurement of this qubit alone."""
     moment = cirq.Moment(cirq.measure(qid, key="m"))
-    output = (each for tree in _asked(model, [moment], [qid]) for each in tree)
+    output = (each for tree in _apply(model, [moment], [qid]) for each in tree)
     found = [pair for each in filter(_is_measurement, output) for pair in _misreads(each, moment)]
     return found[0][1] if found else (0.0, 0.0)
 
 
-def _asked(
+def _apply(
     model: cirq.NoiseModel, moments: Sequence[cirq.Moment], qids: Sequence[cirq.Qid]
 ) -> list[_Run]:
     try:
@@ -137,7 +142,7 @@ def _runs(
     """The model's output for the whole circuit, cut into the part for each moment."""
     if not moments:
         return []
-    trees = _asked(model, moments, qids)
+    trees = _apply(model, moments, qids)
     is_aligned = len(trees) == len(moments)
     if is_aligned and not any(map(_missing, moments, trees)):
         return trees
@@ -149,7 +154,7 @@ def _runs(
         return runs
     if is_aligned:
         return trees
-    runs = [[each for tree in _asked(model, [m], qids) for each in tree] for m in moments]
+    runs = [[each for tree in _apply(model, [m], qids) for each in tree] for m in moments]
     if cirq.Circuit(output) != cirq.Circuit(runs):
         raise HptpError(
             "the noise model rearranges the circuit, so its noise cannot be told apart. Let its "
@@ -176,7 +181,7 @@ def _claim_readout_noise(
     model: cirq.NoiseModel, moment: cirq.Moment, earlier: _Run, run: _Run
 ) -> None:
     """Move to a moment's run what the model puts ahead of that moment when it stands alone."""
-    alone = [each for tree in _asked(model, [moment], sorted(moment.qubits)) for each in tree]
+    alone = [each for tree in _apply(model, [moment], sorted(moment.qubits)) for each in tree]
     pending = _pending(moment)
     count = next((k for k, each in enumerate(alone) if _take(pending, each)), 0)
     if count and earlier[-count:] == alone[:count]:
@@ -201,6 +206,7 @@ def _take(pending: _Pending, operation: cirq.Operation) -> bool:
 
 
 def _missing(moment: cirq.Moment, run: _Run) -> _Pending:
+    """The moment's operations that the model left out or replaced."""
     pending = _pending(moment)
     for operation in run:
         _take(pending, operation)
@@ -266,6 +272,7 @@ def _gate_channel(operation: cirq.Operation) -> Channel:
 
 
 def _transfers(operation: cirq.Operation) -> Iterator[tuple[tuple[cirq.Qid, ...], Array]]:
+    """The transfer matrices of one piece of noise, which is decomposed if it has to be."""
     gate, qids = operation.gate, operation.qubits
     is_whole = gate is not None and not isinstance(gate, cirq.ParallelGate)
     transfer = None

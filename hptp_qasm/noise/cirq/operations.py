@@ -1,4 +1,4 @@
-"""A device's qubits and operations as Cirq's."""
+"""Conversions between a device's qubits and operations, and Cirq's."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from hptp_qasm.circuit.gates.symbols import evaluate_symbol
 from hptp_qasm.circuit.gates.table import NATIVE
 
 
-def _pair_turn(kind: Callable[..., cirq.Gate]) -> Callable[[Any], cirq.Gate]:
+def _pair_rotation(kind: Callable[..., cirq.Gate]) -> Callable[[Any], cirq.Gate]:
     return lambda angle: kind(exponent=angle / math.pi, global_shift=-0.5)
 
 
@@ -31,15 +31,15 @@ _FIXED: dict[str, cirq.Gate] = {
 }
 _WITH_ANGLES: dict[str, Callable[..., cirq.Gate]] = {
     **{"rx": cirq.rx, "ry": cirq.ry, "rz": cirq.rz, "fsim": cirq.FSimGate},
-    "rxx": _pair_turn(cirq.XXPowGate),
-    "ryy": _pair_turn(cirq.YYPowGate),
-    "rzz": _pair_turn(cirq.ZZPowGate),
+    "rxx": _pair_rotation(cirq.XXPowGate),
+    "ryy": _pair_rotation(cirq.YYPowGate),
+    "rzz": _pair_rotation(cirq.ZZPowGate),
     "r": lambda theta, phi: cirq.PhasedXPowGate(
         phase_exponent=phi / math.pi, exponent=theta / math.pi, global_shift=-0.5
     ),
     "phxz": lambda x, z, a: cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a),
 }
-_TURNS: dict[type[cirq.EigenGate], str] = {
+_ROTATIONS: dict[type[cirq.EigenGate], str] = {
     **{cirq.XPowGate: "rx", cirq.YPowGate: "ry", cirq.ZPowGate: "rz"},
     **{cirq.XXPowGate: "rxx", cirq.YYPowGate: "ryy", cirq.ZZPowGate: "rzz"},
 }
@@ -114,7 +114,7 @@ def _name_and_angles(gate: cirq.Gate) -> tuple[str, tuple[Angle, ...]]:
         return "r", (math.pi * float(gate.exponent), math.pi * float(gate.phase_exponent))
     if isinstance(gate, cirq.FSimGate):
         return "fsim", (float(gate.theta), float(gate.phi))
-    for kind, name in _TURNS.items():
+    for kind, name in _ROTATIONS.items():
         if isinstance(gate, kind):
             return name, (math.pi * float(gate.exponent),)
     return type(gate).__name__, ()

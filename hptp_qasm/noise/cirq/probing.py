@@ -46,7 +46,13 @@ _COMMON_GATES = ("phxz", "measure", "cz")
 _MOST_PAIRS = 1000
 
 
-def tabulated(live: CirqNoise, qubits: Sequence[PhysicalQubit] | None) -> MomentTable:
+def tabulate(live: CirqNoise, qubits: Sequence[PhysicalQubit] | None) -> MomentTable:
+    """The table for these qubits, or with None for all that the model has."""
+    if unknown := [qubit for qubit in qubits or () if qubit not in (live.qubits or [qubit])]:
+        raise HptpError(
+            f"the device has no qubit {comma_list(unknown)}; its qubits are "
+            f"{comma_list(live.qubits or ())}"
+        )
     known = live.qubits if qubits is None else tuple(qubits)
     physical_qubits = known or _STAND_INS
     places: list[tuple[PhysicalQubit, ...]] = [(qubit,) for qubit in physical_qubits]
@@ -71,7 +77,7 @@ def tabulated(live: CirqNoise, qubits: Sequence[PhysicalQubit] | None) -> Moment
         probes = [probe(name, place) for name in names if width_of(name) == len(place)]
         probes = [each for each in probes if not live.refusal(each)]
         for each, noise in zip(probes, live.noise_in([[p] for p in probes], place), strict=True):
-            own = _own(each, noise, backgrounds[each.name])
+            own = _own_noise(each, noise, backgrounds[each.name])
             entries[each.name, place if known else None] = own._replace(
                 duration=live.duration(each)
             )
@@ -91,7 +97,7 @@ def tabulated(live: CirqNoise, qubits: Sequence[PhysicalQubit] | None) -> Moment
             _is_same(at, backgrounds["delay"][qubit]) for qubit, at in longer.items()
         ),
     )
-    return _checked(table, live, places)
+    return _verify(table, live, places)
 
 
 def _is_known(live: CirqNoise, name: str, places: Sequence[tuple[PhysicalQubit, ...]]) -> bool:
@@ -114,6 +120,9 @@ def _background(
     live: CirqNoise, name: str, qubits: Sequence[PhysicalQubit], seconds: float = TABLED_DELAY
 ) -> dict[PhysicalQubit, Background]:
     """What each qubit suffers while the operation runs on others."""
+    wanted = qubits
+    if len(qubits) == 1:  # It can be idle only beside a second qubit.
+        qubits = [*qubits, *[q for q in live.qubits or _STAND_INS if q not in qubits][:1]]
     found: dict[PhysicalQubit, Background] = dict.fromkeys(qubits, ((), ()))
     width = width_of(name) if name else 0
     # The operation stands on the first qubits, and then on others, so that each is idle once.
@@ -127,10 +136,10 @@ def _background(
             for channel in channels:
                 side[channel.qubits].append(channel.transfer)
         found |= {qubit: (tuple(sides[0][qubit,]), tuple(sides[1][qubit,])) for qubit in idle}
-    return found
+    return {qubit: found[qubit] for qubit in wanted}
 
 
-def _own(
+def _own_noise(
     operation: Operation, noise: MomentNoise, background: dict[PhysicalQubit, Background]
 ) -> OwnNoise:
     """The noise of an operation that stands alone, less the background."""
@@ -160,9 +169,10 @@ def _own(
     return OwnNoise(tuple(parts), tuple(sorted(spared)))
 
 
-def _checked(
+def _verify(
     table: MomentTable, live: CirqNoise, places: Sequence[tuple[PhysicalQubit, ...]]
 ) -> MomentTable:
+    """Refuse a table that differs from its model on other circuits, or note its blind spots."""
     rng = np.random.default_rng(0)
 
     def probes_on(

@@ -1,4 +1,4 @@
-"""A device of typed figures, and a program with a device's noise in it."""
+"""A device of typed values, and a program with a device's noise in it."""
 
 import dataclasses
 
@@ -20,7 +20,7 @@ def mean_parity(circuit, key):
     return outcomes.probabilities @ (1 - 2.0 * (outcomes.records[key].sum(axis=(1, 2)) % 2))
 
 
-def test_typed_figures_answer_for_any_qubits():
+def test_typed_values_answer_for_any_qubits():
     device = hq.Device(t1=10, t2=4, reset_time=2, misread=0.03, two_qubit_error=0.1)
     moment = [
         Operation("cz", (0, "far")),
@@ -40,7 +40,7 @@ def test_typed_figures_answer_for_any_qubits():
     )
 
 
-def test_replacing_a_figure_gives_a_device_of_figures():
+def test_replacing_a_value_gives_a_device_of_values():
     device = dataclasses.replace(ibm("ManilaV2"), misread=0.25)
     assert (device.qubits, device.misreads(0), device.t1) == (
         None,
