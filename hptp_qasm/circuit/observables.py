@@ -79,9 +79,9 @@ class Setting:
 
 @dataclass(frozen=True)
 class QuditSetting(Setting):
-    """The unitary ``turn`` takes the place of gates. The table is over the bits of each level."""
+    """The unitary ``rotation`` stands for the gates. The table is over the bits of each level."""
 
-    turn: Array | None = field(default=None, compare=False)
+    rotation: Array | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

@@ -198,7 +198,7 @@ def _qudit_readout(
     setting: QuditSetting, constant: float, label: str, register: str, lowering: _Lowering
 ) -> Readout:
     """Each bit of each qudit's level is copied to an ancilla and measured there."""
-    rotation = setting.turn
+    rotation = setting.rotation
     statements: list[Statement] = []
     if rotation is not None:
         statements.append(matrix_gate(rotation, setting.qubits))

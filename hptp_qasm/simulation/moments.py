@@ -73,8 +73,8 @@ def readings(setting: Setting, rho: Array, dims: tuple[int, ...]) -> tuple[Array
     size, bits = math.prod(own), qubits_in(own)
     reduced = cirq.partial_trace(rho.reshape(dims * 2), setting.qubits).reshape(size, size)
     turn = applied(setting.gates, np.eye(size, dtype=complex)) if setting.gates else np.eye(size)
-    if isinstance(setting, QuditSetting) and setting.turn is not None:
-        turn = setting.turn
+    if isinstance(setting, QuditSetting) and setting.rotation is not None:
+        turn = setting.rotation
     levels = qubit_indices(own, bits)
     digits = levels[:, None] >> np.arange(bits)[::-1] & 1
     values = np.zeros(size)

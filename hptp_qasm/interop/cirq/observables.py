@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import cirq
@@ -44,7 +45,8 @@ def read_observable(observable: Any) -> WrittenSum | None:
             return None
     else:
         return None
+    name_of = cache(qubit_name)
     return written_sum(
-        (([(qubit_name(q), str(p)) for q, p in factors.items()], c) for factors, c in terms),
+        (([(name_of(q), str(p)) for q, p in factors.items()], c) for factors, c in terms),
         label=str(observable) if isinstance(observable, cirq.PauliString | cirq.PauliSum) else "",
     )

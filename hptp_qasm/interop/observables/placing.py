@@ -57,16 +57,20 @@ class CircuitQubits:
 
     def find(self, names: Sequence[Hashable]) -> list[int | None]:
         """The position of each qubit, or None for one that was laid out and has no gates left."""
+        positions = self.positions
+        found = [positions.get(name) for name in names]
+        if None not in found and len(set(found)) == len(found):
+            return found
         names = [self._resolve(name) for name in names]
         for name in names:
-            if name not in self.positions and name not in (self.layout or ()):
+            if name not in positions and name not in (self.layout or ()):
                 raise HptpError(
                     f"the observable acts on qubit {name}, which the circuit does not use. If it "
                     "was transpiled, use observable.apply_layout(circuit.layout); if that qubit is "
                     "meant, give it an identity gate, such as cirq.I or Qiskit's id."
                 )
-        check_distinct([self.names[self.positions[n]] for n in names if n in self.positions])
-        return [self.positions.get(name) for name in names]
+        check_distinct([self.names[positions[n]] for n in names if n in positions])
+        return [positions.get(name) for name in names]
 
     def _resolve(self, name: Hashable) -> Hashable:
         """pytket's ``q[k]`` and ``node[k]`` are qubit k, unless the circuit has such names."""

@@ -255,4 +255,4 @@ def _qudit_setting(
     table = np.zeros(1 << bits)
     table[qubit_indices(dims, bits)] = values
     term = (1.0, tuple(range(bits)), tuple(table.tolist()))
-    return QuditSetting(tuple(positions), (), (term,), turn=rotation)
+    return QuditSetting(tuple(positions), (), (term,), rotation=rotation)

@@ -14,13 +14,13 @@ from hptp_qasm.interop.observables.written import Factor, WrittenSum, written_su
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _FACTOR = r"([ixyz])(?:_?(\d{1,18})|\(([^()]+)\))"
-_SPARSE = rf"{_FACTOR}(?:\s*\*?\s*{_FACTOR})*"
+_SPARSE = rf"{_FACTOR}(?:\s*(?:\*\s*)?{_FACTOR})*"
 _END = r"\s*(?=[+-]|\Z)"
 _FLAGS = re.IGNORECASE | re.ASCII
 
 _PAULI_TERM = re.compile(
     rf"\s*(?P<sign>[+-]?)\s*(?=[\d.ixyz])(?:(?P<number>{_NUMBER})\s*(?:\*\s*(?=[ixyz]))?)?"
-    rf"(?:(?P<sparse>{_SPARSE})|(?P<word>[ixyz]*)){_END}",
+    rf"(?:(?P<sparse>{_SPARSE})|(?P<word>[ixyz]*+)){_END}",
     _FLAGS,
 )
 # In a sum, + and - part the terms, so they cannot be letters as well.
@@ -29,6 +29,7 @@ _PROJECTOR_TERM = re.compile(
     rf"(?!{_SPARSE}{_END})(?P<word>[ixyzrl01]+)|(?P<constant>{_NUMBER})){_END}",
     _FLAGS,
 )
+_NOT_I = re.compile("[^I]")
 _LABEL = re.compile(r"[ixyzrl01+-]+", _FLAGS)
 
 
@@ -36,13 +37,16 @@ def readings(text: str) -> list[WrittenSum]:
     """The one or two ways to read the text. A sum of Paulis comes before a projector.
 
     >>> readings("0.5 X0 X(1, 2) - Z3")[0].terms
-    (((((1, 2), 'X'), (0, 'X')), 0.5), (((3, 'Z'),), -1.0))
+    ((((0, 'X'), ((1, 2), 'X')), 0.5), (((3, 'Z'),), -1.0))
     >>> [(each.width, each.terms) for each in readings("-Z")]
     [(1, ((((0, 'Z'),), -1.0),)), (2, ((((0, '-'), (1, 'Z')), 1.0),))]
     """
     paulis, stop = _terms(_PAULI_TERM, text)
-    projectors = _projectors(text)
-    if stop < len(text) or not paulis:
+    is_sum = stop == len(text) and bool(paulis)
+    has_digits = any(term["number"] and not term["number"].strip("01") for term in paulis)
+    may_project = not is_sum or has_digits or _LABEL.fullmatch(text.strip())
+    projectors = _projectors(text) if may_project else None
+    if not is_sum:
         if projectors is None:
             raise HptpError(
                 f"cannot read the observable {text!r:.200} at {text[stop:][:20]!r}. Write a Pauli "
@@ -124,7 +128,9 @@ def _sum_of(matches: list[re.Match[str]], text: str) -> WrittenSum:
 
 
 def _letters(word: str) -> list[Factor]:
-    return [(k, c.lower() if c in "RLrl" else c.upper()) for k, c in enumerate(word)]
+    """Those that are not I, each with its position."""
+    letters = word.upper().replace("R", "r").replace("L", "l")
+    return [(found.start(), found[0]) for found in _NOT_I.finditer(letters)]
 
 
 def _named_factors(text: str) -> Iterator[Factor]:

@@ -62,11 +62,13 @@ def written_sum(
     label: str = "",
 ) -> WrittenSum:
     """Add up equal terms, and check that the sum is Hermitian."""
-    sums: dict[frozenset[Factor], complex] = {}
+    sums: dict[tuple[Factor, ...], complex] = {}
+    first_spelling: dict[frozenset[Factor], tuple[Factor, ...]] = {}
     for factors, coefficient in terms:
         listed = list(factors)
         check_distinct([qubit for qubit, _ in listed])
-        key = frozenset(factor for factor in listed if factor[1] != "I")
+        kept = tuple([factor for factor in listed if factor[1] != "I"])
+        key = first_spelling.setdefault(frozenset(kept), kept)
         sums[key] = sums.get(key, 0) + _number(coefficient)
     values = np.array([0, *sums.values()], complex)
     if not np.isfinite(values).all():
@@ -77,7 +79,7 @@ def written_sum(
             f"{values[np.abs(values.imag).argmax()]:.6g}. Estimate its real and imaginary parts "
             "one at a time."
         )
-    real = ((tuple(sorted(key, key=str)), value.real) for key, value in sums.items())
+    real = ((key, value.real) for key, value in sums.items())
     return WrittenSum(tuple(real), width, is_numbered, label)
 
 

@@ -177,7 +177,7 @@ def _measured_block(
     if isinstance(setting, QuditSetting):
         wires, sizes = setting.qubits, tuple(dims[wire] for wire in setting.qubits)
         values = np.take(table, qubit_indices(sizes, qubits_in(sizes)))
-        rotation = np.eye(len(values)) if setting.turn is None else setting.turn
+        rotation = np.eye(len(values)) if setting.rotation is None else setting.rotation
     else:
         wires, values = tuple(setting.qubits[k] for k in places), np.array(table)
         own = [gate for gate in setting.gates if set(gate.qubits) <= set(places)]

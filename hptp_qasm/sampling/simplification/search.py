@@ -251,8 +251,12 @@ class Simplifier:
 
     def _readout_gates(self, setting: Setting) -> int:
         """A rotation of several qudits counts as it would on qubits, as their trees' gates do."""
-        if isinstance(setting, QuditSetting) and setting.turn is not None and setting.qubits[1:]:
-            return shannon_cz_count(qubits_for(len(setting.turn)))
+        if (
+            isinstance(setting, QuditSetting)
+            and setting.rotation is not None
+            and setting.qubits[1:]
+        ):
+            return shannon_cz_count(qubits_for(len(setting.rotation)))
         return two_qubit_count(setting.gates)
 
 

@@ -1,5 +1,7 @@
 """Every form of an observable means the same at every entry point."""
 
+import json
+
 import cirq
 import numpy as np
 import pennylane as qml
@@ -199,3 +201,14 @@ def test_the_command_line_refuses_a_second_value(tmp_path, capsys):
     with pytest.raises(SystemExit):
         main(words.split())
     assert "--observable is given twice" in capsys.readouterr().err
+
+
+def test_a_mistake_at_the_end_of_a_long_term_is_refused():
+    with pytest.raises(hq.HptpError, match="cannot read"):
+        hq.build(SHIFTED, " ".join(f"Z{k}" for k in range(200)) + " Q")
+
+
+@pytest.mark.parametrize(("text", "value"), [("1", 1), ("r", 0.5), ("-2 Z0", 2)])
+def test_the_command_line_reads_the_same_text(text, value, capsys):
+    assert main(["simulate", "transpose", f"--observable={text}", "--json", "--seed", "1"]) == 0
+    assert json.loads(capsys.readouterr().out)["ideal"] == pytest.approx(value)
