@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+import unicodedata
 from collections.abc import Collection, Container, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any
@@ -96,8 +98,8 @@ class _DeviceReader:
         self._qubits = set(range(size)) if size else None
         gates: dict[str, dict[Place, GateProperties]] = {}
         for name, place, error, time in _rows(data, "gates", 4, 2):
-            if text(name, "a gate's name") != name.strip().lower() in _STANDARD_NAMES:
-                _one_of(name, "a gate's name", _STANDARD_NAMES)
+            if text(name, "a gate's name") not in gates:
+                _check_spelling(name)
             gates.setdefault(name, {})[self._place(place, name)] = GateProperties(
                 _optional(error, "a gate's error", 1), _optional(time, "a duration")
             )
@@ -252,6 +254,14 @@ def _one_of(value: Any, name: str, known: Collection[str]) -> Any:
     if not isinstance(value, str) or value not in known:
         raise HptpError(f"{name} cannot be {value!r:.60}. {choices(value, known)}")
     return value
+
+
+def _check_spelling(name: str) -> None:
+    """A back end may have gates of its own, but none is named nearly like a standard operation."""
+    bare = re.sub(r"\W", "", unicodedata.normalize("NFKC", name).lower())
+    # Without "delay" a device would still run every circuit, only with no noise in its waits.
+    if bare in _STANDARD_NAMES or (bare.isalpha() and get_close_matches(bare, ["delay"], 1, 0.8)):
+        _one_of(name, "a gate's name", _STANDARD_NAMES)
 
 
 def _width(name: str) -> int | None:

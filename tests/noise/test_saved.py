@@ -174,3 +174,14 @@ def test_a_readout_error_on_no_qubit_of_the_device_is_refused(place):
     data["calibration"]["readout"][0][1] = place
     with pytest.raises(hq.HptpError, match="qubit"):
         hq.Device.from_dict(data)
+
+
+@pytest.mark.parametrize("name", ["dealy", "delay.", "\uff44elay", "my_gate"])
+def test_a_gate_may_have_any_name_but_a_misspelt_one(name):
+    data = hq.Device.from_qiskit(GenericBackendV2(2, seed=1)).to_dict()
+    data["calibration"]["gates"].append([name, [0], None, None])
+    if name == "my_gate":
+        assert hq.Device.from_dict(data).supports(name, [0])
+    else:
+        with pytest.raises(hq.HptpError, match="Did you mean 'delay'"):
+            hq.Device.from_dict(data)
