@@ -1,4 +1,4 @@
-"""Composition, tensor products and adjoints, multiplied out only where they have to be."""
+"""The algebra of factors and of Choi matrices. `products.py` applies it to whole maps."""
 
 from __future__ import annotations
 

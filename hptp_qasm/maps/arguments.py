@@ -123,6 +123,13 @@ def split_all(dims: Sequence[int]) -> Dims:
     return tuple(part for dimension in dims for part in split(dimension))
 
 
+def describe_dims(dims: Dims) -> str:
+    """Words for a message, such as "2 qubits" or "dimension 2 x 3"."""
+    if set(dims) == {2}:
+        return f"{len(dims)} qubit{'s' * (len(dims) > 1)}"
+    return "dimension " + " x ".join(map(str, dims))
+
+
 def subsystems(
     input_dim: int,
     output_dim: int,

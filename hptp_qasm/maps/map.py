@@ -8,15 +8,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import FilePath, write_atomically
-from hptp_qasm.maps import algebra, arguments, defects, dense
-from hptp_qasm.maps.arguments import Dims, split_all
-from hptp_qasm.maps.construction import parts_from_choi
+from hptp_qasm.maps import algebra, arguments, defects, dense, products
+from hptp_qasm.maps.arguments import Dims, describe_dims, split_all
 from hptp_qasm.maps.conventions.matrices import write_matrix
 from hptp_qasm.maps.conventions.table import convention_named
 from hptp_qasm.maps.factor import Factor
@@ -241,15 +239,7 @@ class Map:
         >>> Map.from_kraus(np.eye(4)).to_dict()["input_dims"]
         [2, 2]
         """
-        return encode_map(
-            MapParts(
-                self.factors,
-                self.input_dims,
-                self.output_dims,
-                self.trace_preserving,
-                self.repair_distance,
-            )
-        )
+        return encode_map(self._parts)
 
     @staticmethod
     def from_dict(data: dict[str, Any]) -> Map:
@@ -293,7 +283,7 @@ class Map:
         matrix, size = read_given_state(rho), math.prod(self.input_dims)
         if matrix.shape != (size, size):
             raise HptpError(
-                f"rho must be a square matrix on {_describe(self.input_dims)}, "
+                f"rho must be a square matrix on {describe_dims(self.input_dims)}, "
                 f"but has the shape {matrix.shape}"
             )
         column = dense.apply_factors(self.factors, self.input_dims, matrix.reshape(-1, 1))
@@ -307,31 +297,7 @@ class Map:
         >>> second.apply(np.diag([1, 0, 0, 0])).diagonal().real.round()
         array([0., 1., 0., 0.])
         """
-        other, count = _as_map(other, "other"), len(self.output_dims)
-        wires = tuple(range(count)) if on is None else arguments.parse_wires(on, count, "on")
-        offered = tuple(self.output_dims[wire] for wire in wires)
-        if offered != other.input_dims and split_all(offered) == split_all(other.input_dims):
-            # A mode of four levels is the same as two qubits.
-            return self._split().then(
-                other._split(), on=algebra.split_wires(self.output_dims, wires)
-            )
-        if offered != other.input_dims:
-            raise HptpError(
-                f"the second map takes {_describe(other.input_dims)} but is given "
-                f"{_describe(offered)}; choose the subsystems that it acts on with on="
-            )
-        if other._keeps_shape:
-            later = algebra.move_factors(other.factors, wires)
-            if self._keeps_shape:
-                factors = algebra.concatenate(self.factors, later)
-                return _product([self, other], factors, self.input_dims, self.output_dims)
-            second, outputs = dense.multiply_out(later, self.output_dims), self.output_dims
-        elif wires == tuple(range(count)):
-            second, outputs = other._choi(), other.output_dims
-        else:
-            raise HptpError("on= needs a map that keeps its shape; widen this one with tensor()")
-        choi = algebra.compose_choi(self._choi(), second, math.prod(self.input_dims))
-        return _product([self, other], choi, self.input_dims, outputs)
+        return Map(*products.compose(self._parts, _as_map(other, "other")._parts, on))
 
     def tensor(self, *others: Map) -> Map:
         """This map on the first subsystems and each of ``others`` on the next ones.
@@ -340,16 +306,8 @@ class Map:
         >>> flip.tensor(flip, flip)
         <Map on 3 qubits: 3 factors>
         """
-        parts = [self, *(_as_map(other, "each argument of tensor()") for other in others)]
-        inputs = tuple(size for part in parts for size in part.input_dims)
-        outputs = tuple(size for part in parts for size in part.output_dims)
-        if not all(part._keeps_shape for part in parts):
-            name = "a tensor product with a map that changes shape is dense, and this one"
-            arguments.check_dense(max(math.prod(inputs), math.prod(outputs)), name)
-            choi = algebra.tensor_choi((part._choi(), math.prod(part.input_dims)) for part in parts)
-            return _product(parts, choi, inputs, outputs)
-        factors = algebra.tensor_factors((part.factors, part.input_dims) for part in parts)
-        return _product(parts, factors, inputs, outputs)
+        maps = [self, *(_as_map(other, "each argument of tensor()") for other in others)]
+        return Map(*products.tensor([each._parts for each in maps]))
 
     @staticmethod
     def linear_combination(
@@ -364,22 +322,10 @@ class Map:
         pairs = fields.sequence(terms, "terms")
         if not pairs or any(not isinstance(p, tuple | list) or len(p) != 2 for p in pairs):
             raise HptpError(f"terms must be (coefficient, map) pairs, not {pairs!r:.80}")
-        parts = [_as_map(part, "the second of each pair") for _, part in pairs]
-        if len({(part.input_dims, part.output_dims) for part in parts}) > 1:
-            parts = [part._split() for part in parts]
+        maps = [_as_map(each, "the second of each pair")._parts for _, each in pairs]
         limit = arguments.MAX_MAGNITUDE
         weights = [fields.number(weight, "each coefficient", -limit, limit) for weight, _ in pairs]
-        shapes = {(part.input_dims, part.output_dims) for part in parts}
-        if len(shapes) > 1:
-            raise HptpError(f"the maps must share input and output dims, but have {sorted(shapes)}")
-        choi = np.asarray(sum(w * part._choi() for w, part in zip(weights, parts, strict=True)))
-        total = Map(*parts_from_choi(choi, *shapes.pop(), trace_preserving=False))
-        if trace_preserving and not total.trace_preserving:
-            raise HptpError(
-                f"the combination is not trace-preserving (the coefficients sum to "
-                f"{sum(weights):.12g}); if that is meant, pass trace_preserving=False"
-            )
-        return replace(total, repair_distance=sum(part.repair_distance for part in parts))
+        return Map(*products.weighted_sum(weights, maps, trace_preserving=trace_preserving))
 
     @staticmethod
     def intermediate(earlier: Map, later: Map) -> Map:
@@ -393,7 +339,7 @@ class Map:
         if split_all(earlier.input_dims) != split_all(later.input_dims):
             raise HptpError(
                 f"earlier and later must have the same input, but take "
-                f"{_describe(earlier.input_dims)} and {_describe(later.input_dims)}"
+                f"{describe_dims(earlier.input_dims)} and {describe_dims(later.input_dims)}"
             )
         undo, error = earlier._invert()
         step = undo.then(later)
@@ -437,9 +383,9 @@ class Map:
         return self._matrix("chi", convention)
 
     def __repr__(self) -> str:
-        shape = f"on {_describe(self.input_dims)}"
-        if not self._keeps_shape:
-            shape = f"from {_describe(self.input_dims)} to {_describe(self.output_dims)}"
+        shape = f"on {describe_dims(self.input_dims)}"
+        if self.input_dims != self.output_dims:
+            shape = f"from {describe_dims(self.input_dims)} to {describe_dims(self.output_dims)}"
         signs = self.factors[0].signs
         facts = [f"rank {len(signs)}" + f" ({sum(signs < 0)} negative)" * bool(signs.min() < 0)]
         if len(self.factors) > 1:
@@ -451,14 +397,9 @@ class Map:
         return f"<Map {shape}: {', '.join(facts)}>"
 
     @property
-    def _keeps_shape(self) -> bool:
-        return self.input_dims == self.output_dims
-
-    def _split(self) -> Map:
-        """The same map, with each subsystem whose dimension is a power of two as qubits."""
-        factors = tuple(algebra.split_factor(each, self.input_dims) for each in self.factors)
-        inputs, outputs = split_all(self.input_dims), split_all(self.output_dims)
-        return replace(self, factors=factors, input_dims=inputs, output_dims=outputs)
+    def _parts(self) -> MapParts:
+        dims = self.input_dims, self.output_dims
+        return MapParts(self.factors, *dims, self.trace_preserving, self.repair_distance)
 
     def _invert(self) -> tuple[Map, float]:
         """The inverse with no warning, and its relative error."""
@@ -466,32 +407,13 @@ class Map:
         inputs, outputs = self.output_dims, self.input_dims
         return replace(self, factors=factors, input_dims=inputs, output_dims=outputs), error
 
-    def _choi(self) -> Array:
-        return dense.multiply_out(self.factors, self.input_dims)
-
     def _matrix(self, form: str, convention: str) -> Array:
         style = convention_named(convention, form)
-        return write_matrix(self._choi(), form, style, self.input_dims, self.output_dims)
-
-
-def _product(
-    parts: list[Map], body: tuple[Factor, ...] | Array, inputs: Dims, outputs: Dims
-) -> Map:
-    """A product of maps, given as its factors or its Choi matrix."""
-    factors = body if isinstance(body, tuple) else (dense.factor_from_choi(body, inputs, outputs),)
-    keeps_trace = all(part.trace_preserving for part in parts) or all(
-        map(defects.keeps_trace, factors)
-    )
-    return Map(factors, inputs, outputs, keeps_trace, sum(part.repair_distance for part in parts))
+        choi = dense.multiply_out(self.factors, self.input_dims)
+        return write_matrix(choi, form, style, self.input_dims, self.output_dims)
 
 
 def _as_map(value: object, name: str) -> Map:
     if not isinstance(value, Map):
         raise HptpError(f"{name} must be a Map, not {type(value).__name__}. {how_to_read(value)}")
     return value
-
-
-def _describe(dims: Dims) -> str:
-    if set(dims) == {2}:
-        return f"{len(dims)} qubit{'s' * (len(dims) > 1)}"
-    return "dimension " + " x ".join(map(str, dims))
