@@ -12,7 +12,7 @@ from hptp_qasm.cli.output import picture_format, print_json, write_picture
 from hptp_qasm.cli.subject import subject_of
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.noise.cirq.operations import qid_of
-from hptp_qasm.sampling.simplification.search import describe_saving
+from hptp_qasm.sampling.simplification.hints import describe_saving
 from hptp_qasm.simulation import plot_tree
 from hptp_qasm.simulation.experiment import MapExperiment, Plan
 from hptp_qasm.simulation.forecast import forecast_for

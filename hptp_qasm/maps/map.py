@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hptp_qasm._support import fields
@@ -387,7 +388,8 @@ class Map:
         if self.input_dims != self.output_dims:
             shape = f"from {describe_dims(self.input_dims)} to {describe_dims(self.output_dims)}"
         signs = self.factors[0].signs
-        facts = [f"rank {len(signs)}" + f" ({sum(signs < 0)} negative)" * bool(signs.min() < 0)]
+        negative = np.count_nonzero(signs < 0)
+        facts = [f"rank {len(signs)}" + (f" ({negative} negative)" if negative else "")]
         if len(self.factors) > 1:
             facts = [f"{len(self.factors)} factors"]
         if not self.trace_preserving:
