@@ -25,9 +25,9 @@ def spreads(seed: int) -> tuple[float, float]:
     sampler = NoisySampler(google_model(MODEL, QUBITS), seed)
     results = sampler.run_sweep(sweep.program.to_cirq(), rows, sweep.shots)
     found = work.decode([results])
-    # Drawn plainly, a row would count gamma times, with the chance |coefficient| / gamma.
+    # Drawn plainly, a row would count gamma times, and its coefficient would be its chance.
     values = np.array([sweep.program.decode(result).value for result in results])
-    plain = work.gamma * np.abs(member.rows.coefficients) @ values**2 - found.value**2
+    plain = work.gamma**2 * member.rows.coefficients @ values**2 - found.value**2
     return np.sqrt(plain), found.standard_error * np.sqrt(ROWS)
 
 
