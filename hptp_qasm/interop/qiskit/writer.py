@@ -163,8 +163,8 @@ class _QiskitBuilder:
                     gate = UnitaryGate(matrix_of_original(statement), label=statement.name)
                     yield on(gate, statement.qubits[::-1])
                 case Apply(gates, qubits):
-                    for name, on, angles, _ in gates:
-                        yield on(_gate_class(name)(*angles), [qubits[k] for k in on])
+                    for name, places, angles, _ in gates:
+                        yield on(_gate_class(name)(*angles), [qubits[k] for k in places])
                 case ApplyMap(qubits, tree):
                     yield on(MapInstruction(tree), qubits)
                 case Measure(qubit, bit):
