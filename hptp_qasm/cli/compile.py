@@ -1,34 +1,38 @@
-"""`hptp-qasm compile`. It puts the map straight into the IR, so that it need not load Cirq."""
+"""`hptp-qasm compile`.
+
+Most of its time goes into imports. So it puts the map straight into the IR, which needs no Cirq,
+and imports what devices and batches need only when it is given one.
+"""
 
 from __future__ import annotations
 
 import json
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import hptp_qasm
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.files import as_path
 from hptp_qasm.circuit.ir import ApplyMap, Circuit, QubitLabel
-from hptp_qasm.cli.device import device_of, named_qubits
 from hptp_qasm.cli.output import program_files, tell, write
 from hptp_qasm.cli.subject import subject_of
-from hptp_qasm.compiler.fitting.ancillas import good_qubits
 from hptp_qasm.compiler.tree.display import counted, summary
 from hptp_qasm.compiler.tree.saved import tree_to_dict
 from hptp_qasm.compiler.tree.stage import qubits_in
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.observables.reading import on_named_qubits
 from hptp_qasm.interop.openqasm.writing.targets import target_named
-from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import named
 from hptp_qasm.runtime.manifest import Manifest, Register
 from hptp_qasm.sampling.program import Program
+
+if TYPE_CHECKING:
+    from hptp_qasm.circuit.gates.operation import PhysicalQubit
+    from hptp_qasm.noise.device import Device
 
 
 def run(options: Namespace) -> int:
     _check(options)
-    device, tree = device_of(options), subject_of(options).tree
+    device, tree = _device(options), subject_of(options).tree
     if options.shots is None:
         _write_program(tree, device, options)
     else:
@@ -80,7 +84,6 @@ def _write_program(tree: Tree, device: Device | None, options: Namespace) -> Non
 
 
 def _write_family(tree: Tree, device: Device | None, options: Namespace) -> None:
-    # One program starts faster without all that a batch imports.
     from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS
     from hptp_qasm.sampling.saving import MANIFEST_NAME
 
@@ -107,7 +110,27 @@ def _writing_options(options: Namespace) -> dict[str, Any]:
     return {"two_qubit_gate": options.two_qubit_gate, "template": options.template}
 
 
+def _device(options: Namespace) -> Device | None:
+    if options.device is None and options.device_qubits is None:
+        return None
+    from hptp_qasm.cli.device import device_of
+
+    return device_of(options)
+
+
+def _qubits(count: int, device: Device | None, options: Namespace) -> list[PhysicalQubit]:
+    """Where a map goes that has no host: on those that are named, or else on good ones."""
+    if device is None:
+        return list(range(count))
+    from hptp_qasm.cli.device import named_qubits
+    from hptp_qasm.compiler.fitting.ancillas import good_qubits
+
+    return list(named_qubits(options, count) or good_qubits(device, count))
+
+
 def _describe_placement(program: Program) -> str:
+    from hptp_qasm.noise.source import named
+
     circuit = program._ir
     return f"{'dynamic' if circuit.dynamic else 'static'}, on {named(circuit.physical_qubits)}"
 
@@ -117,7 +140,7 @@ def _circuit_of_map(
 ) -> tuple[Circuit, Any]:
     """The map as a circuit, and the observable, whose letters are in the map's order."""
     count, text = tree.num_qubits, _observable(tree, options, default)
-    names = list(named_qubits(options, count) or good_qubits(device or Device(), count))
+    names = _qubits(count, device, options)
     in_order = sorted(names, key=lambda name: (type(name).__name__, name))
     circuit = Circuit(
         (Register("q", count),),

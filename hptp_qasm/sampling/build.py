@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.circuit.observables import only_setting, with_constant
-from hptp_qasm.compiler.fitting.program import is_dynamic
+from hptp_qasm.compiler.assembly import Assembly
 from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.interop.reading import assemble, default_dynamic
-from hptp_qasm.noise.device import Device
-from hptp_qasm.sampling.on_device import program_of
 from hptp_qasm.sampling.program import Program
+
+if TYPE_CHECKING:
+    from hptp_qasm.noise.device import Device
 
 
 def build(
@@ -42,11 +45,24 @@ def build(
     >>> build(cirq.Circuit(hq.MapGate(undo).on(cirq.LineQubit(0))), "Z")
     <Program, dynamic: q[1], anc[1], tree0[2], result[1]>
     """
-    assembly = assemble(circuit, ancillas, is_dynamic(device, default_dynamic(circuit, dynamic)))
+    dynamic = default_dynamic(circuit, dynamic)
+    if device is None:
+        assembly = assemble(circuit, ancillas, True if dynamic is None else dynamic)
+        return Program(_with_readout(assembly, observable)())
+    # The command line starts faster without the fitting, unless it has a device.
+    from hptp_qasm.compiler.fitting.groups import is_dynamic
+    from hptp_qasm.sampling.on_device import program_of
+
+    assembly = assemble(circuit, ancillas, is_dynamic(device, dynamic))
+    return program_of(_with_readout(assembly, observable), device)
+
+
+def _with_readout(assembly: Assembly, observable: Any) -> Callable[..., Circuit]:
+    """`Assembly.circuit`, for the one setting that measures the observable."""
     if observable is None:
-        return program_of(partial(assembly.circuit, None), device)
+        return partial(assembly.circuit, None)
     wanted = measurable(observable, circuit_qubits(assembly.source))
     setting, constant = with_constant(
         only_setting(wanted.settings), wanted.constant, assembly.trace_preserving
     )
-    return program_of(partial(assembly.circuit, setting, constant, wanted.label), device)
+    return partial(assembly.circuit, setting, constant, wanted.label)

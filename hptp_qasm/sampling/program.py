@@ -11,7 +11,7 @@ from hptp_qasm._support.foreign import require
 from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.interop.observables.outcome import on_outcome
 from hptp_qasm.interop.openqasm.writing.qasm import to_qasm
-from hptp_qasm.runtime import Estimate, Manifest
+from hptp_qasm.runtime import Manifest
 
 if TYPE_CHECKING:
     import cirq
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from hptp_qasm.interop.openqasm.writing.targets import Target
     from hptp_qasm.noise.device import Device
+    from hptp_qasm.runtime import Estimate
 
 
 class Program:

@@ -17,6 +17,8 @@ for k, arguments in enumerate([
     [saved],
 ]):
     assert main(["compile", *arguments, "-o", f"{folder}/{k}"]) == 0
+    if k == 0:
+        assert "hptp_qasm.noise.device" not in sys.modules
 print("loaded:", *sys.modules)
 """
 
