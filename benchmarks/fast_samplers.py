@@ -29,30 +29,24 @@ class DensitySampler(cirq.Sampler):
 
     def __init__(self, model: cirq.NoiseModel, seed: int) -> None:
         self._model, self._generator = model, np.random.default_rng(seed)
+        self._steps = cache(self._find_steps)
 
     def run_sweep(self, program: Any, params: Any, repetitions: int = 1) -> list[cirq.Result]:
         qubits = tuple(sorted(program.all_qubits()))
-        points = list(cirq.to_resolvers(params))
-        columns = {k: np.array([p.param_dict[k] for p in points]) for k in points[0].param_dict}
+        if isinstance(params, cirq.Zip):
+            columns = {str(each.key): np.array(each.points) for each in params.sweeps}
+        else:
+            columns = {name: np.array([point[name] for point in params]) for name in params[0]}
         # A state is its expectation of each Pauli string, with an axis for each qubit.
-        states = np.tile(cirq.kron(*[[1.0, 0, 0, 1]] * len(qubits)).real, (len(points), 1))
-        measured: set[cirq.Qid] = set()
-        operations = []
-        for operation in program.with_noise(self._model).all_operations():
-            if cirq.is_measurement(operation):
-                measured.update(operation.qubits)
-            elif measured.isdisjoint(operation.qubits):
-                operations.append(operation.untagged)
-        for is_swept, group in groupby(operations, cirq.is_parameterized):
-            if not is_swept:
-                states = states @ _transfer(tuple(group), qubits).T
-                continue
-            for operation in group:
-                blocks = states.reshape(len(points), 4 ** qubits.index(operation.qubits[0]), 4, -1)
-                states = (_swept(operation.gate, columns)[:, None] @ blocks).reshape(states.shape)
+        states = np.tile(cirq.kron(*[[1.0, 0, 0, 1]] * len(qubits)).real, (len(params), 1))
+        for step in self._steps(program.freeze(), qubits):
+            if isinstance(step, np.ndarray):
+                states = states @ step.T
+            else:
+                blocks = states.reshape(len(states), 4 ** qubits.index(step.qubits[0]), 4, -1)
+                states = (_swept(step.gate, columns)[:, None] @ blocks).reshape(states.shape)
 
         chances = states @ cirq.kron(*[[[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]]] * len(qubits)).real.T
-        marks, results = np.cumsum(np.maximum(chances, 0), axis=1), []
         keys = {
             cirq.measurement_key_name(each): [
                 len(qubits) - 1 - qubits.index(q) for q in each.qubits
@@ -60,11 +54,26 @@ class DensitySampler(cirq.Sampler):
             for each in program.all_operations()
             if cirq.is_measurement(each)
         }
-        for point, row in zip(points, marks, strict=True):
+        results = []
+        for row in np.cumsum(np.maximum(chances, 0), axis=1):
             outcomes = np.searchsorted(row, self._generator.random(repetitions) * row[-1])
             bits = {k: (outcomes[:, None] >> at & 1).astype(np.uint8) for k, at in keys.items()}
-            results.append(cirq.ResultDict(params=point, measurements=bits))
+            results.append(cirq.ResultDict(measurements=bits))
         return results
+
+    def _find_steps(self, circuit: cirq.FrozenCircuit, qubits: tuple[cirq.Qid, ...]) -> list[Any]:
+        """The gates with parameters, and the transfer matrix of all that lies between them."""
+        measured: set[cirq.Qid] = set()
+        operations, steps = [], []
+        for operation in circuit.unfreeze().with_noise(self._model).all_operations():
+            if cirq.is_measurement(operation):
+                measured.update(operation.qubits)
+            elif measured.isdisjoint(operation.qubits):
+                operations.append(operation.untagged)
+        for is_swept, group in groupby(operations, cirq.is_parameterized):
+            part = tuple(group)
+            steps += part if is_swept else [_transfer(part, qubits)]
+        return steps
 
 
 def _swept(gate: cirq.PhasedXZGate, columns: dict[str, np.ndarray]) -> np.ndarray:

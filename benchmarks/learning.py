@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,16 +55,24 @@ def mitigated(circuit: Any, noise: Any, observable: Any, sampler: Any, seed: int
     return hq.mitigate(circuit, noise).batch(observable, seed=seed, **sizes).run(sampler)
 
 
-def comparison(cases: Callable[[int], tuple[Any, Any, Any, Any]], seeds: range = SEEDS) -> None:
-    """``cases`` gives a circuit whose observable is 1, the published device and the real one."""
+def comparison(cases: Callable[[int], Any], seeds: range = SEEDS, fewer: int = 1) -> None:
+    """``cases`` gives a circuit, an observable that is 1, the published device and the real one.
+
+    A vendor's own simulator gets ``fewer`` times the rows, with the same shots in all.
+    """
     rows, errors = [], []
     for seed in seeds:
         circuit, observable, published, sampler = cases(seed)
         with recording() as said:
-            learned = hq.learn(circuit, published, shots=MILLION, seed=seed).run(sampler)
-            found = mitigated(circuit, learned, observable, sampler, seed)
+            work = hq.learn(circuit, published, shots=MILLION, max_programs=64 // fewer, seed=seed)
+            learned = work.run(sampler)
+            found = mitigated(
+                circuit, learned, observable, sampler, seed, max_programs=ROWS // fewer
+            )
         with recording() as warned:
-            before = mitigated(circuit, published, observable, sampler, seed, max_programs=1000)
+            before = mitigated(
+                circuit, published, observable, sampler, seed, max_programs=1000 // fewer
+            )
         errors.append([found.unmitigated.value - 1, found.value - 1])
         figures = [f"{found.unmitigated.value:.3f}", shown(before, 3) + ", warned" * bool(warned)]
         figures += [shown(found) + ", warned" * bool(said), f"{found.model_error:.4f}"]
@@ -113,12 +122,11 @@ def coverage() -> None:
     for name, case, shots in (("echo", echo_case, 10_000), ("cluster", cluster_case, 10_000)):
         circuit, observable, published, sampler = case(0)
         found, warned = [], 0
-        for seed in range(100):
+        for seed in range(60):
             with recording() as said:
                 learned = hq.learn(circuit, published, shots=shots, seed=seed).run(sampler)
-                found.append(
-                    mitigated(circuit, learned, observable, sampler, seed, max_programs=1000)
-                )
+                sizes = {"shots": 200_000, "max_programs": 2000}
+                found.append(mitigated(circuit, learned, observable, sampler, seed, **sizes))
             warned += bool(said)
         covered = sum(low <= 1 <= high for low, high in (each.interval() for each in found))
         errors = [[each.value - 1, each.standard_error, each.model_error] for each in found]
@@ -142,32 +150,39 @@ class FarCrosstalk(cirq.NoiseModel):
         return noisy
 
 
+def wrong_cases(seed: int) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """A device while it is learned, and what it is while the circuit runs."""
+    changes = 0.02, 0.1, -0.3
+    yield (
+        stranger(seed),
+        {f"added errors drift by {x:+.0%}": stranger(seed, 1 + x) for x in changes},
+    )
+    for angle in (0.02, 0.05):
+        model = FarCrosstalk(stranger(seed), angle)
+        yield model, {f"ZZ of {angle} between the ends": model}
+
+
 def wrong_models() -> None:
     """The echo where the model cannot be right."""
-    cases: dict[str, Callable[[int], tuple[Any, Any]]] = {
-        f"added errors drift by {change:+.0%}": lambda seed, change=change: (
-            stranger(seed),
-            stranger(seed, 1 + change),
-        )
-        for change in (0.02, 0.1, -0.3)
-    }
-    for angle in (0.02, 0.05):
-        cases[f"ZZ of {angle} between the ends"] = lambda seed, angle=angle: (
-            (FarCrosstalk(stranger(seed), angle),) * 2
-        )
-    rows = []
-    for name, models in cases.items():
-        errors, outcomes = [], []
-        for seed in SEEDS:
-            then, now = (DensitySampler(model, seed) for model in models(seed))
-            circuit = echo(LINE, seed)
-            with recording() as said:
-                work = hq.learn(circuit, google_device(PUBLISHED), shots=MILLION, seed=seed)
-                found = mitigated(circuit, work.run(then), "ZZZZ", now, seed, max_programs=2000)
-            low, high = found.interval()
-            errors.append(abs(found.value - 1))
-            outcomes.append(0 if said else 1 if low <= 1 <= high else 2)
-        rows.append([name, f"{np.mean(errors):.3f}", *(str(outcomes.count(k)) for k in range(3))])
+    errors, outcomes = defaultdict(list), defaultdict(list)
+    for seed in SEEDS:
+        circuit = echo(LINE, seed)
+        work = hq.learn(circuit, google_device(PUBLISHED), shots=MILLION, seed=seed)
+        for then, later in wrong_cases(seed):
+            with recording() as misfits:
+                learned = work.run(DensitySampler(then, seed))
+            for name, now in later.items():
+                sampler = DensitySampler(now, seed + len(SEEDS))
+                with recording() as said:
+                    found = mitigated(circuit, learned, "ZZZZ", sampler, seed, max_programs=2000)
+                low, high = found.interval()
+                errors[name].append(abs(found.value - 1))
+                outcomes[name].append(0 if misfits or said else 1 if low <= 1 <= high else 2)
+                print(name, found, found.check, len(misfits), len(said), sep=" | ", file=sys.stderr)
+    rows = [
+        [name, f"{np.mean(sizes):.3f}", *(str(outcomes[name].count(k)) for k in range(3))]
+        for name, sizes in errors.items()
+    ]
     print_table(["Device", "Mean error", "Warned", "Else within the interval", "Neither"], rows)
 
 
@@ -186,11 +201,13 @@ def wide() -> None:
 
     mean = SparsePauliOp.from_sparse_list([("Z", [q], 0.01) for q in range(100)], 100)
     rows = []
-    for seed in SEEDS:
+    for seed in range(3):
         circuit, noise = wide_case(line_layers(100), seed)
         sampler = StimSampler(noise, seed)
         learned = hq.learn(circuit, shots=WIDE_SHOTS, seed=seed).run(sampler)
-        found = mitigated(circuit, learned, mean, sampler, seed, shots=WIDE_SHOTS)
+        found = mitigated(
+            circuit, learned, mean, sampler, seed, shots=WIDE_SHOTS, max_programs=1000
+        )
         plain = f"{found.unmitigated.value:.3f}"
         rows.append([str(seed), plain, shown(found), f"{found.model_error:.4f}"])
     print_table(["Seed", "Unmitigated", "Learned", "Model's error"], rows)
@@ -275,13 +292,13 @@ def timing(*names: str) -> None:
 PARTS = {
     "echo": lambda: comparison(echo_case),
     "cluster": lambda: comparison(cluster_case),
-    "ibm": lambda: comparison(ibm_case, range(3)),
+    "ibm": lambda: comparison(ibm_case, range(3), 4),
     "coverage": coverage,
     "wrong": wrong_models,
     "wide": wide,
     "time": lambda: timing(*list(TIMINGS)[:-1]),
     "grid": lambda: timing(list(TIMINGS)[-1]),
-    "vendor": lambda: comparison(lambda seed: echo_case(seed, NoisySampler), range(1)),
+    "vendor": lambda: comparison(lambda seed: echo_case(seed, NoisySampler), range(1), 8),
 }
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.learning.design import Design
@@ -29,6 +29,10 @@ from hptp_qasm.mitigation.learning.gauge import gauge_directions, least_gamma, w
 REPLICATES = 128
 # The passes stop at a step of this many standard errors a rate; the next would be far smaller.
 _SMALL_STEP, _MOST_PASSES = 0.2, 12
+# Up to about this many loops of couplers, one factorization of all equations is the fastest.
+MOST_LOOPS = 100
+# What an iterative solution may leave of an equation, in standard errors.
+_TOLERANCE = 0.02
 # The first pass takes logarithms, of means that are at least this.
 _LEAST_MEAN = 0.02
 # Predictions are kept within these bounds, outside which they have no weight or no meaning.
@@ -88,13 +92,17 @@ def fit_rates(design: Design, observed: Sequence[Observed]) -> Fit:
     width = design.width
     matrices = [each.equations.matrix[:, width:] for each in observed]
     matrix = sparse.csr_array(sparse.vstack(matrices))
+    is_tying = (len(design.couplers) - width > MOST_LOOPS) & np.repeat(
+        [len(each.equations.sequence.cycle) > 1 for each in observed],
+        [each.shape[0] for each in matrices],
+    )
     rates = np.zeros(width + matrix.shape[1])
     for number in range(_MOST_PASSES):
         parts = [_residuals(each, rates) if number else _logarithms(each) for each in observed]
         weights = np.concatenate([part.weights for part in parts])
-        solver = _factorize(matrix, weights)
+        solver = _NormalEquations(matrix, weights, is_tying)
         slope = matrix.T @ (weights * np.concatenate([part.values for part in parts]))
-        step = solver.solve(slope)
+        step = solver.solve(slope, _TOLERANCE / 10)
         rates[width:] += step
         if number and step @ slope < _SMALL_STEP**2 * len(step):
             break
@@ -109,7 +117,7 @@ def fit_rates(design: Design, observed: Sequence[Observed]) -> Fit:
     slopes = np.zeros((len(step), REPLICATES))
     for own, part, replicate in pieces:
         slopes += own.T @ (part.weights[:, None] * replicate)
-    changes = solver.solve(slopes)
+    changes = solver.solve(slopes, _TOLERANCE)
     squares, chance = np.zeros(width), np.zeros((width, REPLICATES))
     for each, (own, part, replicate) in zip(observed, pieces, strict=True):
         shares = _qubit_shares(each.equations.qubits, part.weights, width)
@@ -160,10 +168,37 @@ def _shot_variances(observed: Observed, expectations: Array) -> Array:
     return np.asarray((variances + least) / shots)
 
 
-def _factorize(matrix: sparse.csr_array, weights: Array) -> SuperLU:
-    """The information matrix is positive definite, so it needs no pivoting."""
-    information = sparse.csc_array(matrix.T @ (sparse.diags_array(weights) @ matrix))
-    return splu(information, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+class _NormalEquations:
+    """The information matrix of some weighted equations, and its inverse.
+
+    Sequences of two layers tie all the layers together, which on a large grid makes a direct
+    factorization take minutes and gigabytes. They have few equations, so only the others are
+    factorized, and conjugate gradients add these.
+    """
+
+    def __init__(self, matrix: sparse.csr_array, weights: Array, is_tying: Array) -> None:
+        rest, self._tying = (
+            sparse.diags_array(np.sqrt(weights[rows])) @ matrix[np.flatnonzero(rows)]
+            for rows in (~is_tying, is_tying)
+        )
+        information = sparse.csc_array(rest.T @ rest)
+        # It is positive definite, so it needs no pivoting.
+        self._rest = splu(information, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+
+    def solve(self, slopes: Array, tolerance: float) -> Array:
+        """By the Woodbury identity, so that the iteration is on the few tying equations alone."""
+        tying, solve = self._tying, self._rest.solve
+        free = solve(slopes)
+        if not tying.shape[0]:
+            return np.asarray(free)
+        wanted = tying @ free
+
+        def multiply(flat: Array) -> Array:
+            return np.asarray(flat + (tying @ solve(tying.T @ flat.reshape(wanted.shape))).ravel())
+
+        system = LinearOperator((wanted.size, wanted.size), multiply, dtype=float)
+        found, _ = cg(system, wanted.ravel(), rtol=0, atol=tolerance * np.sqrt(wanted.size))
+        return np.asarray(free - solve(tying.T @ found.reshape(wanted.shape)))
 
 
 def _replicate(equations: Equations, deviations: Array, generator: np.random.Generator) -> Array:

@@ -11,6 +11,7 @@ from benchmarks.fast_samplers import DensitySampler, StimSampler
 from benchmarks.simulators import NoisySampler, google_device, google_model
 from benchmarks.stranger import LINE as WILLOW
 from benchmarks.stranger import PUBLISHED, Stranger
+from hptp_qasm.mitigation.learning import fit
 from tests.mitigation.exact import assert_near
 from tests.mitigation.learning.cases import LINE, learned_on, on_stim, results_of
 
@@ -81,6 +82,18 @@ def test_parts_of_the_covariance_agree_with_the_whole():
     assert part @ part.T == pytest.approx(model.variance([9, 3, 9], np.eye(3)), rel=1e-6)
     assert model.variance([9, 3, 9], [1, 2, 4]) == pytest.approx(model.variance([3, 9], [2, 5]))
     assert model.rates.min() < 0 < model.shots <= 20_000
+
+
+def test_the_solver_for_large_grids_agrees_with_the_direct_one(monkeypatch):
+    circuit, noise = on_stim()
+    work = hq.learn(circuit, shots=20_000, seed=0)
+    results = results_of(work, noise)
+    direct = work.decode(results).model
+    monkeypatch.setattr(fit, "MOST_LOOPS", -2)
+    iterated = work.decode(results).model
+    errors = np.linalg.norm(direct.factor, axis=1)
+    assert 0 < np.abs((iterated.rates - direct.rates) / errors).max() < 0.02
+    assert np.linalg.norm(iterated.factor, axis=1) == pytest.approx(errors, rel=0.01)
 
 
 def test_a_perfect_device_has_no_noise():
