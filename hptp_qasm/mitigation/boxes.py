@@ -30,6 +30,8 @@ def with_boxes(body: Sequence[Statement]) -> BoxedBody:
 
     Any other box runs whole, with its measurements, as that is what its noise was learned for.
     """
+    if not any(type(statement) is BoxEdge for statement in body):
+        return BoxedBody(*split_final_measurements(body))
     parts = list(_grouped(body))
     end = len(parts)
     has_gates_after = False

@@ -77,6 +77,8 @@ def depolarization(p: float, qubits: int) -> Array:
 
 def widened(channel: Channel, qubits: Sequence[PhysicalQubit]) -> Array:
     """The transfer matrix on these qubits, which include the channel's own."""
+    if channel.qubits == tuple(qubits):
+        return channel.transfer
     order = [*channel.qubits, *(qubit for qubit in qubits if qubit not in channel.qubits)]
     whole = np.kron(channel.transfer, np.eye(4 ** (len(order) - len(channel.qubits))))
     axes = [order.index(qubit) for qubit in qubits]
