@@ -42,9 +42,9 @@ def signed_kraus(choi: Array, output_dim: int, input_dim: int) -> tuple[Array, A
     if on_qubits and size > len(values) and _is_degenerate(values):
         # Pauli noise after a gate is diagonal in the Pauli basis rotated by that gate.
         gate, _ = polar(vectors[np.argmax(np.abs(values))].reshape(input_dim, input_dim))
-        turned = _diagonalise(choi, [gate @ paulis], budget)
-        if turned[2] == len(values):
-            values, vectors, size = turned
+        rotated = _diagonalise(choi, [gate @ paulis], budget)
+        if rotated[2] == len(values):
+            values, vectors, size = rotated
     operators = _with_fixed_phase(vectors * np.sqrt(np.abs(values))[:, None])
     return operators.reshape(-1, output_dim, input_dim), np.sign(values)
 

@@ -75,9 +75,9 @@ def lindblad_noise(generators: Any, rates: Any, qubits: int | None = None) -> Ma
         )
     strings = [each for each in given if isinstance(each, str)]
     terms = [sparse_pauli(each) for each in given]
-    reach = max((max(wires, default=0) + 1 for _, wires in terms), default=1)
-    reach = max(reach, _common_length(strings) if strings else 1)
-    dims = (2,) * whole(reach if qubits is None else qubits, "qubits", reach, MAX_SUBSYSTEMS)
+    width = max((max(wires, default=0) + 1 for _, wires in terms), default=1)
+    width = max(width, _common_length(strings) if strings else 1)
+    dims = (2,) * whole(width if qubits is None else qubits, "qubits", width, MAX_SUBSYSTEMS)
     factors = []
     for (letters, wires), value in zip(terms, values, strict=True):
         rate = number(value, "each rate", -_MAX_RATE, _MAX_RATE)

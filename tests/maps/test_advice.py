@@ -240,6 +240,7 @@ def test_mended_calls_work(advice, faulty, mended):
 # Every file below stands for the map of this transfer matrix.
 DEPHASING = np.diag([1, 0.8, 0.8, 1]).tolist()
 CSV, OTHER = pd.DataFrame(DEPHASING).to_csv(header=False, index=False), np.eye(4).tolist()
+PERCENT = pd.DataFrame(100 * np.array(DEPHASING)).to_csv(header=False, index=False)
 LABELLED = pd.DataFrame(DEPHASING, list("IXYZ"), list("IXYZ"))
 SAVED = catalogue.dephasing(0.1).to_dict()
 RATE = -np.log(0.8) / 2
@@ -282,6 +283,20 @@ FILES = [
     ('"probabilities" or "lindblad"', "Z,0.1", {}, None, {"form": "probabilities"}),
     ("call them just 'rate'", f"pauli,rate (1/s)\nZ,{RATE}", {}, f"pauli,rate\nZ,{RATE}", {}),
     ("as in 'rate (%)'", f"# in %\npauli,rate\nZ,{RATE}", {}, f"p,rate (%)\nZ,{100 * RATE}", {}),
+    (
+        "call them just 'rate'",
+        f"pauli,rate\n-,[MHz]\nZ,{RATE}",
+        {},
+        f"pauli,rate\n-,[%]\nZ,{100 * RATE}",
+        {},
+    ),
+    (
+        "keep the one that holds",
+        f"# in %\n# x 1e-3\n{PERCENT}",
+        AS_PTM,
+        f"# in %\n{PERCENT}",
+        AS_PTM,
+    ),
     ("pick one with select=", "pauli,prob,prob2\nZ,0.1,0.3", {}, None, {"select": "prob"}),
     (
         "keep one",

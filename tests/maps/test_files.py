@@ -135,6 +135,14 @@ def test_snapshot(tmp_path):
             Map.load(path, select=select)
 
 
+def test_a_snapshot_with_two_values_of_one_time_is_refused():
+    first, *others = SNAPSHOT["qubits"]
+    repeated = SNAPSHOT | {"qubits": [[*first, first[0]], *others]}
+    assert parse_snapshot(repeated) == parse_snapshot(SNAPSHOT)
+    with pytest.raises(HptpError, match="qubit 0 has two different values of T1"):
+        parse_snapshot(SNAPSHOT | {"qubits": [[*first, figure("T1", 7, "us")], *others]})
+
+
 def npy_header(shape):
     stream = io.BytesIO()
     header = {"descr": "<f8", "fortran_order": False, "shape": shape}

@@ -124,9 +124,8 @@ def read_operator(given: Any, name: str) -> Array:
     """A square matrix from an array or a QuTiP operator, which both have subsystem 0 leftmost."""
     is_operator = library_of(given) is None or (is_a(given, "Qobj") and given.type == "oper")
     if not is_operator:
-        raise HptpError(
-            f"{name} must be an array or a QuTiP operator, not this {type(given).__name__}"
-        )
+        kind = f"Qobj of type {given.type}" if is_a(given, "Qobj") else type(given).__name__
+        raise HptpError(f"{name} must be an array or a QuTiP operator, not this {kind}")
     matrix = arguments.numbers(given, name)
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or not matrix.size:
         raise HptpError(f"{name} must be a square matrix, but has the shape {matrix.shape}")

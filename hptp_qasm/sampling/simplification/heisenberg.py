@@ -121,7 +121,9 @@ class ProductSum:
         total = np.zeros((size, size), dtype=complex)
         for coefficient, blocks in self.terms:
             total += coefficient * _multiply_out(blocks, self.wires, self.dims)
-        return np.where(np.abs(total) > _ROUNDING * np.abs(total).max(), total, 0)
+        small = _ROUNDING * np.abs(total).max()
+        real, imag = (np.where(np.abs(part) > small, part, 0) for part in (total.real, total.imag))
+        return real + 1j * imag if imag.any() else real
 
     def to_paulis(self) -> PauliSum | None:
         """The sum of Pauli strings, or None if it acts on a qudit or has too many strings."""

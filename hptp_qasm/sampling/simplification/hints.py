@@ -13,7 +13,6 @@ from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.interop.reading import read_circuit
 from hptp_qasm.sampling.simplification.search import ExactVariance, Simplifier
-from hptp_qasm.sampling.simplification.search import describe_saving as describe_saving
 
 # With more stages than this, trying would hold a report up for seconds.
 _MOST_STAGES = 200
@@ -41,3 +40,11 @@ def find_saving(
             as_paulis = None if eigenbasis else measurable(observable, qubits, eigenbasis=False)
             return simplifier.saving(as_paulis)
     return None
+
+
+def describe_saving(saving: float | None) -> str:
+    """A sentence if more than half the shots can be saved, and otherwise nothing."""
+    if saving is None or round(saving, 6) <= 2:
+        return ""
+    amount = f"{saving:,.{int(saving < 10)}f} times fewer" if saving < 1e9 else "almost no"
+    return f"simplify(circuit, observable) gives the same value with {amount} shots."

@@ -258,11 +258,3 @@ class Simplifier:
         ):
             return shannon_cz_count(qubits_for(len(setting.rotation)))
         return two_qubit_count(setting.gates)
-
-
-def describe_saving(saving: float | None) -> str:
-    """A sentence if more than half the shots can be saved, and otherwise nothing."""
-    if saving is None or round(saving, 6) <= 2:
-        return ""
-    amount = f"{saving:,.{int(saving < 10)}f} times fewer" if saving < 1e9 else "almost no"
-    return f"simplify(circuit, observable) gives the same value with {amount} shots."

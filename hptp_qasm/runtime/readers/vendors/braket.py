@@ -15,7 +15,7 @@ from hptp_qasm.runtime.readers.forms import Plain, parameters_of
 from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed
 
 _MEASURE = re.compile(r"(\w+)\[(\d+)\]\s*=\s*measure\s+(\$|\w+\[)(\d+)")
-# The inputs by which a program set turns each qubit to the basis of an observable.
+# The inputs by which a program set rotates each qubit to the basis of an observable.
 _OBSERVABLE_INPUT = "_OBSERVABLE_"
 
 
@@ -97,7 +97,7 @@ def _run(data: Mapping[str, Any], program: str | None, inputs: Any, shots: int |
     parameters = parameters_of(inputs)
     if any(name.startswith(_OBSERVABLE_INPUT) for name, _ in parameters):
         raise HptpError(
-            "the program set was given observables, which turn the qubits before they are "
+            "the program set was given observables, which rotate the qubits before they are "
             "measured; run it without them, as each program measures its own"
         )
     order = _columns(_measured_qubits(program or ""), list(data["measuredQubits"] or ()))
