@@ -80,6 +80,9 @@ class MomentTable(NoiseModel):
     def __post_init__(self) -> None:
         for pair in filter(None, self.pairs):
             self._coupled.setdefault(pair[0], []).append(pair[1])
+        own = (entry.channels for entry in self.entries.values())
+        shared = (sides for at in self.backgrounds.values() for sides in at.values())
+        self.knows_noise = any(map(any, (*own, *shared, *self.readout.values())))
 
     def noise_in(self, moments: Moments, qubits: Sequence[PhysicalQubit]) -> list[MomentNoise]:
         used = (qubit for moment in moments for operation in moment for qubit in operation.qubits)

@@ -116,12 +116,15 @@ def run(
         raise
     except (Exception, KeyboardInterrupt) as cause:
         is_error = isinstance(cause, Exception)
-        error = (RunError if is_error else RunInterrupt)(
+        message = (
             f"the run stopped after {done:,} of {total:,} shots"
             + f" ({type(cause).__name__}: {cause!s:.500})" * is_error
             + ". To go on from there, pass this error (in a notebook, sys.last_value) as resume: "
             "work.run(sampler, resume=error)"
         )
+        if done == total and isinstance(cause, HptpError):  # Running again would change nothing.
+            message = f"{str(cause).rstrip('.')}. All {total:,} shots are in this error's results."
+        error = (RunError if is_error else RunInterrupt)(message)
         error._progress = progress
         raise error from cause
 

@@ -43,6 +43,7 @@ class CirqNoise(NoiseModel):
             refuse("device", "a cirq.Device or None", device)
         self.device: cirq.Device | None = device
         self.has_gate_list = device is not None
+        self.knows_noise = self.model is not cirq.NO_NOISE
         self._asked = _indexed(self.model)
         self._metadata = None if device is None else device.metadata
         self._parts = getattr(self.model, "noise_models", [self.model])

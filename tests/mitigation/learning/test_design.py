@@ -97,6 +97,13 @@ def test_a_mitigated_circuit_has_only_the_layers_that_were_learned():
     assert ours == set().union(*(layers_of(each.program.to_qiskit()) for each in work.sweeps))
 
 
+def test_gates_of_one_name_are_different_layers_if_their_matrices_or_tags_differ():
+    pair = cirq.LineQubit.range(2)
+    gates = [cirq.MatrixGate(cirq.unitary(each)).on(*pair) for each in (cirq.CZ, cirq.CNOT)]
+    circuit = cirq.Circuit(gates * 2, cirq.CZ(*pair), cirq.CZ(*pair).with_tags("slow"))
+    assert "4 layers" in repr(hq.learn(circuit, shots=10_000))
+
+
 def test_circuits_with_the_same_layers_have_one_key():
     qubits = cirq.LineQubit.range(4)
     circuit = cluster(qubits)

@@ -1,5 +1,6 @@
 """Experiments and learned devices as files, as text and as a picture."""
 
+import itertools
 import json
 from collections import Counter
 from shlex import split
@@ -67,6 +68,19 @@ def test_a_cirq_model_is_saved_below_the_learned_noise():
     assert loaded.for_fitting is not None
 
 
+def test_learned_noise_is_saved_even_if_the_model_below_it_cannot_be():
+    class Growing(cirq.NoiseModel):
+        def noisy_moments(self, moments, qubits):
+            noise = (cirq.depolarize(1e-4 * k).on_each(qubits) for k in itertools.count())
+            return [[moment, cirq.Moment(next(noise))] for moment in moments]
+
+    circuit = cluster(cirq.LineQubit.range(2))
+    found = hq.learn(circuit, Growing(), shots=4000, seed=0).run(DensitySampler(cirq.NO_NOISE, 0))
+    with pytest.warns(hq.HptpWarning, match="only the learned noise is saved"):
+        loaded = hq.Device.from_dict(found.to_dict())
+    assert str(loaded) == str(found)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -126,6 +140,7 @@ def test_the_command_line_from_circuit_to_plan(tmp_path, monkeypatch, capsys):
     decode = ["decode", "rows/learning.manifest.json", "results", "--source", "qiskit"]
     assert main([*decode, "--quasi"])
     assert not main([*decode, "-o", "learned.json"])
+    assert main(["decode", "learned.json", "results", "-o", "other.json"])
     assert "learned from 14,800 shots" in capsys.readouterr().out
     work = hq.learn(tmp_path / "bell.qasm", shots=14_800, max_programs=4, seed=1)
     assert hq.Device.load("learned.json") == work.decode("results", source="qiskit")
