@@ -8,7 +8,7 @@ from typing import Any
 
 from hptp_qasm.mitigation.locating import Locator
 from hptp_qasm.mitigation.maps import place_maps
-from hptp_qasm.mitigation.reading import layered
+from hptp_qasm.mitigation.reading import read_layers
 from hptp_qasm.mitigation.template import Templates
 from hptp_qasm.mitigation.transfers import LayerTransfers, transfers_of
 from hptp_qasm.noise.channel import is_identity
@@ -21,7 +21,7 @@ class NoisyCircuit:
 
     def __init__(self, circuit: Any, noise: Device) -> None:
         self.noise = noise
-        self.circuit = layered(circuit, noise)
+        self.circuit = read_layers(circuit, noise)
         self.locator = Locator(self.circuit.physical_qubits, noise)
         timed = self.locator.add_waits(self.circuit.layers)
         self.maps = place_maps(self.circuit, timed, noise.for_fitting, self.locator.moments)

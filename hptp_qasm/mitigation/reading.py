@@ -57,7 +57,7 @@ def is_native(circuit: Any) -> bool:
     return isinstance(circuit, str | os.PathLike) or toolchain_of(circuit) is not None
 
 
-def layered(circuit: Any, noise: Device) -> Layered:
+def read_layers(circuit: Any, noise: Device) -> Layered:
     """Its final measurements are left out, as each row adds its own."""
     return (
         _from_native(circuit, noise)

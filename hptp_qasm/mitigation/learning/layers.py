@@ -15,7 +15,7 @@ from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep
 from hptp_qasm.mitigation.locating import Locator
-from hptp_qasm.mitigation.reading import is_native, layered
+from hptp_qasm.mitigation.reading import is_native, read_layers
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.given import as_device, is_from_qiskit
 from hptp_qasm.noise.layered import LayeredNoise, LearnedLayer, NamedGate, timed_key
@@ -40,7 +40,7 @@ class CircuitLayers:
         self.device = _base_device(device, circuit, self._form)
         noise = self._blank_model((), ())
         self.form, self._form = noise.form, noise.one_qubit_form
-        self.circuit = layered(circuit, noise)
+        self.circuit = read_layers(circuit, noise)
         qubits = self.circuit.physical_qubits
         locator = Locator(qubits, noise)
         timed = locator.add_waits([_without_parameters(each) for each in self.circuit.layers])
