@@ -24,7 +24,7 @@ _PAULIS = np.array([cirq.unitary(each) for each in (cirq.I, cirq.X, cirq.Y, cirq
 class DensitySampler(cirq.Sampler):
     """Exact density matrices of a few qubits, under ``circuit.with_noise(model)``.
 
-    The only gates with parameters are PhasedXZ gates, and measurements come last.
+    The only gates with parameters are PhasedXZ and rz, and measurements come last.
     """
 
     def __init__(self, model: cirq.NoiseModel, seed: int) -> None:
@@ -76,7 +76,7 @@ class DensitySampler(cirq.Sampler):
         return steps
 
 
-def _swept(gate: cirq.PhasedXZGate, columns: dict[str, np.ndarray]) -> np.ndarray:
+def _swept(gate: Any, columns: dict[str, np.ndarray]) -> np.ndarray:
     def rotation(first: int, second: int, half_turns: np.ndarray) -> np.ndarray:
         matrices = np.tile(np.eye(4), (len(half_turns), 1, 1))
         cos, sin = np.cos(np.pi * half_turns), np.sin(np.pi * half_turns)
@@ -84,6 +84,9 @@ def _swept(gate: cirq.PhasedXZGate, columns: dict[str, np.ndarray]) -> np.ndarra
         matrices[:, second, first], matrices[:, first, second] = sin, -sin
         return matrices
 
+    if isinstance(gate, cirq.Rz):
+        [name] = cirq.parameter_names(gate)
+        return rotation(1, 2, columns[name] / np.pi)
     x, z, axis = (
         columns[str(s)] for s in (gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent)
     )

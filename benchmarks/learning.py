@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/learning.py [PART ...]
 
-The product sees only shots and the published model. "vendor" repeats one run of the Stranger on
-Cirq's own simulator, and "grid" takes minutes, so those two run only when they are named.
+The product sees only shots and the published model. "cirq" and "aer" repeat one seed of "echo" and
+of "ibm" on the vendor's own simulator. They and "grid" take minutes, and run only when named.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ import numpy as np
 from circuits import bricks, clifford_echo, cluster, echo, for_backend, grid_layers
 from common import print_table
 from fast_samplers import DensitySampler, PauliNoise, StimSampler, random_pauli_noise
-from simulators import NoisySampler, google_device, google_model, ibm_backend
+from simulators import AerChannels, NoisySampler, google_device, google_model, ibm_backend
 from stranger import LINE, PUBLISHED, Stranger
 
 import hptp_qasm as hq
@@ -96,8 +96,8 @@ def cluster_case(seed: int) -> tuple[Any, ...]:
     return cluster(LINE), "ZXZI", google_device(PUBLISHED), DensitySampler(stranger(seed), seed)
 
 
-def ibm_case(seed: int) -> tuple[Any, ...]:
-    """Aer itself runs a back end whose every error is 1.5 to 2.5 times that of the calibration."""
+def ibm_case(seed: int, *, on_aer: bool = False) -> tuple[Any, ...]:
+    """A back end whose every error is 1.5 to 2.5 times that of its calibration."""
     from qiskit_aer.noise import NoiseModel
     from qiskit_aer.primitives import SamplerV2
 
@@ -111,8 +111,10 @@ def ibm_case(seed: int) -> tuple[Any, ...]:
         for on, entry in real.target[name].items():
             if set(on) <= set(line):
                 entry.error *= generator.uniform(1.5, 2.5)
-    options = {"noise_model": NoiseModel.from_backend(real), "method": "density_matrix"}
     circuit = for_backend(echo([cirq.q(k) for k in line], seed), backend)
+    if not on_aer:
+        return circuit, "ZZZZ", backend, DensitySampler(AerChannels(real), seed)
+    options = {"noise_model": NoiseModel.from_backend(real), "method": "density_matrix"}
     return circuit, "ZZZZ", backend, SamplerV2(seed=seed, options={"backend_options": options})
 
 
@@ -292,13 +294,14 @@ def timing(*names: str) -> None:
 PARTS = {
     "echo": lambda: comparison(echo_case),
     "cluster": lambda: comparison(cluster_case),
-    "ibm": lambda: comparison(ibm_case, range(3), 4),
+    "ibm": lambda: comparison(ibm_case, range(3)),
     "coverage": coverage,
     "wrong": wrong_models,
     "wide": wide,
     "time": lambda: timing(*list(TIMINGS)[:-1]),
     "grid": lambda: timing(list(TIMINGS)[-1]),
-    "vendor": lambda: comparison(lambda seed: echo_case(seed, NoisySampler), range(1), 8),
+    "aer": lambda: comparison(lambda seed: ibm_case(seed, on_aer=True), range(1), 4),
+    "cirq": lambda: comparison(lambda seed: echo_case(seed, NoisySampler), range(1), 8),
 }
 
 if __name__ == "__main__":
@@ -307,6 +310,6 @@ if __name__ == "__main__":
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(json.dumps(figures | {"peak": peak}))
     else:
-        for part in sys.argv[1:] or list(PARTS)[:-2]:
+        for part in sys.argv[1:] or list(PARTS)[:-3]:
             print(f"## {part}\n")
             PARTS[part]()

@@ -9,6 +9,7 @@ from typing import Any
 
 import cirq
 import cirq_google
+import numpy as np
 
 import hptp_qasm as hq
 
@@ -63,3 +64,41 @@ def aer_sampler(name: str, seed: int) -> Any:
 
     options = {"noise_model": ibm_backend(name)[1], "method": "density_matrix"}
     return SamplerV2(seed=seed, options={"backend_options": options})
+
+
+class AerChannels(cirq.NoiseModel):
+    """The channels that Aer makes of a back end's figures, for the same circuit on LineQubits."""
+
+    def __init__(self, backend: Any) -> None:
+        from qiskit_aer.noise import device
+
+        self._target = target = backend.target
+        found = device.basic_device_gate_errors(target=target)
+        self._errors = {(name, tuple(on)): error for name, on, error in found}
+        found = device.basic_device_readout_errors(target=target)
+        self._misreads = {on[0]: np.fliplr(error.probabilities).diagonal() for on, error in found}
+        self._channel = cache(self._find_channel)
+
+    def noisy_operation(self, operation: cirq.Operation) -> cirq.OP_TREE:
+        if cirq.is_measurement(operation):
+            chances = {qubit: self._misreads[qubit.x] for qubit in operation.qubits}
+            return [
+                cirq.generalized_amplitude_damp(down / (up + down), up + down).on(qubit)
+                for qubit, (up, down) in chances.items()
+            ], operation
+        return (
+            operation if cirq.is_parameterized(operation) else (operation, self._channel(operation))
+        )
+
+    def _find_channel(self, operation: cirq.Operation) -> cirq.Operation:
+        from qiskit.quantum_info import Kraus
+        from qiskit_aer.noise import thermal_relaxation_error
+
+        on = tuple(qubit.x for qubit in operation.qubits)
+        if isinstance(operation.gate, cirq.WaitGate):
+            times = self._target.qubit_properties[on[0]]
+            seconds = operation.gate.duration.total_nanos() * 1e-9
+            error = thermal_relaxation_error(times.t1, min(times.t2, 2 * times.t1), seconds)
+        else:
+            error = self._errors[{cirq.CZ: "cz", cirq.X**0.5: "sx"}[operation.gate], on]
+        return cirq.KrausChannel(Kraus(error.to_quantumchannel()).data).on(*operation.qubits[::-1])
