@@ -168,7 +168,9 @@ class GroupPlanner:
         covered = {job.physical_qubits[0] for job in self._add(list(map(waiting_job, idle)), wired)}
 
         ancillas = [qubit for _, wiring in wired for qubit in wiring.ancillas]
-        resets = tuple(qubit for qubit in ancillas if qubit in self._chooser.used)
+        # A tuned tree keeps the resets that it was measured with.
+        measured_with = {q for job, _ in wired if job.tuned for q in job.tuned.timing.resets}
+        resets = tuple(q for q in ancillas if q in self._chooser.used or q in measured_with)
         self._device.check(Operation("reset", (qubit,)) for qubit in resets)
         self._chooser.used.update(dict.fromkeys(ancillas))
         rounds = [rounds_for_map(w.inputs, w.data) * self.dynamic for _, w in wired]

@@ -28,6 +28,7 @@ from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.compiler.assembly import TREE_REGISTERS
 from hptp_qasm.compiler.fitting.assembly import ProgramParts
 from hptp_qasm.compiler.fitting.groups import GroupPlanner, ParallelGroup, is_dynamic
+from hptp_qasm.compiler.fitting.place import tuning_error
 from hptp_qasm.compiler.fitting.readout import readout_drift, size_of
 from hptp_qasm.compiler.fitting.terms import NOTICEABLE_BIAS, FittedGroup, total_bias, warn_of_waits
 from hptp_qasm.noise.device import Device
@@ -86,7 +87,7 @@ class FittedProgram:
 
     def circuit(self, setting: int, options: Sequence[int]) -> Circuit:
         """One outline, with these terms. Its ``bias_bound`` is against what those should run."""
-        program, manifest = self._assemble(setting, options), self._outlines[setting].manifest
+        program, manifest = self.parts(setting, options), self._outlines[setting].manifest
         if program.readout_error > NOTICEABLE_BIAS and not self._has_warned:
             self._has_warned = True
             warn(
@@ -106,12 +107,13 @@ class FittedProgram:
             bias_bound=trees.bias(program.readout_error) + manifest.bias_bound,
             fingerprint=fingerprint(manifest.fingerprint, trees.physical_qubits, options),
             misreads=program.misreads,
+            model_error=tuning_error(self._maps),
         )
         return self._check.approve(replace(program.circuit(), manifest=manifest))
 
     def drift(self, setting: int, options: Sequence[int]) -> float:
         """How far that program's value of norm 1 moves if all the rates are off by a tenth."""
-        program = self._assemble(setting, options)
+        program = self.parts(setting, options)
         if setting not in self._own_drifts:
             self._own_drifts[setting] = _own_drift(self._outlines[setting], self._device)
         readout = readout_drift(
@@ -119,8 +121,8 @@ class FittedProgram:
         )
         return program.trees.drift(math.expm1(self._own_drifts[setting] + math.log1p(readout)))
 
-    def _assemble(self, setting: int, options: Sequence[int]) -> ProgramParts:
-        """The last program is kept, as its drift is asked for next."""
+    def parts(self, setting: int, options: Sequence[int]) -> ProgramParts:
+        """That program's statements and trees. The last is kept, as it is often wanted again."""
         if (key := (setting, *options)) not in self._parts:
             outline = self._outlines[setting]
             names = _tree_names(outline.manifest)

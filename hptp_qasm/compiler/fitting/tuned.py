@@ -66,6 +66,7 @@ class Tuning:
         bias: The bias that is expected now, but for shot noise.
         uncertainty: The true bias is below this with a chance of about 99 %.
         shots: All the shots that went into it.
+        corrections: The number of steps that changed its angles.
     """
 
     qubits: tuple[PhysicalQubit, ...]
@@ -76,6 +77,7 @@ class Tuning:
     bias: float = math.inf
     uncertainty: float = math.inf
     shots: int = 0
+    corrections: int = 0
 
     @property
     def ancillas(self) -> tuple[PhysicalQubit, ...]:

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from html import escape
+from typing import TYPE_CHECKING
 
+from hptp_qasm._support.fields import comma_list
 from hptp_qasm.compiler.tree.nodes import Leaf, Subtree, leaves_of
 from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.compiler.tree.steps import StepSequence
+
+if TYPE_CHECKING:
+    from hptp_qasm.compiler.fitting.tuned import Tuning
 
 # A layer of noise can have thousands of factors; the first few show what they are like.
 _MOST_SHOWN = 8
@@ -26,6 +31,8 @@ def summary(tree: StepSequence) -> str:
 
 def as_text(tree: StepSequence) -> str:
     lines = [f"Tree on {counted(tree.num_qubits, 'qubit')}: {summary(tree)}"]
+    if tree.tuning:  # It does not run the compiled branches.
+        return "\n".join([*lines, _tuning_line(tree.tuning)])
     for heading, stage in _stages_to_show(tree):
         lines += [heading] * bool(heading)
         if stage is not None:
@@ -35,6 +42,8 @@ def as_text(tree: StepSequence) -> str:
 
 def as_html(tree: StepSequence) -> str:
     parts = [f"<p><b>Tree on {counted(tree.num_qubits, 'qubit')}</b>: {escape(summary(tree))}</p>"]
+    if tree.tuning:
+        return "\n".join([*parts, f"<p>{escape(_tuning_line(tree.tuning))}</p>"])
     for heading, stage in _stages_to_show(tree):
         parts += [f"<p>{escape(heading)}</p>"] * bool(heading)
         if stage is not None:
@@ -46,6 +55,11 @@ def as_html(tree: StepSequence) -> str:
             names = ("branch", "weight", "probability", "two-qubit gates")
             parts.append(f"<table><tr>{''.join(f'<th>{n}</th>' for n in names)}</tr>{rows}</table>")
     return "\n".join(parts)
+
+
+def _tuning_line(tuning: Tuning) -> str:
+    form = "dynamic" if tuning.dynamic else "static"
+    return f"tuned {tuning}\n{form}, with the ancillas {comma_list(tuning.ancillas)}"
 
 
 def _stages_to_show(tree: StepSequence) -> Iterator[tuple[str, Stage | None]]:

@@ -26,7 +26,8 @@ from hptp_qasm.maps.kraus import choi_of
 from hptp_qasm.maps.linalg import effect, frozen
 
 FORMAT = "hptp-qasm-tree"
-VERSION = 1
+# Version 2 adds a tuning. A tree without one is still written as version 1.
+VERSION = 2
 
 _DIMS = ("input_dims", "output_dims")
 
@@ -47,9 +48,9 @@ def tree_to_dict(tree: StepSequence) -> dict[str, Any]:
     """A repeated stage stands once. Each lists its nodes and leaves by path."""
     stages = {step.stage: None for step in tree.steps}
     numbers = {stage: k for k, stage in enumerate(stages)}
-    return {
+    data: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if tree.tuning else 1,
         "input_dims": list(tree.input_dims),
         "output_dims": list(tree.output_dims),
         "method": tree.method,
@@ -69,6 +70,11 @@ def tree_to_dict(tree: StepSequence) -> dict[str, Any]:
             for stage in stages
         ],
     }
+    if tree.tuning:
+        from hptp_qasm.compiler.fitting.tuned_json import tuning_to_dict  # It loads the fitting.
+
+        data["tuning"] = tuning_to_dict(tree.tuning)
+    return data
 
 
 def load_tree(path: FilePath) -> StepSequence:
@@ -77,10 +83,12 @@ def load_tree(path: FilePath) -> StepSequence:
 
 
 def tree_from_dict(data: Any) -> StepSequence:
-    check_format(data, FORMAT, VERSION)
+    added = ("tuning",) if check_format(data, FORMAT, VERSION) >= 2 else ()
     names = "method", "gamma_lower_bound", "paper_gamma", "trace_preserving", "bias_bound"
     method, bound, paper_gamma, keeps_trace, bias = fields.entries(data, "a tree", *names)
-    fields.check_keys(data, "a tree", ("format", "version", *names, *_DIMS, "steps", "stages"))
+    fields.check_keys(
+        data, "a tree", ("format", "version", *names, *_DIMS, "steps", "stages", *added)
+    )
     check_method(method)
     keeps_trace = fields.flag(keeps_trace, "trace_preserving")
     inputs, outputs = _shape(data, "a tree")
@@ -107,7 +115,7 @@ def tree_from_dict(data: Any) -> StepSequence:
     gamma = gamma_of_steps(steps)
     if not is_possible_bound(fields.number(bound, "gamma_lower_bound", 0), steps):
         raise HptpError(f"the lower bound {bound} is above gamma, {gamma}; the file is damaged")
-    return StepSequence(
+    tree = StepSequence(
         tuple(steps),
         inputs,
         outputs,
@@ -117,6 +125,12 @@ def tree_from_dict(data: Any) -> StepSequence:
         keeps_trace,
         fields.number(bias, "bias_bound", 0),
     )
+    if added:
+        from hptp_qasm.compiler.fitting.tuned_json import tuning_from_dict  # As above.
+
+        [tuning] = fields.entries(data, "a tree of version 2", "tuning")
+        tree = replace(tree, tuning=tuning_from_dict(tuning, tree.num_qubits))
+    return tree
 
 
 def _node_to_dict(subtree: Subtree) -> dict[str, Any]:

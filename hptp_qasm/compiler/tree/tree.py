@@ -23,6 +23,8 @@ class Tree(StepSequence):
         gamma_lower_bound: No method can have a smaller gamma than this.
         paper_gamma: The gamma of ``method="paper"``.
         bias_bound: The diamond norm of what an error budget left out is at most this.
+        tuning: None, or for a tree from `tune` its qubits, its bias and its uncertainty. Gamma,
+            depth and the gate counts are then those of the tuned gates.
 
     >>> import hptp_qasm as hq
     >>> tree = hq.compile(hq.catalogue.amplitude_damping(0.2).inverse())
@@ -49,7 +51,8 @@ class Tree(StepSequence):
         return Tree(**vars(load_tree(path)))
 
     def __repr__(self) -> str:
-        return f"<Tree: {display.summary(self)}>"
+        tuned = f"; tuned {self.tuning}" if self.tuning else ""
+        return f"<Tree: {display.summary(self)}{tuned}>"
 
     def __str__(self) -> str:
         return display.as_text(self)

@@ -1,0 +1,1 @@
+"""Measuring a fitted tree on the device itself, and tuning it by what it really runs."""
