@@ -40,6 +40,10 @@ if TYPE_CHECKING:
     from hptp_qasm.sampling.splice import splice as splice
     from hptp_qasm.sampling.splice import splice_batch as splice_batch
     from hptp_qasm.sampling.sweep import Sweep as Sweep
+    from hptp_qasm.sampling.tuning.characterization import Characterization as Characterization
+    from hptp_qasm.sampling.tuning.characterization import characterize as characterize
+    from hptp_qasm.sampling.tuning.measured_tree import MeasuredTree as MeasuredTree
+    from hptp_qasm.sampling.tuning.tune import tune as tune
     from hptp_qasm.simulation import BranchSampler as BranchSampler
     from hptp_qasm.simulation import estimate as estimate
     from hptp_qasm.simulation.forecast import Forecast as Forecast
@@ -51,6 +55,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "Batch": "sampling.batch",
     "BranchSampler": "simulation",
+    "Characterization": "sampling.tuning.characterization",
     "Decomposition": "compiler.decomposition",
     "Device": "noise.device",
     "Estimate": "runtime",
@@ -63,6 +68,7 @@ _HOMES = {
     "Manifest": "runtime",
     "Map": "maps",
     "MapGate": "interop.cirq.map_gate",
+    "MeasuredTree": "sampling.tuning.measured_tree",
     "Mitigation": "mitigation.plan",
     "Program": "sampling.program",
     "RunError": "sampling.running",
@@ -73,6 +79,7 @@ _HOMES = {
     "batch": "sampling.batching",
     "build": "sampling.build",
     "catalogue": "maps",
+    "characterize": "sampling.tuning.characterization",
     "compile": "compiler.compile",
     "decompose": "compiler.mixture",
     "derive": "runtime",
@@ -84,6 +91,7 @@ _HOMES = {
     "simplify": "simulation.simplify",
     "splice": "sampling.splice",
     "splice_batch": "sampling.splice",
+    "tune": "sampling.tuning.tune",
 }
 _PACKAGES = ("runtime", "simulation")
 

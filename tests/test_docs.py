@@ -136,6 +136,8 @@ def test_every_public_class_shows_well_in_a_notebook():
         *(program, program.manifest, hptp_qasm.fragment(gate.tree), TARGETS["ibm"]),
         *(plan, work, work.sweeps[0], work.manifest, work.manifest.members[0]),
         hptp_qasm.learn(cirq.Circuit(cirq.X(q)), shots=1000),
+        experiment := hptp_qasm.characterize(gate.tree, device, qubits=[0], shots=10_000),
+        experiment.run(sampler),
         *(device, hptp_qasm.forecast(damping, device)),
         *(sampler, outcomes, program.decode(outcomes, shots=1000)),
     ]

@@ -104,6 +104,12 @@ FILE_KINDS = {
         "a learning experiment",
         "it goes with its results to `hptp-qasm decode` or LearningExperiment.decode_saved",
     ),
+    # It holds a tree and a device.
+    "characterization": FileKind(
+        _ours(b"characterization"),
+        "the experiment that measures a tree",
+        "it goes with its results to `hptp-qasm decode`, or to Characterization.load",
+    ),
     "map": FileKind(_ours(b"map"), "a saved map", "open it with Map.load"),
     "tree": FileKind(_ours(b"tree"), "a compiled tree", "open it with Tree.load"),
     "device": FileKind(_ours(b"device"), "a saved device", "open it with Device.load or --device"),

@@ -20,12 +20,17 @@ from hptp_qasm.runtime.readers.table import runs_for
 
 def run(options: Namespace) -> int:
     results = options.results[0] if len(options.results) == 1 else options.results
-    if kind_of(read_bytes(options.manifest)) == "learning":
+    kind = kind_of(read_bytes(options.manifest))
+    if kind == "learning":
         from hptp_qasm.cli.learn import decode  # Only a fit needs more than NumPy.
 
         return decode(options, results)
+    if kind == "characterization":
+        from hptp_qasm.cli import tune  # Likewise.
+
+        return tune.decode(options, results)
     if options.output is not None:
-        raise runtime.HptpError("-o is for the device of a learning experiment; leave it out")
+        raise runtime.HptpError("-o is for a learned device or a tuned tree; leave it out")
     reading = {"source": options.source, "shots": options.shots}
     manifest = None if is_check(options.manifest) else load_manifest(options.manifest)
     if len(options.results) > 1 and not isinstance(manifest, runtime.Family):

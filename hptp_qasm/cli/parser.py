@@ -32,6 +32,9 @@ _EXAMPLES = {
     "simulate": """\
   hptp-qasm simulate amplitude-damping:0.2 --inverse --shots 100000 --seed 1
   hptp-qasm simulate transpose --state i --observable Y --plot convergence.png""",
+    "tune": """\
+  hptp-qasm tune transpose --device device.json --qubits 3 --shots 200000 -o step1
+  hptp-qasm decode step1/characterization.manifest.json results/ -o tuned.json""",
     "targets": "  hptp-qasm targets",
     "check": """\
   hptp-qasm check --target braket -o check.qasm
@@ -92,6 +95,7 @@ def make_parser() -> ArgumentParser:
     _add_decode(command("decode", "turn returned bits into an estimate, or into learned noise"))
     _add_inspect(command("inspect", "show a map's tree and what it will cost", takes_map=True))
     _add_simulate(command("simulate", "run a map here, beside the exact values", takes_map=True))
+    _add_tune(command("tune", "write the experiment that measures a fitted tree", takes_map=True))
     _add_json(command("targets", "list the readers that OpenQASM can be written for"))
     _add_output(command("check", "write a known-answer program to try a vendor with"))
     return parser
@@ -117,6 +121,7 @@ def _add_map(parser: ArgumentParser) -> None:
     add("--inverse", action="store_true", help="undo the map, rather than run it")
     add("--method", metavar="NAME", help="optimal (the default) or paper")
     add("--error-budget", type=float, metavar="E", help="drop small branches, within this bias")
+    add("--search", action="store_true", help="search for seconds for fewer two-qubit gates")
 
 
 def _add_json(parser: ArgumentParser) -> None:
@@ -154,7 +159,7 @@ def _add_coins(parser: ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="makes the run repeatable")
 
 
-def _add_trial(parser: ArgumentParser) -> None:
+def _add_experiment(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--state", help="0, 1, +, -, i or -i for each qubit, as in --state=-i,0; by default 1")
     add("--observable", metavar="PAULIS", help="such as ZI or '0.5*XX - ZZ'; by default Z on each")
@@ -212,6 +217,17 @@ def _add_compile(parser: ArgumentParser) -> None:
     add("--max-programs", type=int, metavar="N", help="the most programs a setting; by default 200")
 
 
+def _add_tune(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    _add_device(parser, "fit the map to")
+    _add_place(parser)
+    _add_static(parser)
+    add("--shots", type=int, required=True, metavar="N", help="the total over all rows")
+    add("--seed", type=int, metavar="N", help="makes the rows repeatable")
+    add("--target", default="portable", metavar="NAME", help="see `hptp-qasm targets`")
+    add("-o", "--output", required=True, metavar="FOLDER", help="a new or empty folder")
+
+
 def _add_decode(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("manifest", metavar="MANIFEST", help="the .manifest.json that was written with the program")
@@ -220,13 +236,13 @@ def _add_decode(parser: ArgumentParser) -> None:
     add("--shots", type=int, metavar="N", help="the shots behind a file of probabilities")
     add("--circuit", type=int, metavar="K", help="which circuit of a job with several, from 0")
     add("--quasi", action="store_true", help="give the signed probability of each outcome")
-    add("-o", "--output", metavar="DEVICE.json", help="save the device of a learning experiment")
+    add("-o", "--output", metavar="FILE.json", help="save the learned device or the tuned tree")
     _add_json(parser)
 
 
 def _add_inspect(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    _add_trial(parser)
+    _add_experiment(parser)
     add("--precision", type=float, default=0.01, metavar="E", help="to plan for; by default 0.01")
     add("--confidence", type=float, default=0.95, metavar="C", help="by default 0.95")
     _add_device(parser, "forecast for")
@@ -238,7 +254,7 @@ def _add_inspect(parser: ArgumentParser) -> None:
 
 def _add_simulate(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    _add_trial(parser)
+    _add_experiment(parser)
     add("--shots", type=int, default=100_000, metavar="N", help="by default 100000")
     _add_coins(parser)
     _add_static(parser)

@@ -24,7 +24,7 @@ _FAINT = 1e-5
 
 _COMPILING_OPTIONS = (
     *("form", "convention", "select", "input_dim", "repair", "allow_trace_change"),
-    *("inverse", "method", "error_budget"),
+    *("inverse", "method", "error_budget", "search"),
 )
 
 
@@ -59,8 +59,10 @@ def subject_of(options: Namespace) -> Subject:
         tell(f"repair moved the Choi matrix by {loaded.repair_distance:.3g} (Frobenius norm)")
     target = loaded.inverse() if options.inverse else loaded
     method = "optimal" if options.method is None else options.method
-    tree = compile(target, method=method, error_budget=options.error_budget or 0.0)
-    if options.error_budget is None and os.path.isfile(options.map):
+    tree = compile(
+        target, method=method, error_budget=options.error_budget or 0.0, search=options.search
+    )
+    if options.error_budget is None and not options.search and os.path.isfile(options.map):
         _hint_at_a_budget(tree)
     return Subject(tree, target, loaded if options.inverse else None)
 

@@ -22,6 +22,8 @@ EXACT = 1e-9
 WORTH_THE_GATES = 0.05
 # Noise that would raise gamma by more than this factor is too strong to cancel.
 _MOST_RISE = 10.0
+# On one qubit, a gamma that rises by more than this is more likely a poor start than strong noise.
+_SUSPICIOUS_RISE = 1.25
 # A family's program with less than this share of the shots is left out, if it can be.
 _NEGLIGIBLE = 2e-3
 
@@ -84,7 +86,7 @@ class Effort(NamedTuple):
 def best_solution(
     target: Array, starts: Iterator[Sequence[Candidate]], effort: Effort, handicap: float = 1.0
 ) -> Solution:
-    """Each start has the trees of one sum. Further starts are taken only while none is exact.
+    """Each start has the trees of one sum. Further starts are taken only while none is good.
 
     A later solution replaces an earlier one only if its gamma times ``handicap`` is lower.
     """
@@ -93,7 +95,14 @@ def best_solution(
     penalties = np.geomspace(effort.first_penalty, last, effort.steps)
     early, late = np.split(penalties, [effort.warm_up_steps])
     best: Solution | None = None
-    while not (best and best.is_exact) and (group := list(islice(starts, effort.starts))):
+
+    def is_good(found: Solution | None) -> bool:
+        is_cheap_to_retry = len(target) == 4
+        if found is None or not found.is_exact:
+            return False
+        return not is_cheap_to_retry or found.gamma <= _SUSPICIOUS_RISE * scale
+
+    while not is_good(best) and (group := list(islice(starts, effort.starts))):
         total = len(group) * len(early) + effort.kept_starts * len(late)
         with progress(total, "fitting") as bar:
             warmed = []

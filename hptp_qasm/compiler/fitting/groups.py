@@ -6,6 +6,7 @@ same rounds, which runs the identity if it has nothing else to do.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -94,8 +95,10 @@ class GroupPlanner:
             if tuning := each.tree.tuning:
                 tuning.check_place([qubits[k] for k in each.qubits], device)
                 self._check_ancillas(tuning, allowed, tied or {})
-        reserved = (ancilla for tuning in tunings for ancilla in tuning.ancillas)
-        self._chooser = AncillaChooser(device, {*qubits, *reserved}, allowed, tied)
+        self._chooser = AncillaChooser(device, qubits, allowed, tied)
+        # No other tree may touch a tuned tree's ancilla until that has run for the last time.
+        factors = (factor for tuning in tunings for factor in tuning.factors)
+        self._reserved = Counter(qubit for factor in factors for qubit in factor.wiring.ancillas)
 
     def plan(
         self,
@@ -173,6 +176,7 @@ class GroupPlanner:
         resets = tuple(q for q in ancillas if q in self._chooser.used or q in measured_with)
         self._device.check(Operation("reset", (qubit,)) for qubit in resets)
         self._chooser.used.update(dict.fromkeys(ancillas))
+        self._reserved -= Counter(q for job, wiring in wired if job.tuned for q in wiring.ancillas)
         rounds = [rounds_for_map(w.inputs, w.data) * self.dynamic for _, w in wired]
         waits = tuple(
             self._longest([w.ancillas[0] for (_, w), n in zip(wired, rounds, strict=True) if k < n])
@@ -223,6 +227,7 @@ class GroupPlanner:
         busy = busy if self.dynamic else {*busy, *self._chooser.used}
         if job.tuned:
             return job.tuned.wiring if busy.isdisjoint(job.tuned.wiring.ancillas) else None
+        busy = {*busy, *self._reserved}
         return self._chooser.wiring(job.physical_qubits, job.inputs, self._ancillas_for(job), busy)
 
     def _ancillas_for(self, job: MapJob) -> int:

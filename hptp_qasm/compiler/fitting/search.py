@@ -139,7 +139,7 @@ class Search:
         has_fixed_signs = is_large and not self._timing.rounds and self._is_noiseless()
 
         def starts() -> Iterator[list[Candidate]]:
-            for k in range(len(models) if is_large else 3 * effort.starts):
+            for k in range(len(models) if is_large else 5 * effort.starts):
                 pattern, process = models[k % len(models)]
                 weights = self._signs(process.paths, whole=True)
                 if has_fixed_signs:
@@ -229,7 +229,7 @@ class Search:
 def _effort_for(wiring: Wiring, dynamic: bool, has_likely_path: bool) -> Effort:
     """Small trees have many local minima and cheap steps; large ones have few, and costly steps."""
     if wiring.data == 1:
-        return Effort(12, 3, 28, 75, 0.3, 40) if dynamic else Effort(8, 2, 30, 75, 0.03, 40)
+        return Effort(12, 3, 28, 75, 0.3, 120) if dynamic else Effort(8, 2, 30, 75, 0.03, 40)
     if wiring.inputs == 1:
         return Effort(4, 2, 80, 250, 0.1, 60) if dynamic else Effort(2, 2, 0, 150, 0.03, 40)
     if dynamic:

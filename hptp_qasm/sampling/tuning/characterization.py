@@ -143,7 +143,9 @@ class Characterization:
     def load(path: FilePath) -> Characterization:
         """The experiment again, from the ``characterization.manifest.json`` that `save` wrote."""
         name, keys = "a characterization", ("shots", "seed", "tree", "device")
-        with json_file(path, f"the manifest of {name}", limit=MOST_BYTES) as data:
+        with json_file(
+            path, f"the manifest of {name}", "characterization", limit=MOST_BYTES
+        ) as data:
             check_format(data, FORMAT, VERSION)
             fields.check_keys(data, name, ("format", "version", *keys))
             shots, seed, saved, device = fields.entries(data, name, *keys)

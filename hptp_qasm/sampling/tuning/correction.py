@@ -112,8 +112,8 @@ def correct(estimate: FactorEstimate, process: Process) -> FactorEstimate:
 
     # A real offset changes by about the same share as the leaf that it belongs to.
     real = np.maximum(np.sum(offsets**2, axis=1) - estimate.leaf_variances, 0)
-    changes = np.sum((after - before) ** 2, axis=1) / (np.sum(before**2, axis=1) + _RARE**2)
-    slip = _SLIP * math.sqrt(weights**2 @ (real * changes))
+    shares = np.minimum(real / (np.sum(before**2, axis=1) + _RARE**2), 1)
+    slip = _SLIP * math.sqrt(weights**2 @ (shares * np.sum((after - before) ** 2, axis=1)))
     corrected = replace(
         factor,
         parameters=parameters,

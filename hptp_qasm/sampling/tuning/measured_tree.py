@@ -32,13 +32,6 @@ from hptp_qasm.sampling.tuning.tomography import LeafMaps, worst_value
 class MeasuredTree:
     """The result of a `Characterization`.
 
-    Attributes:
-        distance: The largest bias of the measured map, over Pauli eigenstates and Pauli
-            observables. Shot noise alone makes it about half of ``uncertainty``.
-        uncertainty: No such value of the measured map is further than this from the truth, with a
-            chance of about 99 %.
-        shots: Those of the experiment.
-
     >>> import hptp_qasm as hq
     >>> tree = hq.compile(hq.catalogue.transpose())
     >>> work = hq.characterize(tree, hq.Device(), qubits=[0], shots=10**5, seed=1)
@@ -61,9 +54,25 @@ class MeasuredTree:
         self._estimates = [
             estimate_alone(*each) for each in zip(tuning.factors, measured, strict=True)
         ]
-        self.distance = _combine(self._estimates, lambda each: each.bias)
-        self.uncertainty = _combine(self._estimates, lambda each: each.error_limit)
-        self.shots = shots
+        self._shots = shots
+
+    @property
+    def distance(self) -> float:
+        """The worst bias of the measured map, over Pauli eigenstates and Pauli observables.
+
+        Shot noise alone makes it about half of `uncertainty`.
+        """
+        return _combine(self._estimates, lambda each: each.bias)
+
+    @property
+    def uncertainty(self) -> float:
+        """With a chance of about 99 %, no such value of the map is further from the truth."""
+        return _combine(self._estimates, lambda each: each.error_limit)
+
+    @property
+    def shots(self) -> int:
+        """Those of the experiment."""
+        return self._shots
 
     @cached_property
     def map(self) -> Map:
@@ -94,7 +103,7 @@ class MeasuredTree:
         return replace(self._tree, tuning=tuned)
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures as JSON data, with the Pauli transfer matrix of each factor."""
+        """The result as JSON data, with the Pauli transfer matrix of each factor."""
         factors = [
             {"qubits": list(f.wiring.physical_qubits[: f.wiring.data]), "ptm": f.runs.tolist()}
             for f in (each.factor for each in self._estimates)
@@ -103,7 +112,7 @@ class MeasuredTree:
         return {name: getattr(self, name) for name in names} | {"factors": factors}
 
     def __repr__(self) -> str:
-        return f"<MeasuredTree {self}>"
+        return f"<MeasuredTree: distance {self.distance:.2g}, uncertainty {self.uncertainty:.2g}>"
 
     def __str__(self) -> str:
         return (
@@ -124,4 +133,4 @@ def _combine(
 ) -> float:
     """The error of a product of values, each as large as its factor can make it."""
     sizes = np.array([worst_value(each.factor.target) for each in estimates])
-    return math.prod(sizes + list(map(error, estimates))) - math.prod(sizes) + 0.0
+    return float(math.prod(sizes + list(map(error, estimates))) - math.prod(sizes))

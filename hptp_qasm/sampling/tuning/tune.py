@@ -65,8 +65,9 @@ def tune(
 
     >>> import cirq, hptp_qasm as hq
     >>> undo = hq.compile(hq.catalogue.amplitude_damping(0.05).inverse())
-    >>> sampler = hq.BranchSampler(cirq.phase_flip(0.003), seed=1)
-    >>> tuned = tune(undo, hq.Device(misread=0.01), sampler, qubits=[0], shots=500_000, seed=1)
+    >>> sampler = hq.BranchSampler(cirq.rz(0.005), seed=1)
+    >>> model = hq.Device(t1=283e-6, t2=144e-6, measurement_time=2.3e-6, misread=0.01)
+    >>> tuned = tune(undo, model, sampler, qubits=[0], shots=500_000, seed=1)
     >>> tuned.tuning.uncertainty < tuned.tuning.bias_before / 2
     True
     """

@@ -133,7 +133,8 @@ def _split(circuit):
             tails[qubit].append(cirq.measure(qubit))
             ends.add(own[-1])
     middle = cirq.Circuit(each for k, each in enumerate(operations) if k not in ends)
-    return heads, middle, tails
+    [read] = (e.qubits for e in operations if "result" in cirq.measurement_key_names(e))
+    return heads, middle, {qubit: tails[qubit] for qubit in read}
 
 
 def faithful(seed=0, kind=Stranger, **changes):
