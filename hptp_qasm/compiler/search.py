@@ -27,7 +27,7 @@ from hptp_qasm.compiler.fitting.patterns import (
 )
 from hptp_qasm.compiler.fitting.search import Search
 from hptp_qasm.compiler.synthesis.static import static_gates
-from hptp_qasm.compiler.tree.check import SYNTHESIS_ERROR, applied
+from hptp_qasm.compiler.tree.check import SYNTHESIS_ERROR, apply_gates
 from hptp_qasm.compiler.tree.nodes import Leaf, Node, Subtree, signed_operators
 from hptp_qasm.compiler.tree.stage import Stage, StaticCircuit
 from hptp_qasm.maps.linalg import Array, frozen
@@ -113,8 +113,8 @@ def _subtree(fit: Fit, start: Array) -> Subtree:
 
     def below(path: str, so_far: Array) -> Subtree:
         if path in weights:
-            return Leaf(weights[path], frozen(applied(gates[path], so_far)), gates[path])
-        joint = applied(gates[path], np.kron(so_far, [[1], [0]]))
+            return Leaf(weights[path], frozen(apply_gates(gates[path], so_far)), gates[path])
+        joint = apply_gates(gates[path], np.kron(so_far, [[1], [0]]))
         return Node(below(path + "0", joint[::2]), below(path + "1", joint[1::2]), gates[path])
 
     return below("", start)

@@ -15,7 +15,7 @@ import cirq
 import numpy as np
 
 from hptp_qasm.circuit.observables import QuditSetting, Setting
-from hptp_qasm.compiler.tree.check import applied
+from hptp_qasm.compiler.tree.check import apply_gates
 from hptp_qasm.compiler.tree.embedding import on_levels, operators_on_wires, qubit_indices
 from hptp_qasm.compiler.tree.nodes import signed_operators
 from hptp_qasm.compiler.tree.stage import Stage, qubits_in
@@ -72,7 +72,9 @@ def readings(setting: Setting, rho: Array, dims: tuple[int, ...]) -> tuple[Array
     own = tuple(dims[k] for k in setting.qubits)
     size, bits = math.prod(own), qubits_in(own)
     reduced = cirq.partial_trace(rho.reshape(dims * 2), setting.qubits).reshape(size, size)
-    turn = applied(setting.gates, np.eye(size, dtype=complex)) if setting.gates else np.eye(size)
+    turn = (
+        apply_gates(setting.gates, np.eye(size, dtype=complex)) if setting.gates else np.eye(size)
+    )
     if isinstance(setting, QuditSetting) and setting.rotation is not None:
         turn = setting.rotation
     levels = qubit_indices(own, bits)

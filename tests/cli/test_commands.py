@@ -167,7 +167,17 @@ def test_a_failed_check_exits_with_1(cli):
 
 def test_targets(cli):
     names = [row["name"] for row in json.loads(cli("targets --json").out)]
-    assert names == ["portable", "ibm", "braket", "braket-ionq", "cirq", "pennylane", "quantinuum"]
+    assert names == [
+        "portable",
+        "ibm",
+        "braket",
+        "braket-ionq",
+        "cirq",
+        "pennylane",
+        "quantinuum",
+        "qasm2",
+        "qir",
+    ]
 
 
 @pytest.mark.parametrize(

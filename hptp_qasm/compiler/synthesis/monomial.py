@@ -14,7 +14,7 @@ import numpy as np
 from hptp_qasm.compiler.synthesis.merge import merge_into_gates
 from hptp_qasm.compiler.synthesis.multiplexor import as_rz, multiplexed_ry
 from hptp_qasm.compiler.synthesis.ops import Op, cz_count
-from hptp_qasm.compiler.tree.check import applied
+from hptp_qasm.compiler.tree.check import apply_gates
 from hptp_qasm.maps.linalg import Array, qubits_for
 
 
@@ -42,7 +42,7 @@ def as_monomial(unitary: Array, amplitudes: Array, slack: float) -> Monomial | N
     if moves is None:
         return None
     phases = np.ones(len(unitary), dtype=complex)
-    reached = applied(merge_into_gates(moves), np.eye(len(unitary)))
+    reached = apply_gates(merge_into_gates(moves), np.eye(len(unitary)))
     phases[sources] = np.exp(1j * np.angle(unitary[targets, sources] / reached[targets, sources]))
     return Monomial(phases, care, moves)
 

@@ -25,7 +25,12 @@ from hptp_qasm.compiler.synthesis.cosine_sine import cosine_sine, demultiplex
 from hptp_qasm.compiler.synthesis.leaf import Ending, ending_ops
 from hptp_qasm.compiler.synthesis.merge import Merger
 from hptp_qasm.compiler.synthesis.ops import SNAP, Op, invert_ops
-from hptp_qasm.compiler.tree.check import applied, distance_up_to_phase, leaf_error, require_exact
+from hptp_qasm.compiler.tree.check import (
+    apply_gates,
+    distance_up_to_phase,
+    leaf_error,
+    require_exact,
+)
 from hptp_qasm.compiler.tree.nodes import Leaf, Node, walk
 from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.maps.linalg import Array, completed, dagger, polar
@@ -189,7 +194,7 @@ def _error(gates: Gates, stage: Stage) -> float:
     columns, size = 1 << stage.input_qubits, 1 << (stage.num_qubits + stage.depth)
     start = np.zeros((size, columns))
     start[:: size // columns] = np.eye(columns)
-    found = applied(gates, start).reshape(1 << stage.num_qubits, -1, columns)
+    found = apply_gates(gates, start).reshape(1 << stage.num_qubits, -1, columns)
     # The leaves' probabilities sum to 1, so if they are right no other pattern occurs.
     error = 0.0
     for path, leaf in stage.leaves.items():

@@ -12,7 +12,7 @@ from hptp_qasm.circuit.gates.operation import Gates
 from hptp_qasm.compiler.synthesis.merge import merge_into_gates
 from hptp_qasm.compiler.synthesis.ops import SNAP, Op, local, place_ops
 from hptp_qasm.compiler.synthesis.shannon import shannon_ops
-from hptp_qasm.compiler.tree.check import applied, distance_up_to_phase, require_exact
+from hptp_qasm.compiler.tree.check import apply_gates, distance_up_to_phase, require_exact
 from hptp_qasm.maps.linalg import Array, polar, qubits_for
 
 
@@ -30,7 +30,9 @@ def _checked_gates(matrix: Array, *, up_to_diagonal: bool) -> Gates:
     unitary, _ = polar(np.asarray(matrix, dtype=complex))
     [(ops, diagonal)] = unitary_ops([unitary], up_to_diagonal=up_to_diagonal)
     gates = merge_into_gates(ops)
-    error = distance_up_to_phase(applied(gates, np.eye(len(unitary))), diagonal[:, None] * unitary)
+    error = distance_up_to_phase(
+        apply_gates(gates, np.eye(len(unitary))), diagonal[:, None] * unitary
+    )
     require_exact(error / math.sqrt(len(unitary)))
     return gates
 

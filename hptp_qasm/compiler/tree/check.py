@@ -18,7 +18,7 @@ from hptp_qasm.maps.linalg import Array, effect, frozen
 SYNTHESIS_ERROR = 5e-10
 
 
-def applied(gates: Iterable[Operation], columns: Array) -> Array:
+def apply_gates(gates: Iterable[Operation], columns: Array) -> Array:
     """The product of one-qubit gates and CZs times ``columns``, qubit 0 most significant."""
     shape = columns.shape
     state = columns.astype(complex)
@@ -70,9 +70,9 @@ def gate_error(stage: Stage, advance: Callable[[int], object] = lambda _: None) 
         if isinstance(subtree, Node):
             joint = np.zeros((2 * dimension, so_far.shape[1]), dtype=complex)
             joint[::2] = so_far
-            joint = applied(subtree.gates, joint)
+            joint = apply_gates(subtree.gates, joint)
             return error(subtree.zero, joint[::2]) + error(subtree.one, joint[1::2])
-        return leaf_error(applied(subtree.gates, so_far), subtree)
+        return leaf_error(apply_gates(subtree.gates, so_far), subtree)
 
     start = np.eye(dimension)[:, :: dimension >> stage.input_qubits]
     return error(stage.root, start) / int(start.shape[1])

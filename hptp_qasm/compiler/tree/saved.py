@@ -14,7 +14,7 @@ from hptp_qasm._support.json_file import json_file
 from hptp_qasm.circuit.gates.operation import Gates, Operation, as_stored
 from hptp_qasm.circuit.gates.table import TREE_GATES
 from hptp_qasm.compiler.instrument.instrument import check_method
-from hptp_qasm.compiler.tree.check import SYNTHESIS_ERROR, applied, gate_error
+from hptp_qasm.compiler.tree.check import SYNTHESIS_ERROR, apply_gates, gate_error
 from hptp_qasm.compiler.tree.embedding import on_levels
 from hptp_qasm.compiler.tree.nodes import Leaf, Node, Subtree, leaves_of, signed_operators, walk
 from hptp_qasm.compiler.tree.stage import MOST_STAGE_QUBITS, Stage, StaticCircuit, qubits_in
@@ -204,7 +204,7 @@ def _static(data: Any, stage: Stage) -> StaticCircuit:
     width = fields.whole(stage.num_qubits + bits, f"the qubits of {name}", 1, _MOST_STATIC_QUBITS)
     gates = tuple(_gate(each, width) for each in fields.listed(data, "gates", name))
     start = np.eye(2**width)[:, :: 2**width >> stage.input_qubits]
-    operators = applied(gates, start).reshape(2**stage.num_qubits, 2**bits, -1).swapaxes(0, 1)
+    operators = apply_gates(gates, start).reshape(2**stage.num_qubits, 2**bits, -1).swapaxes(0, 1)
     paths = (f"{path:0{bits}b}" for path in range(2**bits))
     matches = [[w for key, w in weights.items() if path.startswith(key)] for path in paths]
     if sum(map(len, matches)) == 2**bits and all(matches):
