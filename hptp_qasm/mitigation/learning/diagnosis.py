@@ -18,8 +18,8 @@ from hptp_qasm.noise.learned_model import Goodness, local_strings
 _LEAST_SIGNAL, _SIGMAS = 0.05, 3
 # Where shot noise alone hides a signal of this size, the shots are to blame and not the device.
 _HIDDEN_SIGNAL = 0.3
-# Rows that are each far from 0 have a mean square that is this much above their shot noise.
-_LEAST_SQUARE = 0.05
+# Rows of the wrong sign add at least this much to the mean square that shot noise puts below 0.
+_LEAST_SQUARE = 0.025
 # A misfit is significant at the first number of standard deviations. One qubit's is at the second,
 # as there are many qubits, and the few squares of one have a long tail.
 _WHOLE_SIGMAS, _QUBIT_SIGMAS = 4, 8
@@ -34,24 +34,27 @@ def check_signals(
 ) -> None:
     """Refuse results in which the sequences that determine the model have no signal."""
     for each, name in zip(observed, names, strict=True):
-        if _is_foreign(each):
+        if len(foreign := _foreign_qubits(each)):
             raise HptpError(
-                f"the results of {name} do not follow its rows on any of the qubits "
-                f"({comma_list(qubits)}), so they seem to be of another experiment, or in another "
-                "order of rows or bits. Decode them with the experiment that made them, which "
-                "has its own seed."
+                f"the results of {name} do not follow its rows on {_named(foreign, qubits)}, so "
+                "they seem to be of another experiment, or in another order of rows or bits. "
+                "Decode them with the experiment that made them, which has its own seed."
             )
         if each.equations.sequence.depth <= 1:
             _check_signal(each, qubits)
 
 
-def _is_foreign(observed: Observed) -> bool:
+def _foreign_qubits(observed: Observed) -> Array:
     """Another experiment's twirls give each row a random sign, where decay would give it 0."""
     equations = observed.equations
-    means = observed.means[equations.is_single[equations.strings]]
+    singles = equations.is_single[equations.strings]
+    means, qubits = observed.means[singles], equations.qubits[equations.strings[singles], 0]
     shot_noise = means.shape[1] * len(equations.sequence.measured) / observed.shots
+    below_zero = np.bincount(qubits, np.mean(np.minimum(means, 0) ** 2, axis=1))
+    is_foreign = below_zero > (2 * shot_noise + _LEAST_SQUARE) * np.bincount(qubits)
+    # A large coherent error also turns the sign of some rows, but not in every basis and qubit.
     is_zero = abs(means.mean()) < max(4 * means.std() / np.sqrt(means.size), _LEAST_SIGNAL)
-    return bool(is_zero and np.mean(means**2) > 2 * shot_noise + _LEAST_SQUARE)
+    return np.flatnonzero(is_foreign & (equations.sequence.depth == 0 or is_zero))
 
 
 def _check_signal(observed: Observed, qubits: Sequence[PhysicalQubit]) -> None:

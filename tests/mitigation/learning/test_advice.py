@@ -85,6 +85,20 @@ def test_advice(name):
     assert assert_advice_works(*ADVICE[name])
 
 
+def test_two_qubits_in_each_other_s_place_are_not_taken_for_dead():
+    with pytest.raises(hq.HptpError, match="do not follow its rows on qubits 1, 2, so"):
+        decoding(0, lambda rows: [{"result": each["result"][:, [0, 2, 1, 3]]} for each in rows])
+
+
+def test_two_sweeps_in_each_other_s_place_are_refused():
+    def exchange(rows):
+        """The last two sweeps have 32 rows each."""
+        return [*rows[:-64], *rows[-32:], *rows[-64:-32]]
+
+    with pytest.raises(hq.HptpError, match="results of program8 do not follow its rows"):
+        decoding(0, exchange)
+
+
 def test_noise_that_is_not_local_is_a_bad_fit():
     circuit, noise = on_stim([[(0, 1), (2, 3), (4, 5)], [(1, 2), (3, 4)]])
     with pytest.warns(hq.HptpWarning, match="does not fit the results of qubits? [1-3]"):
