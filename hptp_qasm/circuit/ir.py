@@ -234,6 +234,8 @@ class Circuit:
         device_size: The number of qubits of a device that numbers them, if it is known.
         ancilla_of: The ancilla that a map on a given data qubit must use.
         bitwise_registers: The registers that have a Cirq key for each bit, as those of trees do.
+        virtual_readout: Whether Cirq's last measurements are tagged virtual, so that its noise
+            models add nothing after them.
         noisy_gates: The names of the gates whose own noise the program undoes. A writer that must
             replace one of them says so.
         layout: Every qubit that the user's circuit declares, also one without gates. For a
@@ -251,6 +253,7 @@ class Circuit:
     device_size: int = 0
     ancilla_of: Mapping[int, int] = field(default_factory=dict)
     bitwise_registers: frozenset[str] = frozenset()
+    virtual_readout: bool = False
     noisy_gates: frozenset[str] = frozenset()
     layout: tuple[PhysicalQubit, ...] | None = None
 

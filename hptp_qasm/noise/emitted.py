@@ -20,7 +20,7 @@ class EmittedCheck:
         self._device = device
         self._seen: set[object] = set()
         self._noisy_gates: set[str] = set()
-        self._is_noisy_after: dict[tuple[PhysicalQubit, ...], bool] = {}
+        self._readouts: dict[tuple[PhysicalQubit, ...], tuple[bool, bool]] = {}
 
     def approve(self, circuit: Circuit) -> Circuit:
         """Refuse a circuit that the device would not run, or else enter what writers must know."""
@@ -37,26 +37,34 @@ class EmittedCheck:
                     new.append(Operation(name, qubits, angles, matrix))
         self._check(new)
         self._note_noise(new)
-        bitwise = self._bitwise_registers(circuit)
-        return replace(circuit, noisy_gates=frozenset(self._noisy_gates), bitwise_registers=bitwise)
+        return self._protect_readout(replace(circuit, noisy_gates=frozenset(self._noisy_gates)))
 
-    def _bitwise_registers(self, circuit: Circuit) -> frozenset[str]:
-        """The result register, if its qubits are better measured one by one.
+    def _protect_readout(self, circuit: Circuit) -> Circuit:
+        """Keep the noise that follows the last measurement from acting before it.
 
-        Cirq's density matrix simulator lets the noise that follows a last measurement act before
-        it, unless that noise is on exactly the measurement's qubits.
+        Cirq's density matrix simulator lets it, unless that noise is on exactly the measurement's
+        qubits. Most models add none to a virtual measurement. For the others, each qubit is
+        measured under a key of its own.
         """
         if not self._device.noise_by_moment or self._device.noise_by_layer:
-            return frozenset()
+            return circuit
         own = {name for names in circuit.key_registers.values() for name in names}
         outcome = {bit for bit in circuit.manifest.outcome if bit.register not in own}
         read = (s for s in circuit.body if isinstance(s, Measure) and s.bit in outcome)
         qubits = tuple(circuit.physical_qubits[measure.qubit] for measure in read)
-        if len(qubits) > 1 and qubits not in self._is_noisy_after:
-            moment = [Operation("measure", (qubit,)) for qubit in dict.fromkeys(qubits)]
-            [noise] = self._device.noise_in([moment], qubits)
-            self._is_noisy_after[qubits] = bool(noise.after)
-        return frozenset(bit.register for bit in outcome if self._is_noisy_after.get(qubits))
+        if len(qubits) < 2:
+            return circuit
+        if qubits not in self._readouts:
+            distinct = list(dict.fromkeys(qubits))
+            [noise] = self._device.noise_in(
+                [[Operation("measure", (q,)) for q in distinct]], qubits
+            )
+            is_spared = bool(noise.after) and self._device.model.spares_virtual_readout(distinct)
+            self._readouts[qubits] = bool(noise.after), is_spared
+        is_noisy_after, is_spared = self._readouts[qubits]
+        if is_noisy_after and not is_spared:
+            return replace(circuit, bitwise_registers=frozenset(bit.register for bit in outcome))
+        return replace(circuit, virtual_readout=is_spared)
 
     def _check(self, operations: list[Operation]) -> None:
         try:

@@ -103,6 +103,10 @@ class NoiseModel:
         qubits = in_order(qubit for each in operations for qubit in each.qubits)
         return any(map(any, self.noise_in([[each] for each in operations], qubits)))
 
+    def spares_virtual_readout(self, qubits: Sequence[PhysicalQubit]) -> bool:
+        """Whether Cirq's virtual tag removes the noise after a measurement, and nothing else."""
+        return False
+
     def names_moment(self, moment: Any) -> bool:
         return False
 
@@ -180,6 +184,9 @@ class Overlay(NoiseModel):
         self.has_gate_list = hardware.has_gate_list
         self.takes_cirq_gates = hardware.takes_cirq_gates
         self.advice = hardware.advice
+
+    def spares_virtual_readout(self, qubits: Sequence[PhysicalQubit]) -> bool:
+        return self._hardware.spares_virtual_readout(qubits)
 
     def misreads(self, qubit: PhysicalQubit, measurement: str) -> Misreads:
         return self._hardware.misreads(qubit, measurement)

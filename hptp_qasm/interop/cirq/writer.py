@@ -77,7 +77,8 @@ def to_cirq(circuit: Circuit) -> cirq.Circuit:
     for edge, part in groupby(body, is_edge):
         found = [] if edge else _into_moments(builder.operations(part, ()))
         moments += found if is_timed and len(found) == 1 else separate_measurements(found)
-    moments.append(cirq.Moment(builder.measurements(ending)))
+    tags = [cirq.VirtualTag()] * circuit.virtual_readout
+    moments.append(cirq.Moment(each.with_tags(*tags) for each in builder.measurements(ending)))
 
     if not (is_timed or circuit.physical_qubits):
         # A data qubit that no gate touches must still be there for whoever sets an initial state.

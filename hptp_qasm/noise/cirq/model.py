@@ -82,6 +82,16 @@ class CirqNoise(NoiseModel):
                 )
         return noise
 
+    def spares_virtual_readout(self, qubits: Sequence[PhysicalQubit]) -> bool:
+        qids = sorted(map(self._qid, qubits))
+        plain = cirq.measure(*qids, key="m")
+        tagged = plain.with_tags(cirq.VirtualTag())
+        first, second = (
+            list(cirq.flatten_to_ops(self.model.noisy_moments([cirq.Moment(each)], qids)))
+            for each in (plain, tagged)
+        )
+        return first[:1] == [plain] and second == [tagged]
+
     def noise_of_layers(
         self, layers: Sequence[CircuitLayer], qubits: Sequence[PhysicalQubit]
     ) -> list[LayerNoise]:

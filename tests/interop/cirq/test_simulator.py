@@ -16,12 +16,22 @@ def simulator(noise=NOISE):
     return cirq.DensityMatrixSimulator(noise=noise, seed=1)
 
 
-def test_rows_are_right_even_if_the_user_runs_them():
-    work = hq.mitigate(BELL, NOISE).batch("ZZ", shots=60_000, max_programs=200, seed=1)
-    sampler = simulator()
+class AfterEach(cirq.NoiseModel):
+    """It pays no heed to Cirq's virtual tag."""
+
+    def noisy_moment(self, moment, system_qubits):
+        return [moment, cirq.Moment(NOISE.on_each(system_qubits))]
+
+
+@pytest.mark.parametrize(
+    ("noise", "keys"), [(NOISE, ["result"]), (AfterEach(), ["result_0", "result_1"])]
+)
+def test_rows_are_right_even_if_the_user_runs_them(noise, keys):
+    work = hq.mitigate(BELL, noise).batch("ZZ", shots=60_000, max_programs=200, seed=1)
+    sampler = simulator(noise)
     pairs = zip(work.programs, work.shots, strict=True)
     results = [sampler.run(program.to_cirq(), repetitions=shots) for program, shots in pairs]
-    assert sorted(results[0].measurements) == ["result_0", "result_1"]
+    assert sorted(results[0].measurements) == keys
     assert_near(work.decode(results), 1, 0.02)
 
 
@@ -33,7 +43,7 @@ def test_so_is_a_fitted_program():
     outcomes = hq.BranchSampler().probabilities(program.to_cirq().with_noise(noise))
     result = simulator(noise).run(program.to_cirq(), repetitions=10**5)
     assert_near(program.decode(result), program.decode(outcomes, shots=10**6).value, 0.006)
-    assert {"result_0", "result_1"} < result.measurements.keys()
+    assert result.measurements["result"].shape == (10**5, 2)
 
 
 def test_the_key_stays_whole_wherever_that_is_right():
