@@ -14,7 +14,7 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.compiler.bound import sequence_lower_bound
 from hptp_qasm.compiler.factor import Compiled, by_the_paper, optimally
-from hptp_qasm.compiler.instrument.budget import truncated
+from hptp_qasm.compiler.instrument.budget import truncate
 from hptp_qasm.compiler.instrument.diamond import gamma_of
 from hptp_qasm.compiler.instrument.instrument import check_method
 from hptp_qasm.compiler.progress import progress
@@ -122,7 +122,7 @@ def _within_budget(
     factor: Factor, exact: Compiled, budget: float, method: str, trace_preserving: bool
 ) -> tuple[Compiled, float]:
     """The factor without its smallest branches and the bias of that, if it is cheaper for it."""
-    operators, signs, bias = truncated(
+    operators, signs, bias = truncate(
         factor.operators, factor.signs, budget, trace_preserving=trace_preserving
     )
     if not bias:

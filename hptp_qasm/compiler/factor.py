@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from hptp_qasm.compiler.instrument.diamond import least_gamma
 from hptp_qasm.compiler.instrument.instrument import Instrument
-from hptp_qasm.compiler.product import Part, grafted, tensor_parts
+from hptp_qasm.compiler.product import Part, graft, tensor_parts
 from hptp_qasm.compiler.synthesis.dynamic import synthesise
 from hptp_qasm.compiler.tree.check import gate_error, require_exact
 from hptp_qasm.compiler.tree.embedding import reshaping_on_qubits, tree_on_qubits
@@ -41,7 +41,7 @@ def optimally(factor: Factor, advance: Advance, rank: int = 0) -> Compiled:
     if parts := tensor_parts(factor):
         first, second = (optimally(part, lambda _: None) for part in parts)
         if first.stage.depth + second.stage.depth <= rounds:
-            root = grafted(
+            root = graft(
                 Part(first.stage.root, parts[0].wires), Part(second.stage.root, parts[1].wires)
             )
             stage = Stage(root, factor.input_dims, factor.output_dims)

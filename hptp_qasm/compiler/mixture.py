@@ -51,10 +51,10 @@ def decompose(map: Map) -> Decomposition[SignedTree]:
     """
     factor = whole_factor(map)
     [step] = compile(replace(map, factors=(factor,))).steps
-    return decomposed_stage(step.stage)
+    return decompose_stage(step.stage)
 
 
-def decomposed_stage(stage: Stage) -> Decomposition[SignedTree]:
+def decompose_stage(stage: Stage) -> Decomposition[SignedTree]:
     """Terms that sum to the stage's map, those without measurement first."""
     if stage not in _KNOWN:
         dims = stage.input_dims, stage.output_dims
@@ -69,7 +69,7 @@ def decomposed_stage(stage: Stage) -> Decomposition[SignedTree]:
 def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, Instrument]]:
     leaves = [leaf for leaf in leaves_of(root).values() if leaf.weight]
     if all(_is_flat(effect(leaf.operator)) for leaf in leaves):
-        yield from (_normalised([leaf]) for leaf in leaves)
+        yield from (_normalise([leaf]) for leaf in leaves)
         return
     operators, signs = _simplest(*signed_operators(root))
     rest_gamma = gamma
@@ -88,11 +88,11 @@ def _parts(root: Subtree, gamma: float) -> Iterator[tuple[float, Instrument]]:
         # It must take more weight out of the measured part than it adds to the total.
         if rest_gamma - smaller <= weight + smaller - rest_gamma:
             break
-        turns = (1j, -1j) if sin.any() else (0,)
-        for turn in turns:
+        phases = (1j, -1j) if sin.any() else (0,)
+        for phase in phases:
             yield (
-                sign * weight / len(turns),
-                Instrument(((left * (cos + turn * sin)) @ right)[None], np.ones(1)),
+                sign * weight / len(phases),
+                Instrument(((left * (cos + phase * sin)) @ right)[None], np.ones(1)),
             )
         if smaller <= RANK_ERROR * gamma:
             return
@@ -115,10 +115,10 @@ def _apart(subtree: Subtree) -> Iterator[tuple[float, Instrument]]:
         yield from _apart(subtree.zero)
         yield from _apart(subtree.one)
     elif any(leaf.weight for leaf in leaves_of(subtree).values()):
-        yield _normalised(list(leaves_of(subtree).values()))
+        yield _normalise(list(leaves_of(subtree).values()))
 
 
-def _normalised(leaves: Sequence[Leaf]) -> tuple[float, Instrument]:
+def _normalise(leaves: Sequence[Leaf]) -> tuple[float, Instrument]:
     counted = [leaf for leaf in leaves if leaf.weight]
     weights = np.array([leaf.weight for leaf in counted])
     rescale = hermitian_power(_total(leaves), -0.5)

@@ -49,7 +49,7 @@ def _factor(choi: Array, qubits: tuple[int, ...]) -> Factor:
     )
 
 
-def grafted(first: Part, second: Part) -> Subtree:
+def graft(first: Part, second: Part) -> Subtree:
     count = len(first.qubits) + len(second.qubits)
     order = np.argsort([*first.qubits, *second.qubits])
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from hptp_qasm.compiler.fitting.program import is_dynamic
+from hptp_qasm.compiler.fitting.groups import is_dynamic
 from hptp_qasm.interop.observables.placing import circuit_qubits
 from hptp_qasm.interop.observables.reading import measurable
 from hptp_qasm.interop.reading import assemble, default_dynamic

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.compiler.decomposition import SignedTree
 from hptp_qasm.compiler.layout import total_bias_bound
-from hptp_qasm.compiler.mixture import decomposed_stage
+from hptp_qasm.compiler.mixture import decompose_stage
 from hptp_qasm.compiler.tree.tree import Step, Tree
 from hptp_qasm.noise.device import Device
 from hptp_qasm.sampling.on_device import fitted_program
@@ -47,7 +47,7 @@ def mixtures_for(
         gammas = fitted.gamma, fitted.circuit_gamma
         return Mixtures(coefficients, fitted.circuit, *gammas, fitted.bias + budget, fitted.drift)
 
-    parts = [decomposed_stage(step.stage) for tree in trees if mixed for step in tree.steps]
+    parts = [decompose_stage(step.stage) for tree in trees if mixed for step in tree.steps]
 
     def program(setting: int, options: Sequence[int]) -> Circuit:
         chosen = [part.terms[k] for part, k in zip(parts, options, strict=True)]

@@ -50,7 +50,7 @@ def fitted_program(outlines: Sequence[Circuit], device: Device, mixed: bool) -> 
         )
         for each in outlines
     ]
-    native = [_finished(_from_cirq(each, device), device) for each in own]
+    native = [_finish(_from_cirq(each, device), device) for each in own]
     return FittedProgram(native, device, mixed, qubits[count:], tied)
 
 
@@ -65,7 +65,7 @@ def _from_text(outlines: Sequence[Circuit], device: Device) -> list[Circuit]:
     qubits = outlines[0].physical_qubits or tuple(range(count))
     same = {qubit: qubit for qubit in range(count)}
     timed = [replace(each, body=renumber(each.body, same, device.dt)) for each in outlines]
-    native = [_finished(replace(each, physical_qubits=qubits), device) for each in timed]
+    native = [_finish(replace(each, physical_qubits=qubits), device) for each in timed]
     used = sorted(set[int]().union(*map(used_qubits, native)))
     numbers = {qubit: k for k, qubit in enumerate(used)}
     kept = tuple(qubits[qubit] for qubit in used)
@@ -109,7 +109,7 @@ def _from_cirq(outline: Circuit, device: Device) -> Circuit:
     return replace(outline, body=lower_foreign(marked, keep=lambda each: id(each) in as_given))
 
 
-def _finished(outline: Circuit, device: Device) -> Circuit:
+def _finish(outline: Circuit, device: Device) -> Circuit:
     body = tuple(in_native_gates(outline.body, outline.physical_qubits, device))
     body = body if outline.dynamic else static_form(body)
     return replace(outline, body=body, device_size=device.size)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from hptp_qasm.compiler.fitting.program import is_dynamic
+from hptp_qasm.compiler.fitting.groups import is_dynamic
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.openqasm.writing.fragment import Fragment, fragment
 from hptp_qasm.noise.device import Device

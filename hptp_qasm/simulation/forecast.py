@@ -16,7 +16,7 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.compiler.compile import compile
 from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
-from hptp_qasm.compiler.mixture import decomposed_stage
+from hptp_qasm.compiler.mixture import decompose_stage
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.maps import Map
 from hptp_qasm.maps.linalg import PAULIS, Array, pauli_basis
@@ -95,7 +95,7 @@ class Forecast:
             if name in self.left_out:
                 lines.append(f"{text:{width}}   {self.left_out[name]}")
             elif way := self.ways.get(name):
-                biases = f"{_shown(way.bias):>12}{_shown(way.drifted_bias):>15}"
+                biases = f"{_format_bias(way.bias):>12}{_format_bias(way.drifted_bias):>15}"
                 lines.append(f"{text:{width}}{way.gamma:9.4f}{biases}  {way.shots:,}")
         if self.recommended == "none":
             lines.append("Do not mitigate: on this device no way of doing so is worth its cost.")
@@ -172,7 +172,7 @@ def forecast_for(
         return Way(gamma, bias, shots, None if math.isnan(drifted) else drifted)
 
     whole = [Decomposition((SignedTree(1.0, step.stage),)) for step in tree.steps]
-    mixtures = [decomposed_stage(step.stage) for step in tree.steps]
+    mixtures = [decompose_stage(step.stage) for step in tree.steps]
     ways, left_out = {"none": way(1.0, identity)} if inverse else {}, {}
     for name in (*_PLAIN, *(_FITTED if fitted else ())):
         dynamic, mixed = "static" not in name, "classical" in name
@@ -191,11 +191,11 @@ def forecast_for(
     runner.warn()
     physical_qubits = tuple(physical_qubit_of(qid) for qid in placement.data if placement.is_placed)
     return Forecast(
-        ways, _recommended(ways, precision), precision, confidence, left_out, physical_qubits
+        ways, _recommend(ways, precision), precision, confidence, left_out, physical_qubits
     )
 
 
-def _recommended(ways: dict[str, Way], precision: float) -> str:
+def _recommend(ways: dict[str, Way], precision: float) -> str:
     """By the bias once the rates have drifted. Among equals, what needs no calibration wins."""
     biases = {n: way.drifted_bias or way.bias for n, way in ways.items() if way.bias is not None}
     enough = min(biases.values()) + _NEGLIGIBLE * precision
@@ -206,7 +206,7 @@ def _recommended(ways: dict[str, Way], precision: float) -> str:
     return min(cheap, key=lambda name: (name in _FITTED, round(biases[name], 12)))
 
 
-def _shown(bias: float | None) -> str:
+def _format_bias(bias: float | None) -> str:
     return "unknown" if bias is None else f"{bias if bias > _ROUNDING else 0:.2g}"
 
 

@@ -18,7 +18,7 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation
 from hptp_qasm.circuit.ir import Circuit
 from hptp_qasm.compiler.fitting.ancillas import good_qubits, nearest_free
-from hptp_qasm.compiler.fitting.transpiling import transpiled
+from hptp_qasm.compiler.fitting.transpiling import transpile
 from hptp_qasm.interop.cirq.noisy_circuit import noisy_circuit, noisy_moments
 from hptp_qasm.interop.cirq.writer import to_cirq
 from hptp_qasm.maps.linalg import Array
@@ -42,7 +42,7 @@ class Placement:
     """
 
     def __init__(self, given: Any, count: int, spare: int, qubits: Any, ancillas: Any) -> None:
-        model = None if isinstance(given, Device) else _checked_model(given)
+        model = None if isinstance(given, Device) else _read_model(given)
         device = given if model is None else Device.from_cirq(model)
         data, self.named_ancillas = _qids(qubits), _qids(ancillas)
         _check_qubits(data, self.named_ancillas, count)
@@ -71,7 +71,7 @@ class Placement:
     def plain_processes(self, circuit: Circuit) -> Array:
         """`processes`, for a circuit of trees that know nothing of the device."""
         if self.transpiles:
-            circuit = transpiled(circuit, [label.name for label in circuit.labels], self.device)
+            circuit = transpile(circuit, [label.name for label in circuit.labels], self.device)
         return self.processes(circuit)
 
     def processes(self, ir: Circuit) -> Array:
@@ -147,7 +147,7 @@ def _has_own_gates(device: Device) -> bool:
     return len(some) > 1 and any(len(device.neighbours(s) or ()) < len(some) - 1 for s in some)
 
 
-def _checked_model(given: Any) -> cirq.NoiseModel:
+def _read_model(given: Any) -> cirq.NoiseModel:
     try:
         return cirq.NoiseModel.from_noise_model_like(given)
     except (TypeError, ValueError):

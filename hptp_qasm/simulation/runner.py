@@ -15,8 +15,8 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError, HptpWarning
 from hptp_qasm.circuit.ir import ApplyMap, Circuit
 from hptp_qasm.compiler.decomposition import Decomposition, SignedTree
+from hptp_qasm.compiler.fitting.groups import is_dynamic
 from hptp_qasm.compiler.fitting.jobs import MOST_FITTED_QUBITS
-from hptp_qasm.compiler.fitting.program import is_dynamic
 from hptp_qasm.compiler.layout import Layout
 from hptp_qasm.compiler.tree.tree import Step, Tree
 from hptp_qasm.interop.cirq.foreign import label_of

@@ -117,7 +117,7 @@ def best_solution(
             # A low merit may be that of a point with no exact one near it, so there are reserves.
             wanted = effort.kept_starts
             for _, trees, equations, x in warmed[: 2 * wanted]:
-                near = _moved_to(trees, equations, lower_gamma(equations, x, late, bar.update))
+                near = _move_to(trees, equations, lower_gamma(equations, x, late, bar.update))
                 found = _finish(near, target, scale, effort.finishing_steps)
                 best = found if best is None or found.rank(handicap) < best.rank() else best
                 if not (wanted := wanted - found.is_exact):
@@ -136,7 +136,7 @@ def refit(fit: Fit, process: Process, target: Array) -> Solution:
     equations = _equations(trees, target / scale, 0.01)
     penalties = np.geomspace(1e-3, 1e-5, 40 if len(target) == 4 else 10)
     x = lower_gamma(equations, equations.start, penalties)
-    return _finish(_moved_to(trees, equations, x), target, scale, 40)
+    return _finish(_move_to(trees, equations, x), target, scale, 40)
 
 
 def evaluate(fit: Fit, process: Process, target: Array) -> Solution:
@@ -163,7 +163,7 @@ def _equations(trees: Sequence[Candidate], target: Array, room: float) -> Equati
     return Equations(processes, target, parameters, room)
 
 
-def _moved_to(trees: Sequence[Candidate], equations: Equations, x: Array) -> list[Candidate]:
+def _move_to(trees: Sequence[Candidate], equations: Equations, x: Array) -> list[Candidate]:
     pairs = zip(trees, equations.parameters(x), strict=True)
     return [tree._replace(parameters=parameters) for tree, parameters in pairs]
 
@@ -175,7 +175,7 @@ def _finish(trees: Sequence[Candidate], target: Array, scale: float, steps: int)
     for chosen in [used, trees][: 1 + (len(used) < len(trees))]:
         equations = _equations(chosen, target / scale, 1e-6)
         x = remove_error(equations, equations.start, steps)
-        found = solution_of(_moved_to(chosen, equations, x), target, scale)
+        found = solution_of(_move_to(chosen, equations, x), target, scale)
         if found.gamma <= _MOST_RISE * scale:
             best = min(best, found, key=Solution.rank)
         if best.is_exact:

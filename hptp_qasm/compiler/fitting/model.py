@@ -24,18 +24,21 @@ _ZERO = np.array([[1.0], [0], [0], [1]])
 _COLLAPSES = np.array([np.outer([1, 0, 0, z], [1, 0, 0, z]) / 2 for z in (1, -1)])
 
 
-def _fixed(name: str, *params: Angle) -> Array:
+def _transfer_of_gate(name: str, *params: Angle) -> Array:
     return kraus_transfer([NATIVE[name].matrix(*params)])
 
 
 # For each of a device's forms, what each of its gates does towards rz(a) sx rz(b) sx rz(c).
 # A matrix is a fixed gate, and a vector is an Rz by that sum of a, b and c.
 _A, _B, _C = np.eye(3)
-_SX, _H, _S = _fixed("sx"), _fixed("h"), _fixed("rz", np.pi / 2)
+_SX, _H, _S = _transfer_of_gate("sx"), _transfer_of_gate("h"), _transfer_of_gate("rz", np.pi / 2)
 _FORM_STEPS: dict[str, list[list[Array]]] = {
     "zsx": [[_A], [_SX], [_B], [_SX], [_C]],
     "phxz": [[_A, _SX, _B, _SX, _C]],
-    "r": [[_A, _H @ _S, -_B, _S.T @ _H, -_A], [(_A - _C) / 2, _fixed("x"), (_C - _A) / 2]],
+    "r": [
+        [_A, _H @ _S, -_B, _S.T @ _H, -_A],
+        [(_A - _C) / 2, _transfer_of_gate("x"), (_C - _A) / 2],
+    ],
 }
 
 
@@ -118,7 +121,7 @@ def process_of(pattern: Pattern, wiring: Wiring, tree_noise: TreeNoise, device: 
             for qubit in level.measured:
                 builder.measure(qubit, tree_noise.misreads[qubit - wiring.data], is_last)
             builder.noise(after)
-    return builder.finished()
+    return builder.finish()
 
 
 @dataclass
@@ -159,7 +162,7 @@ class _ProcessBuilder:
             name, physical_qubits, params, _ = self._wiring.couplers[qubits[0], qubits[1]]
             if name == "cz":
                 self._hold_last_angles(qubits)
-            self._apply(Channel(physical_qubits, _fixed(name, *params)), paths)
+            self._apply(Channel(physical_qubits, _transfer_of_gate(name, *params)), paths)
 
     def rotate(self, layer: Layer, steps: Sequence[Array]) -> None:
         """Run one native gate of each of a layer's rotations."""
@@ -183,7 +186,7 @@ class _ProcessBuilder:
         if is_last:
             self._alive.remove(self._wiring.physical_qubits[qubit])
 
-    def finished(self) -> Process:
+    def finish(self) -> Process:
         for qubit in [*self._open, *self._pending]:
             self._close(qubit)
         inputs = self._wiring.inputs

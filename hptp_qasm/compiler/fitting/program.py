@@ -27,7 +27,7 @@ from hptp_qasm.circuit.statements import qubits_of, walk
 from hptp_qasm.circuit.static_form import static_form
 from hptp_qasm.compiler.assembly import TREE_REGISTERS
 from hptp_qasm.compiler.fitting.assembly import ProgramParts
-from hptp_qasm.compiler.fitting.groups import GroupPlanner, ParallelGroup, is_dynamic
+from hptp_qasm.compiler.fitting.groups import GroupPlanner, ParallelGroup
 from hptp_qasm.compiler.fitting.place import tuning_error
 from hptp_qasm.compiler.fitting.readout import readout_drift, size_of
 from hptp_qasm.compiler.fitting.terms import NOTICEABLE_BIAS, FittedGroup, total_bias, warn_of_waits
@@ -35,8 +35,6 @@ from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.emitted import EmittedCheck
 from hptp_qasm.noise.lindblad import RATE_UNCERTAINTY
 from hptp_qasm.runtime.manifest import Manifest, Register
-
-__all__ = ["FittedProgram", "is_dynamic", "used_qubits"]
 
 
 class FittedProgram:

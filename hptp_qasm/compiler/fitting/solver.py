@@ -24,6 +24,8 @@ from hptp_qasm.maps.linalg import Array
 _STEERING = np.float32
 # The largest error of a transfer matrix's entry at which `remove_error` stops.
 _SOLVED = 1e-12
+# It gives up once so many steps have not removed a hundredth of the error.
+_PATIENCE = 10
 # An angle on a path this rare moves no more freely than those on rarer ones.
 _RARE = 1e-2
 
@@ -118,10 +120,12 @@ def lower_gamma(
 
 def remove_error(equations: Equations, x: Array, most_steps: int) -> Array:
     """A point near ``x`` without error, or else the nearest to that which was found."""
-    damping = 1e-7
+    damping, sizes = 1e-7, []
     for _ in range(most_steps):
         error = equations.error(x)
-        if np.abs(error).max() < _SOLVED:
+        sizes.append(float(np.linalg.norm(error)))
+        has_stalled = len(sizes) > _PATIENCE and sizes[-1] > 0.99 * sizes[-1 - _PATIENCE]
+        if has_stalled or np.abs(error).max() < _SOLVED:
             break
         slopes = equations.slopes(x)
         moves = _freedom(slopes)[:, None] * slopes

@@ -114,5 +114,6 @@ def _warn_if_not_exact(qubits: Sequence[PhysicalQubit], solution: Solution) -> N
         warn(
             f"the device's noise is too strong to cancel for the map on {named(qubits)}. The best "
             f"tree that was found leaves a bias of up to {solution.error:.2g}, with gamma "
-            f"{solution.gamma:.4g}. Try better qubits, or batch(coins='classical')."
+            f"{solution.gamma:.4g}. Try better qubits, or dynamic=False, in which no qubit "
+            "waits for a measurement."
         )

@@ -1,4 +1,4 @@
-"""The user's own gates, and the turns before the readout, in a device's gates."""
+"""The user's own gates, and the rotations before the readout, in a device's gates."""
 
 from __future__ import annotations
 

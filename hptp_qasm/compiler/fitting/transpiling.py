@@ -25,30 +25,30 @@ from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.source import named
 
 
-def transpiled(circuit: Circuit, qubits: Sequence[PhysicalQubit], device: Device) -> Circuit:
+def transpile(circuit: Circuit, qubits: Sequence[PhysicalQubit], device: Device) -> Circuit:
     """Trees in native gates on ``qubits``, with their data's waits written out."""
     everyone, data = tuple(range(len(qubits))), tuple(range(circuit.qubit_registers[0].size))
 
-    def routed(body: Iterable[Statement]) -> Iterator[Statement]:
+    def route(body: Iterable[Statement]) -> Iterator[Statement]:
         for each in body:
             if isinstance(each, Branch):
-                yield replace(each, zero=tuple(routed(each.zero)), one=tuple(routed(each.one)))
+                yield replace(each, zero=tuple(route(each.zero)), one=tuple(route(each.one)))
             elif isinstance(each, Apply):
                 gates = on_qubits(each.gates, each.qubits)
-                yield Apply(tuple(p for g in gates for p in _bridged(g, qubits, device)), everyone)
+                yield Apply(tuple(p for g in gates for p in _bridge(g, qubits, device)), everyone)
             else:
                 yield each
             if isinstance(each, Measure | Reset) and circuit.dynamic and device.needs_delays:
                 seconds = device.duration(*operations_of(each, qubits))
                 yield from [Delay(data, seconds)] if seconds else []
 
-    body = list(in_native_gates(routed(circuit.body), qubits, device))
+    body = list(in_native_gates(route(circuit.body), qubits, device))
     if not circuit.dynamic:
         body.insert(len(body) - sum(isinstance(each, Measure) for each in body), Barrier(everyone))
     return replace(circuit, body=tuple(body), physical_qubits=tuple(qubits))
 
 
-def _bridged(
+def _bridge(
     gate: Operation, qubits: Sequence[PhysicalQubit], device: Device
 ) -> Iterator[Operation]:
     """A CZ over d couplers takes 4 (d - 1) gates, and leaves every qubit where it was.

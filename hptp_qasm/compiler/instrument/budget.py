@@ -8,7 +8,7 @@ from hptp_qasm.compiler.instrument.diamond import gamma_of
 from hptp_qasm.maps.linalg import Array, dagger, hermitian_power
 
 
-def truncated(
+def truncate(
     operators: Array, signs: Array, budget: float, *, trace_preserving: bool
 ) -> tuple[Array, Array, float]:
     """As few operators as keep within ``budget`` in diamond norm, and a bound on the change.

@@ -81,11 +81,11 @@ def _solve(
         aim = traceless_solution(normal, -residual.reshape(dimension, dimension))
         for k, (left, right) in enumerate(sides):
             step = (left @ aim).reshape(len(left), -1) @ dagger(right.reshape(len(right), -1))
-            stacks[k] = _turned(stacks[k], step / 2)
+            stacks[k] = _rotate(stacks[k], step / 2)
     return None
 
 
-def _turned(stack: Array, half: Array) -> Array:
+def _rotate(stack: Array, half: Array) -> Array:
     """The stack mixed by the Cayley transform of [[0, half], [-half†, 0]], which is unitary."""
     left, right = np.split(stack.reshape(len(stack), -1), [len(half)])
     middle = np.linalg.solve(np.eye(len(half)) + half @ dagger(half), left + half @ right)

@@ -121,7 +121,7 @@ class _Search:
         """The form of least gamma that was seen, and the state of largest f."""
         dimension = len(self.identity)
         state = best_state = self.identity / dimension
-        if flat := self._flattened(state, 1.0):
+        if flat := self._flatten(state, 1.0):
             return flat
         best, bound = None, 0.0
         slack: Array | None = None
@@ -147,10 +147,10 @@ class _Search:
             slack_step = aim * inverse - slack - (barrier @ step.ravel()).reshape(step.shape)
             state, slack = _inside(state, step), _inside(slack, slack_step)
         if best is not None and best.spectrum[0] > (1 - _NEARLY_FLAT) * best.gamma:
-            best, best_state = self._flattened(best_state, best.gamma) or (best, best_state)
+            best, best_state = self._flatten(best_state, best.gamma) or (best, best_state)
         return best, best_state
 
-    def _flattened(self, state: Array, gamma: float) -> tuple[_Form, Array] | None:
+    def _flatten(self, state: Array, gamma: float) -> tuple[_Form, Array] | None:
         """Newton's method without the barrier, for an optimum that lies inside the states."""
         spread = np.inf
         while (form := self._form(state)) is not None and np.ptp(form.spectrum) < spread / 2:

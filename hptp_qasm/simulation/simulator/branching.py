@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.simulation.simulator.lowering import Code, FusedBlock, Instruction, JumpBack
 from hptp_qasm.simulation.simulator.records import Records
-from hptp_qasm.simulation.simulator.states import Rows, States, joined
+from hptp_qasm.simulation.simulator.states import Rows, States, join
 from hptp_qasm.simulation.simulator.steps import End, Slot, Start, Transform
 
 # Branches advance in bundles of about 2 MB: large enough to hide NumPy's overhead, and small
@@ -93,9 +93,9 @@ class Walk:
                     return part._replace(states=part.states.with_wire(wire))
 
                 pieces = _pieces(bundle, len(bundle.shares), size)
-                return _deferred(grown, pieces if len(pieces) > 1 else [None])
+                return _defer(grown, pieces if len(pieces) > 1 else [None])
             case End(wire, None) if states.mixed:
-                return [lambda: bundle._replace(states=states.traced_out(wire))]
+                return [lambda: bundle._replace(states=states.trace_out(wire))]
             case End(wire, slot):
                 norms = [states.at_level(wire, level).norms() for level in range(wire.dim)]
                 return self._split(
@@ -139,15 +139,15 @@ class Walk:
         def children(piece: Rows) -> Bundle:
             outcomes, parents = all_outcomes[piece], all_parents[piece]
             present = np.flatnonzero(np.bincount(outcomes))
-            states = joined([child(int(k), parents[outcomes == k]) for k in present])
+            states = join([child(int(k), parents[outcomes == k]) for k in present])
             records = bundle.records.take(parents)
             return bundle._replace(
-                states=states.normalised(table[parents, outcomes]),
+                states=states.normalise(table[parents, outcomes]),
                 records=records if slot is None else records.with_digits(slot, outcomes),
                 shares=shares[parents, outcomes],
             )
 
-        return _deferred(children, _pieces(bundle, len(all_parents), bundle.states.entries))
+        return _defer(children, _pieces(bundle, len(all_parents), bundle.states.entries))
 
     def _loop(self, bundle: Bundle, jump: JumpBack) -> list[Callable[[], Bundle]]:
         if bundle.repeats >= MAX_REPEATS:
@@ -160,8 +160,8 @@ class Walk:
         start = bundle.position - 1 - jump.distance
         back = bundle._replace(position=start, repeats=bundle.repeats + 1)
         return [
-            *_deferred(back.take, [again] if again.any() else []),
-            *_deferred(bundle.take, [done] if done.any() else []),
+            *_defer(back.take, [again] if again.any() else []),
+            *_defer(bundle.take, [done] if done.any() else []),
         ]
 
 
@@ -186,5 +186,5 @@ def _pieces(bundle: Bundle, branches: int, entries: int) -> list[Rows]:
     return np.array_split(np.arange(branches), count) if count > 1 else [np.arange(branches)]
 
 
-def _deferred(make: Callable[[Any], Bundle], pieces: list[Any]) -> list[Callable[[], Bundle]]:
+def _defer(make: Callable[[Any], Bundle], pieces: list[Any]) -> list[Callable[[], Bundle]]:
     return [partial(make, piece) for piece in pieces]

@@ -10,7 +10,7 @@ import cirq
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.simulation.simulator.schedule import unrolled_once
+from hptp_qasm.simulation.simulator.schedule import unroll_once
 from hptp_qasm.simulation.simulator.states import superoperator
 from hptp_qasm.simulation.simulator.steps import Conditions, End, Loop, Start, Step, Transform, Wire
 
@@ -53,7 +53,7 @@ def lower(steps: Sequence[Step], shots: int | None) -> Code:
     dim, widest = 1, 1
     seen_paths = all_paths = 1.0
     pure_work = mixed_work = 0.0
-    flat = list(unrolled_once(steps))
+    flat = list(unroll_once(steps))
     for step in flat:
         if isinstance(step, Start):
             dim *= step.wire.dim

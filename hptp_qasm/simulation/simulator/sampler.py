@@ -20,7 +20,7 @@ from hptp_qasm.simulation.simulator.branching import Bundle, Walk, check_few
 from hptp_qasm.simulation.simulator.lowering import lower, lower_as_mixed
 from hptp_qasm.simulation.simulator.records import distinct_rows
 from hptp_qasm.simulation.simulator.schedule import independent_parts, with_lifetimes
-from hptp_qasm.simulation.simulator.states import joined, to_real
+from hptp_qasm.simulation.simulator.states import join, to_real
 from hptp_qasm.simulation.simulator.steps import Slot, Start, Wire
 from hptp_qasm.simulation.simulator.wiring import steps_of
 
@@ -123,7 +123,7 @@ class BranchSampler(cirq.Sampler):
         [0.9, 0.1]
         """
         tables, shapes = self._tables(circuit, cirq.ParamResolver(param_resolver), None)
-        tables = [_merged(table) for table in tables]
+        tables = [_merge(table) for table in tables]
         total = math.prod(len(table.shares) for table in tables)
         check_few(total)
         rows, stride, probabilities = [], total, np.ones(total)
@@ -176,7 +176,7 @@ def final_states(
     records = _records([table], [np.arange(len(table.shares))], steps.shapes)
 
     # A wire's axis runs over its row and its column together.
-    found = joined([end.states for end in ends])
+    found = join([end.states for end in ends])
     for wire in wires:
         found = found.times(to_real((wire.dim,)).conj().T, (wire,))
     tensor = found.leading(wires).tensor * table.shares
@@ -205,7 +205,7 @@ def _table(ends: Iterable[Bundle]) -> _Table:
     return _Table(digits, np.concatenate(shares))
 
 
-def _merged(table: _Table) -> _Table:
+def _merge(table: _Table) -> _Table:
     """Branches that differ only in what was not recorded become one outcome."""
     examples, kinds = distinct_rows(np.hstack([table.digits[s] for s in sorted(table.digits)]))
     digits = {slot: column[examples] for slot, column in table.digits.items()}

@@ -32,16 +32,16 @@ def independent_parts(circuit: Steps) -> list[list[Step]]:
     return [with_lifetimes(_compact(part), ()) for part in parts.values()]
 
 
-def unrolled_once(steps: Iterable[Step]) -> Iterator[Step]:
+def unroll_once(steps: Iterable[Step]) -> Iterator[Step]:
     """Every step, each loop being followed by its body."""
     for step in steps:
         yield step
         if isinstance(step, Loop):
-            yield from unrolled_once(step.body)
+            yield from unroll_once(step.body)
 
 
 def _touched(step: Step, shapes: Mapping[str, tuple[int, ...]]) -> Iterator[Hashable]:
-    for inner in unrolled_once([step]):
+    for inner in unroll_once([step]):
         yield from wires_of(inner)
         if isinstance(inner, End):
             yield inner.slot
@@ -57,7 +57,7 @@ def _compact(steps: Sequence[Step]) -> list[Step]:
     The ancillas of a static circuit are then measured as soon as they are done with, and take no
     more room than the one ancilla of a dynamic circuit.
     """
-    uses = Counter(step.slot for step in unrolled_once(steps) if isinstance(step, End))
+    uses = Counter(step.slot for step in unroll_once(steps) if isinstance(step, End))
     groups: list[list[Step]] = []
     latest: dict[Wire, list[Step]] = {}
     waiting: dict[Wire, list[Step]] = {}

@@ -57,7 +57,7 @@ class States(NamedTuple):
         tensor, order, mixed = self.leading((wire,))
         return States(tensor[level * (wire.dim + 1) if mixed else level], order[1:], mixed)
 
-    def traced_out(self, wire: Wire) -> States:
+    def trace_out(self, wire: Wire) -> States:
         """For mixed states only."""
         tensor, order, mixed = self.leading((wire,))
         return States(tensor[:: wire.dim + 1].sum(axis=0), order[1:], mixed)
@@ -69,11 +69,11 @@ class States(NamedTuple):
             return np.asarray(flat[_diagonal(tuple(w.dim for w in self.wires))].sum(axis=0))
         return np.asarray((flat.real**2 + flat.imag**2).sum(axis=0))
 
-    def normalised(self, norms: NDArray[np.float64]) -> States:
+    def normalise(self, norms: NDArray[np.float64]) -> States:
         return self._replace(tensor=self.tensor / (norms if self.mixed else np.sqrt(norms)))
 
 
-def joined(parts: Sequence[States]) -> States:
+def join(parts: Sequence[States]) -> States:
     wires = parts[0].wires
     tensor = np.concatenate([part.leading(wires).tensor for part in parts], axis=-1)
     return parts[0]._replace(tensor=tensor)

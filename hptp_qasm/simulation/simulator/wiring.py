@@ -24,10 +24,10 @@ def steps_of(
 ) -> Steps:
     """``kept`` has the last wire of each qubit whose state is wanted at the end."""
     flattener = Flattener()
-    return Steps(_wired(list(flattener.flatten(operations)), dict(kept or {})), flattener.shapes)
+    return Steps(_wire(list(flattener.flatten(operations)), dict(kept or {})), flattener.shapes)
 
 
-def _wired(operations: Sequence[Operation], needed: dict[cirq.Qid, Wire]) -> list[Step]:
+def _wire(operations: Sequence[Operation], needed: dict[cirq.Qid, Wire]) -> list[Step]:
     """Works from the end, with ``needed`` holding the qubits that something later depends on."""
 
     def wires(qubits: Iterable[cirq.Qid]) -> tuple[Wire, ...]:
@@ -42,7 +42,7 @@ def _wired(operations: Sequence[Operation], needed: dict[cirq.Qid, Wire]) -> lis
             backwards += reversed(_readout(operation.gate, wires(operation.qubits), survives))
         elif not isinstance(operation, KrausOperation):
             held = wires(operation.qubits)
-            backwards.append(Loop(held, tuple(_wired(operation.body, needed)), operation.until))
+            backwards.append(Loop(held, tuple(_wire(operation.body, needed)), operation.until))
         elif operation.key is not None:
             pointer = Wire(len(operation.operators))
             backwards.append(End(pointer, (operation.key, 0)))

@@ -7,7 +7,7 @@ import cirq_google
 import pytest
 
 import hptp_qasm as hq
-from hptp_qasm.compiler.fitting.transpiling import transpiled
+from hptp_qasm.compiler.fitting.transpiling import transpile
 from tests.compiler.fitting.cases import DAMPING, EXACT, LINE, UNDO, WAYS, google, ibm
 from tests.compiler.fitting.judges import KINGSTON, aer_model_of, worst_bias
 from tests.noise import cases as vendors
@@ -52,7 +52,7 @@ def test_a_plain_static_tree_is_routed_and_still_runs_its_map():
     device = ibm("ManilaV2")[0]
     found = hq.forecast(DAMPING, device.scaled(0), qubits=[0], fitted=False)
     assert max(way.bias for name, way in found.ways.items() if name != "none") < EXACT
-    circuit = hq.Program(transpiled(program._ir, [0, 1, 2], device)).to_qiskit()
+    circuit = hq.Program(transpile(program._ir, [0, 1, 2], device)).to_qiskit()
     pairs = {
         tuple(circuit.find_bit(q).index for q in op.qubits) for op in circuit if op.name == "cx"
     }

@@ -81,6 +81,12 @@ def test_maps_on_two_qubits(wanted, fall):
     tree = tune(plain, device, qubits=[b, a])
     after = device.bias(tree, wanted, [b, a])
     assert after < min(device.bias(plain, wanted, [b, a]) / fall, tree.tuning.uncertainty)
+    if wanted.input_dims != wanted.output_dims:
+        assert_advice_works(
+            lambda: build(cirq.Circuit(cirq.X(a), hq.MapGate(tree)(b, a))),
+            "Let no gate act on those before it",
+            lambda: build(cirq.Circuit(cirq.X(b), hq.MapGate(tree)(b, a))),
+        )
 
 
 def test_the_uncertainty_enters_the_error_bars_of_every_route():
