@@ -118,14 +118,16 @@ def _device(options: Namespace) -> Device | None:
     return device_of(options)
 
 
-def _qubits(count: int, device: Device | None, options: Namespace) -> list[PhysicalQubit]:
+def _qubits(tree: Tree, device: Device | None, options: Namespace) -> list[PhysicalQubit]:
     """Where a map goes that has no host: on those that are named, or else on good ones."""
+    count = tree.num_qubits
     if device is None:
         return list(range(count))
     from hptp_qasm.cli.device import named_qubits
     from hptp_qasm.compiler.fitting.ancillas import good_qubits
 
-    return list(named_qubits(options, count) or good_qubits(device, count))
+    own = tree.tuning and tree.tuning.qubits
+    return list(named_qubits(options, count) or own or good_qubits(device, count))
 
 
 def _describe_placement(program: Program) -> str:
@@ -140,7 +142,7 @@ def _circuit_of_map(
 ) -> tuple[Circuit, Any]:
     """The map as a circuit, and the observable, whose letters are in the map's order."""
     count, text = tree.num_qubits, _observable(tree, options, default)
-    names = _qubits(count, device, options)
+    names = _qubits(tree, device, options)
     in_order = sorted(names, key=lambda name: (type(name).__name__, name))
     circuit = Circuit(
         (Register("q", count),),

@@ -21,10 +21,10 @@ _GATES_A_ROUND = 1.5
 
 
 class AncillaChooser:
-    """``taken`` are the circuit's qubits. ``allowed``, if any, are the only ones to choose from,
-    and ``tied`` has the one that a data qubit's tree must use.
+    """Chooses ancillas among the device's qubits that a circuit has not ``taken``.
 
-    ``used`` collects the ancillas that are no longer in 0.
+    If any are ``allowed``, only those are chosen. ``tied`` has the one that the tree on a data
+    qubit must use. The caller enters in ``used`` the ancillas that are no longer in 0.
     """
 
     def __init__(
@@ -34,12 +34,8 @@ class AncillaChooser:
         allowed: Sequence[PhysicalQubit] = (),
         tied: Mapping[PhysicalQubit, PhysicalQubit] | None = None,
     ) -> None:
-        self._device, self._taken, self._allowed, self._tied = (
-            device,
-            set(taken),
-            allowed,
-            tied or {},
-        )
+        self._device, self._taken = device, set(taken)
+        self._allowed, self._tied = allowed, tied or {}
         self._costs: dict[tuple[PhysicalQubit, PhysicalQubit], float | None] = {}
         self.used: dict[PhysicalQubit, None] = {}
 
@@ -64,7 +60,7 @@ class AncillaChooser:
         bits: int,
         busy: Collection[PhysicalQubit],
     ) -> Wiring | None:
-        """With ``bits`` ancillas, each coupled to the data or to an earlier one, or None."""
+        """The data with ``bits`` ancillas, each coupled to an earlier qubit, if there are such."""
         qubits, first = list(data), self.choices(data, busy)[:1]
         if not first:
             return None
@@ -140,7 +136,7 @@ def nearest_free(device: Device, data: Sequence[PhysicalQubit], most: int) -> li
 
 
 def good_qubits(device: Device, count: int) -> list[PhysicalQubit]:
-    """For a map that is given no place: a chain that reads well, with room for its ancillas."""
+    """A chain of qubits that read well and have room for ancillas, for a map with no place."""
     if device.qubits is None:
         return list(range(count))
 

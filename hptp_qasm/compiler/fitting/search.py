@@ -76,15 +76,16 @@ class Search:
         """The best single tree."""
         patterns = self._patterns(self.has_likely_path)
         models = [(pattern, self._process(pattern, self._timing)) for pattern in patterns]
-        own = self._compiled_start(_most_gates(patterns[-1]))
+        counts = list(map(_most_gates, patterns))
+        own = self._compiled_start(max(counts))
 
         def search() -> Solution:
-            first = own and self._from_compiled(own)
+            first = own and self._from_compiled(own, min(counts))
             if first is None or not first.is_exact:
                 return self._from_random(models)
             gates = _most_gates(first.fits[0].pattern)
             is_near_least = first.gamma <= (1 + WORTH_THE_GATES) * scale_of(self._target)
-            if is_near_least and gates <= _most_gates(patterns[0]):
+            if is_near_least and gates <= counts[0]:
                 return first
             return min(first, self._from_random(models), key=_rank_with_gates(gates))
 
@@ -153,24 +154,27 @@ class Search:
         return self._solve(starts(), effort._replace(room=0) if has_fixed_signs else effort)
 
     def _compiled_start(self, most_gates: int) -> Candidate | None:
-        """The compiled tree, if it lies on these couplers and has fewer gates than this."""
+        """The compiled tree, if it lies on these couplers and has at most this many gates."""
         stage = self._compiled
-        if stage is None or stage.worst_two_qubit_gates >= most_gates:
+        if stage is None or stage.worst_two_qubit_gates > most_gates:
             return None
         found = pattern_of_stage(stage, self._wiring, len(self._timing.rounds), self._device)
-        if found is None or _most_gates(found[0]) >= most_gates:
+        if found is None or _most_gates(found[0]) > most_gates:
             return None
         pattern, (angles, weights) = found
         parameters = Parameters(angles, weights / scale_of(self._target))
         return Candidate(pattern, self._process(pattern, self._timing), parameters)
 
-    def _from_compiled(self, tree: Candidate) -> Solution:
-        """Noise takes more leaves to cancel, so its spare paths are opened at random."""
+    def _from_compiled(self, tree: Candidate, leanest: int) -> Solution:
+        """The compiled tree as it is, or fitted if it beats the ``leanest`` pattern's gates.
+
+        Noise takes more leaves to cancel, so the fit starts with its spare paths opened at random.
+        """
         best = solution_of([tree], self._target, scale_of(self._target))
         has_room = tree.process.moving.sum() + tree.process.paths >= self._target.size
         angles, weights = tree.parameters
         generator = np.random.default_rng(0)
-        for effort in _FROM_COMPILED if has_room else ():
+        for effort in _FROM_COMPILED if has_room and _most_gates(tree.pattern) < leanest else ():
             if not best.is_exact:
                 moved = angles + 0.3 * generator.normal(size=angles.shape)
                 start = [tree._replace(parameters=Parameters(moved, 1.1 * weights))]

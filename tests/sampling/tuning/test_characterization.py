@@ -1,6 +1,7 @@
 """Measuring a tree without tuning it, on each kind of sampler and through files."""
 
 import json
+from dataclasses import replace
 
 import cirq
 import pytest
@@ -39,6 +40,21 @@ def test_the_measured_map_is_the_one_that_runs(wanted):
     assert found.distance == pytest.approx(device.bias(tree, wanted, qubits), rel=0.4)
 
 
+def test_factors_that_overlap_are_measured_one_after_the_other():
+    pair, same = hq.Map.from_cirq(cirq.CNOT).then(SHEAR.tensor(UNDO)), catalogue.identity()
+    pair = hq.Map.from_ptm(pair.to_ptm())
+    wanted, qubits = pair.tensor(same).then(same.tensor(pair)), cirq.LineQubit.range(3)
+    work = hq.characterize(hq.compile(wanted), hq.Device(), qubits=qubits, shots=10**6, seed=1)
+    assert [sweep.rows for sweep in work.sweeps] == [324, 324, 36]
+    found = work.run(QuickStranger(factor=1e-6, flip=0, decay=0))
+    assert worst_difference(wanted.apply, found.map.apply, 3, 3) < found.uncertainty < 0.4
+    program = hq.build(cirq.Circuit(hq.MapGate(found.tune())(*qubits)), device=hq.Device())
+    assert program.manifest.maps == tuple(
+        replace(sweep.program.manifest.maps[0], register=f"tree{k}")
+        for k, sweep in enumerate(work.sweeps[:2])
+    )
+
+
 def test_on_a_qiskit_sampler():
     work = hq.characterize(hq.compile(SHEAR), hq.Device(), qubits=[1], shots=10_000, dynamic=False)
     found = work.run(SamplerV2(seed=1))
@@ -59,7 +75,7 @@ def test_through_files_from_the_command_line(tmp_path, monkeypatch, capsys):
     """The model has misreads, and the simulator none."""
     monkeypatch.chdir(tmp_path)
     device = ["--device", "misread=5%"]
-    plan = ["--qubits", "0", "--static", "--shots", "100000", "--target", "ibm", "-o", "step"]
+    plan = ["--qubits", "1", "--static", "--shots", "100000", "--target", "ibm", "-o", "step"]
     assert main(["tune", "amplitude-damping:0.3", "--inverse", *device, *plan]) == 0
     manifest = "step/characterization.manifest.json"
     work = hq.Characterization.load(manifest)
@@ -78,7 +94,7 @@ def test_through_files_from_the_command_line(tmp_path, monkeypatch, capsys):
     found = json.loads(capsys.readouterr().out)
     assert found["distance"] > found["uncertainty"]
     assert hq.Tree.load("tuned.json").tuning.bias < found["distance"] / 2
-    assert main(["compile", "tuned.json", *device, "--qubits", "0", "-o", "out.qasm"]) == 0
+    assert main(["compile", "tuned.json", *device, "-o", "out.qasm"]) == 0
     assert main(["tune", "tuned.json", *device, "--shots", "10000", "-o", "next"]) == 0
 
 
