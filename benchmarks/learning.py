@@ -180,7 +180,6 @@ def wrong_models() -> None:
                 low, high = found.interval()
                 errors[name].append(abs(found.value - 1))
                 outcomes[name].append(0 if misfits or said else 1 if low <= 1 <= high else 2)
-                print(name, found, found.check, len(misfits), len(said), sep=" | ", file=sys.stderr)
     rows = [
         [name, f"{np.mean(sizes):.3f}", *(str(outcomes[name].count(k)) for k in range(3))]
         for name, sizes in errors.items()
@@ -292,13 +291,14 @@ def timing(*names: str) -> None:
 
 
 PARTS = {
+    # It comes first, as a process inherits its parent's peak of memory.
+    "time": lambda: timing(*list(TIMINGS)[:-1]),
     "echo": lambda: comparison(echo_case),
     "cluster": lambda: comparison(cluster_case),
     "ibm": lambda: comparison(ibm_case, range(3)),
     "coverage": coverage,
     "wrong": wrong_models,
     "wide": wide,
-    "time": lambda: timing(*list(TIMINGS)[:-1]),
     "grid": lambda: timing(list(TIMINGS)[-1]),
     "aer": lambda: comparison(lambda seed: ibm_case(seed, on_aer=True), range(1), 4),
     "cirq": lambda: comparison(lambda seed: echo_case(seed, NoisySampler), range(1), 8),

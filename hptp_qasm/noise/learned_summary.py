@@ -97,5 +97,5 @@ def _describe_fit(model: LearnedModel) -> str:
     ratio, is_significant, misfits = model.goodness
     squares = f"the squared residuals are {ratio:.2f} times those of chance"
     if misfits:
-        return f"bad on {comma_list(model.layout.qubits[k] for k in misfits)}: {squares}"
+        return f"bad on {comma_list(model.layout.qubits[k] for k in misfits)}; in all, {squares}"
     return f"fair: {squares}, which widens the error bars" if is_significant else f"good: {squares}"

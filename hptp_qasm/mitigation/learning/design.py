@@ -23,7 +23,7 @@ from hptp_qasm.noise.learned_model import local_strings
 
 # A long sequence has twice the circuit's uses of its layer, within these bounds, and a short one
 # a quarter of that. The short one still has a signal where the long one has decayed.
-_LEAST_DEPTH, _MOST_DEPTH = 24, 96
+LEAST_DEPTH, _MOST_DEPTH = 24, 96
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def design_for(
 ) -> Design:
     """The design for a circuit that runs the layers in this order."""
     uses = np.bincount(np.array(order, np.intp), minlength=len(layers)).tolist()
-    depths = [min(max(8 * -(-count // 4), _LEAST_DEPTH), _MOST_DEPTH) for count in uses]
+    depths = [min(max(8 * -(-count // 4), LEAST_DEPTH), _MOST_DEPTH) for count in uses]
     ranks = _breadth_first_ranks(width, couplers)
     local = _strings_in_order(couplers, ranks)
     every_pair = _pack(local, local)

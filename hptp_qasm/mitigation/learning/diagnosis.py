@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from hptp_qasm._support.fields import comma_list
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.learning.design import Design
-from hptp_qasm.mitigation.learning.fit import Fit, Observed
+from hptp_qasm.mitigation.learning.fit import Fit, Observed, residuals_of
 from hptp_qasm.noise.learned_model import Goodness, local_strings
 
 # A mean below this, or within so many standard errors of 0, is no signal.
@@ -25,6 +26,10 @@ _LEAST_SQUARE = 0.025
 _WHOLE_SIGMAS, _QUBIT_SIGMAS = 4, 8
 # No device follows the model exactly; below this ratio the error bars are merely widened.
 _BAD_RATIO = 3
+# Up to this width, every pair of qubits is tested for errors that the model cannot hold.
+_MOST_TESTED_WIDTH = 24
+# A smaller excess in a pair's correlation after a long sequence is a rate below about 1e-4.
+_LEAST_CORRELATION = 0.01
 # Negative rates that add this much to a qubit's log gamma are shot noise that costs real shots.
 _MOST_WASTE = 0.25
 
@@ -80,14 +85,39 @@ def _check_signal(observed: Observed, qubits: Sequence[PhysicalQubit]) -> None:
     )
 
 
-def goodness_of(fit: Fit) -> Goodness:
-    """The residuals beside those of the replicates, which are due to chance alone."""
+def distant_pairs(design: Design) -> Array:
+    """The pairs of qubits that share no coupler, whose correlations test the model."""
+    coupled = set(map(frozenset, design.couplers.tolist()))
+    pairs = combinations(range(design.width * (design.width <= _MOST_TESTED_WIDTH)), 2)
+    return np.array([p for p in pairs if frozenset(p) not in coupled], np.intp).reshape(-1, 2)
+
+
+def _correlated_qubits(distant: Sequence[Observed], rates: Array, width: int) -> Array:
+    """Those whose errors come together with a distant qubit's more than the model says."""
+    totals = np.zeros((3, width, width))
+    for each in distant:
+        values, variances = residuals_of(each, rates)
+        is_pair = ~each.equations.is_single
+        for total, part in zip(totals, (values**0, values**2, values**2 / variances), strict=True):
+            np.add.at(total, tuple(each.equations.qubits[is_pair].T), part[is_pair])
+    counts, sizes, squares = totals
+    by_chance = np.maximum(_BAD_RATIO * counts, counts + _QUBIT_SIGMAS * np.sqrt(2 * counts))
+    return np.unique(np.nonzero((squares > by_chance) & (sizes > _LEAST_CORRELATION**2 * counts)))
+
+
+def goodness_of(fit: Fit, distant: Sequence[Observed]) -> Goodness:
+    """The residuals beside those of the replicates, which are due to chance alone.
+
+    ``distant`` has the strings on the `distant_pairs`, which had no part in the fit.
+    """
     ratio, sigmas = _compare(fit.squares.sum(), fit.chance_squares.sum(axis=0))
     ratios, each = _compare(fit.squares, fit.chance_squares)
     misfits = np.flatnonzero((each > _QUBIT_SIGMAS) & (ratios > _BAD_RATIO))
     is_significant = bool(sigmas > _WHOLE_SIGMAS)
     if is_significant and ratio > _BAD_RATIO and not len(misfits):
         misfits = np.flatnonzero(ratios >= ratio)
+    if distant:
+        misfits = np.union1d(misfits, _correlated_qubits(distant, fit.rates, len(ratios)))
     return Goodness(float(ratio), is_significant, tuple(misfits.tolist()))
 
 

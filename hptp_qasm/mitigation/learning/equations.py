@@ -38,9 +38,11 @@ class Equations:
         combining: Takes values of observations to those of their equations.
     """
 
-    def __init__(self, design: Design, sequence: LayerSequence) -> None:
+    def __init__(self, design: Design, sequence: LayerSequence, pairs: Array | None = None) -> None:
+        """The strings are on single qubits and on ``pairs``, by default those that the fit uses."""
         self.sequence, width = sequence, design.width
-        qubits, letters = local_strings(width, _watched_pairs(design, sequence))
+        watched = _watched_pairs(design, sequence) if pairs is None else pairs
+        qubits, letters = local_strings(width, watched)
         ends = PauliStrings.listed(qubits, letters, width)
         decays, starts = _trace_back(design, sequence, ends)
         is_measured = _agree(sequence.prepared, *starts.padded())

@@ -130,6 +130,16 @@ def fit_rates(design: Design, observed: Sequence[Observed]) -> Fit:
     return Fit(least_gamma(rates, directions, design), factor, squares, chance)
 
 
+def residuals_of(observed: Observed, rates: Array) -> tuple[Array, Array]:
+    """Each equation's residual, and the larger of its expected and its observed variance."""
+    values, weights, deviations = _residuals(observed, rates)
+    return values, np.maximum(1 / weights, _observed_variances(observed.equations, deviations))
+
+
+def _observed_variances(equations: Equations, deviations: Array) -> Array:
+    return np.asarray(equations.pooling @ (deviations**2).sum(axis=1) / equations.counts)
+
+
 def _logarithms(observed: Observed) -> _Residuals:
     """The residuals from no noise at all, with rough weights, as a start."""
     equations = observed.equations
@@ -144,7 +154,7 @@ def _residuals(observed: Observed, rates: Array) -> _Residuals:
     rows = equations.combining @ (1 - observed.means / predicted[equations.strings, None])
     means, count = rows.mean(axis=1), rows.shape[1]
     deviations = (rows - means[:, None]) / np.sqrt(count * (count - 1))
-    found = equations.pooling @ (deviations**2).sum(axis=1) / equations.counts
+    found = _observed_variances(equations, deviations)
 
     # One string's own spread is too noisy for a weight. All of a kind share one ratio instead.
     variances = _shot_variances(observed, predicted)

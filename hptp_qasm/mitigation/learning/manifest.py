@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from operator import itemgetter
@@ -17,8 +17,13 @@ from hptp_qasm._support.json_file import json_file
 from hptp_qasm.circuit.fingerprint import fingerprint
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.learning.cliffords import NormalLayer
-from hptp_qasm.mitigation.learning.design import Design, LayerSequence
-from hptp_qasm.mitigation.learning.diagnosis import check_signals, goodness_of, warn_of_doubts
+from hptp_qasm.mitigation.learning.design import LEAST_DEPTH, Design, LayerSequence
+from hptp_qasm.mitigation.learning.diagnosis import (
+    check_signals,
+    distant_pairs,
+    goodness_of,
+    warn_of_doubts,
+)
 from hptp_qasm.mitigation.learning.equations import Equations
 from hptp_qasm.mitigation.learning.fit import Observed, fit_rates
 from hptp_qasm.noise.device import Device
@@ -57,11 +62,11 @@ class LearningManifest:
     device: Device | None
 
     def decode(self, results: object, source: str | None = None) -> Device:
-        observed = list(self._observe(results, source))
+        observed, distant = self._observe(results, source)
         qubits = self.layout.qubits
         check_signals(observed, qubits, [member.name for member in self.programs.members])
         fit = fit_rates(self.design, observed)
-        goodness = goodness_of(fit)
+        goodness = goodness_of(fit, distant)
         warn_of_doubts(self.design, observed, fit.rates, goodness, qubits)
         order = self._real_order()
         factor = fit.factor[order] * (np.sqrt(goodness.ratio) if goodness.is_significant else 1)
@@ -75,12 +80,21 @@ class LearningManifest:
         )
         return Device.of(model, self.device.typical if self.device else None)
 
-    def _observe(self, results: object, source: str | None) -> Iterator[Observed]:
+    def _observe(
+        self, results: object, source: str | None
+    ) -> tuple[list[Observed], list[Observed]]:
+        """The means for the fit, and those of distant pairs in the long sequences."""
+        observed, distant, pairs = [], [], distant_pairs(self.design)
         bits = outcome_bits(self.programs.members, results, source)
         for place, rows in groupby(bits, itemgetter(0)):
-            equations = Equations(self.design, self.design.sequences[place])
-            shots = (each[1:] for each in rows)
-            yield Observed(equations, *equations.observe(shots, self.flips[place]))
+            sequence, flips = self.design.sequences[place], self.flips[place]
+            shots: Iterable[tuple[int, Array, Array | None]] = (each[1:] for each in rows)
+            if len(pairs) and sequence.depth >= LEAST_DEPTH:
+                shots, equations = list(shots), Equations(self.design, sequence, pairs)
+                distant.append(Observed(equations, *equations.observe(shots, flips)))
+            equations = Equations(self.design, sequence)
+            observed.append(Observed(equations, *equations.observe(shots, flips)))
+        return observed, distant
 
     def _real_order(self) -> Array:
         """For each generator after the real gates, its place among those after the normal form."""

@@ -101,9 +101,16 @@ def test_two_sweeps_in_each_other_s_place_are_refused():
 
 def test_noise_that_is_not_local_is_a_bad_fit():
     circuit, noise = on_stim([[(0, 1), (2, 3), (4, 5)], [(1, 2), (3, 4)]])
-    with pytest.warns(hq.HptpWarning, match="does not fit the results of qubits? [1-3]"):
+    with pytest.warns(hq.HptpWarning, match="does not fit the results of qubits? [0-3]"):
         learned = learned_on(circuit, with_generator(noise, "ZZ", (1, 3), 0.005), shots=10**6)
     assert "bad on" in str(learned)
+
+
+def test_a_weak_error_on_two_distant_qubits_is_found_there():
+    """The local model fits all else, and would count that error twice."""
+    with pytest.warns(hq.HptpWarning, match="does not fit the results of qubits 0, 3\\. "):
+        learned = learned_on(CIRCUIT, with_generator(NOISE, "ZZ", (0, 3), 4e-4), shots=10**6)
+    assert not learned.model.goodness.is_significant
 
 
 class Drifting(StimSampler):
