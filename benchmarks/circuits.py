@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import cirq
@@ -43,15 +42,6 @@ def trotter(qubits: Sequence[cirq.Qid], steps: int = 3, gate: cirq.Gate = cirq.C
     for layer in range(2 * steps):
         moments.append(cirq.Moment(kick.on_each(qubits)))
         moments.append(cirq.Moment(gate(a, b) for a, b in bricks(qubits, layer)))
-    return merged(moments)
-
-
-def ghz(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
-    """X on each qubit gives 1."""
-    hadamard = turn(cirq.unitary(cirq.H))
-    moments = [cirq.Moment(hadamard.on_each(qubits))]
-    for a, b in pairwise(qubits):
-        moments += [cirq.Moment(cirq.CZ(a, b)), cirq.Moment(hadamard(b))]
     return merged(moments)
 
 

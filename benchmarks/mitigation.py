@@ -43,7 +43,7 @@ def on_google(model: str, circuit: cirq.Circuit, seed: int) -> tuple[Any, hq.Mit
     qubits = sorted(circuit.all_qubits())
     sampler = DensitySampler(google_model(model, qubits), seed)
     plain = circuit + cirq.Moment(cirq.measure(*qubits, key="m"))
-    bits = sampler.run(plain, repetitions=SHOTS).measurements["m"]
+    bits = sampler.run_sweep(plain, [{}], SHOTS)[0].measurements["m"]
     return bits, hq.mitigate(circuit, google_device(model)), sampler
 
 

@@ -8,7 +8,8 @@ import cirq
 import numpy as np
 from circuits import echo
 from common import print_table
-from simulators import NoisySampler, google_device, google_model
+from fast_samplers import DensitySampler
+from simulators import google_device, google_model
 
 import hptp_qasm as hq
 
@@ -22,7 +23,7 @@ def spreads(seed: int) -> tuple[float, float]:
     work = plan.batch("ZZZZ", shots=ROWS * SHOTS_A_ROW, max_programs=ROWS, seed=seed)
     [sweep], [member] = work.sweeps, work.manifest.members
     rows = [dict(zip(sweep.parameters, row, strict=True)) for row in sweep.values]
-    sampler = NoisySampler(google_model(MODEL, QUBITS), seed)
+    sampler = DensitySampler(google_model(MODEL, QUBITS), seed)
     results = sampler.run_sweep(sweep.program.to_cirq(), rows, sweep.shots)
     found = work.decode([results])
     # Drawn plainly, a row would count gamma times, and its coefficient would be its chance.

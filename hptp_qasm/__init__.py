@@ -1,4 +1,4 @@
-"""Compile Hermitian-preserving maps to dynamic circuits in Cirq and OpenQASM 3.
+"""Compile Hermitian-preserving maps to Cirq and OpenQASM 3, and learn and undo a device's noise.
 
 Names load on first use, so that `hptp_qasm.runtime` needs neither Cirq nor SciPy.
 """

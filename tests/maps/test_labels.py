@@ -301,3 +301,13 @@ def test_an_argument_against_the_files_convention_warns(load, said):
     with pytest.warns(HptpWarning, match="states the convention"):
         load(text, convention="cirq")
     assert_map(load(text, convention="qiskit"), superoperator(ONE))
+
+
+def test_decimal_commas_between_commas_are_refused(tmp_path):
+    file = tmp_path / "rates.csv"
+    file.write_text("pauli,rate\nXI,0,01\nIZ,0,02\n")
+    with pytest.raises(HptpError, match="line 2 has 3 cells under 2 headings"):
+        Map.load(file, convention="cirq")
+    file.write_text("pauli;rate\nXI;0,01\nIZ;0,02\n")
+    expected = catalogue.pauli_lindblad(["XI", "IZ"], [0.01, 0.02])
+    assert Map.load(file, convention="cirq").to_ptm() == pytest.approx(expected.to_ptm())

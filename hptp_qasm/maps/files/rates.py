@@ -32,6 +32,7 @@ _HEADINGS = {
     "errors": r"err|infidelit|flip",
     "rates": r"rate",
 }
+_STRING_HEADING = r"(?:pauli|(?:pauli[ _])?(?:string|generator|term|operator|label))s?"
 _FORM_OF = {"lindblad": "lindblad", "rates": "lindblad", "probabilities": "probabilities"}
 _TIME = r"(?:[mun\u00b5\u03bc]?s|(?:milli|micro|nano)?sec\w*|min(?:ute)?|hour|dt|unit time)"
 _PER_TIME = rf"(?:/|per[ _]|\bin |[(\[_])\s*{_TIME}(?![a-z])|\b{_TIME}\^?\W?-1|hz"
@@ -213,6 +214,11 @@ def _find_list(grid: Grid) -> PauliColumns | None:
     titles = [" ".join(cells) for _, cells in above + rows[end:]]
     if grid.is_spaced and len(header) > width:  # the last heading has spaces in it
         header = [*header[: width - 1], " ".join(header[width - 1 :])]
+    if place == 0 and 1 < len(header) < width and re.fullmatch(_STRING_HEADING, header[0].lower()):
+        raise HptpError(
+            f"line {rows[start][0]} has {width} cells under {len(header)} headings. If its numbers "
+            "have decimal commas, write points or separate the cells with semicolons"
+        )
     headings = align_right(header, width)[:width]
     columns = [list(cells) for cells in zip(*(cells for _, cells in rows[start:end]), strict=True)]
     lines, notes = [line for line, _ in rows[start:end]], "\n".join([grid.notes, *titles])
