@@ -91,6 +91,9 @@ class GroupPlanner:
         tunings = [each.tree.tuning for each in maps if each.tree.tuning]
         self.dynamic = dynamic and all(each.dynamic or not each.factors for each in tunings)
         self._qubits, self._device = qubits, device
+        # The device's own refusal says how to bring a circuit onto its qubits.
+        missing = (q for q in (*qubits, *allowed) if device.qubits and q not in device.qubits)
+        device.check(Operation("measure", (qubit,)) for qubit in missing)
         for each in maps:
             if tuning := each.tree.tuning:
                 tuning.check_place([qubits[k] for k in each.qubits], device)
