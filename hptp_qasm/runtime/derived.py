@@ -102,6 +102,7 @@ def _propagate(
         sampling=sampling,
         model=model,
         bias=float(np.abs(slopes) @ biases + biases @ np.abs(curvature) @ biases / 2),
+        suspected_bias=float(np.abs(slopes) @ [e._details.suspected_bias for e in estimates]),
         unknown_bias=any(each._details.unknown_bias for each in estimates),
         step=math.hypot(*(slopes * [each._details.step for each in estimates]).tolist()),
     )

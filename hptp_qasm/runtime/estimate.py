@@ -37,6 +37,7 @@ class Details:
         step: How far one more shot or draw is likely to move the value.
         relies_on_model: Whether it undoes noise, and so is only as right as the noise model.
         contradicted: Whether its known-answer rows contradict that model.
+        suspected_bias: What those rows say the value is off by, if that is unlikely to be chance.
     """
 
     evidence: Evidence | None = None
@@ -49,6 +50,7 @@ class Details:
     check: Estimate | None = None
     relies_on_model: bool = False
     contradicted: bool = False
+    suspected_bias: float = 0.0
 
     @property
     def model_error(self) -> float:
@@ -108,11 +110,13 @@ class Estimate:
         """The range that holds the true value with this probability.
 
         With many shots it is the normal interval. It is wider where a branch too rare to have
-        been seen could matter, and by the bias, as far as that can be bounded.
+        been seen could matter, by the bias, as far as that can be bounded, and by any error that
+        the known-answer rows show.
         """
         z = normal_quantile(confidence)
         # Wilson's interval for an event never seen reaches to z^2 occurrences of it.
-        half = math.hypot(z * self.standard_error, z * z * self._details.step) + self._details.bias
+        half = math.hypot(z * self.standard_error, z * z * self._details.step)
+        half += self._details.bias + self._details.suspected_bias
         return self.value - half, self.value + half
 
     def to_dict(self) -> dict[str, Any]:
@@ -151,6 +155,7 @@ class Estimate:
             unmitigated=_pooled(mine.unmitigated, theirs.unmitigated),
             check=_pooled(mine.check, theirs.check),
             contradicted=mine.contradicted or theirs.contradicted,
+            suspected_bias=share * mine.suspected_bias + (1 - share) * theirs.suspected_bias,
         )
         return summarise(first + second, pooled)
 
@@ -182,6 +187,8 @@ class Estimate:
             notes["unmitigated"] = self.unmitigated._rounded()[0]
         if details.contradicted:
             notes["model"] = "CONTRADICTED"
+        elif details.suspected_bias:
+            notes["model"] = f"may be off by {details.suspected_bias:.2g}"
         elif details.relies_on_model:
             notes["model"] = "checked" if self.check else "unchecked"
         return notes

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
 
 import hptp_qasm as hq
+from benchmarks.fast_samplers import DensitySampler
 from hptp_qasm.cli import main
 from tests.mitigation.exact import (
     MANY,
@@ -86,6 +87,21 @@ def test_a_wrong_model_is_told_with_about_the_true_error():
     unchecked = work.run(hq.BranchSampler(noise=lopsided(3), seed=1), check=False)
     assert unchecked.check is None
     assert "unchecked" in str(unchecked)
+
+
+def test_a_mismatch_too_small_for_a_warning_widens_the_interval():
+    work = hq.mitigate(ECHO, hq.Device.from_cirq(lopsided())).batch(
+        "ZZZ", shots=400_000, max_programs=4000, seed=1
+    )
+    with warnings.catch_warnings(action="ignore"):
+        found = [work.run(DensitySampler(lopsided(1.13), seed)) for seed in range(8)]
+    suspected = [each for each in found if "model may be off by" in str(each)]
+    assert suspected
+    for each in suspected:
+        assert abs(each.value - 1) > 2 * each.standard_error
+        for estimate in (each, hq.derive(abs, each)):
+            low, high = estimate.interval()
+            assert low < 1 < high
 
 
 def test_a_warning_that_is_raised_keeps_the_shots():

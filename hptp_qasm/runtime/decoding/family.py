@@ -18,7 +18,7 @@ from hptp_qasm.runtime.decoding.family_json import check_entries, family_data, f
 from hptp_qasm.runtime.decoding.tallying import Sums, Tallied, tally_programs, tally_rows
 from hptp_qasm.runtime.estimate import Details, Estimate, lone_model_error, summarise, with_details
 from hptp_qasm.runtime.evidence import ALARM_STANDARD_ERRORS, Evidence
-from hptp_qasm.runtime.known_answer import contradictions
+from hptp_qasm.runtime.known_answer import contradictions, mismatch
 from hptp_qasm.runtime.members import FamilyObservable, Member, TermCone
 from hptp_qasm.runtime.weights import largest_true_value
 
@@ -123,7 +123,9 @@ class Family(StoredAsJson):
 
         def add_check(k: int, estimate: Estimate) -> Estimate:
             check = checks[k] if k in verdicts and not self.is_known_answer else None
-            return with_details(estimate, estimate._details, check=check, contradicted=k in failed)
+            suspected = mismatch(failed.get(k, check)) * self._norm(k) if check else 0.0
+            changes = {"contradicted": k in failed, "suspected_bias": suspected}
+            return with_details(estimate, estimate._details, check=check, **changes)
 
         return [[add_check(*each) for each in enumerate(found)] for found in points]
 
@@ -204,6 +206,9 @@ class Family(StoredAsJson):
             else:
                 yield member, sum(abs(c) * largest_true_value([terms[k]]) for k, c in own)
 
+    def _norm(self, number: int) -> float:
+        return sum({member.setting: size for member, size in self._sizes(number)}.values())
+
     def _bias(self, number: int) -> float:
         sizes = self._sizes(number) if self.bias_bound else ()
         size = len(self._sums[number]) * max((size for _, size in sizes), default=0)
@@ -254,11 +259,10 @@ class Family(StoredAsJson):
         if self.observables:
             names = (k if (name := self._own(k).name) is None else repr(name) for k in failed)
             which = f" for the observables {fields.comma_list(names)}"
-        sizes = {member.setting: size for member, size in self._sizes(worst)}
         miss = abs(ratio.value - 1)
         amount = f"{miss:.1%} of the observable's norm"
         if not self.is_known_answer:
-            amount = f"{miss * sum(sizes.values()):.2g}"
+            amount = f"{miss * self._norm(worst):.2g}"
         warn(
             f"the device contradicts the noise model{which}: known-answer rows gave "
             f"{ratio.value:.4g} +/- {ratio.standard_error:.2g} times what it predicts. So the "

@@ -46,7 +46,7 @@ def learned():
     return learned_on(CIRCUIT, noise)
 
 
-@pytest.mark.parametrize("device", [None, BACKEND, hq.Device(misread=0.01)], ids=str)
+@pytest.mark.parametrize("device", [None, BACKEND, hq.Device(misread=0.01)])
 def test_a_learned_device_is_saved_and_loaded(device, tmp_path):
     found = learned_on(native_gate(), PAIR_NOISE, shots=20_000, device=device)
     found.save(tmp_path / "device.json")
