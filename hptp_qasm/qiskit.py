@@ -71,7 +71,7 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         self._sampler = sampler
         # A back end is read once, and not again for each circuit.
         self._noise = Device.from_qiskit(noise) if is_from_qiskit(noise) else noise
-        self._default_precision = _checked(default_precision, "default_precision")
+        self._default_precision = _check_precision(default_precision, "default_precision")
         if learning_shots is not None:
             learning_shots = fields.whole(learning_shots, "learning_shots", 1)
         elif noise is None:
@@ -103,7 +103,7 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
 
         Parameters are bound first, as the twirl cannot cross a gate whose angle is still open.
         """
-        precision = _checked(pub.precision, "precision")
+        precision = _check_precision(pub.precision, "precision")
         values, observables = pub.parameter_values, pub.observables.ravel()
         points, wanted = (
             np.broadcast_to(np.arange(each.size).reshape(each.shape), pub.shape).ravel()
@@ -132,7 +132,7 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         return self._learned[key]
 
 
-def _checked(precision: Any, name: str) -> float:
+def _check_precision(precision: Any, name: str) -> float:
     if fields.number(precision, name) <= 0:
         fields.refuse(name, "above 0: one standard error, such as 0.01", precision)
     return float(precision)

@@ -94,7 +94,7 @@ def check_keys(data: Any, name: str, known: Collection[str]) -> None:
             raise HptpError(f"{name} has the unknown key {key!r:.60}. {choices(key, known)}")
 
 
-def listed(data: Any, key: str, name: str) -> tuple[Any, ...]:
+def list_under(data: Any, key: str, name: str) -> tuple[Any, ...]:
     """The list under one key of a stored object."""
     return items(entries(data, name, key)[0], f'"{key}" of {name}', object)
 

@@ -96,7 +96,7 @@ class Measurable:
     label: str
     placed_on: tuple[Hashable, ...] = ()
 
-    def sampled(self, trace_preserving: bool) -> tuple[list[Setting], float]:
+    def split_constant(self, trace_preserving: bool) -> tuple[list[Setting], float]:
         """The settings to run, and the constant that is added exactly."""
         first, constant = with_constant(
             only_setting(self.settings[:1]), self.constant, trace_preserving

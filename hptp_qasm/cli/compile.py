@@ -16,7 +16,7 @@ from hptp_qasm._support.files import as_path
 from hptp_qasm.circuit.ir import ApplyMap, Circuit, QubitLabel
 from hptp_qasm.cli.output import program_files, tell, write
 from hptp_qasm.cli.subject import subject_of
-from hptp_qasm.compiler.tree.display import counted, summary
+from hptp_qasm.compiler.tree.display import count_of, summary
 from hptp_qasm.compiler.tree.saved import tree_to_dict
 from hptp_qasm.compiler.tree.stage import qubits_in
 from hptp_qasm.compiler.tree.tree import Tree
@@ -98,7 +98,7 @@ def _write_family(tree: Tree, device: Device | None, options: Namespace) -> None
         family = hptp_qasm.splice_batch(as_path(options.into), tree, **where, **plan)
     family.save(options.output, options.target, **_writing_options(options))
     tell(
-        f"wrote {counted(len(family.programs), 'program')} and {MANIFEST_NAME} to {options.output}"
+        f"wrote {count_of(len(family.programs), 'program')} and {MANIFEST_NAME} to {options.output}"
         f"; gamma {family.gamma:.6g}, against {family.circuit_gamma:.6g} in one circuit"
         + (f"; bias at most {family.bias_bound:.2g}" if device else "")
     )
@@ -131,10 +131,12 @@ def _qubits(tree: Tree, device: Device | None, options: Namespace) -> list[Physi
 
 
 def _describe_placement(program: Program) -> str:
-    from hptp_qasm.noise.source import named
+    from hptp_qasm.noise.operations import name_qubits
 
     circuit = program._ir
-    return f"{'dynamic' if circuit.dynamic else 'static'}, on {named(circuit.physical_qubits)}"
+    return (
+        f"{'dynamic' if circuit.dynamic else 'static'}, on {name_qubits(circuit.physical_qubits)}"
+    )
 
 
 def _circuit_of_map(

@@ -76,7 +76,7 @@ def make_parser() -> ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, *, takes_map: bool = False) -> ArgumentParser:
-        catalogue = f"catalogue:\n{names.listing()}\n\n" if takes_map else ""
+        catalogue = f"catalogue:\n{names.describe_catalogue()}\n\n" if takes_map else ""
         added = commands.add_parser(
             name,
             help=summary,

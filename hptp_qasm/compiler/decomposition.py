@@ -11,7 +11,7 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import refuse
 from hptp_qasm.compiler.instrument.diamond import upper_bound
-from hptp_qasm.compiler.tree.display import counted
+from hptp_qasm.compiler.tree.display import count_of
 from hptp_qasm.compiler.tree.embedding import on_levels
 from hptp_qasm.compiler.tree.nodes import signed_operators
 from hptp_qasm.compiler.tree.stage import Stage
@@ -48,8 +48,8 @@ class SignedTree:
 
     def __str__(self) -> str:
         depth, gates = self.stage.depth, self.stage.worst_two_qubit_gates
-        kind = f"tree of {counted(depth, 'round')}" if depth else "unitary"
-        return f"{kind}, {counted(gates, 'two-qubit gate')}"
+        kind = f"tree of {count_of(depth, 'round')}" if depth else "unitary"
+        return f"{kind}, {count_of(gates, 'two-qubit gate')}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,4 +99,4 @@ class Decomposition(Generic[T_co]):
         printer.text(str(self))
 
     def _summary(self) -> str:
-        return f"{counted(len(self.terms), 'term')}, gamma {self.gamma:.6g}"
+        return f"{count_of(len(self.terms), 'term')}, gamma {self.gamma:.6g}"

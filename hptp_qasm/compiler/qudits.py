@@ -18,7 +18,7 @@ from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.compiler.tree.steps import Step
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.maps import Map
-from hptp_qasm.maps.linalg import Array, completed
+from hptp_qasm.maps.linalg import Array, complete_unitary
 
 
 def fit_to_qudits(tree: Tree, shape: Sequence[int]) -> Tree | None:
@@ -97,11 +97,11 @@ def qudit_operations(
     def visit(path: str, found: Factored) -> None:
         if isinstance(found.subtree, Leaf):
             if found.subtree.weight:
-                operations[path] = matrix_gate(completed(found.isometry, inputs), data)
+                operations[path] = matrix_gate(complete_unitary(found.isometry, inputs), data)
         elif ancilla is not None:
             joint = np.zeros((2, dimension, len(inputs)), dtype=complex)
             joint[:, inputs] = found.isometry.reshape(2, len(inputs), -1)
-            unitary = completed(joint.reshape(2 * dimension, -1), inputs)
+            unitary = complete_unitary(joint.reshape(2 * dimension, -1), inputs)
             operations[path] = matrix_gate(unitary, [ancilla, *data])
             for bit, child in zip("01", found.children, strict=True):
                 visit(path + bit, child)

@@ -73,7 +73,7 @@ class RowSearch:
     def __init__(self, target: Array, gates: Sequence[Array], error_price: float) -> None:
         self.gates, self.error_price = gates, error_price
         self.generator = np.random.default_rng(0)
-        plain = self._climbed(np.tile(np.eye(4), (1, 2, 2, 1, 1)), target, sweeps=20)
+        plain = self._improve(np.tile(np.eye(4), (1, 2, 2, 1, 1)), target, sweeps=20)
         self.missing = (target - transfers(plain, gates)[0])[TWIRLED]
         paulis = commutation_signs(1)[:, None] * np.eye(4)
         corrected = np.repeat(plain, 16, axis=0)
@@ -95,7 +95,7 @@ class RowSearch:
         costs = []
         for _ in range(rounds):
             columns = np.concatenate([self._columns(rows) for rows in self.pool])
-            if (solved := self._solved(columns)) is None:
+            if (solved := self._solve(columns)) is None:
                 break
             coefficients, dual, cost, error = solved
             rows = [row for stack in self.pool for row in stack]
@@ -108,7 +108,7 @@ class RowSearch:
             if (
                 len(costs) == rounds
                 or total <= enough
-                or not self._renewed(columns @ dual, coefficients != 0, dual)
+                or not self._replace_rows(columns @ dual, coefficients != 0, dual)
             ):
                 break
         return found
@@ -116,7 +116,7 @@ class RowSearch:
     def _columns(self, rows: Array) -> Array:
         return np.asarray(transfers(rows, self.gates)[:, TWIRLED])
 
-    def _solved(self, columns: Array) -> tuple[Array, Array, float, float] | None:
+    def _solve(self, columns: Array) -> tuple[Array, Array, float, float] | None:
         """Coefficients, the dual solution, the least cost, and the error left.
 
         The unknowns are the changes from the plain row alone, in units of the noise, so that the
@@ -139,7 +139,7 @@ class RowSearch:
         coefficients = np.append(1 + unit * result.x[0], others[:count])
         return coefficients, result.eqlin.marginals, result.fun, abs(others[count:]).sum()
 
-    def _renewed(self, overlaps: Array, used: Array, dual: Array) -> bool:
+    def _replace_rows(self, overlaps: Array, used: Array, dual: Array) -> bool:
         """Swap the least useful rows for ones that would lower the cost, if there are any."""
         wanted = np.zeros((16, 16))
         wanted[TWIRLED] = dual
@@ -150,7 +150,7 @@ class RowSearch:
             own = slice(start, start := start + len(rows))
             starts = np.concatenate([rows[used[own]], self._random(k + 1)])
             signs = np.append(np.sign(overlaps[own][used[own]]), np.resize([1, -1], _STARTS))
-            new = self._climbed(starts, signs[:, None, None] * wanted, _SWEEPS)
+            new = self._improve(starts, signs[:, None, None] * wanted, _SWEEPS)
             new = new[abs(self._columns(new) @ dual) > 1 + _SURCHARGE + _GAIN / 10]
             self.pool[k] = np.concatenate([rows[kept[own]], new])
             added += len(new)
@@ -162,7 +162,7 @@ class RowSearch:
         rows[..., 1:, 1:] = turns.as_matrix().reshape(*rows.shape[:3], 3, 3)
         return rows
 
-    def _climbed(self, rows: Array, aims: Array, sweeps: int) -> Array:
+    def _improve(self, rows: Array, aims: Array, sweeps: int) -> Array:
         """The rows, changed in place one gate at a time to overlap more with their aims."""
         layers = rows.shape[1]
         for _ in range(sweeps):

@@ -60,7 +60,7 @@ def hermitian_power(matrix: Array, exponent: float) -> Array:
     return power
 
 
-def completed(isometry: Array, columns: Array) -> Array:
+def complete_unitary(isometry: Array, columns: Array) -> Array:
     """A unitary that has the isometry's columns in these places."""
     size, count = isometry.shape
     if size == count:

@@ -26,7 +26,7 @@ LIST_FORMS = ("lindblad", "probabilities")
 FORMS = ARRAY_FORMS + LIST_FORMS
 
 
-def listing() -> str:
+def describe_catalogue() -> str:
     """One line for each entry, for a help text."""
     usages = {name + parameters: meaning for name, (parameters, meaning) in ENTRIES.items()}
     width = max(map(len, usages))

@@ -32,7 +32,7 @@ def with_boxes(body: Sequence[Statement]) -> BoxedBody:
     """
     if not any(type(statement) is BoxEdge for statement in body):
         return BoxedBody(*split_final_measurements(body))
-    parts = list(_grouped(body))
+    parts = list(_group_boxes(body))
     end = len(parts)
     has_gates_after = False
     for part in reversed(parts):
@@ -49,7 +49,7 @@ def with_boxes(body: Sequence[Statement]) -> BoxedBody:
     if readout and measurements > len({measure.qubit for measure in final}):
         # A qubit is used again, so the first of these boxes is in the middle of the circuit.
         first = next(k for k in range(end, len(parts)) if isinstance(parts[k], Box))
-        later = with_boxes([each for part in parts[first + 1 :] for each in _opened(part)])
+        later = with_boxes([each for part in parts[first + 1 :] for each in _open_box(part)])
         return later._replace(parts=[*parts[: first + 1], *later.parts])
     return BoxedBody([*parts[:end], *rest], final, readout)
 
@@ -88,7 +88,7 @@ def _is_delay(step: LayerStep) -> bool:
     return isinstance(step.statement, Delay)
 
 
-def _grouped(body: Iterable[Statement]) -> Iterator[Statement | Box]:
+def _group_boxes(body: Iterable[Statement]) -> Iterator[Statement | Box]:
     box = None
     for statement in body:
         if box is None and isinstance(statement, BoxEdge):
@@ -102,7 +102,7 @@ def _grouped(body: Iterable[Statement]) -> Iterator[Statement | Box]:
             box.body.append(statement)
 
 
-def _opened(part: Statement | Box) -> list[Statement]:
+def _open_box(part: Statement | Box) -> list[Statement]:
     return [part.edge, *part.body, part.edge] if isinstance(part, Box) else [part]
 
 

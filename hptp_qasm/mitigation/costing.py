@@ -17,7 +17,7 @@ from hptp_qasm.mitigation.measurement import MeasuredSetting, MeasurementPlan
 from hptp_qasm.mitigation.model_error import ModelErrors, model_errors
 from hptp_qasm.mitigation.selection import Selection
 from hptp_qasm.mitigation.strata import FEWEST_ROWS, CountStratum, strata_for, variances
-from hptp_qasm.sampling.drawing import apportioned
+from hptp_qasm.sampling.drawing import apportion
 
 # Fewer rows than this give a poor standard error, so even a small setting gets them if it can.
 _FAIR_ROWS = 32
@@ -95,7 +95,7 @@ class Costing:
             each = shots // int(caps.sum()) or 1
         rows = min(shots // each, int(caps.sum()))
         counts = np.minimum(
-            apportioned(rows, caps.tolist(), [min(floor, rows // len(caps))] * len(caps)), caps
+            apportion(rows, caps.tolist(), [min(floor, rows // len(caps))] * len(caps)), caps
         )
         strata = []
         for setting, selection, count in zip(self._settings, selections, counts, strict=True):

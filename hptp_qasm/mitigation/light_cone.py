@@ -95,7 +95,7 @@ class LightCones:
         for part, (index, gate) in zip(self.gate_parts.T, (noisy[k] for k in reached), strict=True):
             repeat = locator.repeat(layers[index].layer, [gate.step])
             more += self._add_gate(index, gate, repeat, part)
-        self.remainder_parts = _joined(remainder_parts, more)
+        self.remainder_parts = _append_columns(remainder_parts, more)
 
     @property
     def growths(self) -> Array:
@@ -187,7 +187,7 @@ class LightCones:
         """Gives the part of each term that each new remainder acts on."""
         ideal = np.asarray(gate.step.unitary, complex)
         again = repeat.noisy_gates[0].noise if repeat.noisy_gates else np.array([np.eye(16)] * 2)
-        found = _decomposed(ideal.tobytes(), np.array([gate.noise, again]).tobytes())
+        found = _decompose_once(ideal.tobytes(), np.array([gate.noise, again]).tobytes())
         self.gates.append(DecomposedGate(index, gate.step, found))
         twice = sum(abs(row.coefficient) for row in found.terms if len(row.locals) > 2)
         noise = norm_bound(gate.transfer - unitary_transfer(ideal))
@@ -221,12 +221,12 @@ class _Entries:
         return csr_array((values, (rows, columns)), shape=(height, width))
 
 
-def _joined(matrix: csr_array, columns: Sequence[Array]) -> csr_array:
+def _append_columns(matrix: csr_array, columns: Sequence[Array]) -> csr_array:
     return csr_array(hstack([matrix, csr_array(np.column_stack(columns))])) if columns else matrix
 
 
 @lru_cache(maxsize=1024)
-def _decomposed(ideal: bytes, noise: bytes) -> GateDecomposition:
+def _decompose_once(ideal: bytes, noise: bytes) -> GateDecomposition:
     """Once for each coupler and angle."""
     unitary = np.frombuffer(ideal, complex).reshape(4, 4)
     return decompose_between(unitary, np.frombuffer(noise).reshape(2, 2, 16, 16))

@@ -110,7 +110,7 @@ class Locator:
         *,
         is_last: bool,
     ) -> TwirledLayer:
-        pieces[Place.AFTER] += self._numbered(whole.channels)
+        pieces[Place.AFTER] += self._renumber(whole.channels)
         sides = {Place.BEFORE: whole.before, Place.AFTER: whole.after}
         known = {place: noise for place, noise in sides.items() if noise is not None}
         found = twirl_layer(layer, pieces, known, is_last=is_last)
@@ -136,7 +136,7 @@ class Locator:
         rotations = [
             self._noise.form.operations(self._physical_qubits[qubit]) for qubit in layer.awake
         ]
-        steps = [operation for step in layer.steps for operation in self._asked(step)]
+        steps = [operation for step in layer.steps for operation in self._operations_to_ask(step)]
         if layer.kind == "measurement" and not layer.steps:
             steps = [Operation("measure", (physical,)) for physical in self._physical_qubits]
         waits = [
@@ -147,7 +147,7 @@ class Locator:
             list(m) for m in (steps, *layer.moments, waits) if m
         ]
 
-    def _asked(self, step: LayerStep) -> Sequence[Operation]:
+    def _operations_to_ask(self, step: LayerStep) -> Sequence[Operation]:
         """A gate under a condition has noise in every shot only if that noise is its moment's."""
         if step.kind != "condition":
             return step.operations
@@ -167,8 +167,8 @@ class Locator:
         for k, (rotations, rest) in enumerate(map(self._moments, layers)):
             own = pieces[k]
             if of_gates := [next(noise) for _ in rotations]:
-                ahead = [self._numbered(each.before) for each in of_gates]
-                behind = [self._numbered(each.after) for each in of_gates]
+                ahead = [self._renumber(each.before) for each in of_gates]
+                behind = [self._renumber(each.after) for each in of_gates]
                 if k:
                     pieces[k - 1][Place.AFTER] += ahead[0]
                 for where, piece in place_gate_noise(self._noise.form, ahead, behind):
@@ -182,14 +182,14 @@ class Locator:
             }
             for place, sides in enumerate(next(noise) for _ in rest):
                 before, after = ([c for c in side if fitted.isdisjoint(c.qubits)] for side in sides)
-                own[Place.AFTER if place else Place.BEFORE] += self._numbered(before)
-                own[Place.AFTER] += self._numbered(after)
+                own[Place.AFTER if place else Place.BEFORE] += self._renumber(before)
+                own[Place.AFTER] += self._renumber(after)
         pieces[-1].pop(Place.AFTER, None)
         for own in compress(pieces, skipped):
             own.clear()
         return pieces
 
-    def _numbered(self, channels: Iterable[Channel]) -> list[NoisePiece]:
+    def _renumber(self, channels: Iterable[Channel]) -> list[NoisePiece]:
         """The channels on the circuit's own numbers for its qubits."""
         try:
             ours = (each for each in channels if not self.ancillas.issuperset(each.qubits))
@@ -226,7 +226,7 @@ class Locator:
     def _conditional_noise(self, layer: Layer) -> Iterator[Remainder]:
         """What happens only in some shots cannot be undone by a row, which is the same in all."""
         for step in layer.steps:
-            moments = [] if self._asked(step) else [[each] for each in step.operations]
+            moments = [] if self._operations_to_ask(step) else [[each] for each in step.operations]
             noise = self._noise.noise_in(moments, self._physical_qubits)
             if size := sum(strength(c.transfer) for each in noise for side in each for c in side):
                 yield Remainder("noise of gates under a condition", step.qubits, size)

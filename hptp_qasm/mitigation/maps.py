@@ -61,7 +61,7 @@ def place_maps(
     placements = [s.statement for s in circuit.steps if isinstance(s.statement, ApplyMap)]
     if not placements:
         return PlacedMaps()
-    found = _fitted(circuit, layers, device, moments_of) if device else _perfect(circuit, layers)
+    found = _fit_maps(circuit, layers, device, moments_of) if device else _perfect(circuit, layers)
     found.trace_preserving = all(each.tree.trace_preserving for each in placements)
     found.fingerprint = fingerprint([layer.trees for layer in layers], found.weights)
     return found
@@ -94,7 +94,7 @@ def _perfect(circuit: Layered, layers: Sequence[Layer]) -> PlacedMaps:
     )
 
 
-def _fitted(
+def _fit_maps(
     circuit: Layered, layers: Sequence[Layer], device: Device, moments_of: MomentsOf
 ) -> PlacedMaps:
     """Other qubits get no trees here: their waits are noise that the plan undoes."""

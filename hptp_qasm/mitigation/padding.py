@@ -17,7 +17,7 @@ from hptp_qasm.circuit.schedule import NO_TIME, duration_of
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import LayerStep
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import named
+from hptp_qasm.noise.operations import name_qubits
 
 # A gate that leaves less than this amplitude in 0 is a pi pulse. Exporters round their angles.
 _FULL_FLIP = 1e-6
@@ -55,7 +55,7 @@ def warn_of_decoupling(steps: Iterable[LayerStep], qubits: Sequence[PhysicalQubi
                 since_delay[qubit] = step.unitary @ product
     if names := [qubits[k] for k in sorted(decoupled)]:
         warn(
-            f"the circuit has decoupling pulses on {named(names)}. "
+            f"the circuit has decoupling pulses on {name_qubits(names)}. "
             "The rows merge them with the other single-qubit gates and twirl each wait, so they "
             "no longer suppress idle noise. Mitigate the circuit without those pulses, and give "
             "noise that was measured without them."

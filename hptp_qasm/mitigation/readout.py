@@ -11,7 +11,7 @@ from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.compiler.fitting.readout import fold_into_misreads
 from hptp_qasm.mitigation.twirl import TwirledLayer
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import Misreads
+from hptp_qasm.noise.operations import Misreads
 
 
 def final_misreads(

@@ -99,7 +99,9 @@ class RowTable:
             )
             table.take(indices[:count], axis=0, out=angles[low - start :][:count], mode="clip")
         columns = np.cumsum(self._awake)[rotations[first:last]] - 1
-        angles[rows[first:last] - start, columns] = self._patched(slice(first, last), patched)
+        angles[rows[first:last] - start, columns] = self._recompute_angles(
+            slice(first, last), patched
+        )
         return angles.reshape(stop - start, -1)
 
     def flips(self, rows: int) -> Array:
@@ -183,7 +185,7 @@ class RowTable:
             gates[np.searchsorted(touched, key)] = unitaries
         return rows, rotations, total, *matrices, gates
 
-    def _patched(self, these: slice, codes: Array) -> Array:
+    def _recompute_angles(self, these: slice, codes: Array) -> Array:
         _, rotations, change, entries, exits, gates = (each[these] for each in self._patches)
         middle = PAULIS[change >> 2 & 3] @ gates @ PAULIS[change & 3]
         opening, closing = (

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.sampling.drawing import apportioned
+from hptp_qasm.sampling.drawing import apportion
 
 # A stratum needs a few rows to show its spread.
 FEWEST_ROWS = 4
@@ -77,7 +77,7 @@ def strata_for(
     groups = [group for group in groups if group.any()]
     if len(groups) * FEWEST_ROWS > rows:
         groups = [np.ones(len(counts), bool)]
-    shares = apportioned(
+    shares = apportion(
         rows, [claims[group].sum() for group in groups], [min(FEWEST_ROWS, rows)] * len(groups)
     )
     return [

@@ -43,7 +43,7 @@ class TreeCorrections:
         for _, run in groupby(_before_the_end(_noisy_steps(circuit, noise)), key=type):
             found = list(run)
             pieces = [step for step in found if isinstance(step, NoiseMap)]
-            self._steps += [*found, *map(undoing, reversed(_fused(pieces)))]
+            self._steps += [*found, *map(undoing, reversed(_fuse(pieces)))]
         self.has_noise = _warns_of_readout(circuit, noise) or bool(inverses)
 
     @cached_property
@@ -160,7 +160,7 @@ def _has_readout_noise(qubits: list[cirq.Qid], noise: Any) -> bool:
     return False
 
 
-def _fused(pieces: list[NoiseMap]) -> list[NoiseMap]:
+def _fuse(pieces: list[NoiseMap]) -> list[NoiseMap]:
     """Noise that meets on the same qubits is undone by one tree, which costs less than two."""
     fused: list[NoiseMap] = []
     last: dict[cirq.Qid, int] = {}

@@ -20,7 +20,7 @@ import numpy as np
 from hptp_qasm.compiler.instrument.diamond import norm_bound
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.mitigation.layers import Layer, LayerStep
-from hptp_qasm.noise.channel import Channel, composed
+from hptp_qasm.noise.channel import Channel, compose
 from hptp_qasm.noise.lindblad import (
     PauliLindblad,
     is_clifford,
@@ -183,7 +183,7 @@ def _groups(layer: Layer) -> dict[int, tuple[tuple[int, ...], LayerStep | None]]
 
 def product(pieces: Iterable[NoisePiece], qubits: tuple[int, ...]) -> Array:
     """The transfer matrix on these qubits of the pieces, applied in order."""
-    return composed([Channel(*piece) for piece in pieces], qubits)
+    return compose([Channel(*piece) for piece in pieces], qubits)
 
 
 @lru_cache(maxsize=4096)

@@ -14,15 +14,15 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import comma_list
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, Symbol
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.noise.channel import Channel, depolarization, relaxation, shared
+from hptp_qasm.noise.channel import Channel, depolarization, intern_transfer, relaxation
 from hptp_qasm.noise.model import CircuitLayer, LayerNoise, LocalNoise
-from hptp_qasm.noise.source import (
+from hptp_qasm.noise.operations import (
     ENTANGLERS,
     MEASUREMENTS,
     NOT_GATES,
     Misreads,
     Place,
-    named,
+    name_qubits,
     seconds_of,
 )
 
@@ -131,7 +131,7 @@ class Calibration(LocalNoise):
         if properties is None:
             raise HptpError(
                 f"the device has no calibration data for {operation.name} on "
-                f"{named(operation.qubits)}. {self.advice}"
+                f"{name_qubits(operation.qubits)}. {self.advice}"
             )
         if operation.name in MEASUREMENTS:
             return ()
@@ -188,7 +188,7 @@ class Calibration(LocalNoise):
         properties = self._properties(operation)
         if found or properties is None:
             return found
-        part = f"{operation.name} on {named(operation.qubits)}"
+        part = f"{operation.name} on {name_qubits(operation.qubits)}"
         if properties.error == 1:
             return [f"{part} is dead (its error is given as 1)"]
         is_gap = properties.error is None and operation.name in self._calibrated_gates
@@ -250,6 +250,6 @@ def _with_infidelity(relaxed: Array, infidelity: float) -> Array:
     fidelity = (np.trace(relaxed) / size + 1) / (size + 1)
     missing = min(infidelity, size / (size + 1)) - (1 - fidelity)
     if missing <= 0:
-        return shared(relaxed)
+        return intern_transfer(relaxed)
     p = min(size * missing / (size * fidelity - 1), size**2 / (size**2 - 1))
-    return shared(relaxed @ depolarization(p, size.bit_length() - 1))
+    return intern_transfer(relaxed @ depolarization(p, size.bit_length() - 1))

@@ -35,7 +35,7 @@ class MomentNoise(NamedTuple):
     after: tuple[Channel, ...] = ()
 
 
-def shared(transfer: Array) -> Array:
+def intern_transfer(transfer: Array) -> Array:
     """A read-only copy, which is the same array for equal noise."""
     return _from_bytes(np.asarray(transfer, float).tobytes())
 
@@ -51,7 +51,7 @@ def is_identity(transfer: Array) -> bool:
 
 
 def kraus_transfer(operators: Sequence[Array] | Array) -> Array:
-    return shared(transfer_of(np.asarray(operators, complex)))
+    return intern_transfer(transfer_of(np.asarray(operators, complex)))
 
 
 def transfer_kraus(transfer: Array) -> list[Array]:
@@ -67,15 +67,15 @@ def relaxation(t1: float, t2: float, time: float, excited: float = 0.0) -> Array
     kept, coherent = math.exp(-time / t1), math.exp(-time / min(t2, 2 * t1))
     transfer = np.diag([1.0, coherent, coherent, kept])
     transfer[3, 0] = -math.expm1(-time / t1) * (1 - 2 * excited)
-    return shared(transfer)
+    return intern_transfer(transfer)
 
 
 def depolarization(p: float, qubits: int) -> Array:
     """(1 - p) rho + p I/d."""
-    return shared(np.diag([1.0] + [1.0 - p] * (4**qubits - 1)))
+    return intern_transfer(np.diag([1.0] + [1.0 - p] * (4**qubits - 1)))
 
 
-def widened(channel: Channel, qubits: Sequence[PhysicalQubit]) -> Array:
+def widen(channel: Channel, qubits: Sequence[PhysicalQubit]) -> Array:
     """The transfer matrix on these qubits, which include the channel's own."""
     if channel.qubits == tuple(qubits):
         return channel.transfer
@@ -86,15 +86,15 @@ def widened(channel: Channel, qubits: Sequence[PhysicalQubit]) -> Array:
     return tensor.reshape(whole.shape)
 
 
-def composed(channels: Sequence[Channel], qubits: Sequence[PhysicalQubit]) -> Array:
+def compose(channels: Sequence[Channel], qubits: Sequence[PhysicalQubit]) -> Array:
     """The transfer matrix of channels applied one after another."""
     total: Array = np.eye(4 ** len(qubits))
     for channel in channels:
-        total = widened(channel, qubits) @ total
+        total = widen(channel, qubits) @ total
     return total
 
 
-def stretched(transfer: Array, factor: float) -> Array:
+def scale_generator(transfer: Array, factor: float) -> Array:
     """The channel with its generator, and so each of its rates and angles, times ``factor``."""
     return _stretched(transfer.tobytes(), factor)
 
@@ -106,9 +106,9 @@ def _stretched(entries: bytes, factor: float) -> Array:
     if np.any((values.real < ROUNDING) & (np.abs(values.imag) < ROUNDING)):
         # Noise this strong has no generator, so its chance of happening is scaled.
         identity = np.eye(len(transfer))
-        return shared(identity + min(factor, 1) * (transfer - identity))
+        return intern_transfer(identity + min(factor, 1) * (transfer - identity))
     if np.linalg.cond(vectors) < _WELL_CONDITIONED:
-        return shared(((vectors * (values + 0j) ** factor) @ np.linalg.inv(vectors)).real)
+        return intern_transfer(((vectors * (values + 0j) ** factor) @ np.linalg.inv(vectors)).real)
     from scipy.linalg import fractional_matrix_power  # It is a hundred times slower.
 
-    return shared(np.real(fractional_matrix_power(transfer, factor)))
+    return intern_transfer(np.real(fractional_matrix_power(transfer, factor)))

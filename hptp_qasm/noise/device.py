@@ -26,17 +26,17 @@ from hptp_qasm.noise.learned_model import LearnedModel
 from hptp_qasm.noise.learned_summary import summarize
 from hptp_qasm.noise.loading import decode_device
 from hptp_qasm.noise.model import CircuitLayer, LayerNoise, NoiseModel, ScaledNoise
-from hptp_qasm.noise.qiskit.backend import backend_calibration
-from hptp_qasm.noise.qiskit.snapshot import snapshot_calibration
-from hptp_qasm.noise.saved import encode_base, encode_device
-from hptp_qasm.noise.source import (
+from hptp_qasm.noise.operations import (
     Misreads,
     Moments,
     checked_qubit,
-    named,
+    name_qubits,
     parts_of,
     seconds_of,
 )
+from hptp_qasm.noise.qiskit.backend import backend_calibration
+from hptp_qasm.noise.qiskit.snapshot import snapshot_calibration
+from hptp_qasm.noise.saved import encode_base, encode_device
 from hptp_qasm.noise.typical import typical_values
 from hptp_qasm.noise.uniform import TypicalValues, UniformNoise
 
@@ -354,7 +354,7 @@ class Device:
         for part in distinct:
             if reason := self.model.refusal(part):
                 raise HptpError(
-                    f"{part.name} on {named(part.qubits)} cannot run as it is: {reason}. "
+                    f"{part.name} on {name_qubits(part.qubits)} cannot run as it is: {reason}. "
                     + self.model.advice
                 )
             faults |= dict.fromkeys(self.model.faults(part))

@@ -10,7 +10,7 @@ from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, Symbol
 from hptp_qasm.circuit.ir import Circuit, Foreign, Measure
 from hptp_qasm.circuit.physical import GENERIC_ANGLES, operations_of
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import NOT_GATES
+from hptp_qasm.noise.operations import NOT_GATES
 
 
 class EmittedCheck:

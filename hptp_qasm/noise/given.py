@@ -13,9 +13,9 @@ from hptp_qasm.maps import Map
 from hptp_qasm.noise.channel import Channel, MomentNoise
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.model import NoiseModel, Overlay
+from hptp_qasm.noise.operations import Moments
 from hptp_qasm.noise.qiskit.learned import is_learned
 from hptp_qasm.noise.qiskit.matching import MatchedNoise
-from hptp_qasm.noise.source import Moments
 
 
 def as_device(noise: Any, circuit: Any, device: Device | None, default_form: FormName) -> Device:

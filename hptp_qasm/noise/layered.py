@@ -19,7 +19,7 @@ from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.lindblad import LETTERS, PauliLindblad
 from hptp_qasm.noise.model import CircuitLayer, LayerNoise, NoiseModel, Overlay
-from hptp_qasm.noise.source import NOT_GATES, Misreads, Moments, in_order, named
+from hptp_qasm.noise.operations import NOT_GATES, Misreads, Moments, in_order, name_qubits
 
 NamedGate: TypeAlias = tuple[str, tuple[PhysicalQubit, ...]]
 
@@ -150,14 +150,14 @@ class LayeredNoise(Overlay):
     ) -> list[LayerNoise]:
         if others := set(qubits).difference(self.readout.qubits):
             raise HptpError(
-                f"the noise was not learned on {named(in_order(others))}. Learn it for this "
+                f"the noise was not learned on {name_qubits(in_order(others))}. Learn it for this "
                 f"circuit, or keep to the qubits {comma_list(self.readout.qubits)}."
             )
         placed: dict[LearnedLayer, LayerNoise] = {}
         found = []
         for layer in layers:
             if (model := self._model_of(layer)) is None:
-                found.append(self._unlearned(layer))
+                found.append(self._refuse_unlearned(layer))
                 continue
             if model not in placed:
                 placed[model] = model.in_circuit(qubits)
@@ -217,7 +217,7 @@ class LayeredNoise(Overlay):
             )
         return model
 
-    def _unlearned(self, layer: CircuitLayer) -> LayerNoise:
+    def _refuse_unlearned(self, layer: CircuitLayer) -> LayerNoise:
         names = comma_list(sorted({each.name for each in layer.operations}) or ["a map"])
         if self.for_fitting() is not None:
             return LayerNoise(

@@ -14,7 +14,7 @@ from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.layered import NamedGate
 from hptp_qasm.noise.learned_model import Goodness, LearnedModel, RateLayout
 from hptp_qasm.noise.model import NoiseModel
-from hptp_qasm.noise.source import checked_qubit
+from hptp_qasm.noise.operations import checked_qubit
 
 # The factor is stored in half precision, in this unit. That holds 1e-8 to 16 with three digits.
 _FACTOR_UNIT = 2.0**-12

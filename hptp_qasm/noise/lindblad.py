@@ -52,7 +52,7 @@ class PauliLindblad:
         width = max(map(len, strings), default=0) or 1
         filled = [[*string, *[(0, 0)] * (width - len(string))] for string in strings]
         table = np.array(filled, dtype=np.intp).reshape(len(strings), width, 2)
-        found = _assumed(table[..., 0], table[..., 1], np.fromiter(rates, float))
+        found = _with_default_uncertainty(table[..., 0], table[..., 1], np.fromiter(rates, float))
         if uncertainties is not None:
             found = replace(found, uncertainties=np.fromiter(uncertainties, float))
         return found if indices is None else replace(found, indices=np.fromiter(indices, np.intp))
@@ -70,7 +70,9 @@ class PauliLindblad:
         rates = commutation_signs(count) @ np.log(fidelities) / len(fidelities)
         used = 1 + np.flatnonzero(np.abs(rates[1:]) > ROUNDING)
         letters = used[:, None] >> 2 * np.arange(count)[::-1] & 3
-        return _assumed(np.broadcast_to(np.arange(count), letters.shape), letters, rates[used])
+        return _with_default_uncertainty(
+            np.broadcast_to(np.arange(count), letters.shape), letters, rates[used]
+        )
 
     @staticmethod
     def joined(parts: Sequence[PauliLindblad]) -> PauliLindblad:
@@ -118,7 +120,7 @@ class PauliLindblad:
         return 2 * float(np.maximum(self.rates, 0).sum())
 
 
-def _assumed(qubits: Array, letters: Array, rates: Array) -> PauliLindblad:
+def _with_default_uncertainty(qubits: Array, letters: Array, rates: Array) -> PauliLindblad:
     """Noise that was not learned here, and whose source gives no uncertainties."""
     uncertainties = RATE_UNCERTAINTY * np.abs(rates)
     return PauliLindblad(qubits, letters, rates, uncertainties, np.full(len(rates), -1, np.intp))

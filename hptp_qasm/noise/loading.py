@@ -34,12 +34,19 @@ from hptp_qasm.noise.calibration import (
     QubitProperties,
     SimulatorNoise,
 )
-from hptp_qasm.noise.channel import MOST_CHANNEL_QUBITS, shared
+from hptp_qasm.noise.channel import MOST_CHANNEL_QUBITS, intern_transfer
 from hptp_qasm.noise.learned_json import read_entries, read_model
 from hptp_qasm.noise.model import NoiseModel
 from hptp_qasm.noise.moment_table import EMPTY, Background, MomentTable, OwnChannel, OwnNoise
+from hptp_qasm.noise.operations import (
+    MEASUREMENTS,
+    NOT_GATES,
+    Misreads,
+    Place,
+    checked_qubit,
+    width_of,
+)
 from hptp_qasm.noise.saved import FORMAT, VERSION
-from hptp_qasm.noise.source import MEASUREMENTS, NOT_GATES, Misreads, Place, checked_qubit, width_of
 from hptp_qasm.noise.uniform import TypicalValues, UniformNoise
 
 _MOST_QUBITS = 10**6
@@ -122,7 +129,7 @@ class _DeviceReader:
             size,
             times,
             readout,
-            None if simulated is None else self._simulated(simulated, gates),
+            None if simulated is None else self._read_simulator_noise(simulated, gates),
             _optional(dt, '"dt"'),
             flag(feeds, '"feed_forward"'),
             _one_of(measure, '"mid_circuit_measurement"', MEASUREMENTS),
@@ -164,7 +171,7 @@ class _DeviceReader:
             tuple(_one_of(each, "each blind spot", ("joint", "conditional")) for each in spots),
         )
 
-    def _simulated(self, data: Any, gates: Collection[str]) -> SimulatorNoise:
+    def _read_simulator_noise(self, data: Any, gates: Collection[str]) -> SimulatorNoise:
         check_keys(data, '"noise"', ("channels", "waits"))
         channels = {}
         for name, given, index in _rows(data, "channels", 3, 2):
@@ -231,7 +238,7 @@ def _transfer(given: Any) -> Array:
     matrix = np.array([[number(x, "a transfer matrix's entry", -2, 2) for x in r] for r in checked])
     if np.abs(matrix[0] - np.eye(len(rows))[0]).max() > _TRACE_ERROR:
         refuse("a transfer matrix's first row", "1, 0, 0, ...", rows[0])
-    return shared(matrix)
+    return intern_transfer(matrix)
 
 
 def _row(given: Any, name: str, length: int) -> list[Any]:

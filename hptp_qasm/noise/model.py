@@ -13,9 +13,9 @@ from typing import Any, Literal, NamedTuple
 
 from hptp_qasm.circuit.gates.one_qubit import FormName
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
-from hptp_qasm.noise.channel import Channel, MomentNoise, is_identity, stretched
+from hptp_qasm.noise.channel import Channel, MomentNoise, is_identity, scale_generator
 from hptp_qasm.noise.lindblad import PauliLindblad
-from hptp_qasm.noise.source import MEASUREMENTS, Misreads, Moments, in_order, parts_of
+from hptp_qasm.noise.operations import MEASUREMENTS, Misreads, Moments, in_order, parts_of
 
 # What a plan reports where neither the noise nor a device below it has readout errors.
 NO_READOUT = "readout errors, of which this noise says nothing (see device=)"
@@ -226,7 +226,9 @@ class ScaledNoise(Overlay):
 
     def noise_in(self, moments: Moments, qubits: Sequence[PhysicalQubit]) -> list[MomentNoise]:
         def scaled(channels: Iterable[Channel]) -> tuple[Channel, ...]:
-            return tuple(Channel(c.qubits, stretched(c.transfer, self.factor)) for c in channels)
+            return tuple(
+                Channel(c.qubits, scale_generator(c.transfer, self.factor)) for c in channels
+            )
 
         noise = self.unscaled.noise_in(moments, qubits)
         return [MomentNoise(scaled(before), scaled(after)) for before, after in noise]

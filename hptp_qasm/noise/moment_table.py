@@ -17,14 +17,14 @@ from hptp_qasm._support.fields import comma_list
 from hptp_qasm.circuit.gates.one_qubit import FormName
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.noise.channel import Channel, MomentNoise, stretched
+from hptp_qasm.noise.channel import Channel, MomentNoise, scale_generator
 from hptp_qasm.noise.model import NoiseModel
-from hptp_qasm.noise.source import (
+from hptp_qasm.noise.operations import (
     CIRQ_ADVICE,
     Misreads,
     Moments,
     Place,
-    named,
+    name_qubits,
     parts_of,
     seconds_of,
 )
@@ -127,7 +127,9 @@ class MomentTable(NoiseModel):
             entry, on = self._entry(operation), operation.qubits
             if entry is None:
                 reason = self.refusal(operation)
-                raise HptpError(f"{operation.name} on {named(on)} has no known noise: {reason}")
+                raise HptpError(
+                    f"{operation.name} on {name_qubits(on)} has no known noise: {reason}"
+                )
             for part, channels in zip(parts, entry.channels, strict=True):
                 part += (Channel(tuple(on[k] for k in at), transfer) for at, transfer in channels)
             spared.update(on[k] for k in entry.spared)
@@ -149,7 +151,9 @@ class MomentTable(NoiseModel):
             for qubit in qubits:
                 for transfer in (by_qubit.get(qubit) or by_qubit.get(None) or ((), ()))[k]:
                     factor = seconds_of(operation) / TABLED_DELAY if grows else 1
-                    yield Channel((qubit,), stretched(transfer, factor) if grows else transfer)
+                    yield Channel(
+                        (qubit,), scale_generator(transfer, factor) if grows else transfer
+                    )
 
         return MomentNoise(tuple(side(0)), tuple(side(1)))
 
@@ -164,7 +168,7 @@ class MomentTable(NoiseModel):
             if is_blind:
                 raise HptpError(
                     f"the saved device does not know the noise of a {kind} {operation.name}, as "
-                    f"on {named(operation.qubits)}. Use Device.from_cirq on the model itself."
+                    f"on {name_qubits(operation.qubits)}. Use Device.from_cirq on the model itself."
                 )
         return operation
 

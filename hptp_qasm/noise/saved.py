@@ -21,7 +21,7 @@ from hptp_qasm.noise.learned_json import write_model
 from hptp_qasm.noise.learned_model import LearnedModel
 from hptp_qasm.noise.model import NoiseModel, ScaledNoise
 from hptp_qasm.noise.moment_table import MomentTable, OwnNoise
-from hptp_qasm.noise.source import checked_qubit
+from hptp_qasm.noise.operations import checked_qubit
 from hptp_qasm.noise.uniform import TypicalValues, UniformNoise
 
 FORMAT, VERSION = "hptp-qasm-device", 2

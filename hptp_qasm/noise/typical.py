@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from statistics import fmean, median
 
 from hptp_qasm.noise.calibration import Calibration
-from hptp_qasm.noise.source import ENTANGLERS
+from hptp_qasm.noise.operations import ENTANGLERS
 from hptp_qasm.noise.uniform import TypicalValues
 
 # Nobody would run on a qubit or coupler that is this many times worse than the median.

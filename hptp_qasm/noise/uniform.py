@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.noise.channel import Channel, depolarization, relaxation
 from hptp_qasm.noise.model import LocalNoise
-from hptp_qasm.noise.source import MEASUREMENTS, NOT_GATES, VIRTUAL_GATES, Misreads, seconds_of
+from hptp_qasm.noise.operations import MEASUREMENTS, NOT_GATES, VIRTUAL_GATES, Misreads, seconds_of
 
 
 class TypicalValues(NamedTuple):

@@ -14,7 +14,7 @@ from hptp_qasm.circuit.gates.operation import Operation, on_qubits
 from hptp_qasm.circuit.ir import Barrier, Circuit, Delay, Fence, Measure, Reset, Statement
 from hptp_qasm.circuit.schedule import NO_TIME
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import NOT_GATES
+from hptp_qasm.noise.operations import NOT_GATES
 
 
 def with_full_waits(circuit: Circuit, device: Device) -> Circuit:

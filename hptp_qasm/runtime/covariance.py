@@ -48,10 +48,10 @@ class Covariance(ABC):
 
     def __reduce__(self) -> tuple[object, ...]:
         # As a dict's key it is hashed before pickle would restore its attributes.
-        return _restored, (type(self), vars(self))
+        return _restore, (type(self), vars(self))
 
 
-def _restored(kind: type[Covariance], attributes: dict[str, object]) -> Covariance:
+def _restore(kind: type[Covariance], attributes: dict[str, object]) -> Covariance:
     found = object.__new__(kind)
     vars(found).update(attributes)
     return found

@@ -152,8 +152,8 @@ class Estimate:
         pooled = replace(
             mine,
             sampling=weighted_sum([(share, mine.sampling), (1 - share, theirs.sampling)]),
-            unmitigated=_pooled(mine.unmitigated, theirs.unmitigated),
-            check=_pooled(mine.check, theirs.check),
+            unmitigated=_pool(mine.unmitigated, theirs.unmitigated),
+            check=_pool(mine.check, theirs.check),
             contradicted=mine.contradicted or theirs.contradicted,
             suspected_bias=share * mine.suspected_bias + (1 - share) * theirs.suspected_bias,
         )
@@ -229,5 +229,5 @@ def weighted_sum(terms: Iterable[tuple[float, Mapping[_Key, Any]]]) -> dict[_Key
     return total
 
 
-def _pooled(first: Estimate | None, second: Estimate | None) -> Estimate | None:
+def _pool(first: Estimate | None, second: Estimate | None) -> Estimate | None:
     return first + second if first and second else first or second

@@ -16,7 +16,7 @@ import numpy as np
 
 from hptp_qasm.runtime.arrays import Floats, Shots
 from hptp_qasm.runtime.manifest import Term
-from hptp_qasm.runtime.moments import Moments, moments_of, pooled
+from hptp_qasm.runtime.moments import Moments, moments_of, pool_moments
 from hptp_qasm.runtime.weights import Weigher, check_size
 
 
@@ -79,7 +79,7 @@ def tally_terms(
             products += scaled @ (scaled if counts is None else scaled * counts).T
         samples = chain([weight, np.abs(weight)], values)
         found.append([moments_of(s.reshape(programs, -1), counts) for s in samples])
-    weights, sizes, *moments = map(pooled, zip(*found, strict=True))
+    weights, sizes, *moments = map(pool_moments, zip(*found, strict=True))
     pairs = zip(moments, bounds, strict=True)
     tallies = [tally_of(weigher, each, weights, sizes, bound) for each, bound in pairs]
     if len(sums) == 1:

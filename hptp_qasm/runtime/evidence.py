@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hptp_qasm._support.errors import warn
 from hptp_qasm.runtime.arrays import Floats
 from hptp_qasm.runtime.estimator import Tally
-from hptp_qasm.runtime.moments import pooled
+from hptp_qasm.runtime.moments import pool_moments
 from hptp_qasm.runtime.strata import Stratum, Total, total_of
 
 ALARM_STANDARD_ERRORS = 5
@@ -45,7 +45,9 @@ class Evidence:
     unseen_error: float = 0.0
 
     def __add__(self, other: Evidence) -> Evidence:
-        values, weights, sizes = map(pooled, zip(self.tally[:3], other.tally[:3], strict=True))
+        values, weights, sizes = map(
+            pool_moments, zip(self.tally[:3], other.tally[:3], strict=True)
+        )
         share = float(other.tally.values.shots.sum() / values.shots.sum())
         return replace(
             self,

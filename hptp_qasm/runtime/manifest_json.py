@@ -42,10 +42,10 @@ def manifest_fields(data: Mapping[str, Any]) -> dict[str, Any]:
     """The inverse of `manifest_data`."""
     check_format(data, FORMAT, VERSION)
     refuse_misspelt(data, "a manifest", _KEYS)
-    registers = tuple(map(_read_register, fields.listed(data, "registers", "a manifest")))
+    registers = tuple(map(_read_register, fields.list_under(data, "registers", "a manifest")))
     maps = tuple(
         MapWeights(*fields.entries(each, "a map", "register", "gamma", "leaves"))
-        for each in fields.listed(data, "maps", "a manifest")
+        for each in fields.list_under(data, "maps", "a manifest")
     )
     outcome: tuple[Bit, ...] = ()
     if "observable" in data:
@@ -56,7 +56,7 @@ def manifest_fields(data: Mapping[str, Any]) -> dict[str, Any]:
         observable = Observable((Term(1.0, outcome),)) if outcome else None
     if "outcome" in data:
         outcome = _read_bits(data, "outcome", "a manifest")
-    misreads = fields.listed(data, "misreads", "a manifest") if "misreads" in data else ()
+    misreads = fields.list_under(data, "misreads", "a manifest") if "misreads" in data else ()
     return {
         "registers": registers,
         "maps": maps,
@@ -99,7 +99,9 @@ def _read_bit(pair: Any, name: str) -> Bit:
 
 
 def _read_bits(data: Any, key: str, owner: str) -> tuple[Bit, ...]:
-    return tuple(_read_bit(pair, f'each of "{key}"') for pair in fields.listed(data, key, owner))
+    return tuple(
+        _read_bit(pair, f'each of "{key}"') for pair in fields.list_under(data, key, owner)
+    )
 
 
 def _write_observable(observable: Observable) -> dict[str, Any]:
@@ -115,7 +117,7 @@ def _read_observable(data: Any) -> Observable | None:
     if data is None:
         return None
     refuse_misspelt(data, "the observable", ("terms", "constant"))
-    for term in fields.listed(data, "terms", "the observable"):
+    for term in fields.list_under(data, "terms", "the observable"):
         refuse_misspelt(term, "a term", ("coefficient", "bits", "values"))
     terms = tuple(
         Term(
@@ -123,6 +125,6 @@ def _read_observable(data: Any) -> Observable | None:
             _read_bits(term, "bits", "a term"),
             term.get("values"),
         )
-        for term in fields.listed(data, "terms", "the observable")
+        for term in fields.list_under(data, "terms", "the observable")
     )
     return Observable(terms, data.get("constant", 0.0), data.get("label", ""))

@@ -34,7 +34,7 @@ def moments_of(samples: Floats, counts: Floats | None) -> Moments:
     return Moments(shots, mean * unit, np.sqrt(squares / count) * unit)
 
 
-def pooled(parts: Sequence[Moments]) -> Moments:
+def pool_moments(parts: Sequence[Moments]) -> Moments:
     """The moments of all the samples of the same programs."""
     if len(parts) == 1:
         return parts[0]

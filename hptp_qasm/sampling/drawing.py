@@ -67,7 +67,7 @@ def picks(
         for number, (share, programs) in enumerate(strata):
             for options, times in Counter(programs).items():
                 chosen.append(Pick(options, share * times / len(programs), times, times, number))
-    counts = apportioned(shots, [pick.share for pick in chosen], [pick.shots for pick in chosen])
+    counts = apportion(shots, [pick.share for pick in chosen], [pick.shots for pick in chosen])
     return [replace(pick, shots=count) for pick, count in zip(chosen, counts, strict=True)]
 
 
@@ -82,11 +82,11 @@ def _groups(shares: Array, draws: int) -> list[tuple[Array, int]]:
             rest = rest & ~kinds
     groups += [rest] if rest.any() else []
     least = [min(FEWEST_DRAWS, draws)] * len(groups)
-    counts = apportioned(draws, [shares[kinds].sum() for kinds in groups], least) if groups else []
+    counts = apportion(draws, [shares[kinds].sum() for kinds in groups], least) if groups else []
     return list(zip(groups, counts, strict=True))
 
 
-def apportioned(total: int, weights: Sequence[float], least: Sequence[int]) -> list[int]:
+def apportion(total: int, weights: Sequence[float], least: Sequence[int]) -> list[int]:
     """Whole numbers that add up to ``total``, in proportion to the weights above the minimums."""
     floor, shares = np.array(least), np.array(weights) / sum(weights)
     if floor.sum() > total:
@@ -148,7 +148,7 @@ class _Beam:
         order = np.argsort(options, kind="stable")
         blocks = _blocks(order[claims[order] > 0], claims, max(count // FEWEST_DRAWS, 1))
         totals = [float(claims[block].sum()) for block in blocks]
-        counts = apportioned(count, totals, [FEWEST_SHOTS] * len(blocks))
+        counts = apportion(count, totals, [FEWEST_SHOTS] * len(blocks))
         at = np.concatenate(
             [
                 generator.choice(block, size, p=claims[block] / total)

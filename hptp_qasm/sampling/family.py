@@ -17,7 +17,7 @@ from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.noise.device import Device
 from hptp_qasm.runtime import Family, Member
 from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, MOST_SHOTS, Batch, member_names
-from hptp_qasm.sampling.drawing import FEWEST_SHOTS, apportioned, picks
+from hptp_qasm.sampling.drawing import FEWEST_SHOTS, apportion, picks
 from hptp_qasm.sampling.mixtures import mixtures_for
 from hptp_qasm.sampling.program import Program
 
@@ -69,7 +69,7 @@ def family_of(
     programs, entries = [], []
     pools: dict[tuple[int, int], int] = {}
     least = [FEWEST_SHOTS] * len(endings)
-    shares = apportioned(shots, [ending.spread for ending in endings], least) if endings else []
+    shares = apportion(shots, [ending.spread for ending in endings], least) if endings else []
     # On a device, each program may also miss its own term.
     missed, drifts = [0.0] * len(endings), [0.0] * len(endings)
     for setting, share in enumerate(shares):

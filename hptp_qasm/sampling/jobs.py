@@ -20,7 +20,7 @@ def jobs_of(owed: Sequence[Array], limits: Limits) -> list[list[RowRange]]:
     plans = [pieces]
     if not limits.one_piece:
         plans.append([part for piece in pieces for part in _in_binary(piece)])
-    return min((_packed(plan, limits) for plan in plans), key=len)
+    return min((_pack(plan, limits) for plan in plans), key=len)
 
 
 def _pieces(sweep: int, owed: Array, limits: Limits) -> Iterator[RowRange]:
@@ -37,7 +37,7 @@ def _in_binary(piece: RowRange) -> Iterator[RowRange]:
     return (piece._replace(shots=power) for power in powers if piece.shots & power)
 
 
-def _packed(pieces: list[RowRange], limits: Limits) -> list[list[RowRange]]:
+def _pack(pieces: list[RowRange], limits: Limits) -> list[list[RowRange]]:
     jobs: list[list[RowRange]] = []
     if not limits.one_piece:
         pieces = sorted(pieces, key=lambda piece: -piece.shots)

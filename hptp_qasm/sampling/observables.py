@@ -62,7 +62,7 @@ def read_observables(
 ) -> Observables:
     """``read`` places one observable. Terms that commute qubit by qubit share a setting."""
     if not is_collection(observable):
-        return Observables.alone(*read(observable).sampled(trace_preserving))
+        return Observables.alone(*read(observable).split_constant(trace_preserving))
     is_dict = isinstance(observable, Mapping)
     entries = dict(observable if is_dict else enumerate(observable))
     if not entries:
@@ -80,7 +80,7 @@ def read_observables(
         with fields.about(f"observables[{key!r}]"):
             if each is None or is_collection(each):
                 fields.refuse("each entry", "one observable, such as 'ZZ'", each)
-            parts.append(read(each).sampled(trace_preserving))
+            parts.append(read(each).split_constant(trace_preserving))
     settings, uses = _share([own for own, _ in parts])
     names = list(entries) if is_dict else [None] * len(entries)
     return Observables(settings, uses, [constant for _, constant in parts], names)

@@ -15,7 +15,7 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm.interop.jobs import Request, RowRange
 from hptp_qasm.interop.samplers import jobs_for
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.runtime.decoding.rows import joined
+from hptp_qasm.runtime.decoding.rows import join_runs
 from hptp_qasm.runtime.readers.forms import Block, Named, Run, parameters_of
 from hptp_qasm.runtime.readers.runs import read_runs
 from hptp_qasm.sampling.jobs import jobs_of
@@ -219,7 +219,9 @@ def _runs(tasks: Sequence[Task], finished: Sequence[tuple[RowRange, Any]]) -> li
                 for row, each in enumerate(read_runs(result), piece.start):
                     rows[row].append(each)
             nothing = Named({"none": np.zeros((sweep.shots * (not rows[0]), 0))})
-            yield from (replace(joined(each or [nothing]), parameters=parameters) for each in rows)
+            yield from (
+                replace(join_runs(each or [nothing]), parameters=parameters) for each in rows
+            )
 
     starts = accumulate((len(sweeps) for sweeps, _ in tasks), initial=0)
     return [runs(next(starts), sweeps, point.values) for sweeps, point in tasks]

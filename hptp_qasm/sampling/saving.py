@@ -44,7 +44,7 @@ def save(
         way_out = f"{target.name} needs a file a row; choose one with parameters, like portable"
         check_values(sweeps, MAX_VALUES_IN_PROGRAMS, f"The target {way_out}")
     _check_job(sweeps, target)
-    is_new, written = _prepared(folder), []
+    is_new, written = _prepare_folder(folder), []
     try:
         last, data = manifest or (MANIFEST_NAME, family.to_dict())
         files = _files(family, sweeps, target, text_of)
@@ -98,7 +98,7 @@ def _check_job(sweeps: Sequence[Sweep], target: Target) -> None:
         )
 
 
-def _prepared(folder: Path) -> bool:
+def _prepare_folder(folder: Path) -> bool:
     """Make the folder if it is new. Old programs or results in it would be mixed with these."""
     try:
         if not folder.exists():

@@ -21,7 +21,7 @@ from hptp_qasm.runtime import Estimate, HptpWarning
 from hptp_qasm.sampling import running
 from hptp_qasm.sampling.batch import DEFAULT_MOST_PROGRAMS, Batch
 from hptp_qasm.sampling.batching import batch
-from hptp_qasm.sampling.drawing import apportioned
+from hptp_qasm.sampling.drawing import apportion
 from hptp_qasm.sampling.observables import read_observables
 from hptp_qasm.sampling.parameters import Point
 from hptp_qasm.sampling.simplification.hints import describe_saving, find_saving
@@ -163,7 +163,7 @@ def _to_precision(
             work = new_batch(total, programs)
             found = run()
         elif kept and total - kept >= len(work.shots):
-            more = run(apportioned(total - kept, work.shots, [1] * len(work.shots)))
+            more = run(apportion(total - kept, work.shots, [1] * len(work.shots)))
             found = [a + b if a.shots else a for a, b in zip(found, more, strict=True)]
         else:
             warn(

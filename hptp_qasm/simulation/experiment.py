@@ -26,7 +26,7 @@ from hptp_qasm.maps.arguments import MAX_DIMENSION, Dims
 from hptp_qasm.maps.linalg import Array, qubits_for
 from hptp_qasm.noise.cirq.operations import physical_qubit_of
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import named
+from hptp_qasm.noise.operations import name_qubits
 from hptp_qasm.runtime import Estimate, HptpError
 from hptp_qasm.sampling.alone import pauli_sum, qubits_for_map
 from hptp_qasm.sampling.batch import Batch
@@ -185,8 +185,8 @@ class MapExperiment:
             family = make(cirq.Circuit(MapGate(tree).on(*qubits)), observable, device=device)
             circuits = [start + device.noisy_circuit(program) for program in family.programs]
             note = (
-                f"Fitted to the device on {named(list(map(physical_qubit_of, qubits)))}: gamma "
-                f"{family.gamma:.6g}, bias at most {family.bias_bound:.2g}."
+                f"Fitted to the device on {name_qubits(list(map(physical_qubit_of, qubits)))}: "
+                f"gamma {family.gamma:.6g}, bias at most {family.bias_bound:.2g}."
             )
 
         # The plot of convergence needs Cirq's own results, shot by shot.

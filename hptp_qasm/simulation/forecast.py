@@ -22,7 +22,7 @@ from hptp_qasm.maps import Map
 from hptp_qasm.maps.linalg import PAULIS, Array, pauli_basis
 from hptp_qasm.noise.cirq.operations import physical_qubit_of
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import named
+from hptp_qasm.noise.operations import name_qubits
 from hptp_qasm.simulation.placement import RATE_FACTORS, Placement
 from hptp_qasm.simulation.planning import shots_for
 from hptp_qasm.simulation.runner import CannotRun, Runner
@@ -89,7 +89,7 @@ class Forecast:
     def __str__(self) -> str:
         goal = f"shots for +/-{self.precision:g} at {self.confidence * 100:g}%"
         width = 1 + max(len(_DESCRIPTIONS[name]) for name in (*self.ways, *self.left_out))
-        place = f"on {named(self.qubits)}" if self.qubits else ""
+        place = f"on {name_qubits(self.qubits)}" if self.qubits else ""
         lines = [f"{place:{width}}{'gamma':>9}{'worst bias':>12}{'rates 10% off':>15}  {goal}"]
         for name, text in _DESCRIPTIONS.items():
             if name in self.left_out:

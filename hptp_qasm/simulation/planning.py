@@ -161,7 +161,7 @@ def sampled_settings(
     observable: Any, qubits: CircuitQubits, trace_preserving: bool
 ) -> list[Setting]:
     """The settings that `batch` measures."""
-    return measurable(observable, qubits).sampled(trace_preserving)[0]
+    return measurable(observable, qubits).split_constant(trace_preserving)[0]
 
 
 def dense_variance(

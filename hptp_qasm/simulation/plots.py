@@ -11,7 +11,7 @@ import numpy as np
 
 from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
-from hptp_qasm.compiler.tree.display import counted, summary
+from hptp_qasm.compiler.tree.display import count_of, summary
 from hptp_qasm.compiler.tree.nodes import Leaf, walk
 from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.compiler.tree.tree import Tree
@@ -137,7 +137,7 @@ def _draw_stage(axes: Axes, stage: Stage) -> None:
         ends = [len(path) for path in paths], [height[path] for path in paths]
         if paths:
             total = sum(chance[path] for path in paths)
-            label = f"{name} weight: {counted(len(paths), 'path')}, probability {total:.3g}"
+            label = f"{name} weight: {count_of(len(paths), 'path')}, probability {total:.3g}"
             axes.scatter(*ends, s=45 if has_labels else 6, color=color, zorder=3, label=label)
     if has_labels:
         texts = [

@@ -86,7 +86,7 @@ def test_positive_maps_keep_states_positive_but_are_not_channels(positive):
 def test_every_function_has_a_name_a_listing_and_a_test():
     assert {name.replace("-", "_") for name in names.ENTRIES} == set(c.__all__)
     assert set(map(names.entry_name, DEFINITIONS)) == set(names.ENTRIES)
-    assert "photon-loss:P,LEVELS" in names.listing()
+    assert "photon-loss:P,LEVELS" in names.describe_catalogue()
 
 
 def test_the_listing_loads_nothing_heavy_and_maps_load_no_cirq():

@@ -21,7 +21,7 @@ from hptp_qasm.compiler.fitting.patterns import Wiring, rounds_for_map
 from hptp_qasm.compiler.fitting.search import Search
 from hptp_qasm.compiler.fitting.tuned import Tuning
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import named
+from hptp_qasm.noise.operations import name_qubits
 
 # A wait of this many seconds shows whether a qubit suffers from waiting at all.
 _SOME_TIME = 1e-6
@@ -142,7 +142,7 @@ class GroupPlanner:
         allowed: Sequence[PhysicalQubit],
         tied: Mapping[PhysicalQubit, PhysicalQubit],
     ) -> None:
-        tree = f"the tree on {named(tuning.qubits)} was tuned with"
+        tree = f"the tree on {name_qubits(tuning.qubits)} was tuned with"
         if tuning.dynamic and not self.dynamic:
             raise HptpError(
                 f"{tree} feed-forward, and this program is static, as dynamic=False, the device or "
@@ -150,13 +150,13 @@ class GroupPlanner:
             )
         if taken := [ancilla for ancilla in tuning.ancillas if ancilla in self._qubits]:
             raise HptpError(
-                f"{tree} {named(taken)} as an ancilla, which the circuit uses. Tune the compiled "
-                "tree again, and name free ones with ancillas=."
+                f"{tree} {name_qubits(taken)} as an ancilla, which the circuit uses. Tune the "
+                "compiled tree again, and name free ones with ancillas=."
             )
         wanted = {tied[qubit] for qubit in tuning.qubits if qubit in tied}
         if not wanted <= set(tuning.ancillas) <= set(allowed or tuning.ancillas):
             raise HptpError(
-                f"{tree} {named(tuning.ancillas)} for its ancillas, and can use no others. "
+                f"{tree} {name_qubits(tuning.ancillas)} for its ancillas, and can use no others. "
                 "Leave out ancillas=."
             )
 
@@ -263,7 +263,7 @@ class GroupPlanner:
         return tuple(dict.fromkeys(unknown)) if suffers else ()
 
     def _no_ancilla(self, job: MapJob) -> HptpError:
-        on = named(job.physical_qubits)
+        on = name_qubits(job.physical_qubits)
         if job.tuned:
             return HptpError(
                 f"the static tuned tree on {on} has spent its ancillas, which cannot be reset. Use "

@@ -15,8 +15,8 @@ from hptp_qasm.compiler.tree.stage import Stage
 from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.maps.linalg import Array, qubits_for
 from hptp_qasm.maps.transfer import transfer_of
-from hptp_qasm.noise.channel import ROUNDING, Channel, composed
-from hptp_qasm.noise.source import named
+from hptp_qasm.noise.channel import ROUNDING, Channel, compose
+from hptp_qasm.noise.operations import name_qubits
 
 # Three qubits have 4,096 equations, and a step of the solver would take minutes.
 MOST_FITTED_QUBITS = 2
@@ -57,8 +57,8 @@ def jobs_of(
     if tree.tuning:
         if not extra_qubits_in_zero and len(qubits) > tree._inputs(qudits=False):
             raise HptpError(
-                f"the tree on {named(qubits)} was tuned with the qubits beyond its input in 0. "
-                "Let no gate act on those before it."
+                f"the tree on {name_qubits(qubits)} was tuned with the qubits beyond its input in "
+                "0. Let no gate act on those before it."
             )
         for factor in tree.tuning.factors:
             data = factor.wiring.physical_qubits[: factor.wiring.data]
@@ -68,9 +68,10 @@ def jobs_of(
         on = tuple(qubits[k] for k in positions)
         if len(on) > MOST_FITTED_QUBITS:
             raise HptpError(
-                f"the map has a dense factor on {named(on)}, and a factor is fitted to a device on "
-                f"at most {MOST_FITTED_QUBITS}. Give the map as a product of smaller ones, or "
-                "leave out device= (--device) and transpile the program, which cancels no noise."
+                f"the map has a dense factor on {name_qubits(on)}, and a factor is fitted to a "
+                f"device on at most {MOST_FITTED_QUBITS}. Give the map as a product of smaller "
+                "ones, or leave out device= (--device) and transpile the program, which cancels "
+                "no noise."
             )
         target = transfer_of(*signed_operators(stage.root))
         for _ in range(0 if extra_qubits_in_zero else len(on) - stage.input_qubits):
@@ -82,7 +83,7 @@ def join(jobs: Sequence[MapJob]) -> MapJob:
     """Make one job of several that run in turn. None may change its number of qubits."""
     qubits = tuple(dict.fromkeys(qubit for job in jobs for qubit in job.physical_qubits))
     return MapJob(
-        qubits, composed([Channel(job.physical_qubits, job.target) for job in jobs], qubits)
+        qubits, compose([Channel(job.physical_qubits, job.target) for job in jobs], qubits)
     )
 
 

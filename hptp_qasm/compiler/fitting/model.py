@@ -16,9 +16,9 @@ from hptp_qasm.compiler.fitting.operations import Moment, Timing, gates_by_path,
 from hptp_qasm.compiler.fitting.patterns import Layer, Pattern, Wiring, rotations_of
 from hptp_qasm.compiler.fitting.process import Block, Process
 from hptp_qasm.maps.linalg import Array
-from hptp_qasm.noise.channel import Channel, MomentNoise, kraus_transfer, widened
+from hptp_qasm.noise.channel import Channel, MomentNoise, kraus_transfer, widen
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import Misreads
+from hptp_qasm.noise.operations import Misreads
 
 _ZERO = np.array([[1.0], [0], [0], [1]])
 _COLLAPSES = np.array([np.outer([1, 0, 0, z], [1, 0, 0, z]) / 2 for z in (1, -1)])
@@ -226,7 +226,7 @@ class _ProcessBuilder:
         qubits = tuple(sorted(map(physical_qubits.index, channel.qubits)))
         matrices = channel.transfer[None]
         if len(qubits) > 1:
-            matrices = widened(channel, [physical_qubits[qubit] for qubit in qubits])[None]
+            matrices = widen(channel, [physical_qubits[qubit] for qubit in qubits])[None]
         if paths is not None and not all(paths):
             matrices = np.where(np.array(paths)[:, None, None], matrices, np.eye(4 ** len(qubits)))
         if len(qubits) > 1:

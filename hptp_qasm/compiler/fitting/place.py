@@ -27,7 +27,7 @@ from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.lindblad import RATE_UNCERTAINTY
-from hptp_qasm.noise.source import named
+from hptp_qasm.noise.operations import name_qubits
 
 # The programs of a batch share their fits, so each one's drift is worked out once.
 _DRIFTS: WeakKeyDictionary[Fit, float] = WeakKeyDictionary()
@@ -110,10 +110,10 @@ class PlacedTrees:
         if (shift := max(shifts.values(), default=0.0)) > tuning_error(maps):
             worst = max(shifts, key=shifts.__getitem__)
             warn(
-                f"the tuned tree on {named(worst)} waits longer here than when it was measured, as "
-                f"when its ancilla must be reset. By the device's model that moves it by up to "
-                f"{shift:.2g}, which bias_bound counts. Use it once, and the compiled tree in the "
-                "other places."
+                f"the tuned tree on {name_qubits(worst)} waits longer here than when it was "
+                "measured, as when its ancilla must be reset. By the device's model that moves it "
+                f"by up to {shift:.2g}, which bias_bound counts. Use it once, and the compiled "
+                "tree in the other places."
             )
 
     @cached_property

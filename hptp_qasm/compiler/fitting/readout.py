@@ -16,7 +16,7 @@ from hptp_qasm.compiler.instrument.diamond import norm_bound
 from hptp_qasm.noise.channel import ROUNDING, Channel, MomentNoise, kraus_transfer
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.lindblad import RATE_UNCERTAINTY
-from hptp_qasm.noise.source import Misreads
+from hptp_qasm.noise.operations import Misreads
 
 
 def size_of(noise: Channel) -> float:

@@ -15,7 +15,7 @@ from hptp_qasm.compiler.fitting.patterns import bits_of
 from hptp_qasm.compiler.fitting.statements import TreeRun
 from hptp_qasm.compiler.fitting.timeline import idle_error
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import named
+from hptp_qasm.noise.operations import name_qubits
 
 # No number of shots that anyone takes would show a smaller bias.
 NOTICEABLE_BIAS = 1e-6
@@ -97,23 +97,23 @@ def warn_of_waits(groups: Iterable[ParallelGroup]) -> None:
     groups = list(groups)
     if exposed := list(dict.fromkeys(qubit for group in groups for qubit in group.exposed)):
         warn(
-            f"the noise of waiting for a map is not cancelled on {named(exposed)}, for want of "
-            "free neighbours to use as ancillas; bias_bound counts it. Move the circuit so that "
-            "each qubit has some, or name more ancillas."
+            f"the noise of waiting for a map is not cancelled on {name_qubits(exposed)}, for want "
+            "of free neighbours to use as ancillas; bias_bound counts it. Move the circuit so "
+            "that each qubit has some, or name more ancillas."
         )
     if untimed := list(dict.fromkeys(qubit for group in groups for qubit in group.untimed)):
         warn(
-            f"the device does not say how long it takes to measure or reset {named(untimed)}, so "
-            "the noise of that wait is not cancelled, and bias_bound is infinite. Use "
-            "dynamic=False, in which no qubit waits for a measurement."
+            "the device does not say how long it takes to measure or reset "
+            f"{name_qubits(untimed)}, so the noise of that wait is not cancelled, and bias_bound "
+            "is infinite. Use dynamic=False, in which no qubit waits for a measurement."
         )
 
 
 def _warn_if_not_exact(qubits: Sequence[PhysicalQubit], solution: Solution) -> None:
     if solution.error > NOTICEABLE_BIAS:
         warn(
-            f"the device's noise is too strong to cancel for the map on {named(qubits)}. The best "
-            f"tree that was found leaves a bias of up to {solution.error:.2g}, with gamma "
-            f"{solution.gamma:.4g}. Try better qubits, or dynamic=False, in which no qubit "
-            "waits for a measurement."
+            f"the device's noise is too strong to cancel for the map on {name_qubits(qubits)}. The "
+            f"best tree that was found leaves a bias of up to {solution.error:.2g}, with gamma "
+            f"{solution.gamma:.4g}. Try better qubits, or dynamic=False, in which no qubit waits "
+            "for a measurement."
         )

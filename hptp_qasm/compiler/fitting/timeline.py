@@ -18,7 +18,7 @@ from hptp_qasm.compiler.fitting.operations import Moment
 from hptp_qasm.compiler.fitting.process import Process
 from hptp_qasm.compiler.fitting.readout import size_of
 from hptp_qasm.compiler.fitting.statements import TreeRun, static_moments
-from hptp_qasm.noise.channel import Channel, MomentNoise, composed
+from hptp_qasm.noise.channel import Channel, MomentNoise, compose
 from hptp_qasm.noise.device import Device
 
 # Noise that depends on the angles changes with each fit, by less each time.
@@ -106,7 +106,7 @@ def idle_error(channels: Iterable[Channel], qubits: Sequence[PhysicalQubit]) -> 
     alike: dict[tuple[PhysicalQubit, ...], list[Channel]] = defaultdict(list)
     for channel in on_any(channels, qubits):
         alike[channel.qubits].append(channel)
-    return sum(size_of(Channel(on, composed(each, on))) for on, each in alike.items())
+    return sum(size_of(Channel(on, compose(each, on))) for on, each in alike.items())
 
 
 def _channels(noise: Iterable[MomentNoise]) -> list[Channel]:

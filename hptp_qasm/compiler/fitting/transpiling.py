@@ -22,7 +22,7 @@ from hptp_qasm.circuit.ir import (
 from hptp_qasm.circuit.physical import operations_of
 from hptp_qasm.compiler.fitting.translation import in_native_gates
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import named
+from hptp_qasm.noise.operations import name_qubits
 
 
 def transpile(circuit: Circuit, qubits: Sequence[PhysicalQubit], device: Device) -> Circuit:
@@ -78,4 +78,6 @@ def _shortest_path(
                     return [*path, k]
                 seen.add(k)
                 paths.append([*path, k])
-    raise HptpError(f"no couplers among {named(qubits)} join {named([qubits[k] for k in ends])}")
+    raise HptpError(
+        f"no couplers among {name_qubits(qubits)} join {name_qubits([qubits[k] for k in ends])}"
+    )

@@ -17,7 +17,7 @@ from hptp_qasm.compiler.fitting.solver import Parameters
 from hptp_qasm.compiler.instrument.diamond import norm_bound
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import named
+from hptp_qasm.noise.operations import name_qubits
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +108,9 @@ class Tuning:
         """Refuse other qubits than those it was measured on, and a device with other gates."""
         if tuple(qubits) != self.qubits:
             raise HptpError(
-                f"the tree was tuned on {named(self.qubits)}, and stands on {named(qubits)}. "
-                "Put it on its own qubits, or tune the compiled tree for these."
+                f"the tree was tuned on {name_qubits(self.qubits)}, and stands on "
+                f"{name_qubits(qubits)}. Put it on its own qubits, or tune the compiled tree for "
+                "these."
             )
         is_alike = device.one_qubit_form == self.one_qubit_form
         is_alike &= not self.dynamic or device.mid_circuit_measurement == self.measurement
@@ -117,7 +118,7 @@ class Tuning:
             is_alike &= all(device.supports(*gate[:3]) for gate in wiring.couplers.values())
         if not is_alike:
             raise HptpError(
-                f"the tree on {named(qubits)} was tuned with gates or measurements that this "
+                f"the tree on {name_qubits(qubits)} was tuned with gates or measurements that this "
                 "device does not run. Pass the device that it was tuned for."
             )
 
@@ -126,6 +127,6 @@ class Tuning:
 
     def __str__(self) -> str:
         return (
-            f"on {named(self.qubits)} with {self.shots:,} shots: bias {self.bias_before:.2g} "
+            f"on {name_qubits(self.qubits)} with {self.shots:,} shots: bias {self.bias_before:.2g} "
             f"before and {self.bias:.2g} expected now, uncertainty {self.uncertainty:.2g}"
         )

@@ -19,7 +19,7 @@ from hptp_qasm.compiler.fitting.patterns import Layer, Level, Pair, Piece, Wirin
 from hptp_qasm.compiler.fitting.solver import Parameters
 from hptp_qasm.compiler.fitting.tuned import TunedFactor, Tuning
 from hptp_qasm.maps.array_json import decode_array, encode_array
-from hptp_qasm.noise.source import checked_qubit
+from hptp_qasm.noise.operations import checked_qubit
 
 _TEXTS = ("one_qubit_form", "measurement")
 _BIASES = ("bias_before", "bias", "uncertainty")
@@ -49,7 +49,7 @@ def tuning_from_dict(data: Any, qubits: int) -> Tuning:
     scalars |= {key: _number_or_infinite(data[key], key) for key in _BIASES}
     scalars |= {key: fields.whole(data[key], key, 0) for key in _COUNTS}
     try:
-        factors = tuple(map(_factor, fields.listed(data, "factors", name)))
+        factors = tuple(map(_factor, fields.list_under(data, "factors", name)))
         tuning = Tuning(_qubits(data["qubits"]), factors, **scalars)
         if len(tuning.qubits) == qubits and tuning_to_dict(tuning)["checksum"] == data["checksum"]:
             return tuning

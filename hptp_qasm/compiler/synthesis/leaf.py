@@ -12,7 +12,7 @@ from hptp_qasm.compiler.synthesis.monomial import Monomial, as_monomial, diagona
 from hptp_qasm.compiler.synthesis.ops import Op, cz_count, invert_ops
 from hptp_qasm.compiler.synthesis.shannon import shannon_cz_count
 from hptp_qasm.compiler.synthesis.unitary import unitary_ops
-from hptp_qasm.maps.linalg import Array, completed, dagger, qubits_for
+from hptp_qasm.maps.linalg import Array, complete_unitary, dagger, qubits_for
 
 # What one simplification may change in the map, in units of gamma.
 _STEP_ERROR = 1e-12
@@ -39,7 +39,7 @@ class Ending:
 
     @cached_property
     def unitary(self) -> Array:
-        return completed(self.isometry, np.arange(0, len(self.isometry), self.stride))
+        return complete_unitary(self.isometry, np.arange(0, len(self.isometry), self.stride))
 
     def monomial(self) -> Monomial | None:
         amplitudes = np.zeros(len(self.isometry))

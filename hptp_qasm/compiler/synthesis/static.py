@@ -33,7 +33,7 @@ from hptp_qasm.compiler.tree.check import (
 )
 from hptp_qasm.compiler.tree.nodes import Leaf, Node, walk
 from hptp_qasm.compiler.tree.stage import Stage
-from hptp_qasm.maps.linalg import Array, completed, dagger, polar
+from hptp_qasm.maps.linalg import Array, complete_unitary, dagger, polar
 
 # A general static tree has about 4^qubits * 2^rounds CZs, all run in every shot. A full-rank map
 # on four qubits is just within this.
@@ -131,7 +131,7 @@ def _align_siblings(
     care = np.zeros((len(pairs), 2), dtype=bool)
     siblings = {prefix: _Siblings.of(pairs[prefix, :, ::step]) for prefix in nodes}
     for prefix, pair in siblings.items():
-        table[prefix] = [dagger(completed(isometry, inputs)) for isometry in pair.isometries]
+        table[prefix] = [dagger(complete_unitary(isometry, inputs)) for isometry in pair.isometries]
         care[prefix] = counted[prefix]
         if pair.is_coin and width == columns:  # Only the ratio of the two unitaries matters.
             table[prefix] = dagger(table[prefix, 0]) @ table[prefix]

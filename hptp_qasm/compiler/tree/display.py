@@ -18,19 +18,19 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 8
 
 
-def counted(count: int, noun: str) -> str:
+def count_of(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def summary(tree: StepSequence) -> str:
     return (
-        f"gamma {tree.gamma:.6g}, {counted(tree.depth, 'round')}, two-qubit gates a shot: "
+        f"gamma {tree.gamma:.6g}, {count_of(tree.depth, 'round')}, two-qubit gates a shot: "
         f"{tree.worst_two_qubit_gates} at most, {tree.mean_two_qubit_gates:.3g} on average"
     )
 
 
 def as_text(tree: StepSequence) -> str:
-    lines = [f"Tree on {counted(tree.num_qubits, 'qubit')}: {summary(tree)}"]
+    lines = [f"Tree on {count_of(tree.num_qubits, 'qubit')}: {summary(tree)}"]
     if tree.tuning:  # It does not run the compiled branches.
         return "\n".join([*lines, _tuning_line(tree.tuning)])
     for heading, stage in _stages_to_show(tree):
@@ -41,7 +41,7 @@ def as_text(tree: StepSequence) -> str:
 
 
 def as_html(tree: StepSequence) -> str:
-    parts = [f"<p><b>Tree on {counted(tree.num_qubits, 'qubit')}</b>: {escape(summary(tree))}</p>"]
+    parts = [f"<p><b>Tree on {count_of(tree.num_qubits, 'qubit')}</b>: {escape(summary(tree))}</p>"]
     if tree.tuning:
         return "\n".join([*parts, f"<p>{escape(_tuning_line(tree.tuning))}</p>"])
     for heading, stage in _stages_to_show(tree):
@@ -68,7 +68,7 @@ def _stages_to_show(tree: StepSequence) -> Iterator[tuple[str, Stage | None]]:
         on = ", ".join(map(str, step.wires))
         yield f"factor {k} on subsystem{'s' * (len(step.wires) > 1)} {on}" * several, step.stage
     if len(tree.steps) > _MOST_SHOWN:
-        yield f"... and {counted(len(tree.steps) - _MOST_SHOWN, 'more factor')}", None
+        yield f"... and {count_of(len(tree.steps) - _MOST_SHOWN, 'more factor')}", None
 
 
 def _branches(stage: Stage, subtree: Subtree, path: str, indent: str) -> Iterator[str]:

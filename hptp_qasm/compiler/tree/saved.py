@@ -92,13 +92,13 @@ def tree_from_dict(data: Any) -> StepSequence:
     check_method(method)
     keeps_trace = fields.flag(keeps_trace, "trace_preserving")
     inputs, outputs = _shape(data, "a tree")
-    stages = [_stage(each) for each in fields.listed(data, "stages", "a tree")]
+    stages = [_stage(each) for each in fields.list_under(data, "stages", "a tree")]
     steps = []
-    for each in fields.listed(data, "steps", "a tree"):
+    for each in fields.list_under(data, "steps", "a tree"):
         fields.check_keys(each, "a step", ("stage", "wires"))
         [number] = fields.entries(each, "a step", "stage")
         stage = stages[fields.whole(number, "a step's stage", 0, len(stages) - 1)]
-        listed = fields.listed(each, "wires", "a step")
+        listed = fields.list_under(each, "wires", "a step")
         wires = tuple(fields.whole(wire, "a wire", 0, len(inputs) - 1) for wire in listed)
         dims = tuple(inputs[wire] for wire in wires)
         wanted = (dims, dims) if inputs == outputs else (inputs, outputs)
@@ -150,7 +150,7 @@ def _gates_to_list(gates: Gates) -> list[list[Any]]:
 
 def _shape(data: Any, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
     inputs, outputs = (
-        tuple(fields.whole(dim, "a dimension", 1) for dim in fields.listed(data, key, name))
+        tuple(fields.whole(dim, "a dimension", 1) for dim in fields.list_under(data, key, name))
         for key in _DIMS
     )
     return inputs, outputs
@@ -168,7 +168,7 @@ def _stage(data: Any) -> Stage:
         [node] = fields.entries(nodes, "the nodes of a stage", path)
         name = f"node {path!r}"
         fields.check_keys(node, name, ("gates", "weight", "operator"))
-        listed = fields.listed(node, "gates", name)
+        listed = fields.list_under(node, "gates", name)
         if not node.keys() & {"weight", "operator"}:
             return Node(
                 read(path + "0"), read(path + "1"), tuple(_gate(g, qubits + 1) for g in listed)
@@ -202,7 +202,7 @@ def _static(data: Any, stage: Stage) -> StaticCircuit:
     weights = {path: fields.number(weight, "a weight") for path, weight in given.items()}
     bits = max(map(len, weights))
     width = fields.whole(stage.num_qubits + bits, f"the qubits of {name}", 1, _MOST_STATIC_QUBITS)
-    gates = tuple(_gate(each, width) for each in fields.listed(data, "gates", name))
+    gates = tuple(_gate(each, width) for each in fields.list_under(data, "gates", name))
     start = np.eye(2**width)[:, :: 2**width >> stage.input_qubits]
     operators = apply_gates(gates, start).reshape(2**stage.num_qubits, 2**bits, -1).swapaxes(0, 1)
     paths = (f"{path:0{bits}b}" for path in range(2**bits))

@@ -166,7 +166,7 @@ def noisy_moments(
     return [
         [
             *kraus(noise.before, moment),
-            *(_misread(_unmarked(operation), device, names) for operation in moment),
+            *(_misread(_remove_mark(operation), device, names) for operation in moment),
             *kraus(noise.after, moment),
         ]
         for moment, noise in zip(moments, device.noise_in(asked, list(qids)), strict=True)
@@ -179,7 +179,7 @@ def _kraus_channel(transfer: bytes) -> cirq.Gate:
     return cirq.KrausChannel(transfer_kraus(entries.reshape(math.isqrt(len(entries)), -1)))
 
 
-def _unmarked(operation: cirq.Operation) -> cirq.Operation:
+def _remove_mark(operation: cirq.Operation) -> cirq.Operation:
     tags = [tag for tag in operation.tags if tag is not _AS_IT_IS]
     return operation if len(tags) == len(operation.tags) else operation.untagged.with_tags(*tags)
 

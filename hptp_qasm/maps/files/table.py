@@ -37,14 +37,14 @@ def find_matrix(grid: Grid) -> LabelledMatrix:
     else:
         header, body = _header_and_body(grid.rows)
     columns = [list(column) for column in zip(*(cells for _, cells in body), strict=True)]
-    has_corner = bool(header) and not header[0] and len(_filled(header)) == len(columns) - 1
+    has_corner = bool(header) and not header[0] and len(_nonempty(header)) == len(columns) - 1
     skipped = int(grid.is_frame or has_corner)
     while skipped < len(columns) - 1 and _are_labels(columns[skipped:]):
         skipped += 1
     # An index of numbers beside other labels is only a count of lines.
     labels = columns[:skipped][skipped > 1 and is_index(columns[0]) :]
     values = parse_cells([(line, cells[skipped:]) for line, cells in body]) * grid.factor
-    names, width = _filled(header), values.shape[1]
+    names, width = _nonempty(header), values.shape[1]
     lines = {line for line, _ in body}
     words = [" ".join(cells) for line, cells in grid.rows if line not in lines]
     return LabelledMatrix(
@@ -57,7 +57,7 @@ def find_matrix(grid: Grid) -> LabelledMatrix:
     )
 
 
-def _filled(cells: list[str]) -> list[str]:
+def _nonempty(cells: list[str]) -> list[str]:
     return [cell for cell in cells if cell]
 
 
@@ -72,14 +72,14 @@ def _header_and_body(every_row: list[Row]) -> tuple[list[str], list[Row]]:
             "or text with one row of the matrix on each line"
             + "".join(f". The last line is {' '.join(c)!r:.60}" for _, c in every_row[-1:])
         )
-    while _is_title(_filled(rows[start][1]), len(_filled(rows[-1][1]))):
+    while _is_title(_nonempty(rows[start][1]), len(_nonempty(rows[-1][1]))):
         start += 1
     header, body = rows[start - 1][1] if start else [], rows[start:]
     if len(body) > 1 and _is_numbered_header(body):
         header, body = body[0][1], body[1:]
-    elif start > 1 and len(_filled(header)) == 1 and len(rows[start - 2][1]) > 2:
+    elif start > 1 and len(_nonempty(header)) == 1 and len(rows[start - 2][1]) > 2:
         # Pandas prints the name of its index on a line of its own, below the header.
-        header = [*_filled(header), *_filled(rows[start - 2][1])]
+        header = [*_nonempty(header), *_nonempty(rows[start - 2][1])]
     return header, _trim_margins(body)
 
 
@@ -97,7 +97,9 @@ def _is_words(cells: list[str]) -> bool:
 
 def _is_data(cells: list[str]) -> bool:
     """Whether half the cells are numbers, so that a mistyped row is reported and not skipped."""
-    return 2 * sum(parse_number(cell) is not None for cell in _filled(cells)) >= len(_filled(cells))
+    return 2 * sum(parse_number(cell) is not None for cell in _nonempty(cells)) >= len(
+        _nonempty(cells)
+    )
 
 
 def _is_title(cells: list[str], width: int) -> bool:

@@ -41,8 +41,8 @@ def check_signals(
     for each, name in zip(observed, names, strict=True):
         if len(foreign := _foreign_qubits(each)):
             raise HptpError(
-                f"the results of {name} do not follow its rows on {_named(foreign, qubits)}, so "
-                "they seem to be of another experiment, or in another order of rows or bits. "
+                f"the results of {name} do not follow its rows on {_name_qubits(foreign, qubits)}, "
+                "so they seem to be of another experiment, or in another order of rows or bits. "
                 "Decode them with the experiment that made them, which has its own seed."
             )
         if each.equations.sequence.depth <= 1:
@@ -68,7 +68,7 @@ def _check_signal(observed: Observed, qubits: Sequence[PhysicalQubit]) -> None:
     is_lost = means < np.maximum(from_shots, _LEAST_SIGNAL)
     if not is_lost.any():
         return
-    where = _named(equations.qubits[is_lost].ravel(), qubits)
+    where = _name_qubits(equations.qubits[is_lost].ravel(), qubits)
     if from_shots[is_lost].min() > _HIDDEN_SIGNAL:
         raise HptpError(
             f"there are too few shots to tell the signal of {where} from nothing. Learn again "
@@ -137,9 +137,10 @@ def warn_of_doubts(
 ) -> None:
     if goodness.misfits:
         warn(
-            f"the learned model does not fit the results of {_named(goodness.misfits, qubits)}. "
-            "The noise there is not local, or it changed during the experiment, and mitigated "
-            "values may be off by more than their error bars."
+            "the learned model does not fit the results of "
+            f"{_name_qubits(goodness.misfits, qubits)}. The noise there is not local, or it "
+            "changed during the experiment, and mitigated values may be off by more than their "
+            "error bars."
         )
     decayed = [
         each.equations.qubits[each.equations.is_single & (each.predict(rates) < _LEAST_SIGNAL), 0]
@@ -147,15 +148,15 @@ def warn_of_doubts(
     ]
     if len(lost := np.concatenate(decayed)):
         warn(
-            f"the signal of {_named(lost, qubits)} has decayed to nothing in the longest "
+            f"the signal of {_name_qubits(lost, qubits)} has decayed to nothing in the longest "
             "sequences, so the noise there is large, and is known only from the shorter ones. "
             "Put the circuit on other qubits."
         )
     elif len(wasteful := np.flatnonzero(_waste(design, rates) > _MOST_WASTE)):
         warn(
             f"there are too few shots for a circuit of this depth: the rates of "
-            f"{_named(wasteful, qubits)} are so uncertain that they raise gamma by much. Learn "
-            "again with more shots."
+            f"{_name_qubits(wasteful, qubits)} are so uncertain that they raise gamma by much. "
+            "Learn again with more shots."
         )
 
 
@@ -166,6 +167,6 @@ def _waste(design: Design, rates: Array) -> Array:
     return np.bincount(on.ravel(), np.repeat(np.dot(design.uses, negative), 2), design.width)
 
 
-def _named(numbers: Iterable[int], qubits: Sequence[PhysicalQubit]) -> str:
+def _name_qubits(numbers: Iterable[int], qubits: Sequence[PhysicalQubit]) -> str:
     chosen = sorted(set(numbers))
     return f"qubit{'s' * (len(chosen) > 1)} {comma_list(qubits[k] for k in chosen)}"

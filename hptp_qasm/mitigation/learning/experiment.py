@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +28,7 @@ from hptp_qasm.noise.learned_json import write_layout
 from hptp_qasm.runtime.members import Rows
 from hptp_qasm.sampling import running
 from hptp_qasm.sampling.batch import MOST_SHOTS, Batch
+from hptp_qasm.sampling.experiment import Experiment
 from hptp_qasm.sampling.parameters import Point
 from hptp_qasm.sampling.program import Program
 from hptp_qasm.sampling.row_batch import SweepPart, swept_batch
@@ -43,7 +43,7 @@ FEWEST_ROWS, _FEWEST_SHOTS = 4, 48
 _STREAM = 2**16
 
 
-class LearningExperiment:
+class LearningExperiment(Experiment):
     """Programs whose results give a `Device`. `learn` makes one, and it runs as a `Batch` does.
 
     >>> import cirq
@@ -53,21 +53,6 @@ class LearningExperiment:
 
     def __init__(self, rows: Batch, manifest: LearningManifest) -> None:
         self._rows, self._manifest = rows, manifest
-
-    @property
-    def programs(self) -> Sequence[Program]:
-        """What to run, one for each row. They are made when they are asked for."""
-        return self._rows.programs
-
-    @property
-    def shots(self) -> tuple[int, ...]:
-        """How often to run each program."""
-        return self._rows.shots
-
-    @property
-    def sweeps(self) -> tuple[Sweep, ...]:
-        """The same programs as a template and a table for each sequence of layers."""
-        return self._rows.sweeps
 
     def run(self, sampler: object, *, resume: BaseException | None = None) -> Device:
         """Run every program, in few jobs, and fit the noise.

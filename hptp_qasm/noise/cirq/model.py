@@ -18,7 +18,7 @@ from hptp_qasm.noise.channel import MomentNoise
 from hptp_qasm.noise.cirq.moments import added_noise, misreads_in
 from hptp_qasm.noise.cirq.operations import cirq_operation, physical_qubit_of, qid_of
 from hptp_qasm.noise.model import CircuitLayer, LayerNoise, NoiseModel
-from hptp_qasm.noise.source import CIRQ_ADVICE, ENTANGLERS, Misreads, Moments, named
+from hptp_qasm.noise.operations import CIRQ_ADVICE, ENTANGLERS, Misreads, Moments, name_qubits
 
 _CUT_CIRCUIT = (
     "the noise that Cirq's DensityMatrixSimulator adds at a mid-circuit measurement, if it is "
@@ -44,7 +44,7 @@ class CirqNoise(NoiseModel):
         self.device: cirq.Device | None = device
         self.has_gate_list = device is not None
         self.knows_noise = self.model is not cirq.NO_NOISE
-        self._asked = _indexed(self.model)
+        self._asked = _with_index(self.model)
         self._metadata = None if device is None else device.metadata
         self._parts = getattr(self.model, "noise_models", [self.model])
         self._thermal = [m for m in self._parts if isinstance(m, cirq.devices.ThermalNoiseModel)]
@@ -76,9 +76,9 @@ class CirqNoise(NoiseModel):
         for qubit, chances in misread:
             if chances != self.misreads(qubit, "measure"):
                 raise HptpError(
-                    f"the noise model misreads {named([qubit])} differently from one measurement "
-                    "to another. Give each qubit one confusion matrix, or put a channel before "
-                    "the measurement."
+                    f"the noise model misreads {name_qubits([qubit])} differently from one "
+                    "measurement to another. Give each qubit one confusion matrix, or put a "
+                    "channel before the measurement."
                 )
         return noise
 
@@ -134,7 +134,7 @@ class CirqNoise(NoiseModel):
 
     def faults(self, operation: Operation) -> list[str]:
         return [
-            f"{named([qubit])} is uncalibrated (the noise model has no data for it)"
+            f"{name_qubits([qubit])} is uncalibrated (the noise model has no data for it)"
             for qubit in operation.qubits
             if any(self._qid(qubit) not in model.rate_matrix_GHz for model in self._thermal)
         ]
@@ -180,13 +180,13 @@ class CirqNoise(NoiseModel):
             raise HptpError(f"{'; '.join(faults[:6])}. Use other qubits.")
 
 
-def _indexed(model: cirq.NoiseModel) -> cirq.NoiseModel:
+def _with_index(model: cirq.NoiseModel) -> cirq.NoiseModel:
     """A model with the same noise, in which it is found faster."""
     if type(model) is InsertionNoiseModel:
         return _IndexedInsertion(model)
     if type(model).noisy_moments is cirq.NoiseModelFromNoiseProperties.noisy_moments:
         whole: Any = copy.copy(model)
-        whole.noise_models = [_indexed(part) for part in whole.noise_models]
+        whole.noise_models = [_with_index(part) for part in whole.noise_models]
         return cast(cirq.NoiseModel, whole)
     return model
 

@@ -22,13 +22,13 @@ from hptp_qasm.noise.channel import (
     MOST_CHANNEL_QUBITS,
     Channel,
     MomentNoise,
-    composed,
+    compose,
+    intern_transfer,
     is_identity,
     kraus_transfer,
-    shared,
 )
 from hptp_qasm.noise.cirq.operations import physical_qubit_of
-from hptp_qasm.noise.source import Misreads, named
+from hptp_qasm.noise.operations import Misreads, name_qubits
 
 _Run: TypeAlias = list[cirq.Operation]
 # The circuit's operation on each of its qubits, until the model's output comes to it.
@@ -241,7 +241,9 @@ def _moment_noise(moment: cirq.Moment, run: _Run) -> MomentNoise:
             places = {undone.get(qubit) for qubit in channel.qubits}
             if len(places) == 1 and (place := places.pop()) is not None:
                 qubits = after[place].qubits
-                after[place] = Channel(qubits, shared(composed([after[place], channel], qubits)))
+                after[place] = Channel(
+                    qubits, intern_transfer(compose([after[place], channel], qubits))
+                )
             else:
                 undone = {qubit: k for qubit, k in undone.items() if qubit not in channel.qubits}
                 after.append(channel)
@@ -256,7 +258,7 @@ def _moved_past(channel: Channel, gates: Sequence[cirq.Operation]) -> Channel:
     qubits = tuple(dict.fromkeys(qubit for each in (channel, *forward) for qubit in each.qubits))
     _check_width(len(qubits), gates[0])
     backward = [Channel(each.qubits, each.transfer.T) for each in forward]
-    return Channel(qubits, shared(composed([*backward, channel, *forward], qubits)))
+    return Channel(qubits, intern_transfer(compose([*backward, channel, *forward], qubits)))
 
 
 def _gate_channel(operation: cirq.Operation) -> Channel:
@@ -335,8 +337,9 @@ def _misreads(
             continue
         if any(len(indices) > 1 for indices in gate.confusion_map):
             raise HptpError(
-                f"the noise model misreads {named([*map(physical_qubit_of, operation.qubits)])} "
-                "jointly, and a Device holds a confusion matrix for each qubit. Give each its own."
+                "the noise model misreads "
+                f"{name_qubits([*map(physical_qubit_of, operation.qubits)])} jointly, and a Device "
+                "holds a confusion matrix for each qubit. Give each its own."
             )
         matrix = np.asarray(gate.confusion_map.get((k,), np.eye(2)), float)
         if gate.full_invert_mask()[k] != own.gate.full_invert_mask()[own.qubits.index(qid)]:
@@ -354,8 +357,8 @@ def _within(noise: list[MomentNoise], qubits: set[PhysicalQubit]) -> list[Moment
             elif not qubits.isdisjoint(channel.qubits):
                 others = [qubit for qubit in channel.qubits if qubit not in qubits]
                 raise HptpError(
-                    f"the noise model couples the circuit to {named(others)}, which it does not "
-                    "use. Add a cirq.I there, so that this noise can be undone too."
+                    f"the noise model couples the circuit to {name_qubits(others)}, which it does "
+                    "not use. Add a cirq.I there, so that this noise can be undone too."
                 )
 
     return [MomentNoise(tuple(kept(before)), tuple(kept(after))) for before, after in noise]

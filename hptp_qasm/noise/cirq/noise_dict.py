@@ -22,7 +22,7 @@ from hptp_qasm.noise.cirq.operations import cirq_operation, physical_qubit_of, q
 from hptp_qasm.noise.layered import missing_model
 from hptp_qasm.noise.lindblad import PauliLindblad
 from hptp_qasm.noise.model import NO_READOUT, CircuitLayer, LayerNoise, NoiseModel, Overlay
-from hptp_qasm.noise.source import Moments
+from hptp_qasm.noise.operations import Moments
 
 
 class NoiseDict(Overlay):

@@ -13,7 +13,7 @@ from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit
 from hptp_qasm.circuit.gates.table import NATIVE
 from hptp_qasm.noise.cirq.operations import cirq_operation
 from hptp_qasm.noise.moment_table import TABLED_DELAY
-from hptp_qasm.noise.source import Moments
+from hptp_qasm.noise.operations import Moments
 
 _RANDOM_CIRCUITS, _RANDOM_DEPTH, _RANDOM_WIDTH = 6, 12, 5
 # Users' own gates of these classes go by the same names as Cirq's Rx, Ry and Rz.
@@ -36,7 +36,7 @@ def covering_moments(probes: Sequence[Operation], rng: np.random.Generator) -> M
             moments.append(moment := {})
         moment |= dict.fromkeys(each.qubits, each)
     return [
-        [_varied(each, rng) for each in dict.fromkeys(moment.values())]
+        [_vary_angles(each, rng) for each in dict.fromkeys(moment.values())]
         for moments in packed.values()
         for moment in moments
     ]
@@ -55,7 +55,7 @@ def random_moments(probes: Sequence[Operation], rng: np.random.Generator) -> Ite
             moment: list[Operation] = []
             for k in rng.integers(len(near), size=rng.integers(_RANDOM_WIDTH)):
                 if all(set(near[k].qubits).isdisjoint(other.qubits) for other in moment):
-                    moment.append(_varied(near[k], rng))
+                    moment.append(_vary_angles(near[k], rng))
             moments.append(moment)
         yield moments
 
@@ -70,7 +70,7 @@ def special_moments(probes: Sequence[Operation]) -> Iterator[tuple[str, Moments]
         yield "conditional", [[gate._replace(original=conditional)]]
 
 
-def _varied(operation: Operation, rng: np.random.Generator) -> Operation:
+def _vary_angles(operation: Operation, rng: np.random.Generator) -> Operation:
     scale = rng.uniform(0.01, 3)
     params = tuple(scale * value for value in operation.params if isinstance(value, float))
     if operation.name in _POWERS and rng.integers(2):

@@ -30,7 +30,7 @@ from hptp_qasm.noise.moment_table import (
     OwnChannel,
     OwnNoise,
 )
-from hptp_qasm.noise.source import Moments, Place, named, width_of
+from hptp_qasm.noise.operations import Moments, Place, name_qubits, width_of
 
 # Cirq drops Kraus operators below 1e-10 of a thermal channel, so its own noise is no finer.
 _AGREEMENT = 1e-8
@@ -194,7 +194,7 @@ def _verify(
             raise _not_held(where, table)
     for each in (each for sweep in sweeps for each in sweep if each.name == "measure"):
         if live.misreads(each.qubits[0], each.name) != table.misreads(each.qubits[0], each.name):
-            raise _not_held(f"measure on {named(each.qubits)}", table)
+            raise _not_held(f"measure on {name_qubits(each.qubits)}", table)
     blind = {kind for kind, moments in special_moments(probes) if _difference(table, live, moments)}
     return replace(table, blind_spots=tuple(sorted(blind)))
 
@@ -223,7 +223,8 @@ def _difference(table: MomentTable, live: CirqNoise, moments: Moments) -> str | 
         ours, theirs = (_histories(moment, each) for each in noise)
         for qubit in {**ours, **theirs}:
             if not _is_same(ours[qubit], theirs[qubit]):
-                return f"{named([qubit])} in a moment of {comma_list({op.name for op in moment})}"
+                names = comma_list({op.name for op in moment})
+                return f"{name_qubits([qubit])} in a moment of {names}"
     return None
 
 

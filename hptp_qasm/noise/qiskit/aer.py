@@ -14,8 +14,8 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.foreign import is_a, private
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.calibration import QubitProperties, SimulatorNoise
-from hptp_qasm.noise.channel import Channel, shared, widened
-from hptp_qasm.noise.source import Misreads, Place, named
+from hptp_qasm.noise.channel import Channel, intern_transfer, widen
+from hptp_qasm.noise.operations import Misreads, Place, name_qubits
 
 
 def is_aer_noise(noise: object) -> bool:
@@ -28,8 +28,8 @@ def readout_errors(noise: Any) -> dict[tuple[str, Place], Misreads]:
     for place, error in {None: everywhere, **private(noise, "_local_readout_errors")}.items():
         if error is not None and error.number_of_qubits > 1:
             raise HptpError(
-                f"the noise model has a joint readout error on {named(place or ())}, and a Device "
-                "holds one for each qubit. Add a ReadoutError to each of them instead."
+                f"the noise model has a joint readout error on {name_qubits(place or ())}, and a "
+                "Device holds one for each qubit. Add a ReadoutError to each of them instead."
             )
         if error is not None:
             chances = error.probabilities
@@ -87,4 +87,6 @@ def _error_transfer(error: Any) -> Array:
 
     order = tuple(range(error.num_qubits))
     # Qiskit has its first qubit rightmost.
-    return shared(widened(Channel(order[::-1], PTM(error.to_quantumchannel()).data.real), order))
+    return intern_transfer(
+        widen(Channel(order[::-1], PTM(error.to_quantumchannel()).data.real), order)
+    )

@@ -19,9 +19,9 @@ from hptp_qasm.noise.calibration import (
     QubitProperties,
     SimulatorNoise,
 )
+from hptp_qasm.noise.operations import MEASUREMENTS, NOT_GATES, Misreads, Place
 from hptp_qasm.noise.qiskit.aer import is_aer_noise, readout_errors, simulator_noise
 from hptp_qasm.noise.qiskit.snapshot import snapshot_calibration
-from hptp_qasm.noise.source import MEASUREMENTS, NOT_GATES, Misreads, Place
 
 _ANYWHERE: dict[Place, GateProperties] = {None: GateProperties()}
 

@@ -11,6 +11,7 @@ from hptp_qasm._support.fields import entries, refuse, sequence, whole
 from hptp_qasm._support.foreign import is_a
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.noise.layered import LearnedLayer, describe_gates, layer_key
+from hptp_qasm.noise.operations import in_order
 from hptp_qasm.noise.qiskit.learned_keys import (
     NamedLayer,
     boxes_of,
@@ -19,7 +20,6 @@ from hptp_qasm.noise.qiskit.learned_keys import (
     only_measures,
 )
 from hptp_qasm.noise.qiskit.learned_rates import holds_rates, learned_rates, plain
-from hptp_qasm.noise.source import in_order
 
 _Boxes: TypeAlias = Sequence[NamedLayer]
 
@@ -48,7 +48,7 @@ def learned_layers(
     """
     boxes = list(dict.fromkeys(box for box in boxes_of(circuit).values() if box.ref is not None))
     given = plain(list(noise) if isinstance(noise, zip) else noise)
-    layers = [_placed(layer, model, qubits) for layer, model in _pairs(given, boxes)]
+    layers = [_place_model(layer, model, qubits) for layer, model in _pairs(given, boxes)]
     if not layers:
         raise HptpError("the learned noise has no layer with a model")
     return layers
@@ -94,7 +94,7 @@ def _pairs(noise: Any, boxes: _Boxes) -> Iterator[tuple[NamedLayer, LearnedLayer
     elif isinstance(noise, Mapping) and not {"format", "backend_name"} & noise.keys():
         _refuse_misspelt_refs(noise, boxes)
         for key, model in noise.items():
-            yield from _keyed(key, model, boxes)
+            yield from _from_key(key, model, boxes)
     elif isinstance(noise, list | tuple):
         yield from _from_list(noise, boxes)
     else:
@@ -126,10 +126,10 @@ def _from_list(noise: Sequence[Any], boxes: _Boxes) -> Iterator[tuple[NamedLayer
     if len(layers) != len(models):
         raise HptpError(f"there are {len(layers)} layers, but {len(models)} learned models")
     for layer, model in zip(layers, models, strict=True):
-        yield from _keyed(layer, model, boxes)
+        yield from _from_key(layer, model, boxes)
 
 
-def _keyed(key: Any, model: Any, boxes: _Boxes) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
+def _from_key(key: Any, model: Any, boxes: _Boxes) -> Iterator[tuple[NamedLayer, LearnedLayer]]:
     rates = learned_rates(plain(model))
     if isinstance(key, str):
         if not boxes:
@@ -161,7 +161,7 @@ def _layer_error(data: Mapping[str, Any]) -> NamedLayer:
     )
 
 
-def _placed(
+def _place_model(
     layer: NamedLayer, model: LearnedLayer, qubits: Sequence[PhysicalQubit] | None
 ) -> LearnedLayer:
     orders, width = list(layer.orders), len(model.qubits)

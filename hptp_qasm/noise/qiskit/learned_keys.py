@@ -10,7 +10,7 @@ from hptp_qasm._support.fields import refuse
 from hptp_qasm._support.foreign import is_a, private
 from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.noise.layered import IDLE, NamedGate, layer_key
-from hptp_qasm.noise.source import MEASUREMENTS, NOT_GATES, checked_qubit, in_order
+from hptp_qasm.noise.operations import MEASUREMENTS, NOT_GATES, checked_qubit, in_order
 
 
 class NamedLayer(NamedTuple):

@@ -39,7 +39,7 @@ def plain(value: Any) -> Any:
             if not isinstance(data, dict | list) or any(key in data for key in _OTHER_FILES):
                 refuse("its content", "a noise learner's result, as RuntimeEncoder writes it", data)
         value = data
-    value = _opened(value)
+    value = _unwrap(value)
     if isinstance(value, Mapping) and isinstance(value.get("data"), list):
         if value.get("schema_version", "v0.1") not in _V3_SCHEMAS:
             refuse('"schema_version"', f"one of {', '.join(_V3_SCHEMAS)}", value["schema_version"])
@@ -85,7 +85,7 @@ def learned_rates(data: Any) -> LearnedLayer:
             sequence(term, 'each of "paulis"') for term in sequence(data["paulis"], '"paulis"')
         ]
         rates = _numbers([term[-1] if term else None for term in terms], "rates", len(terms))
-        return _unplaced(
+        return _without_layer(
             width, [_sparse(term[:-1], width) for term in terms], rates, None, before=False
         )
     groups = [sequence(g, "a generator") for g in sequence(data["generators_sparse"], "generators")]
@@ -94,7 +94,7 @@ def learned_rates(data: Any) -> LearnedLayer:
     rates = np.repeat(_numbers(data.get("rates"), "rates", len(groups)), sizes)
     errors = np.repeat(_numbers(data.get("rates_std"), "rates_std", len(groups)), sizes)
     generators = [_sparse(term, width) for group in groups for term in group]
-    return _unplaced(width, generators, rates, errors if errors.any() else None, before=False)
+    return _without_layer(width, generators, rates, errors if errors.any() else None, before=False)
 
 
 def _from_labels(data: Mapping[str, Any]) -> LearnedLayer:
@@ -102,7 +102,7 @@ def _from_labels(data: Mapping[str, Any]) -> LearnedLayer:
     convention = data.get("convention", "qiskit")
     if convention not in ("qiskit", "cirq"):
         refuse('"convention"', '"qiskit" (qubit 0 is the rightmost letter) or "cirq"', convention)
-    given = sequence(_opened(data["generators"]), '"generators"')
+    given = sequence(_unwrap(data["generators"]), '"generators"')
     # A generator's phase cancels in P rho P.
     labels = [text(label, "each generator").lstrip("+-i") for label in given]
     width = len(labels[0]) if labels else 0
@@ -118,10 +118,10 @@ def _from_labels(data: Mapping[str, Any]) -> LearnedLayer:
         refuse('"qubits"', need, data["qubits"])
     unit = noted_unit(notes_around(dict(data), ""), rates)
     errors, before = None if errors is None else errors * unit, data.get("before", True)
-    return _unplaced(width, generators, rates * unit, errors, before=flag(before, '"before"'))
+    return _without_layer(width, generators, rates * unit, errors, before=flag(before, '"before"'))
 
 
-def _unplaced(
+def _without_layer(
     width: int, generators: list[_Term], rates: Array, errors: Array | None, *, before: bool
 ) -> LearnedLayer:
     """A model on its own qubits 0, 1, ..., for no layer in particular."""
@@ -142,7 +142,7 @@ def _sparse(term: Any, width: int) -> _Term:
 
 
 def _numbers(values: Any, name: str, count: int) -> Array:
-    found = sequence(_opened(values), f'"{name}"')
+    found = sequence(_unwrap(values), f'"{name}"')
     if len(found) != count:
         raise HptpError(f'there are {count} generators, but "{name}" has {len(found)} entries')
     numbers = np.array([number(value, f'each of "{name}"') for value in found])
@@ -154,7 +154,7 @@ def _numbers(values: Any, name: str, count: int) -> Array:
     return numbers
 
 
-def _opened(value: Any) -> Any:
+def _unwrap(value: Any) -> Any:
     """What an envelope of RuntimeEncoder's, or a tensor of IBM's service, holds."""
     if not isinstance(value, Mapping):
         return value

@@ -19,9 +19,9 @@ from hptp_qasm.circuit.gates.operation import PhysicalQubit
 from hptp_qasm.noise.layered import LearnedLayer, NamedGate, layer_key, missing_model
 from hptp_qasm.noise.lindblad import PauliLindblad
 from hptp_qasm.noise.model import NO_READOUT, CircuitLayer, LayerNoise, NoiseModel, Overlay
+from hptp_qasm.noise.operations import MEASUREMENTS, NOT_GATES, VIRTUAL_GATES, in_order, name_qubits
 from hptp_qasm.noise.qiskit.learned import describe_layer, is_same_noise, learned_layers
 from hptp_qasm.noise.qiskit.learned_keys import NamedLayer, boxes_of, only_measures
-from hptp_qasm.noise.source import MEASUREMENTS, NOT_GATES, VIRTUAL_GATES, in_order, named
 
 _SYMMETRIC_READOUT = (
     "the difference between misreading 0 and 1, which learned rates lack (see device=)"
@@ -163,7 +163,7 @@ class _Matcher:
             parts.append(replace(model, qubits=kept, before=True).in_circuit(self._qubits).before)
         if not parts:
             return LayerNoise(is_complete=True, unknown=NO_READOUT)
-        rest = f"the readout errors of {named(in_order(unread))}, and " * bool(unread)
+        rest = f"the readout errors of {name_qubits(in_order(unread))}, and " * bool(unread)
         noise = PauliLindblad.joined([part for part in parts if part is not None])
         return LayerNoise(before=noise, is_complete=True, unknown=rest + _SYMMETRIC_READOUT)
 

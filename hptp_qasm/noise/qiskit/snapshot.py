@@ -19,7 +19,7 @@ from hptp_qasm.noise.calibration import (
     QubitProperties,
 )
 from hptp_qasm.noise.model import NoiseModel
-from hptp_qasm.noise.source import Misreads, Place
+from hptp_qasm.noise.operations import Misreads, Place
 
 # A back end has these only with use_fractional_gates=True, but a fake one's snapshot lists them.
 _FRACTIONAL_GATES = ("rx", "rzz")

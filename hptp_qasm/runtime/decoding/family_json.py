@@ -67,9 +67,9 @@ def family_fields(data: Mapping[str, Any]) -> dict[str, Any]:
     check_format(data, FORMAT, VERSION)
     plain = [key for keys in _PLAIN_KEYS for key in keys]
     refuse_misspelt(data, "a family", (*plain, "members", "manifests", "observables", "cones"))
-    manifests = [Manifest.from_dict(m) for m in fields.listed(data, "manifests", "a family")]
+    manifests = [Manifest.from_dict(m) for m in fields.list_under(data, "manifests", "a family")]
     members = []
-    for each in fields.listed(data, "members", "a family"):
+    for each in fields.list_under(data, "members", "a family"):
         name, index, coefficient, shots = fields.entries(
             each, "a member", "name", "manifest", "coefficient", "shots"
         )
@@ -164,11 +164,15 @@ def _write_rows(rows: Rows) -> dict[str, Any]:
 def _read_rows(data: Any, width: int) -> Rows:
     refuse_misspelt(data, "rows", _ROW_KEYS)
     coefficients = _numbers(data, "coefficients", "rows")
-    strata = [fields.whole(each, "a stratum", -1) for each in fields.listed(data, "strata", "rows")]
-    uncorrected, parameters = (fields.listed(data, key, "rows") for key in ("calm", "parameters"))
+    strata = [
+        fields.whole(each, "a stratum", -1) for each in fields.list_under(data, "strata", "rows")
+    ]
+    uncorrected, parameters = (
+        fields.list_under(data, key, "rows") for key in ("calm", "parameters")
+    )
 
     def by_row(key: str) -> Sequence[Any]:
-        found = fields.listed(data, key, "rows")
+        found = fields.list_under(data, key, "rows")
         if len(found) != len(coefficients):
             need = f"that of the rows, {len(coefficients)}"
             fields.refuse(f'the number of "{key}"', need, len(found))
@@ -188,7 +192,9 @@ def _read_rows(data: Any, width: int) -> Rows:
         drawn = [(row, fields.whole(each, "a generator", 0)) for row, each in pairs("drawn")]
         more["drawn"] = np.array(drawn, np.intp).reshape(-1, 2)
     if "predicted" in data:
-        means = [(row, *_counted(each, "a prediction", 1)) for row, each in pairs("predicted")]
+        means = [
+            (row, *_places_and_number(each, "a prediction", 1)) for row, each in pairs("predicted")
+        ]
         more["predicted"] = np.array(means, float).reshape(-1, 3)
     return Rows(coefficients, np.array(strata), uncorrected, parameters, **more)
 
@@ -199,7 +205,7 @@ def _bits(text: Any, width: int) -> Bits:
     return np.frombuffer(text.encode(), np.uint8) - np.uint8(ord("0"))
 
 
-def _counted(entry: Any, name: str, count: int) -> tuple[Any, ...]:
+def _places_and_number(entry: Any, name: str, count: int) -> tuple[Any, ...]:
     """A list of ``count`` places and then a number."""
     *places, last = fields.sequence(entry, name) or [None]
     if len(places) != count:
@@ -217,7 +223,7 @@ def _read_cone(data: Any) -> TermCone:
 
     def generators(key: str) -> Indices:
         found = [
-            fields.whole(each, "a generator", 0) for each in fields.listed(data, key, "a cone")
+            fields.whole(each, "a generator", 0) for each in fields.list_under(data, key, "a cone")
         ]
         return np.array(found, np.intp)
 
@@ -239,7 +245,10 @@ def _read_observable(data: Any) -> FamilyObservable:
     name, *figures = fields.entries(data, "an observable", "name", *_FIGURES)
     if not isinstance(name, str | int | None):
         fields.refuse("an observable's name", "a string, a whole number or null", name)
-    terms = (_counted(each, "a term", 2) for each in fields.listed(data, "terms", "an observable"))
+    terms = (
+        _places_and_number(each, "a term", 2)
+        for each in fields.list_under(data, "terms", "an observable")
+    )
     constant = fields.number(figures[0], "an observable's constant")
     value_bias, drift, model_error = (fields.number(x, "an error", 0) for x in figures[1:])
     shifts = tuple(_numbers(data, "model_shifts", "an observable").tolist())
@@ -248,4 +257,4 @@ def _read_observable(data: Any) -> FamilyObservable:
 
 def _numbers(data: Any, key: str, owner: str) -> Floats:
     name = f'each of "{key}"'
-    return np.array([fields.number(each, name) for each in fields.listed(data, key, owner)])
+    return np.array([fields.number(each, name) for each in fields.list_under(data, key, owner)])

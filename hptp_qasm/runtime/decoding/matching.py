@@ -30,9 +30,9 @@ def row_names(member: Member) -> list[str]:
     return [f"{member.name}_{row:0{digits}}" for row in range(member.size)]
 
 
-def matched(members: Sequence[Member], results: Any) -> Iterator[Iterable[object]]:
+def match_results(members: Sequence[Member], results: Any) -> Iterator[Iterable[object]]:
     """For each member its result, or one run for each of its rows. Each must be used up in turn."""
-    named = _named(members, results)
+    named = _match_by_name(members, results)
     if named is not None:
         for member, items in zip(members, named, strict=True):
             yield _runs_of(member, items) if member.rows else items
@@ -119,7 +119,7 @@ def _runs_of(member: Member, items: Sequence[object]) -> Iterator[object]:
         yield from runs
 
 
-def _named(members: Sequence[Member], results: Any) -> list[list[object]] | None:
+def _match_by_name(members: Sequence[Member], results: Any) -> list[list[object]] | None:
     """The items of each member, if the results have names."""
     is_folder = isinstance(results, str | os.PathLike) and os.path.isdir(as_path(results))
     are_files = isinstance(results, list | tuple) and all(

@@ -49,8 +49,10 @@ def member_tables(
         yield table, 1
         return
     ours = {PARAMETER_SET, *member.rows.parameters}
-    for group in _grouped(_checked(member, member.rows, results)):
-        table = read_table(member.manifest, joined(group), source, None, planned_shots=member.shots)
+    for group in _group_runs(_check_runs(member, member.rows, results)):
+        table = read_table(
+            member.manifest, join_runs(group), source, None, planned_shots=member.shots
+        )
         theirs = tuple(pair for pair in table.parameters if pair[0] not in ours)
         yield replace(table, parameters=theirs), len(group)
 
@@ -80,7 +82,7 @@ def check_one_point(members: Sequence[Member], parameters: Sequence[Parameters])
                 )
 
 
-def joined(runs: Sequence[Any]) -> Any:
+def join_runs(runs: Sequence[Any]) -> Any:
     """One run with the shots of all, which are `Named` runs with like columns and no counts."""
     if len(runs) == 1:
         return runs[0]
@@ -97,7 +99,7 @@ def _joined_column(pieces: Sequence[Any]) -> Any:
     return Block(bits.shape[1], len(bits), lambda rows: bits[:, rows])
 
 
-def _grouped(runs: Iterable[Any]) -> Iterator[list[Any]]:
+def _group_runs(runs: Iterable[Any]) -> Iterator[list[Any]]:
     for layout, alike in groupby(runs, _layout):
         most = 1
         if layout is not None:
@@ -123,7 +125,7 @@ def _layout(run: Any) -> tuple[bool, list[tuple[str, object, tuple[int, ...]]]] 
     return run.indexed, columns
 
 
-def _checked(member: Member, rows: Rows, runs: Iterable[Any]) -> Iterator[Any]:
+def _check_runs(member: Member, rows: Rows, runs: Iterable[Any]) -> Iterator[Any]:
     """The runs, unless one can be seen not to be of its row."""
     checksums, first, last_index = None, None, -1.0
     for row, run in enumerate(runs):

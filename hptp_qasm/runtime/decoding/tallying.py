@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 from hptp_qasm._support import fields
 from hptp_qasm.runtime.arrays import Bits, Floats
 from hptp_qasm.runtime.combining import Measured
-from hptp_qasm.runtime.decoding.matching import matched, warn_if_swapped
+from hptp_qasm.runtime.decoding.matching import match_results, warn_if_swapped
 from hptp_qasm.runtime.decoding.rows import check_one_point, member_tables, row_shots
 from hptp_qasm.runtime.estimator import Tally, side_by_side, tally_terms
 from hptp_qasm.runtime.manifest import Term, first_bits
@@ -39,7 +39,7 @@ class _Reader:
 
     def __init__(self, members: Sequence[Member], results: object, source: str | None) -> None:
         self._members, self._source = members, source
-        self._results = matched(members, results)
+        self._results = match_results(members, results)
         self._parameters: list[Parameters] = []
 
     @contextmanager

@@ -233,7 +233,7 @@ class Simplifier:
 
     def _cost_of(self, body: Sequence[Statement], reading: Reading) -> Cost:
         trees = [statement.tree for statement in body if isinstance(statement, ApplyMap)]
-        settings, _ = reading.placed.sampled(all(tree.trace_preserving for tree in trees))
+        settings, _ = reading.placed.split_constant(all(tree.trace_preserving for tree in trees))
         variance, log_scale = None, 0.0
         if self._exact is not None:
             variance = self._exact(self._with_body([*body, *reading.rotations]), settings)

@@ -24,12 +24,12 @@ from hptp_qasm.compiler.tree.tree import Tree
 from hptp_qasm.interop.openqasm.writing.targets import Target
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.device import Device
-from hptp_qasm.noise.source import checked_qubit, named
+from hptp_qasm.noise.operations import checked_qubit, name_qubits
 from hptp_qasm.runtime.decoding.tallying import outcome_bits
 from hptp_qasm.runtime.members import Rows
 from hptp_qasm.sampling import running
+from hptp_qasm.sampling.experiment import Experiment
 from hptp_qasm.sampling.parameters import read_points
-from hptp_qasm.sampling.program import Program
 from hptp_qasm.sampling.row_batch import SweepPart, swept_batch
 from hptp_qasm.sampling.sweep import Sweep
 from hptp_qasm.sampling.tuning import tomography
@@ -61,7 +61,7 @@ class TooLittleSignal(HptpError):
         self.least_shots = least_shots
 
 
-class Characterization:
+class Characterization(Experiment):
     """Programs whose results give a `MeasuredTree`. `characterize` makes one.
 
     It runs, saves and decodes as a `Batch` does.
@@ -89,21 +89,6 @@ class Characterization:
             sweep = Sweep(template.program, template.parameters, count, row_shots, template.rows)
             parts.append(SweepPart(sweep, 0, Rows(np.ones(count), np.full(count, -1))))
         self._rows = swept_batch(parts, fingerprint(tuning_to_dict(self._tuning)["checksum"], seed))
-
-    @property
-    def programs(self) -> Sequence[Program]:
-        """What to run, one for each row. They are made when they are asked for."""
-        return self._rows.programs
-
-    @property
-    def shots(self) -> tuple[int, ...]:
-        """How often to run each program."""
-        return self._rows.shots
-
-    @property
-    def sweeps(self) -> tuple[Sweep, ...]:
-        """The same programs as templates and tables. The last has no tree."""
-        return self._rows.sweeps
 
     def run(self, sampler: object, *, resume: BaseException | None = None) -> MeasuredTree:
         """Run every program on a ``cirq.Sampler`` or a Qiskit ``SamplerV2``, and decode.
@@ -156,8 +141,8 @@ class Characterization:
 
     def __repr__(self) -> str:
         return (
-            f"<Characterization on {named(self._tuning.qubits)}: {len(self.programs)} programs in "
-            f"{len(self.sweeps)} sweeps, {sum(self.shots)} shots>"
+            f"<Characterization on {name_qubits(self._tuning.qubits)}: {len(self.programs)} "
+            f"programs in {len(self.sweeps)} sweeps, {sum(self.shots)} shots>"
         )
 
     def _share_out(self, shots: int) -> list[int]:

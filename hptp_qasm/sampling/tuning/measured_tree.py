@@ -18,7 +18,7 @@ from hptp_qasm.maps.dense import factor_from_kraus
 from hptp_qasm.maps.factor import Factor
 from hptp_qasm.maps.kraus import signed_kraus
 from hptp_qasm.maps.transfer import choi_of_transfer
-from hptp_qasm.noise.source import named
+from hptp_qasm.noise.operations import name_qubits
 from hptp_qasm.sampling.tuning.correction import (
     FactorEstimate,
     correct,
@@ -116,8 +116,8 @@ class MeasuredTree:
 
     def __str__(self) -> str:
         return (
-            f"on {named(self._tuning.qubits)} with {self.shots:,} shots: {self.distance:.2g} from "
-            f"the wanted map, uncertainty {self.uncertainty:.2g}"
+            f"on {name_qubits(self._tuning.qubits)} with {self.shots:,} shots: {self.distance:.2g} "
+            f"from the wanted map, uncertainty {self.uncertainty:.2g}"
         )
 
     def _as_factor(self, factor: TunedFactor) -> Factor:

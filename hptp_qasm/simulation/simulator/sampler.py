@@ -12,7 +12,7 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.fields import whole
-from hptp_qasm.compiler.tree.display import counted
+from hptp_qasm.compiler.tree.display import count_of
 from hptp_qasm.maps.linalg import Array
 from hptp_qasm.noise.cirq.moments import with_model
 from hptp_qasm.runtime.readers.forms import Named
@@ -53,7 +53,9 @@ class Outcomes(Named):
         return np.asarray(self.counts)
 
     def __repr__(self) -> str:
-        return f"<Outcomes: {counted(len(self.probabilities), 'row')} of {', '.join(self.records)}>"
+        return (
+            f"<Outcomes: {count_of(len(self.probabilities), 'row')} of {', '.join(self.records)}>"
+        )
 
 
 class _Table(NamedTuple):

@@ -22,7 +22,7 @@ from hptp_qasm.simulation.simulator.steps import (
 def independent_parts(circuit: Steps) -> list[list[Step]]:
     """Parts that share neither a wire nor a digit, each with its wires started and ended."""
     ties: DisjointSet[Hashable] = DisjointSet()
-    for names in {tuple(_touched(step, circuit.shapes)) for step in circuit.steps}:
+    for names in {tuple(_qubits_of(step, circuit.shapes)) for step in circuit.steps}:
         for name in names:
             ties.add(name)
             ties.merge(names[0], name)
@@ -40,7 +40,7 @@ def unroll_once(steps: Iterable[Step]) -> Iterator[Step]:
             yield from unroll_once(step.body)
 
 
-def _touched(step: Step, shapes: Mapping[str, tuple[int, ...]]) -> Iterator[Hashable]:
+def _qubits_of(step: Step, shapes: Mapping[str, tuple[int, ...]]) -> Iterator[Hashable]:
     for inner in unroll_once([step]):
         yield from wires_of(inner)
         if isinstance(inner, End):

@@ -74,7 +74,7 @@ class Calls:
         if has_barrier or _computes(node) or gates_called(node) & self.inlined:
             self.inlined.add(node.name.name)
         own = [argument.name for argument in (*node.arguments, *node.qubits)]
-        text = text_of(_with_sorted_parameters(scope.substituted(node, own)))
+        text = text_of(_with_sorted_parameters(scope.substitute(node, own)))
         return HostCode(text, line_of(node))
 
     def gate(self, node: Any, scope: Scope, line: int) -> list[Statement]:
@@ -85,7 +85,7 @@ class Calls:
             self.table.require_known(node.name.name)
         rows = self.rows(node, scope)
         try:
-            gates, obstacle = self.table.called(node, scope).gates, ""
+            gates, obstacle = self.table.read_call(node, scope).gates, ""
         except Untranslatable as error:
             gates, obstacle = (), str(error)
         self.count(max(len(gates), 1) * len(rows))
@@ -153,7 +153,7 @@ def _head(node: Any, scope: Scope) -> str:
     call.qubits = []
     if isinstance(call, ast.QuantumGate):
         call.arguments = [_fold_constants(argument, scope) for argument in call.arguments]
-    return text_of(scope.substituted(call)).rstrip("; ")
+    return text_of(scope.substitute(call)).rstrip("; ")
 
 
 @cache

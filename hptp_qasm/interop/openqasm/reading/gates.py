@@ -80,7 +80,7 @@ class GateTable:
         if name not in self._definitions and name not in STANDARD_NAMES:
             raise Invalid(f"the gate `{name:.60}` is not defined. Define it above with `gate`.")
 
-    def called(self, call: ast.QuantumGate | ast.QuantumPhase, scope: Scope) -> Unitary:
+    def read_call(self, call: ast.QuantumGate | ast.QuantumPhase, scope: Scope) -> Unitary:
         """What one call does to its operands, numbered from 0."""
         if isinstance(call, ast.QuantumPhase):
             unitary = Unitary((), 0, scope.number(call.argument, angle=True))
@@ -151,7 +151,7 @@ class GateTable:
                 for q in call.qubits
             ):
                 raise Invalid(f"the gate `{definition.name.name}` may use only its own qubits")
-            part = self.called(call, scope)
+            part = self.read_call(call, scope)
             gates += on_qubits(part.gates, distinct(scope.qubits(q)[0] for q in call.qubits))
             phase = None if phase is None or part.phase is None else phase + part.phase
             require_size(len(gates))

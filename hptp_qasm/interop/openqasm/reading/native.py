@@ -102,5 +102,5 @@ def _angle(node: Any, scope: Scope) -> Angle:
         names = tuple(sorted(name for name in names_in(node) if scope.names.get(name, 0) is None))
         if not names:
             raise
-        text = text_of(scope.substituted(node))
+        text = text_of(scope.substitute(node))
         return Symbol(text, () if names == (text,) else names)

@@ -76,7 +76,7 @@ class ParsedHost:
                 f"the program passes the limit of {MAX_PARSED_SIZE:,} characters for statements "
                 "other than gates with plain numbers. Give it as a QuantumCircuit."
             )
-        programs = [self._parsed(passage) for passage in passages]
+        programs = [self._parse_passage(passage) for passage in passages]
         self._scalars = self._note_names([s for each in programs for s in each.statements])
         blocks = [self._in_dialect(program) for program in programs]
         self.trees = [statement for block in blocks for statement in block]
@@ -92,9 +92,9 @@ class ParsedHost:
         self.undefined_gates = (gates_called(self.trees) | plain_names) - defined
 
     def tree_of(self, plain: PlainStatement) -> Any:
-        return self._in_dialect(self._parsed(Passage(plain.found["text"], plain.line)))[0]
+        return self._in_dialect(self._parse_passage(Passage(plain.found["text"], plain.line)))[0]
 
-    def _parsed(self, passage: Passage) -> ast.Program:
+    def _parse_passage(self, passage: Passage) -> ast.Program:
         text = _TOKEN.sub(partial(self._token, passage.line), passage.text)
         program = parse_program(text, passage.line - 1)
         if program.version is not None and not self._text.startswith(passage.text):

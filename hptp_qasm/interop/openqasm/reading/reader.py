@@ -313,7 +313,7 @@ class Host:
         codes = [c for c in items if isinstance(c, HostCode) and c.meaning is not None]
         if not items or len(codes) < len(items) or name in names_in(node.block):
             return items
-        empty = replace(node, set_declaration=scope.substituted(node.set_declaration), block=[])
+        empty = replace(node, set_declaration=scope.substitute(node.set_declaration), block=[])
         text = _around(text_of(empty), codes[: len(rounds[0])])
         return [HostCode(text, line, tuple(codes), tuple(sorted(qubits_of(codes))), True)]
 

@@ -123,7 +123,7 @@ class Scope:
         start, end = (start + size * (start < 0), end + size * (end < 0))
         return range(start, end + (1 if step > 0 else -1), step)
 
-    def substituted(self, node: _Node, shadowed: Iterable[str] = ()) -> _Node:
+    def substitute(self, node: _Node, shadowed: Iterable[str] = ()) -> _Node:
         """A copy with the values of constants and loop variables written in."""
         hidden = set(shadowed)
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from hptp_qasm.runtime.readers.forms import Plain
-from hptp_qasm.runtime.readers.vendors.shapes import Origin, keyed
+from hptp_qasm.runtime.readers.vendors.shapes import Origin, has_keys
 
 
 def read(results: Any, origin: Origin) -> list[Any] | None:
-    if keyed(results, "DataFormat", "Results"):
+    if has_keys(results, "DataFormat", "Results"):
         return [_second_format(each) for each in results["Results"]]
-    if keyed(results, "Histogram"):
+    if has_keys(results, "Histogram"):
         pairs = results["Histogram"]
         return [dict(zip(pairs[::2], pairs[1::2], strict=True))]
     # What get_results_histogram() gives.
@@ -23,7 +23,7 @@ def read(results: Any, origin: Origin) -> list[Any] | None:
 
 
 def _is_bar(item: tuple[Any, Any]) -> bool:
-    return str(item[0]).startswith(("(", "[")) and keyed(item[1], "outcome", "count")
+    return str(item[0]).startswith(("(", "[")) and has_keys(item[1], "outcome", "count")
 
 
 def _second_format(result: Mapping[str, Any]) -> Plain:

@@ -12,7 +12,7 @@ import numpy as np
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.runtime.readers.forms import Plain, parameters_of
-from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed
+from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, has_keys
 
 _MEASURE = re.compile(r"(\w+)\[(\d+)\]\s*=\s*measure\s+(\$|\w+\[)(\d+)")
 # The inputs by which a program set rotates each qubit to the basis of an observable.
@@ -30,11 +30,11 @@ def read(results: Any, origin: Origin) -> list[Any] | None:
         return [_task(results)]
     if has(results, "braketSchemaHeader", "dict"):
         results = results.dict()
-    if keyed(results, "programResults"):
+    if has_keys(results, "programResults"):
         return list(_program_set(results, origin))
-    if keyed(results, "executableResults"):
+    if has_keys(results, "executableResults"):
         return list(_program(results, None, "", origin))
-    if keyed(results, "measuredQubits") or keyed(results, "failureMetadata"):
+    if has_keys(results, "measuredQubits") or has_keys(results, "failureMetadata"):
         action = (results.get("additionalMetadata") or {}).get("action") or {}
         shots = (results.get("taskMetadata") or {}).get("shots")
         return [_run(results, action.get("source"), action.get("inputs"), shots)]

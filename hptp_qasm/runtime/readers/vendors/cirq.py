@@ -8,14 +8,14 @@ from typing import Any
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.payloads import Unpacker, read_npy
 from hptp_qasm.runtime.readers.forms import Named, parameters_of
-from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed
+from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, has_keys
 
 
 def read(results: Any, origin: Origin) -> list[Any] | None:
     if has(results, "records", "params"):
         values = getattr(results.params, "param_dict", None)
         return [Named(results.records, indexed=True, parameters=parameters_of(values))]
-    if not keyed(results, "cirq_type"):
+    if not has_keys(results, "cirq_type"):
         return None
     if results["cirq_type"] == "pandas.DataFrame":
         return [{"columns": results["columns"]["data"], "data": results["data"]}]
@@ -27,7 +27,7 @@ def read(results: Any, origin: Origin) -> list[Any] | None:
         )
     columns = {key: _digits(each, origin.unpacker) for key, each in saved.items()}
     pairs = (results.get("params") or {}).get("param_dict", ())
-    values = {name["name"] if keyed(name, "name") else name: value for name, value in pairs}
+    values = {name["name"] if has_keys(name, "name") else name: value for name, value in pairs}
     return [Named(columns, indexed=True, parameters=parameters_of(values))]
 
 

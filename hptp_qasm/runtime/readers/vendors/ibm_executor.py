@@ -12,7 +12,7 @@ from hptp_qasm._support import fields
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.payloads import Unpacker
 from hptp_qasm.runtime.readers.forms import Named
-from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed, parameter_sets
+from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, has_keys, parameter_sets
 
 _FLIPS = "measurement_flips."
 
@@ -20,7 +20,7 @@ _FLIPS = "measurement_flips."
 def read(results: Any, origin: Origin) -> list[Any] | None:
     if has(results, "passthrough_data", "__iter__"):
         items, passed = list(results), results.passthrough_data
-    elif keyed(results, "schema_version", "data"):
+    elif has_keys(results, "schema_version", "data"):
         # The first versions of the format did not compress.
         compressed = not results["schema_version"].startswith(("v0.", "v1."))
         items = [
@@ -33,7 +33,7 @@ def read(results: Any, origin: Origin) -> list[Any] | None:
     else:
         return None
     # A sampler's job says what it did. Of any other, the meaning of the axes is not known.
-    options = passed["post_processor"] if keyed(passed, "post_processor") else {}
+    options = passed["post_processor"] if has_keys(passed, "post_processor") else {}
     circuits = options.get("circuits_metadata") or [None] * len(items)
     return [
         run

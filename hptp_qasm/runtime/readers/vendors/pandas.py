@@ -13,15 +13,15 @@ from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.tables.frames import Frame, live_frame, records_frame, split_frame
 from hptp_qasm.runtime.readers.forms import INDEX, Numbered, Sheet, is_name
 from hptp_qasm.runtime.readers.outcomes import parse_decimal_keys
-from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed
+from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, has_keys
 
 
 def read(results: Any, origin: Origin) -> list[Any] | None:
     if has(results, "to_numpy") and (has(results, "columns") or has(results, "index")):
         return [_as_sheet(live_frame(results))]
-    if keyed(results, "schema", "data"):
+    if has_keys(results, "schema", "data"):
         return [results["data"]]
-    if keyed(results, "data") and ("columns" in results or "name" in results):
+    if has_keys(results, "data") and ("columns" in results or "name" in results):
         return [_as_sheet(split_frame(results))]
     if not isinstance(results, Mapping) or not results:
         return None

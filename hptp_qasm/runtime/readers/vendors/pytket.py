@@ -8,7 +8,7 @@ import numpy as np
 
 from hptp_qasm._support.foreign import private
 from hptp_qasm.runtime.readers.forms import Named
-from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed
+from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, has_keys
 
 
 def read(results: Any, origin: Origin) -> list[Any] | None:
@@ -19,7 +19,7 @@ def read(results: Any, origin: Origin) -> list[Any] | None:
             done = results.get_result(bits)
             results = type(results)(c_bits=bits, shots=done.shots, counts=done.counts)
         results = results.to_dict()
-    if not keyed(results, "qubits", "bits"):
+    if not has_keys(results, "qubits", "bits"):
         return None
     if "shots" in results:
         rows, counts = results["shots"]["array"], None

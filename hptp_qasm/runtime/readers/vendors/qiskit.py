@@ -11,17 +11,17 @@ import numpy as np
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm._support.payloads import Unpacker, read_npy
 from hptp_qasm.runtime.readers.forms import Named, Plain, packed_block
-from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, keyed, parameter_sets
+from hptp_qasm.runtime.readers.vendors.shapes import Origin, has, has_keys, parameter_sets
 
 
 def read(results: Any, origin: Origin) -> list[Any] | None:
-    if keyed(results, "__type__"):
+    if has_keys(results, "__type__"):
         return [_revive(results, origin.unpacker)]
     if isinstance(results, dict) and any(map(_is_saved_array, results.values())):
         return [_with_arrays(results, origin.unpacker)]
     if has(results, "get_counts", "results", "to_dict"):
         results = results.to_dict()
-    if keyed(results, "results", "success"):
+    if has_keys(results, "results", "success"):
         return [_experiment(each) for each in results["results"]]
     return _counts(results) or _sampler(results)
 

@@ -25,7 +25,7 @@ def has(value: object, *attributes: str) -> bool:
     return all(hasattr(type(value), name) or hasattr(value, name) for name in attributes)
 
 
-def keyed(value: object, *keys: str) -> bool:
+def has_keys(value: object, *keys: str) -> bool:
     return isinstance(value, Mapping) and all(key in value for key in keys)
 
 

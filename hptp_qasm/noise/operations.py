@@ -60,7 +60,7 @@ def checked_qubit(given: Any) -> PhysicalQubit:
     return given if isinstance(given, str) else refuse("a qubit", kinds, given)
 
 
-def named(qubits: Sequence[PhysicalQubit]) -> str:
+def name_qubits(qubits: Sequence[PhysicalQubit]) -> str:
     """Qubits, for a message."""
     return f"qubit{'s' * (len(qubits) > 1)} {' and '.join(map(str, qubits))}"
 
