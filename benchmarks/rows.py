@@ -133,7 +133,7 @@ def cone_table() -> None:
 
 def main() -> None:
     table = []
-    for rows in (200, 10_000):
+    for rows in (1000, 10_000):
         found = measure(list(KINDS), 100, 20, rows)
         theirs = found["samplomatic"]
         for kind, (seconds, memory) in found.items():

@@ -93,11 +93,11 @@ def test_it_learns_once_for_each_set_of_layers():
     sampler.run = lambda pubs: spent.extend(len(t) * n for _, t, n in pubs) or run(pubs)
     learner = Estimator(sampler, None, learning_shots=200_000, default_precision=0.02, seed=1)
 
-    def chain(*pairs):
+    def chain(*pairs, gate=QuantumCircuit.cz):
         circuit = QuantumCircuit(3)
         circuit.x(range(3))
         for pair in pairs * 4:
-            circuit.cz(*pair)
+            gate(circuit, *pair)
         spent.clear()
         [found] = learner.run([(circuit, "ZZZ")]).result()
         [estimate] = found.metadata["estimates"].flat
@@ -107,4 +107,4 @@ def test_it_learns_once_for_each_set_of_layers():
 
     assert chain((0, 1), (1, 2)) > 150_000
     assert chain((1, 2), (0, 1), (1, 2)) == 0
-    assert chain((0, 1)) > 150_000
+    assert chain((1, 0), (1, 0), (1, 2), (1, 2), gate=QuantumCircuit.cx) > 150_000

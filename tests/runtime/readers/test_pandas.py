@@ -154,7 +154,7 @@ def test_the_command_picks_a_value_of_the_parameter(tmp_path, capsys):
 
 def test_a_frame_holds_the_rows_of_a_sweep(saved):
     values = np.array([[0.0], [0.0], [1.0], [0.0]])
-    rows = Rows([1, 1, 10, 1], [-1] * 4, parameters=("t",), marks=lambda: checksums_of(values))
+    rows = Rows([1, 1, 10, 1], [-1] * 4, parameters=("t",), checksums=lambda: checksums_of(values))
     family = Family([Member("a", LOPSIDED, 1.0, 30, rows=rows)], trace_preserving=False)
     frame = swept("t", values[:, 0])
     for results in (frame, saved(frame.to_csv())):

@@ -52,4 +52,5 @@ def _definition(gate: Operation) -> str:
     symbols = tuple(Symbol(f"p{k}") for k in range(len(gate.params)))
     head = Operation(gate.name, tuple(range(len(gate.qubits))), symbols)
     body = "".join(f" {call(part)};" for part in decompose([head], STANDARD))
-    return f"gate {call(head)} {{{body} }}"
+    # The QDK negates a gate's angle, but does not multiply it by a float.
+    return f"gate {call(head)} {{{body.replace('(-1.0 * p', '(-p')} }}"

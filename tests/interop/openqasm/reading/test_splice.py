@@ -168,7 +168,7 @@ def test_the_quick_parser_gives_the_full_parsers_tree():
     text = (
         qiskit.qasm3.dumps(qiskit_circuit()) + "bit m; if (m) if (!m) x q; else y q; f(1); f(1) q;"
     )
-    assert grammar._parsed_quickly(text) == openqasm3.parse(text)
+    assert grammar._parse_quickly(text) == openqasm3.parse(text)
 
 
 def test_a_map_that_comes_too_late_warns():
