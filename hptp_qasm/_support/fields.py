@@ -28,6 +28,8 @@ def refuse(name: str, requirement: str, found: object) -> NoReturn:
 
 def number(value: Any, name: str, least: float = -_LARGEST, most: float = _LARGEST) -> float:
     """A real number within the bounds. It may be infinite only if a bound is."""
+    if type(value) is float and least <= value <= most:
+        return value
     if isinstance(value, np.ndarray) and not value.ndim:  # PennyLane holds a number so.
         value = value.item() if value.dtype.kind in "iuf" else value
     real = isinstance(value, float | Real) and not isinstance(value, bool | np.timedelta64)
@@ -40,6 +42,8 @@ def number(value: Any, name: str, least: float = -_LARGEST, most: float = _LARGE
 
 def whole(value: Any, name: str, least: int, most: float = 2**63 - 1) -> int:
     """An integer within the bounds. A float or a bool is refused."""
+    if type(value) is int and least <= value <= most:
+        return value
     if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
         kind = ", as an int" * (isinstance(value, float) and value.is_integer())
         refuse(name, f"a whole number from {least}{kind}", value)
@@ -62,6 +66,8 @@ def text(value: Any, name: str, *, may_be_empty: bool = False) -> str:
 
 def sequence(values: Any, name: str) -> list[Any]:
     """The members of a list, an array or any other iterable that is not text or a dict."""
+    if type(values) in (list, tuple):  # The checks below are slow, and models have many lists.
+        return list(values)
     is_iterable = isinstance(values, Iterable) and getattr(values, "ndim", None) != 0
     if not is_iterable or isinstance(values, str | bytes | Mapping):
         refuse(name, "a list", values)

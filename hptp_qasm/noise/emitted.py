@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from hptp_qasm._support.errors import HptpError
 from hptp_qasm.circuit.gates.operation import Operation, PhysicalQubit, Symbol
-from hptp_qasm.circuit.ir import Circuit, Foreign, Measure
+from hptp_qasm.circuit.ir import Circuit, Foreign, Measure, Statement
 from hptp_qasm.circuit.physical import GENERIC_ANGLES, operations_of
 from hptp_qasm.noise.device import Device
 from hptp_qasm.noise.operations import NOT_GATES
@@ -25,12 +26,11 @@ class EmittedCheck:
     def approve(self, circuit: Circuit) -> Circuit:
         """Refuse a circuit that the device would not run, or else enter what writers must know."""
         new: list[Operation] = []
-        for statement in circuit.body:
+        for statement in _distinct(circuit.body):
             if isinstance(statement, Foreign):  # The user's own, which has been checked.
                 self._note_foreign(statement)
                 continue
             for name, qubits, params, matrix in operations_of(statement, circuit.physical_qubits):
-                # Thousands of gates differ only in the names of their angles.
                 angles = tuple([GENERIC_ANGLES[0] if type(a) is Symbol else a for a in params])
                 if (key := (name, qubits, angles)) not in self._seen:
                     self._seen.add(key)
@@ -95,3 +95,16 @@ class EmittedCheck:
         # Typical values hold for one pulse under any name.
         if model.has_gate_list or not model.has_typical_values:
             self._noisy_gates.update(n for n, on in single.items() if model.has_noise_on(on))
+
+
+def _distinct(body: Iterable[Statement]) -> Iterator[Statement]:
+    """Without repeated gates. Thousands of a template's differ only in their angles' names."""
+    seen = set()
+    for statement in body:
+        if type(statement) is Operation:
+            name, qubits, params, _ = statement
+            key = name, qubits, params and tuple([type(a) is Symbol or (a,) for a in params])
+            if key in seen:
+                continue
+            seen.add(key)
+        yield statement
