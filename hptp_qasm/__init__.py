@@ -50,7 +50,7 @@ if TYPE_CHECKING:
     from hptp_qasm.simulation.forecast import forecast as forecast
     from hptp_qasm.simulation.simplify import simplify as simplify
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "Batch": "sampling.batch",

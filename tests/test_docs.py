@@ -28,6 +28,38 @@ PUBLIC = {
 }
 
 
+class Checker(doctest.OutputChecker):
+    """A seed draws other shots on another processor, so figures match within their error bars."""
+
+    def check_output(self, want, got, optionflags):
+        lines = want.splitlines(), got.splitlines()
+        if "+/- " in want and len(lines[0]) == len(lines[1]):
+            got = "".join(
+                w + "\n" if agree(w, g) else g + "\n" for w, g in zip(*lines, strict=True)
+            )
+        return super().check_output(want, got, optionflags)
+
+
+def agree(want, got):
+    parts = [re.split(r"(\+/- \d+\.\d+|-?\d+\.\d+)", line) for line in (want, got)]
+    if "+/- " not in want or parts[0][::2] != parts[1][::2]:
+        return False
+    ours, theirs = ([float(x.removeprefix("+/- ")) for x in each[1::2]] for each in parts)
+    is_error = [x.startswith("+/-") for x in parts[0][1::2]]
+    error = max((x for x, flag in zip(ours, is_error, strict=True) if flag), default=0)
+    return all(
+        abs(x - y) <= (x / 3 if flag else 5 * error)
+        for x, y, flag in zip(ours, theirs, is_error, strict=True)
+    )
+
+
+def test_a_figure_outside_its_error_bar_fails():
+    want = "1.000 +/- 0.010 (100 shots)"
+    assert agree(want, "0.980 +/- 0.011 (100 shots)")
+    for got in ("0.9 +/- 0.01 (100 shots)", "1.0 +/- 0.02 (100 shots)", "1.0 +/- 0.01 (99 shots)"):
+        assert not agree(want, got)
+
+
 def text_of(page):
     return page.read_text(encoding="utf-8")
 
@@ -44,9 +76,7 @@ def run_console(block, capsys):
         capsys.readouterr()
         assert (program, main(arguments)) == ("hptp-qasm", 0), capsys.readouterr().err
         printed = capsys.readouterr().out
-        assert not expected or doctest.OutputChecker().check_output(expected, printed, FLAGS), (
-            printed
-        )
+        assert not expected or Checker().check_output(expected, printed, FLAGS), printed
 
 
 @pytest.mark.parametrize(
@@ -66,7 +96,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         elif ">>>" in block:
             test = doctest.DocTestParser().get_doctest(block, namespace, page.name, str(page), 0)
             report = []
-            runner = doctest.DocTestRunner(optionflags=FLAGS)
+            runner = doctest.DocTestRunner(Checker(), optionflags=FLAGS)
             assert not runner.run(test, out=report.append, clear_globs=False).failed, "".join(
                 report
             )

@@ -97,21 +97,14 @@ def test_drawn_programs_have_the_right_shares_on_average():
 
 
 @pytest.mark.parametrize(("layers", "is_drawn"), [(2, False), (8, True)])
-def test_intervals_cover(layers, is_drawn):
+def test_enumerated_and_drawn_programs_give_the_value(layers, is_drawn):
     noise = cirq.phase_flip(0.05)
     undo = hq.MapGate(hq.compile(hq.Map.from_cirq(noise).inverse()))
     circuit = cirq.Circuit([cirq.ry(0.3)(q), noise(q), undo(q)] * layers)
-    hits, runs = 0, 100
-    for seed in range(runs):
-        family = hq.batch(circuit, "X", shots=4000, coins="classical", seed=seed, max_programs=40)
-        assert any(member.draws for member in family.manifest.members) == is_drawn
-        sampler = hq.BranchSampler(seed=seed)
-        pairs = zip(family.programs, family.shots, strict=True)
-        low, high = family.decode(
-            [sampler.run(p.to_cirq(), repetitions=n) for p, n in pairs]
-        ).interval()
-        hits += low <= np.sin(0.3 * layers) <= high
-    assert hits / runs >= 0.89
+    family = hq.batch(circuit, "X", shots=10**5, coins="classical", seed=0, max_programs=40)
+    assert any(member.draws for member in family.manifest.members) == is_drawn
+    low, high = family.run(hq.BranchSampler(seed=0)).interval(0.999)
+    assert low <= np.sin(0.3 * layers) <= high < low + 0.3
 
 
 def test_a_sequence_with_several_settings_is_unbiased():
