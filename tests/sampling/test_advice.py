@@ -17,6 +17,9 @@ ON_QUTRIT = cirq.Circuit(hq.MapGate(LOSS, qudits=True)(cirq.LineQid(0, 3)))
 ON_QUBITS = cirq.Circuit(hq.MapGate(LOSS)(A, B))
 WIDE = cirq.Circuit(cirq.H.on_each(cirq.LineQubit.range(7)))
 STRINGS = "X" * 7, "Z" * 7
+SIX, MANY = cirq.LineQubit.range(6), hq.compile(DAMPING(0.1).tensor(*[DAMPING(0.1)] * 5))
+NOISY = hq.Device(misread=0.01, two_qubit_error=0.002)
+LOOP = "while (c[0]) { c[0] = measure q[0]; } x q[0];"
 
 
 def undone(damping, times, **options):
@@ -44,6 +47,16 @@ def sum_of(combine, first, second):
     return combine(
         run(SWEPT, first[0], point={"t": first[1]}), run(SWEPT, second[0], point={"t": second[1]})
     )
+
+
+def on_device(text, **options):
+    host = f'OPENQASM 3.0; include "stdgates.inc"; qubit[1] q; bit[1] c; {text}'
+    return hq.splice(host, hq.compile(hq.catalogue.transpose()), **options)
+
+
+def learned_on(*device):
+    work = hq.learn(PLUS, *device, shots=50_000, max_programs=4, seed=1)
+    return work.run(hq.BranchSampler(cirq.depolarize(0.01), seed=1))
 
 
 def add(a, b):
@@ -94,6 +107,24 @@ CASES = {
     "Give it as a sum of Pauli strings": (
         lambda: run(WIDE, np.sum([cirq.unitary(cirq.DensePauliString(s)) for s in STRINGS], 0)),
         lambda: run(WIDE, " + ".join(STRINGS)),
+    ),
+    "Use worst_variance()": (
+        lambda: hq.simulation.haar_variance(MANY),
+        lambda: hq.simulation.worst_variance(cirq.Circuit(hq.MapGate(MANY)(*SIX)), "Z0"),
+    ),
+    "Write it with the device's gates": (
+        lambda: on_device(LOOP, device=NOISY),
+        lambda: [on_device(LOOP), on_device("x q[0];", device=NOISY)],
+    ),
+    "use MapGate(tree) without qudits=True": (
+        lambda: hq.build(ON_QUTRIT, device=hq.Device()),
+        lambda: hq.build(
+            cirq.Circuit(hq.MapGate(hq.compile(hq.catalogue.identity([3])))(A, B)), device=NOISY
+        ),
+    ),
+    "learn it on a device that has noise of its own": (
+        lambda: hq.build(undone(0.1, 1), device=learned_on()),
+        lambda: hq.build(undone(0.1, 1), device=learned_on(NOISY)),
     ),
     "Raise max_shots or ask for less": (
         lambda: hq.estimate(PLUS, "Z", precision=0.01, max_shots=5000, seed=0),
