@@ -31,8 +31,9 @@ _SURCHARGE = 0.2
 # The search ends when this many rounds together gain less than this share of the cost.
 _PATIENCE, _GAIN = 4, 0.01
 _MOST_ROUNDS = 30
-# From a similar gate's rows it takes at most these rounds, and ends within this factor of its cost.
-_NEAR_ROUNDS, _NEAR_ENOUGH = 3, 1.05
+# From a similar gate's rows it ends within a factor of that gate's cost: a tight one in the first
+# rounds, and then a wider one. Only coherent errors usually need the later rounds.
+_NEAR_ROUNDS, _NEAR_ENOUGH, _FAIR = 3, 1.05, 1.4
 
 # Rows kept from one round to the next, random starts in each, and sweeps from each start.
 _POOL, _STARTS, _SWEEPS = 240, 60, 2
@@ -81,19 +82,22 @@ class RowSearch:
         self.pool = [corrected]
 
     def best_near(self, known: RowSum) -> RowSum:
-        """The cheapest sum found in a few rounds, starting from the rows of a similar gate."""
+        """The cheapest sum found from the rows of a similar gate, usually in a few rounds."""
         once, twice = ([row for row in known.rows if len(row) == layers] for layers in (2, 3))
         self.pool = [np.array([*self.pool[0], *once]), *([np.array(twice)] if twice else [])]
-        return self.best(len(self.pool), _NEAR_ROUNDS, _NEAR_ENOUGH * known.cost)
+        return self.best(len(self.pool), known.cost)
 
-    def best(self, runs: int, rounds: int = _MOST_ROUNDS, enough: float = 0.0) -> RowSum:
-        """The cheapest sum found of rows with the gate up to ``runs`` times."""
+    def best(self, runs: int, expected: float = 0.0) -> RowSum:
+        """The cheapest sum found of rows with the gate up to ``runs`` times.
+
+        The search ends early once it comes near the ``expected`` cost.
+        """
         found = RowSum([self.pool[0][0]], np.ones(1), self.error_price * abs(self.missing).sum())
         if abs(self.missing).max() <= _ROUNDING:
             return found
         self.pool += [self._random(count + 1) for count in range(len(self.pool), runs)]
         costs = []
-        for _ in range(rounds):
+        for _ in range(_MOST_ROUNDS):
             columns = np.concatenate([self._columns(rows) for rows in self.pool])
             if (solved := self._solve(columns)) is None:
                 break
@@ -106,8 +110,8 @@ class RowSearch:
             if len(costs) > _PATIENCE and costs[-1 - _PATIENCE] - cost <= _GAIN * cost:
                 break
             if (
-                len(costs) == rounds
-                or total <= enough
+                len(costs) == _MOST_ROUNDS
+                or total <= expected * (_NEAR_ENOUGH if len(costs) < _NEAR_ROUNDS else _FAIR)
                 or not self._replace_rows(columns @ dual, coefficients != 0, dual)
             ):
                 break

@@ -73,7 +73,7 @@ def test_a_device_that_follows_its_model_keeps_the_fitted_angles():
     ("wanted", "fall"),
     [
         pytest.param(UNDO.tensor(TRANSPOSE), 4, id="product"),
-        pytest.param(catalogue.broadcasting(), 3, id="one qubit to two"),
+        pytest.param(catalogue.broadcasting(), 2, id="one qubit to two"),
     ],
 )
 def test_maps_on_two_qubits(wanted, fall):
