@@ -103,7 +103,8 @@ def _distinct(body: Iterable[Statement]) -> Iterator[Statement]:
     for statement in body:
         if type(statement) is Operation:
             name, qubits, params, _ = statement
-            key = name, qubits, params and tuple([type(a) is Symbol or (a,) for a in params])
+            angles = [None if type(angle) is Symbol else angle for angle in params]
+            key = name, qubits, tuple(angles)
             if key in seen:
                 continue
             seen.add(key)
