@@ -5,11 +5,9 @@ import math
 import cirq
 import numpy as np
 import pytest
-import pytket
 import qiskit
 import qutip
 import sympy
-from braket.circuits import Circuit as BraketCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 import hptp_qasm as hq
@@ -257,6 +255,10 @@ def test_qutrits(encoded):
 
 def in_toolchain(name):
     """Qubit 0 is tilted by 1 radian, and the other two have no gate."""
+    # Imported here, as the run on the oldest Cirq has neither.
+    import pytket
+    from braket.circuits import Circuit as BraketCircuit
+
     if name == "braket":
         return BraketCircuit().ry(0, 1.0)
     circuit = qiskit.QuantumCircuit(3) if name == "qiskit" else pytket.Circuit(3)
